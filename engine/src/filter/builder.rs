@@ -1,0 +1,188 @@
+//! Choosing the size and widths of a filter.
+
+use super::geometry::{Geometry, Widths};
+use super::{DEFAULT_KICK_LIMIT, Filter};
+use crate::reconcile::HashLog;
+use crate::{Error, Resources, Result, Source};
+
+/// Bounds the time that one refused insert takes.
+pub(super) const MAX_KICK_LIMIT: u32 = 1 << 24;
+
+/// Settings for a new [`Filter`].
+///
+/// ```
+/// let filter = ccf_engine::Filter::builder().capacity(1_000_000).false_positive_rate(1e-4).build()?;
+/// assert_eq!(filter.geometry().fingerprint_bits(), 17);
+/// # Ok::<(), ccf_engine::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct FilterBuilder {
+    capacity: Option<u64>,
+    shape: Option<(u64, u64)>,
+    false_positive_rate: Option<f64>,
+    fingerprint_bits: Option<u32>,
+    counter_bits: Option<u32>,
+    slots: Option<u32>,
+    load: Option<f64>,
+    kick_limit: Option<u32>,
+    seed: u64,
+    resources: Option<Resources>,
+}
+
+impl FilterBuilder {
+    /// Sizes the table for this many distinct records.
+    pub fn capacity(mut self, distinct: u64) -> Self {
+        self.capacity = Some(distinct);
+        self
+    }
+
+    /// Gives the table's size directly, in place of a capacity. `buckets` is for each shard, and a
+    /// power of two. One shard is the paper's geometry.
+    pub fn shape(mut self, shards: u64, buckets: u64) -> Self {
+        self.shape = Some((shards, buckets));
+        self
+    }
+
+    /// Takes the size and widths of another filter.
+    pub fn geometry(self, geometry: Geometry) -> Self {
+        self.shape(geometry.shards(), geometry.shard_buckets() as u64)
+            .fingerprint_bits(geometry.fingerprint_bits())
+            .counter_bits(geometry.counter_bits())
+            .slots(geometry.slots_per_bucket())
+    }
+
+    /// Takes the shortest fingerprint that keeps a full filter's false positives under this rate,
+    /// unless the fingerprint bits are given.
+    pub fn false_positive_rate(mut self, rate: f64) -> Self {
+        self.false_positive_rate = Some(rate);
+        self
+    }
+
+    /// From 4 to 56; 24 by default.
+    pub fn fingerprint_bits(mut self, bits: u32) -> Self {
+        self.fingerprint_bits = Some(bits);
+        self
+    }
+
+    /// From 4 to 32, and at most 64 together with the fingerprint; 8 by default.
+    pub fn counter_bits(mut self, bits: u32) -> Self {
+        self.counter_bits = Some(bits);
+        self
+    }
+
+    /// Slots in a bucket: 2, 4 (the default) or 8.
+    pub fn slots(mut self, slots: u32) -> Self {
+        self.slots = Some(slots);
+        self
+    }
+
+    /// The occupancy at capacity, from 0.05 to 1. By default 0.7, 0.85 and 0.9 for 2, 4 and 8 slots.
+    pub fn load(mut self, load: f64) -> Self {
+        self.load = Some(load);
+        self
+    }
+
+    /// Kicks before an insert is refused, at most 2^24; 500 by default.
+    pub fn kick_limit(mut self, kicks: u32) -> Self {
+        self.kick_limit = Some(kicks);
+        self
+    }
+
+    /// The seed of the hash; 0 by default.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// The workers for batches, and the memory past which the table is mapped from disk.
+    pub fn resources(mut self, resources: Resources) -> Self {
+        self.resources = Some(resources);
+        self
+    }
+
+    /// An empty filter. It needs a capacity or a shape.
+    pub fn build(&self) -> Result<Filter> {
+        let geometry = match (self.shape, self.capacity) {
+            (Some((shards, buckets)), _) => Geometry::new(self.widths()?, shards, buckets)?,
+            (None, Some(capacity)) => self.fitting(capacity)?,
+            (None, None) => return Err(Error::Setting("a filter needs a capacity".into())),
+        };
+        Filter::new(geometry, self.seed, self.checked_kick_limit()?, self.resources.clone().unwrap_or_default())
+    }
+
+    /// A filter of all records of `source`. Without a capacity or a shape, it is sized to fit them.
+    pub fn build_from(&self, source: &dyn Source) -> Result<Filter> {
+        self.check()?;
+        let resources = self.resources.clone().unwrap_or_default();
+        let log = HashLog::read_all(source, self.seed, &resources)?;
+        self.clone().resources(resources).build_from_log(&log)
+    }
+
+    pub(crate) fn build_from_log(mut self, log: &HashLog) -> Result<Filter> {
+        let sized = self.capacity.or(self.shape.map(|shape| shape.0)).is_some();
+        for attempt in 0..MAX_ATTEMPTS {
+            if !sized {
+                self.capacity = Some(grown(log.distinct(), attempt));
+            }
+            let mut filter = self.build()?;
+            match log.fill(&mut filter, None, &|_, _| ()) {
+                Err(Error::Full) if !sized => {}
+                filled => return filled.map(|()| filter),
+            }
+        }
+        Err(Error::Full)
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        self.fitting(0).and(self.checked_kick_limit()).map(drop)
+    }
+
+    pub(crate) fn fitting(&self, capacity: u64) -> Result<Geometry> {
+        let widths = self.widths()?;
+        let load = self.load.unwrap_or(match widths.slots {
+            2 => 0.7,
+            4 => 0.85,
+            _ => 0.9,
+        });
+        if !(0.05..=1.0).contains(&load) {
+            return Err(Error::Setting(format!("the load must be from 0.05 to 1, not {load}")));
+        }
+        // In a table of a few buckets, chance alone can overfill some.
+        let margin = if capacity < 4096 { 2 * capacity.isqrt() + 4 } else { 0 };
+        Geometry::fitting(widths, capacity + margin, (load * 1000.0).round() as u32)
+    }
+
+    fn widths(&self) -> Result<Widths> {
+        let slots = self.slots.unwrap_or(4);
+        let fingerprint_bits = match (self.fingerprint_bits, self.false_positive_rate) {
+            (Some(bits), _) => bits,
+            (None, None) => 24,
+            // The paper's f = log2(w) + log2(1 / rate) + 1.
+            (None, Some(rate)) if (1e-15..1.0).contains(&rate) => {
+                ((2.0 * f64::from(slots) / rate).log2().ceil() as u32).max(4)
+            }
+            (None, Some(rate)) => {
+                return Err(Error::Setting(format!(
+                    "the false-positive rate must be from 1e-15 to under 1, not {rate}"
+                )));
+            }
+        };
+        Widths::new(fingerprint_bits, self.counter_bits.unwrap_or(8), slots)
+    }
+
+    fn checked_kick_limit(&self) -> Result<u32> {
+        match self.kick_limit.unwrap_or(DEFAULT_KICK_LIMIT) {
+            kicks @ ..=MAX_KICK_LIMIT => Ok(kicks),
+            kicks => Err(Error::Setting(format!("the kick limit must be at most {MAX_KICK_LIMIT}, not {kicks}"))),
+        }
+    }
+}
+
+/// How often a filter that filled up is built again, larger.
+pub(crate) const MAX_ATTEMPTS: u32 = 8;
+
+/// The capacity for the attempt after `attempt` failures: 1, 1.25, 1.75, 2.75 ... times `distinct`.
+pub(crate) fn grown(distinct: u64, attempt: u32) -> u64 {
+    distinct.saturating_add((distinct / 4 + 8).saturating_mul((1 << attempt) - 1))
+}

@@ -1,0 +1,133 @@
+//! The first step of the decode method: eliminating the slots that two filters have in common, and
+//! labelling the rest.
+
+use super::bucket::{Kernel, bits, with_kernel};
+use super::query::slot_of;
+use super::shard::Shard;
+use super::{Filter, Place};
+use crate::storage::{Region, prefetch};
+use crate::{Key, Result};
+
+/// How the other filter's count of a class compares with ours, when they differ.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Label {
+    /// The other filter lacks it, so its records are surely in d_E.
+    Absent,
+    /// The other filter has another count: d_M, unless a collision makes it look so.
+    OtherCount,
+}
+
+impl Label {
+    #[inline]
+    pub fn of(ours: u64, theirs: u64) -> Option<Self> {
+        (ours != theirs).then_some(if theirs == 0 { Self::Absent } else { Self::OtherCount })
+    }
+}
+
+/// The paper's flag for every slot of a filter. It lies beside the table, which stays whole
+/// because the other host may still be reading it.
+pub(crate) struct Labels<'a> {
+    filter: &'a Filter,
+    /// For each 64 slots: a word of those that differ, and a word of those that are absent.
+    flags: Region,
+    words_per_shard: usize,
+}
+
+impl Filter {
+    /// Labels every slot whose class has another count in `other`. `progress` is told of each shard.
+    pub(crate) fn eliminate(&self, other: &Self, progress: &(dyn Fn(u64) + Sync)) -> Result<Labels<'_>> {
+        self.check_matches(other)?;
+        let words_per_shard = self.geometry().shard_slots().div_ceil(64);
+        let mut flags = Region::new(self.shards.len() * words_per_shard * 16, &self.resources.budget)?;
+        self.resources.for_each(flags.items_mut().chunks_mut(words_per_shard).enumerate(), |(shard, flags)| {
+            with_kernel!(&self.layout.kernels, |kernel| label_shard(
+                kernel,
+                self.shard(shard),
+                other.shard(shard),
+                flags
+            ));
+            progress(1);
+            Ok(())
+        })?;
+        Ok(Labels { filter: self, flags, words_per_shard })
+    }
+}
+
+#[inline(never)]
+fn label_shard<K: Kernel>(kernel: &K, ours: Shard<'_>, theirs: Shard<'_>, flags: &mut [[u64; 2]]) {
+    // Equal slots have equal counts, unless a count goes on in a side table.
+    let slots_tell_all = ours.state.spilled.is_empty() && theirs.state.spilled.is_empty();
+    let buckets_per_word = 64 / K::SLOTS;
+    for (word, flags) in flags.iter_mut().enumerate() {
+        let first = word * buckets_per_word;
+        let mut unmatched = 0u64;
+        for bucket in first..ours.geometry.shard_buckets().min(first + buckets_per_word) {
+            let slots = kernel.load(ours.lines, bucket);
+            let moved = if slots_tell_all { kernel.missing_from(slots, kernel.load(theirs.lines, bucket)) } else { !0 };
+            unmatched |= u64::from(kernel.occupied(slots) & moved) << ((bucket - first) * K::SLOTS);
+        }
+        let (mut differ, mut absent) = (0, 0);
+        for bit in bits(unmatched) {
+            let (place, count) = ours.class_at(kernel, first + bit / K::SLOTS, bit % K::SLOTS);
+            let their_count = theirs.count(place, slot_of(kernel, theirs.lines, place));
+            differ |= u64::from(their_count != count) << bit;
+            absent |= u64::from(their_count == 0) << bit;
+        }
+        *flags = [differ, absent];
+    }
+}
+
+impl Labels<'_> {
+    pub fn filter(&self) -> &Filter {
+        self.filter
+    }
+
+    /// The number of labelled slots.
+    pub fn len(&self) -> u64 {
+        self.words().iter().map(|[differ, _]| u64::from(differ.count_ones())).sum()
+    }
+
+    /// The place of every labelled slot.
+    pub fn places(&self) -> impl Iterator<Item = Place> {
+        let slots = self.filter.geometry().slots_per_bucket() as usize;
+        self.words().iter().enumerate().flat_map(move |(word, &[differ, _])| {
+            bits(differ).map(move |bit| {
+                let shard = self.filter.shard(word / self.words_per_shard);
+                let slot = word % self.words_per_shard * 64 + bit;
+                with_kernel!(&self.filter.layout.kernels, |kernel| shard.class_at(kernel, slot / slots, slot % slots).0)
+            })
+        })
+    }
+
+    /// Starts loading what [`get`](Self::get) will read.
+    #[inline]
+    pub fn prefetch(&self, key: Key) {
+        let geometry = self.filter.geometry();
+        let place = geometry.place(key);
+        self.filter.prefetch(key);
+        for bucket in place.buckets {
+            prefetch(
+                self.words(),
+                place.shard * self.words_per_shard + bucket * geometry.slots_per_bucket() as usize / 64,
+            );
+        }
+    }
+
+    /// The label of a key's slot; `None` if the slot was eliminated.
+    #[inline]
+    pub fn get(&self, key: Key) -> Option<Label> {
+        let geometry = self.filter.geometry();
+        let place = geometry.place(key);
+        let shard = self.filter.shard(place.shard);
+        let (bucket, slot) = with_kernel!(&self.filter.layout.kernels, |kernel| shard.find(kernel, place))?;
+        let slot = bucket * geometry.slots_per_bucket() as usize + slot;
+        let [differ, absent] =
+            self.words()[place.shard * self.words_per_shard + slot / 64].map(|word| word >> (slot % 64) & 1 == 1);
+        differ.then_some(if absent { Label::Absent } else { Label::OtherCount })
+    }
+
+    #[inline]
+    fn words(&self) -> &[[u64; 2]] {
+        self.flags.items()
+    }
+}

@@ -1,0 +1,167 @@
+//! Insertion: the paper's Algorithm 1, with two repairs. Equal fingerprints in one bucket pair add
+//! up in one slot, and a walk that fails is undone, so no victim is dropped.
+
+use super::bucket::{Kernel, bits, with_kernel};
+use super::shard::ShardMut;
+use super::{Filter, Place};
+use crate::hash::{GOLDEN, mix};
+use crate::{Error, Result, ToKey};
+
+impl Filter {
+    /// Adds `count` copies of a record.
+    ///
+    /// On [`Error::Full`] or [`Error::Overflow`], every stored count is as it was.
+    #[inline]
+    pub fn insert(&mut self, record: &(impl ToKey + ?Sized), count: u64) -> Result<()> {
+        let place = self.layout.geometry.place(record.to_key(self.layout.seed));
+        let (kernels, mut shard) = self.shard_mut(place.shard);
+        with_kernel!(kernels, |kernel| shard.add(kernel, place, count)).map_err(Refusal::into)
+    }
+
+    /// A filter with the counts of both added up. They must have one geometry and seed.
+    pub fn merged(&self, other: &Self) -> Result<Self> {
+        self.check_matches(other)?;
+        let layout = self.layout;
+        let mut sum = Self::new(layout.geometry, layout.seed, layout.kick_limit, self.resources.clone())?;
+        sum.table.items_mut::<u8>().copy_from_slice(self.table.items());
+        sum.shards.clone_from(&self.shards);
+        sum.note.clone_from(&self.note);
+        self.resources.for_each(sum.shards_mut(), |mut shard| {
+            let addend = other.shard(shard.index);
+            with_kernel!(&layout.kernels, |kernel| (0..layout.geometry.shard_buckets())
+                .flat_map(|bucket| addend.classes_in(kernel, bucket))
+                .try_for_each(|(place, count)| shard.add(kernel, place, count)))
+            .map_err(Refusal::into)
+        })?;
+        Ok(sum)
+    }
+}
+
+/// Why an insert was refused. Unlike [`Error`], it fits a register.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Refusal {
+    Full,
+    Overflow,
+}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Full => Self::Full,
+            Refusal::Overflow => Self::Overflow,
+        }
+    }
+}
+
+impl ShardMut<'_> {
+    /// Adds one copy if that takes no kick and no spill, without a branch that depends on whether
+    /// the class is new. Returns whether it is new; the caller brings the counters up to date.
+    #[inline(always)]
+    pub fn add_one_quickly<K: Kernel>(&mut self, kernel: &K, place: Place) -> Option<bool> {
+        let widths = self.geometry.widths;
+        let (bucket, slot) = self.choose(kernel, place)?;
+        let old = kernel.get(self.lines, bucket, slot);
+        if old >> widths.fingerprint_bits == widths.counter_max() {
+            return None;
+        }
+        kernel.set(self.lines, bucket, slot, (old | place.fingerprint) + (1 << widths.fingerprint_bits));
+        Some(old == 0)
+    }
+
+    /// The slot of the class, or else a free one in the emptier bucket, which saves later kicks.
+    #[inline(always)]
+    fn choose<K: Kernel>(&self, kernel: &K, place: Place) -> Option<(usize, usize)> {
+        use std::hint::select_unpredictable as select;
+        let [first, second] = place.buckets;
+        let loaded = [kernel.load(self.lines, first), kernel.load(self.lines, second)];
+        let free = [kernel.empty(loaded[0]), kernel.empty(loaded[1])];
+        let equal = kernel.equal(loaded[0], place.fingerprint) | kernel.equal(loaded[1], place.fingerprint) << K::SLOTS;
+        let held = equal & !(free[0] | free[1] << K::SLOTS);
+        // Buckets fill from slot 0, so the one with more free slots has the larger mask.
+        let vacant = select(free[1] > free[0], free[1] << K::SLOTS, free[0]);
+        let slot = bits(select(held != 0, held, vacant)).next()?;
+        Some((select(slot < K::SLOTS, first, second), slot % K::SLOTS))
+    }
+
+    #[inline(never)]
+    pub fn add<K: Kernel>(&mut self, kernel: &K, place: Place, count: u64) -> Result<(), Refusal> {
+        if count == 0 {
+            return Ok(());
+        }
+        let mut old = 0;
+        let kicks = if let Some((bucket, slot)) = self.choose(kernel, place) {
+            old = self.as_ref().count(place, kernel.get(self.lines, bucket, slot));
+            let Some(new) = old.checked_add(count) else {
+                self.state.counters.refused += 1;
+                return Err(Refusal::Overflow);
+            };
+            kernel.set(self.lines, bucket, slot, self.slot_value(place, new));
+            0
+        } else if let Some(kicks) = self.walk(kernel, place, self.slot_value(place, count)) {
+            kicks
+        } else {
+            self.state.counters.refused += 1;
+            return Err(Refusal::Full);
+        };
+        self.spill(place, old, old + count);
+        self.state.counters.count_insert(count, old == 0, kicks);
+        Ok(())
+    }
+
+    /// Makes room for `value` by kicking victims to their other buckets. Returns how many.
+    #[inline(always)]
+    fn walk<K: Kernel>(&mut self, kernel: &K, place: Place, mut value: u64) -> Option<u32> {
+        if self.kick_limit == 0 || self.state.counters.occupied >= self.geometry.shard_slots() as u64 {
+            return None;
+        }
+        if place.buckets.iter().any(|&bucket| self.kick_to_free_slot(kernel, bucket, value)) {
+            return Some(1);
+        }
+        // The choices depend on the key and the table alone, so the stored bytes are repeatable.
+        // They can also be computed again backwards, so undoing the walk needs no record of it.
+        let start = mix(place.fingerprint ^ (place.buckets[0] as u64).wrapping_mul(GOLDEN));
+        let victim_at = |step: u32| mix(start.wrapping_add(step.into())) as usize % K::SLOTS;
+        let mut bucket = place.buckets[(start >> 63) as usize];
+        for step in 1..self.kick_limit {
+            value = self.swap(kernel, bucket, victim_at(step), value);
+            bucket = self.other_bucket(bucket, value);
+            // The victim's other bucket is full, or the step before would have ended the walk.
+            if self.kick_to_free_slot(kernel, bucket, value) {
+                return Some(step + 1);
+            }
+        }
+        for step in (1..self.kick_limit).rev() {
+            bucket = self.other_bucket(bucket, value);
+            value = self.swap(kernel, bucket, victim_at(step), value);
+        }
+        None
+    }
+
+    /// Puts `value` in a full bucket, if the other bucket of one of its slots has room for that slot.
+    #[inline(always)]
+    fn kick_to_free_slot<K: Kernel>(&mut self, kernel: &K, bucket: usize, value: u64) -> bool {
+        let mut free = 0u64;
+        for slot in 0..K::SLOTS {
+            let other = self.other_bucket(bucket, kernel.get(self.lines, bucket, slot));
+            free |= u64::from(kernel.empty(kernel.load(self.lines, other))) << (slot * K::SLOTS);
+        }
+        let Some(found) = bits(free).next() else {
+            return false;
+        };
+        let victim = self.swap(kernel, bucket, found / K::SLOTS, value);
+        kernel.set(self.lines, self.other_bucket(bucket, victim), found % K::SLOTS, victim);
+        true
+    }
+
+    #[inline(always)]
+    fn swap<K: Kernel>(&mut self, kernel: &K, bucket: usize, slot: usize, value: u64) -> u64 {
+        let victim = kernel.get(self.lines, bucket, slot);
+        kernel.set(self.lines, bucket, slot, value);
+        victim
+    }
+
+    #[inline(always)]
+    fn other_bucket(&self, bucket: usize, value: u64) -> usize {
+        self.geometry.place_of(self.index, bucket, value & self.geometry.widths.fingerprint_mask()).buckets[1]
+    }
+}

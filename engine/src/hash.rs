@@ -1,0 +1,148 @@
+//! Hashes that are stored or sent. Changing any of them changes the file format and the protocol.
+
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+use twox_hash::{XxHash3_64, XxHash3_128};
+
+/// The 128-bit identity of a record under a seed.
+#[inline(always)]
+pub(crate) fn hash_record(record: &[u8], seed: u64) -> u128 {
+    XxHash3_128::oneshot_with_seed(seed, record)
+}
+
+pub(crate) fn checksum(bytes: &[u8], seed: u64) -> u64 {
+    XxHash3_64::oneshot_with_seed(seed, bytes)
+}
+
+/// 2^64 divided by the golden ratio: multiplying by it spreads consecutive numbers evenly.
+pub(crate) const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
+
+/// Derives an unrelated value from one that is already a hash or a seed (SplitMix64's finaliser).
+#[inline(always)]
+pub(crate) fn mix(value: u64) -> u64 {
+    let value = (value ^ (value >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+    let value = (value ^ (value >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
+    value ^ (value >> 31)
+}
+
+/// Maps a hash onto `0..range` by its high bits.
+#[inline(always)]
+pub(crate) fn scale(hash: u64, range: usize) -> usize {
+    ((u128::from(hash) * range as u128) >> 64) as usize
+}
+
+/// A record as a filter sees it: the low 64 bits of its seeded XXH3-128 hash.
+///
+/// Hash once with [`Key::new`] to use a record in several filters of one seed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Key(pub(crate) u64);
+
+impl Key {
+    /// The key of `record` in filters with this seed.
+    #[inline]
+    pub fn new(record: &[u8], seed: u64) -> Self {
+        Self(hash_record(record, seed) as u64)
+    }
+
+    /// A key from its bits, which must be as evenly spread as a good hash.
+    #[inline]
+    pub fn from_bits(bits: u64) -> Self {
+        Self(bits)
+    }
+
+    /// The bits of the key.
+    #[inline]
+    pub fn to_bits(self) -> u64 {
+        self.0
+    }
+}
+
+/// What a filter accepts: a record's bytes, which it hashes, or a ready [`Key`].
+pub trait ToKey {
+    /// The key in filters with this seed.
+    fn to_key(&self, seed: u64) -> Key;
+}
+
+impl ToKey for Key {
+    #[inline(always)]
+    fn to_key(&self, _seed: u64) -> Key {
+        *self
+    }
+}
+
+impl<T: AsRef<[u8]> + ?Sized> ToKey for T {
+    #[inline(always)]
+    fn to_key(&self, seed: u64) -> Key {
+        Key::new(self.as_ref(), seed)
+    }
+}
+
+/// The sum of the 128-bit hashes of a multiset, and its size. Order does not change it.
+///
+/// It is a sum and not an XOR so that two copies of a record do not cancel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Digest {
+    #[serde(with = "postcard::fixint::le")]
+    sum: u128,
+    records: u64,
+}
+
+impl Digest {
+    /// Adds `count` copies of a record, and returns the record's hash.
+    #[inline(always)]
+    pub fn add(&mut self, record: &[u8], count: u64, seed: u64) -> u128 {
+        let hash = hash_record(record, seed);
+        self.sum = self.sum.wrapping_add(hash.wrapping_mul(count.into()));
+        self.records = self.records.wrapping_add(count);
+        hash
+    }
+
+    /// The sum of the hashes, modulo 2^128.
+    pub fn sum(&self) -> u128 {
+        self.sum
+    }
+
+    /// The number of records, with every copy counted.
+    pub fn records(&self) -> u64 {
+        self.records
+    }
+
+    pub(crate) fn of_hashes(hashes: &[u128]) -> Self {
+        Self { sum: hashes.iter().fold(0, |sum: u128, hash| sum.wrapping_add(*hash)), records: hashes.len() as u64 }
+    }
+
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self { sum: self.sum.wrapping_add(other.sum), records: self.records.wrapping_add(other.records) }
+    }
+
+    pub(crate) fn minus(self, other: Self) -> Self {
+        Self { sum: self.sum.wrapping_sub(other.sum), records: self.records.wrapping_sub(other.records) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The values come from the reference C implementation, through Python's `xxhash`.
+    #[test]
+    fn hashes_match_the_reference_implementation() {
+        let long = [b'x'; 1000];
+        assert_eq!(hash_record(b"", 0), 0x99aa06d3014798d86001c324468d497f);
+        assert_eq!(hash_record(b"ccf", 7), 0x6c2192ae9ba3e3dab756d78df9e1c9aa);
+        assert_eq!(hash_record(&long[..62], 7), 0x75e1fc060f2a2d84239376454f214f8a);
+        assert_eq!(hash_record(&long, 7), 0xea5cebe014ff1d14a6b046c257309584);
+        assert_eq!(checksum(&long, 7), 0xa6b046c257309584);
+    }
+
+    #[test]
+    fn duplicates_do_not_cancel() {
+        let (mut twice_z, mut twice_w) = (Digest::default(), Digest::default());
+        for _ in 0..2 {
+            twice_z.add(b"z", 1, 0);
+            twice_w.add(b"w", 1, 0);
+        }
+        assert_ne!(twice_z, twice_w);
+    }
+}

@@ -1,0 +1,135 @@
+//! The result of a run.
+
+use crate::hash::checksum;
+use crate::tally::{Merge, Sorted, Tally};
+use crate::{Digest, Resources, Result, Side};
+
+/// The digests of both whole inputs, as they were when the result was proven.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Proof {
+    pub seed: u64,
+    pub digests: [Digest; 2],
+}
+
+/// Every distinct record whose counts differ, sorted by its bytes. Past the memory budget it lies
+/// in temporary files. Clones are cheap.
+#[derive(Clone, Debug)]
+pub struct Differences {
+    sorted: Sorted,
+    summary: Summary,
+    pub(super) proof: Option<Proof>,
+    pub(super) resources: Resources,
+}
+
+/// How many distinct records differ in each way.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// In A and not in B: the paper's d_E of A.
+    pub only_a: u64,
+    /// In B and not in A.
+    pub only_b: u64,
+    /// In both, and more often in A: the paper's d_M of A.
+    pub more_in_a: u64,
+    /// In both, and more often in B.
+    pub more_in_b: u64,
+    surplus: [u64; 2],
+}
+
+impl Summary {
+    /// All distinct records that differ.
+    pub fn total(&self) -> u64 {
+        self.only_a + self.only_b + self.more_in_a + self.more_in_b
+    }
+
+    /// The copies that one side has beyond those of the other.
+    pub fn surplus(&self, side: Side) -> u64 {
+        self.surplus[side.index()]
+    }
+
+    #[inline]
+    fn count(&mut self, [a, b]: [u64; 2]) {
+        self.only_a += u64::from(b == 0);
+        self.only_b += u64::from(a == 0);
+        self.more_in_a += u64::from(a > b && b > 0);
+        self.more_in_b += u64::from(b > a && a > 0);
+        self.surplus =
+            [self.surplus[0].saturating_add(a.saturating_sub(b)), self.surplus[1].saturating_add(b.saturating_sub(a))];
+    }
+}
+
+/// One record that differs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Row<'a> {
+    /// Its bytes.
+    pub record: &'a [u8],
+    /// Its copies in A.
+    pub count_a: u64,
+    /// Its copies in B.
+    pub count_b: u64,
+}
+
+impl Row<'_> {
+    /// Its copies in one side.
+    #[inline]
+    pub fn count(&self, side: Side) -> u64 {
+        [self.count_a, self.count_b][side.index()]
+    }
+}
+
+/// Reads the rows of [`Differences`] in order.
+pub struct Rows<'a>(Merge<'a>);
+
+impl Rows<'_> {
+    /// The next row. It fails only if a temporary file cannot be read.
+    #[inline]
+    pub fn next_row(&mut self) -> Result<Option<Row<'_>>> {
+        Ok(self.0.next()?.map(|(record, [count_a, count_b])| Row { record, count_a, count_b }))
+    }
+}
+
+impl Differences {
+    /// Keeps the candidates that do differ.
+    pub(super) fn new(candidates: &Sorted, proof: Option<Proof>, resources: &Resources) -> Result<Self> {
+        let (tally, mut summary) = (Tally::new(resources), Summary::default());
+        let (mut run, mut candidates) = (tally.run(), candidates.merge());
+        while let Some((record, counts)) = candidates.next()? {
+            if counts[0] != counts[1] {
+                summary.count(counts);
+                run.push(record, counts)?;
+            }
+        }
+        run.finish()?;
+        Ok(Self { sorted: tally.finish()?, summary, proof, resources: resources.clone() })
+    }
+
+    /// How many records differ in each way.
+    pub fn summary(&self) -> Summary {
+        self.summary
+    }
+
+    /// Whether the multisets are equal.
+    pub fn is_empty(&self) -> bool {
+        self.summary.total() == 0
+    }
+
+    /// The rows, from the first.
+    pub fn rows(&self) -> Rows<'_> {
+        Rows(self.sorted.merge())
+    }
+
+    /// The differences that are left when `rewrite` replaces each record by what it appends to the
+    /// buffer, sorted anew. They cannot be [`plan`](Self::plan)ned.
+    pub fn rewritten(&self, mut rewrite: impl FnMut(&[u8], &mut Vec<u8>)) -> Result<Self> {
+        let tally = Tally::new(&self.resources);
+        let (mut writer, mut rows, mut buffer) = (tally.writer(), self.sorted.merge(), Vec::new());
+        while let Some((record, counts)) = rows.next()? {
+            buffer.clear();
+            rewrite(record, &mut buffer);
+            writer.add(checksum(&buffer, 0), &[], &buffer, counts)?;
+        }
+        writer.flush()?;
+        Self::new(&tally.finish()?, None, &self.resources)
+    }
+}

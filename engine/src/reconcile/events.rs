@@ -1,0 +1,97 @@
+//! What a run tells those who watch it.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Accuracy, Method, Side, Stats};
+
+pub(crate) type Observer = Arc<dyn Fn(&Event) + Send + Sync>;
+
+/// A step of one host's work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Phase {
+    /// Reading and hashing records. Progress is in bytes.
+    Read,
+    /// Filling a filter or a sketch. Progress is in records.
+    Fill,
+    /// Sending, receiving, and waiting for the other host.
+    Exchange,
+    /// Eliminating equal slots, or peeling a sketch. Progress is in shards.
+    Compare,
+    /// Finding and counting the candidates. Progress is in bytes.
+    Collect,
+    /// Measuring collisions and α.
+    Measure,
+    /// Matching the candidates of both hosts by full hash.
+    Settle,
+}
+
+impl Phase {
+    /// Every phase, in the order of a run.
+    pub const ALL: &[Self] =
+        &[Self::Read, Self::Fill, Self::Exchange, Self::Compare, Self::Collect, Self::Measure, Self::Settle];
+
+    /// The name in lower case.
+    pub fn name(self) -> &'static str {
+        ["read", "fill", "exchange", "compare", "collect", "measure", "settle"][self as usize]
+    }
+}
+
+/// Something that happened in a run. [`Report::apply`](crate::Report::apply) adds events up, and
+/// documents their fields.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Event {
+    /// A host began a phase with this much to do, or 0 if that is unknown.
+    #[non_exhaustive]
+    Phase { side: Side, phase: Phase, total: u64 },
+    /// A host has done this much of its phase.
+    #[non_exhaustive]
+    Progress { side: Side, done: u64 },
+    /// A host has read its input.
+    #[non_exhaustive]
+    Counted { side: Side, records: u64, distinct: u64, size: u64 },
+    /// The state of a host's filter in the first round.
+    #[non_exhaustive]
+    Filter { side: Side, stats: Stats, regions: Vec<u8> },
+    /// A round began, with its seed.
+    #[non_exhaustive]
+    Round { round: u32, seed: u64 },
+    /// The method of the first round is settled.
+    Method(Method),
+    /// The leader's totals so far.
+    #[non_exhaustive]
+    Traffic { sent: u64, received: u64 },
+    /// Collisions and α were measured.
+    #[serde(skip)]
+    Accuracy(Accuracy),
+    /// The digests agree and the differences are settled.
+    #[serde(skip)]
+    Proven,
+}
+
+/// Turns small steps of work, from any thread, into at most a few hundred events.
+pub(super) struct Progress<'a> {
+    observer: Option<&'a Observer>,
+    side: Side,
+    done: AtomicU64,
+    step: u64,
+}
+
+impl<'a> Progress<'a> {
+    pub fn new(observer: Option<&'a Observer>, side: Side, total: u64) -> Self {
+        Self { observer, side, done: AtomicU64::new(0), step: if total == 0 { 4 << 20 } else { total.div_ceil(200) } }
+    }
+
+    pub fn add(&self, amount: u64) {
+        let before = self.done.fetch_add(amount, Ordering::Relaxed);
+        let done = before.saturating_add(amount);
+        if let Some(observer) = self.observer.filter(|_| before / self.step != done / self.step) {
+            observer(&Event::Progress { side: self.side, done });
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Accounting for the memory limit.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use rustix::process::{Resource, getrlimit};
+
+/// Spools are read in order, which a file does nearly as well as memory. So they get no more than
+/// this however large the budget is, and memory does not follow the size of the input.
+const SPOOL_LIMIT: u64 = 256 << 20;
+
+#[derive(Debug)]
+pub(crate) struct Budget {
+    limit: u64,
+    used: AtomicU64,
+    used_by_spools: AtomicU64,
+}
+
+/// Bytes taken from a [`Budget`], given back on drop.
+#[derive(Debug)]
+pub(crate) struct Lease {
+    budget: Arc<Budget>,
+    bytes: u64,
+    for_spool: bool,
+}
+
+impl Budget {
+    pub fn new(limit: u64) -> Self {
+        Self { limit, used: AtomicU64::new(0), used_by_spools: AtomicU64::new(0) }
+    }
+
+    pub fn of_machine() -> Self {
+        let number_in = |path, prefix| -> Option<u64> {
+            let text = std::fs::read_to_string(path).ok()?;
+            text.strip_prefix(prefix)?.split_whitespace().next()?.parse().ok()
+        };
+        // The shares leave room for buffers, stacks and the allocator, which are not accounted.
+        let limits = [
+            Some(number_in("/proc/meminfo", "MemTotal:").map_or(2 << 30, |kib| kib * 1024 / 4)),
+            number_in("/sys/fs/cgroup/memory.max", "").map(|bytes| bytes / 2),
+            getrlimit(Resource::Data).current.map(|bytes| (bytes / 4 * 3).min(bytes.saturating_sub(64 << 20))),
+            getrlimit(Resource::As).current.map(|bytes| bytes / 4),
+        ];
+        Self::new(limits.into_iter().flatten().min().unwrap_or_default())
+    }
+
+    pub fn limit(&self) -> u64 {
+        self.limit
+    }
+
+    /// Memory for a table that is used at random.
+    pub fn lease(self: &Arc<Self>, bytes: u64) -> Option<Lease> {
+        take(&self.used, bytes, self.limit).then(|| Lease { budget: Arc::clone(self), bytes, for_spool: false })
+    }
+
+    /// Memory for a spool. Spools leave part of the budget to the tables that come after them.
+    pub fn lease_for_spool(self: &Arc<Self>, bytes: u64) -> Option<Lease> {
+        let mut lease = self.lease(bytes)?;
+        lease.for_spool = take(&self.used_by_spools, bytes, (self.limit / 2).min(SPOOL_LIMIT));
+        lease.for_spool.then_some(lease)
+    }
+}
+
+fn take(used: &AtomicU64, bytes: u64, limit: u64) -> bool {
+    let add = |used: u64| used.checked_add(bytes).filter(|&sum| sum <= limit);
+    used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, add).is_ok()
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        self.budget.used.fetch_sub(self.bytes, Ordering::Relaxed);
+        if self.for_spool {
+            self.budget.used_by_spools.fetch_sub(self.bytes, Ordering::Relaxed);
+        }
+    }
+}

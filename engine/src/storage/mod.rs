@@ -1,0 +1,29 @@
+//! Where bytes live: in memory while the budget lasts, then in files.
+
+mod budget;
+mod key_table;
+mod region;
+mod spool;
+mod staged;
+
+pub(crate) use budget::Budget;
+pub(crate) use key_table::KeyTable;
+pub(crate) use region::{Region, map_for_reading, prefetch};
+pub(crate) use spool::{Extent, Spool};
+pub use staged::StagedFile;
+
+use std::fs::File;
+use std::io;
+
+use crate::{Error, Result};
+
+/// A file without a name, so that it is gone however the process ends.
+fn temporary_file() -> Result<File> {
+    tempfile::tempfile().map_err(temporary_error)
+}
+
+fn temporary_error(cause: impl Into<io::Error>) -> Error {
+    let directory = std::env::temp_dir();
+    let context = format!("cannot use a temporary file in {} (TMPDIR sets another place)", directory.display());
+    Error::io(context, cause)
+}

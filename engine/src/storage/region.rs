@@ -1,0 +1,106 @@
+//! Memory mappings and prefetching: all the `unsafe` that storage needs.
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::io;
+use std::sync::Arc;
+
+use bytemuck::Pod;
+use memmap2::{Mmap, MmapMut};
+
+use super::budget::{Budget, Lease};
+use super::{temporary_error, temporary_file};
+use crate::Result;
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// Zeroed, page-aligned, writable bytes: an anonymous mapping or that of a temporary file.
+#[derive(Debug)]
+pub(crate) struct Region {
+    map: MmapMut,
+    len: usize,
+    _lease: Option<Lease>,
+}
+
+impl Region {
+    /// In memory if the budget and the system allow it, or else on disk.
+    pub fn new(len: usize, budget: &Arc<Budget>) -> Result<Self> {
+        let in_memory = budget.lease(len as u64).and_then(|lease| Self::anonymous(len, lease));
+        in_memory.map_or_else(|| Self::on_disk(len), Ok)
+    }
+
+    pub(super) fn anonymous(len: usize, lease: Lease) -> Option<Self> {
+        // Linux aligns a mapping for huge pages only when its length is a multiple of one.
+        let mapped = if len < HUGE_PAGE { len.max(1) } else { len.checked_next_multiple_of(HUGE_PAGE)? };
+        let map = MmapMut::map_anon(mapped).ok()?;
+        use_huge_pages(&map);
+        Some(Self { map, len, _lease: Some(lease) })
+    }
+
+    fn on_disk(len: usize) -> Result<Self> {
+        let file = temporary_file()?;
+        reserve(&file, len.max(1) as u64).map_err(temporary_error)?;
+        // SAFETY: the file has no name and this is its only handle, so nothing else can change or
+        // truncate it while it is mapped.
+        let map = unsafe { MmapMut::map_mut(&file) }.map_err(temporary_error)?;
+        use_huge_pages(&map);
+        Ok(Self { map, len, _lease: None })
+    }
+
+    /// The region as items whose size divides its length.
+    #[inline]
+    pub fn items<T: Pod>(&self) -> &[T] {
+        bytemuck::cast_slice(&self.map[..self.len])
+    }
+
+    #[inline]
+    pub fn items_mut<T: Pod>(&mut self) -> &mut [T] {
+        bytemuck::cast_slice_mut(&mut self.map[..self.len])
+    }
+}
+
+/// Only advice: without huge pages the same code runs, with more TLB misses.
+fn use_huge_pages(_map: &MmapMut) {
+    #[cfg(target_os = "linux")]
+    if _map.len() >= HUGE_PAGE {
+        let _ = _map.advise(memmap2::Advice::HugePage);
+    }
+}
+
+/// Gives the file its blocks now: a full disk under a sparse mapping would raise SIGBUS later.
+fn reserve(mut file: &File, len: u64) -> io::Result<()> {
+    let space = rustix::fs::fstatvfs(file)?;
+    if len > space.f_bavail.saturating_mul(space.f_frsize) {
+        return Err(io::ErrorKind::StorageFull.into());
+    }
+    #[cfg(target_os = "linux")]
+    match rustix::fs::fallocate(file, rustix::fs::FallocateFlags::empty(), 0, len) {
+        Err(rustix::io::Errno::OPNOTSUPP) => {}
+        done => return Ok(done?),
+    }
+    io::copy(&mut io::Read::take(io::repeat(0), len), &mut file).map(drop)
+}
+
+/// Maps a saved filter. The caller holds a shared lock on `file`.
+pub(crate) fn map_for_reading(file: &File) -> io::Result<Mmap> {
+    // SAFETY: ccf never changes a saved filter in place; it renames a new file over it. The
+    // documented contract asks other programs to do the same or to take the lock.
+    unsafe { Mmap::map(file) }
+}
+
+/// Starts loading the cache line of `items[index]`. An index out of range is harmless.
+#[inline(always)]
+pub(crate) fn prefetch<T>(items: &[T], index: usize) {
+    let _address = items.as_ptr().wrapping_add(index);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 processor has SSE.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(_address.cast());
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch reads nothing and cannot fault.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{0}]", in(reg) _address, options(nostack, readonly, preserves_flags));
+    }
+}

@@ -1,0 +1,89 @@
+//! An append-only store of byte strings that overflows from memory into a temporary file.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+
+use super::{Budget, Region, temporary_error, temporary_file};
+use crate::Result;
+
+const FIRST_SEGMENT: usize = 64 << 10;
+const LARGEST_SEGMENT: usize = 8 << 20;
+
+#[derive(Debug)]
+pub(crate) struct Spool {
+    budget: Arc<Budget>,
+    segments: Vec<Region>,
+    /// Bytes used of the last segment.
+    used: usize,
+    file: Option<(File, u64)>,
+}
+
+/// Where one appended string lies.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Extent {
+    segment: Option<u32>,
+    offset: u64,
+    pub len: usize,
+}
+
+impl Extent {
+    pub fn split_at(self, len: usize) -> (Self, Self) {
+        (Self { len, ..self }, Self { offset: self.offset + len as u64, len: self.len - len, ..self })
+    }
+}
+
+impl Spool {
+    pub fn new(budget: &Arc<Budget>) -> Self {
+        Self { budget: Arc::clone(budget), segments: Vec::new(), used: 0, file: None }
+    }
+
+    pub fn append(&mut self, bytes: &[u8]) -> Result<Extent> {
+        let len = bytes.len();
+        if let Some(segment) = self.segment_with_room(len) {
+            let offset = self.used;
+            self.segments[segment].items_mut()[offset..offset + len].copy_from_slice(bytes);
+            // Strings start on a word, so that they can be read as words.
+            self.used = (offset + len).next_multiple_of(8);
+            return Ok(Extent { segment: Some(segment as u32), offset: offset as u64, len });
+        }
+        let (file, end) = match &mut self.file {
+            Some(open) => open,
+            none => none.insert((temporary_file()?, 0)),
+        };
+        let offset = *end;
+        file.write_all_at(bytes, offset).map_err(temporary_error)?;
+        *end += len as u64;
+        Ok(Extent { segment: None, offset, len })
+    }
+
+    fn segment_with_room(&mut self, len: usize) -> Option<usize> {
+        let last = self.segments.last().map(|segment| segment.items::<u8>().len());
+        if last.is_none_or(|size| self.used + len > size) {
+            let size = last.map_or(FIRST_SEGMENT, |size| (size * 4).min(LARGEST_SEGMENT)).max(len);
+            let lease = self.budget.lease_for_spool(size as u64)?;
+            self.segments.push(Region::anonymous(size, lease)?);
+            self.used = 0;
+        }
+        Some(self.segments.len() - 1)
+    }
+
+    /// The string at `extent`, if it is in memory.
+    pub fn in_memory(&self, extent: Extent) -> Option<&[u8]> {
+        let segment = &self.segments[extent.segment? as usize];
+        Some(&segment.items()[extent.offset as usize..][..extent.len])
+    }
+
+    /// The string at `extent`, word-aligned: in place, or read into `buffer`.
+    pub fn read<'a>(&'a self, extent: Extent, buffer: &'a mut Vec<u64>) -> Result<&'a [u8]> {
+        if let Some(bytes) = self.in_memory(extent) {
+            return Ok(bytes);
+        }
+        buffer.resize(buffer.len().max(extent.len.div_ceil(8)).max(1), 0);
+        let bytes = &mut bytemuck::cast_slice_mut(buffer)[..extent.len];
+        if let Some((file, _)) = &self.file {
+            file.read_exact_at(bytes, extent.offset).map_err(temporary_error)?;
+        }
+        Ok(bytes)
+    }
+}

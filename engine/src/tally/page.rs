@@ -1,0 +1,102 @@
+//! Runs of sorted strings, cut into pages. A page is the same in a spool and on the wire.
+
+use super::Tally;
+use crate::Result;
+use crate::storage::Extent;
+
+/// A page ends with the first entry that takes it past this size.
+pub(crate) const PAGE_BYTES: usize = 128 << 10;
+
+/// The counts of a string in A and in B.
+pub(crate) type Counts = [u64; 2];
+
+#[inline(always)]
+pub(super) fn add(left: Counts, right: Counts) -> Counts {
+    [left[0].saturating_add(right[0]), left[1].saturating_add(right[1])]
+}
+
+pub(super) type Run = Vec<Extent>;
+
+/// LEB128.
+#[inline(always)]
+pub(crate) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
+    while value >= 0x80 {
+        out.push(value as u8 | 0x80);
+        value >>= 7;
+    }
+    out.push(value as u8);
+}
+
+#[inline(always)]
+pub(crate) fn take_varint(input: &mut &[u8]) -> Option<u64> {
+    let mut value = 0;
+    for shift in (0..64).step_by(7) {
+        let byte = *input.split_off_first()?;
+        value |= u64::from(byte & 0x7F) << shift;
+        if byte < 0x80 {
+            return Some(value);
+        }
+    }
+    None
+}
+
+/// Writes one sorted run of a [`Tally`].
+pub(crate) struct RunWriter<'a> {
+    tally: &'a Tally,
+    page: Vec<u8>,
+    run: Run,
+}
+
+impl<'a> RunWriter<'a> {
+    pub(super) fn new(tally: &'a Tally) -> Self {
+        Self { tally, page: Vec::new(), run: Run::new() }
+    }
+
+    /// Appends an entry to a page: two counts, a length and the string.
+    #[inline(always)]
+    pub fn encode(page: &mut Vec<u8>, text: &[u8], counts: Counts) {
+        put_varint(page, counts[0]);
+        put_varint(page, counts[1]);
+        put_varint(page, text.len() as u64);
+        page.extend_from_slice(text);
+    }
+
+    /// Takes the first entry off a page.
+    #[inline(always)]
+    pub fn decode<'p>(page: &mut &'p [u8]) -> Option<(&'p [u8], Counts)> {
+        let counts = [take_varint(page)?, take_varint(page)?];
+        let len = take_varint(page)?;
+        Some((page.split_off(..len as usize)?, counts))
+    }
+
+    #[inline]
+    pub fn push(&mut self, text: &[u8], counts: Counts) -> Result<()> {
+        Self::encode(&mut self.page, text, counts);
+        if self.page.len() >= PAGE_BYTES { self.end_page() } else { Ok(()) }
+    }
+
+    /// Adds a page that is known to be well-formed and in order.
+    pub fn push_page(&mut self, page: &[u8]) -> Result<()> {
+        self.tally.resources.checkpoint()?;
+        if !page.is_empty() {
+            self.run.push(self.tally.spool.lock().append(page)?);
+        }
+        Ok(())
+    }
+
+    fn end_page(&mut self) -> Result<()> {
+        let page = std::mem::take(&mut self.page);
+        self.push_page(&page)?;
+        self.page = page;
+        self.page.clear();
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.end_page()?;
+        if !self.run.is_empty() {
+            self.tally.runs.lock().push(self.run);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,62 @@
+//! The engine through its public interface, against plain maps and golden files.
+
+mod filter;
+mod paper;
+mod reconcile;
+mod saved;
+mod wire;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use ccf_engine::Differences;
+use proptest::test_runner::{Config, RngSeed};
+
+type Listing = Vec<(Vec<u8>, u64, u64)>;
+
+fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() }
+}
+
+/// The independent model of a diff.
+fn expected<T: AsRef<[u8]>>(a: &[T], b: &[T]) -> Listing {
+    let mut counts = BTreeMap::<&[u8], (u64, u64)>::new();
+    a.iter().for_each(|record| counts.entry(record.as_ref()).or_default().0 += 1);
+    b.iter().for_each(|record| counts.entry(record.as_ref()).or_default().1 += 1);
+    counts.into_iter().filter(|(_, (a, b))| a != b).map(|(record, (a, b))| (record.to_vec(), a, b)).collect()
+}
+
+fn listing(differences: &Differences) -> Listing {
+    let (mut rows, mut listing) = (differences.rows(), Listing::new());
+    while let Some(row) = rows.next_row().unwrap() {
+        listing.push((row.record.to_vec(), row.count_a, row.count_b));
+    }
+    listing
+}
+
+/// `distinct` records with up to three copies, of which one in `every` differs.
+fn pair(distinct: usize, every: usize) -> [Vec<String>; 2] {
+    let mut sides = [Vec::new(), Vec::new()];
+    for record in 0..distinct {
+        let mut counts = [1 + record % 3; 2];
+        if record % every == 0 {
+            counts[record / every % 2] = [0, 4][record / every / 2 % 2];
+        }
+        for (side, count) in sides.iter_mut().zip(counts) {
+            side.extend(vec![format!("record number {record}"); count]);
+        }
+    }
+    fastrand::Rng::with_seed(1).shuffle(&mut sides[1]);
+    sides
+}
+
+/// Compares `bytes` with a golden file, or writes a missing one if `CCF_NEW_GOLDEN` is set.
+/// Golden files stand for what users have stored, so an existing one is never replaced.
+fn golden(name: &str, bytes: &[u8]) -> PathBuf {
+    let path = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/golden").join(name);
+    if !path.exists() && std::env::var_os("CCF_NEW_GOLDEN").is_some() {
+        std::fs::write(&path, bytes).unwrap();
+    }
+    assert!(std::fs::read(&path).unwrap() == bytes, "{name} differs from its golden file");
+    path
+}
