@@ -93,6 +93,11 @@ impl Resources {
         self.threads
     }
 
+    /// The bytes to hold in memory.
+    pub fn memory(&self) -> u64 {
+        self.budget.limit()
+    }
+
     /// The handle that pauses, slows or cancels the work.
     pub fn control(&self) -> &Control {
         &self.control

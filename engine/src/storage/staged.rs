@@ -30,9 +30,19 @@ impl StagedFile {
     /// Starts to replace or create `target`, waiting for any other writer of it. A symbolic link
     /// is followed, so it survives.
     pub fn begin(target: &Path) -> Result<Self> {
+        Self::start(target, true)
+    }
+
+    /// Like [`begin`](Self::begin), but fails at once if `target` has another writer.
+    pub fn try_begin(target: &Path) -> Result<Self> {
+        Self::start(target, false)
+    }
+
+    fn start(target: &Path, wait: bool) -> Result<Self> {
         let start = || {
             let target = follow_links(target)?;
             let path = staged_path(&target);
+
             // The contents of an existing file may be private until its permissions are copied.
             let mode = match fs::metadata(&target) {
                 Ok(old) if !old.is_file() => return Err(io::Error::other("not a regular file")),
@@ -49,7 +59,11 @@ impl StagedFile {
                             return Ok(Self { target, path, file });
                         }
                     }
-                    Err(error) if error.kind() == io::ErrorKind::AlreadyExists => remove_leftover(&path, true)?,
+                    Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                        if !remove_leftover(&path, wait)? {
+                            return Err(io::Error::other("it is being written already"));
+                        }
+                    }
                     Err(error) => return Err(error),
                 }
             }
@@ -60,7 +74,7 @@ impl StagedFile {
     /// Removes what a killed writer of `target` left, if anything. A live writer's file stays.
     pub fn clear_leftover(target: &Path) -> Result<()> {
         follow_links(target)
-            .and_then(|target| remove_leftover(&staged_path(&target), false))
+            .and_then(|target| remove_leftover(&staged_path(&target), false).map(drop))
             .map_err(|cause| Error::io(format!("cannot remove an unfinished copy of {}", target.display()), cause))
     }
 
@@ -163,19 +177,22 @@ fn is_at(file: &File, path: &Path) -> bool {
         (Ok(open), Ok(named)) if (open.dev(), open.ino()) == (named.dev(), named.ino()))
 }
 
-/// A staged file whose lock is free has no living writer.
-fn remove_leftover(path: &Path, wait: bool) -> io::Result<()> {
+/// A staged file whose lock is free has no living writer. Returns `false` if it has one.
+fn remove_leftover(path: &Path, wait: bool) -> io::Result<bool> {
     let flags = (OFlags::NOFOLLOW | OFlags::NONBLOCK).bits() as i32;
     let file = match File::options().read(true).custom_flags(flags).open(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(true),
         opened => opened?,
     };
     match file.try_lock() {
         Err(TryLockError::WouldBlock) if wait => file.lock()?,
-        Err(TryLockError::WouldBlock) => return Ok(()),
+        Err(TryLockError::WouldBlock) => return Ok(false),
         locked => locked?,
     }
-    if is_at(&file, path) { fs::remove_file(path) } else { Ok(()) }
+    if is_at(&file, path) {
+        fs::remove_file(path)?;
+    }
+    Ok(true)
 }
 
 /// Access control lists and security labels are extended attributes. Copies those that it may.

@@ -150,6 +150,20 @@ impl Link {
         self.control = control;
     }
 
+    /// Waits longer for a silent host; for ever, with zero. It cannot be shortened, because the other
+    /// host shows that it is alive only as often as the first time-out needs.
+    pub fn extend_timeout(&mut self, timeout: Duration) {
+        self.timeout =
+            if timeout.is_zero() || self.timeout.is_zero() { Duration::ZERO } else { timeout.max(self.timeout) };
+    }
+
+    /// Ends the link once its last messages have left. Returns the bytes sent and received.
+    pub fn close(self) -> (u64, u64) {
+        let shared = Arc::clone(&self.shared);
+        drop(self);
+        (shared.sent.load(Ordering::Relaxed), shared.received.load(Ordering::Relaxed))
+    }
+
     /// The bytes written to the stream so far.
     pub fn bytes_sent(&self) -> u64 {
         self.shared.sent.load(Ordering::Relaxed)

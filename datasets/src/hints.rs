@@ -1,0 +1,170 @@
+//! Saying why: which one option would make most of the differences vanish.
+
+use ahash::{AHashMap, AHashSet, RandomState};
+use ccf_engine::{Differences, Result, Side};
+
+use crate::record::{Cell, Tag};
+use crate::values::{self, Habits};
+use crate::{DateOrder, DecimalMark, Format, Layout, Rules};
+
+/// Rows in a sample, and bytes.
+const SAMPLE: (usize, usize) = (2048, 1 << 20);
+/// Past this many differences, a second sample would cost more than a hint is worth.
+const LARGEST_SEARCH: u64 = 4_000_000;
+const COMMON_NULLS: [&str; 9] = ["NULL", "null", "\\N", "NA", "N/A", "n/a", "None", "NaN", ""];
+
+/// An option that would make most of the differences vanish.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Hint {
+    /// What the differences are in, such as `letter case`.
+    pub cause: String,
+    /// The option, ready for a shell.
+    pub flag: String,
+    /// The share of the differing rows that would vanish; of a sample, if there are many.
+    pub share: f64,
+}
+
+/// `text` as one word of a shell command.
+pub(crate) fn shell_word(text: &str) -> String {
+    let plain = !text.is_empty() && text.chars().all(|letter| letter.is_alphanumeric() || "_,.-/".contains(letter));
+    if plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
+
+struct Sampled {
+    cells: Vec<Cell<'static>>,
+    /// How many more copies A has.
+    surplus: i128,
+}
+
+/// The best option for values, and the best column to ignore, if they explain most differences.
+pub fn hints(layout: &Layout, differences: &Differences) -> Result<Vec<Hint>> {
+    let summary = differences.summary();
+    if layout.formats[0] == Format::U32 || Side::BOTH.iter().any(|&side| summary.surplus(side) == 0) {
+        return Ok(Vec::new());
+    }
+    // Rows that nearly match sort together, unless their first cell is the one that differs.
+    let first = sample(layout, differences, |_| true)?;
+    let found = explain(layout, &first);
+    if !found.is_empty() || summary.total() == first.len() as u64 || summary.total() > LARGEST_SEARCH {
+        return Ok(found);
+    }
+    // So the second sample goes by a hash of the most varied other cell, or of the line.
+    let variety = |&column: &usize| first.iter().map(|row| &row.cells[column].text).collect::<AHashSet<_>>().len();
+    let column = (1..layout.columns.len()).max_by_key(variety).unwrap_or(0);
+    let (limit, mut folded) = (u64::MAX / summary.total() * (first.len() as u64 / 2), Vec::new());
+    let chosen = |record: &[u8]| {
+        let cell = layout.cells(record).nth(column);
+        folded.clear();
+        folded.extend(cell.as_ref().map_or(record, |cell| &cell.text).trim_ascii().iter().map(u8::to_ascii_lowercase));
+        ccf_engine::Key::new(&folded, 0).to_bits() < limit
+    };
+    Ok(explain(layout, &sample(layout, differences, chosen)?))
+}
+
+fn sample(layout: &Layout, differences: &Differences, mut chosen: impl FnMut(&[u8]) -> bool) -> Result<Vec<Sampled>> {
+    let (mut rows, mut sample, mut bytes) = (differences.rows(), Vec::new(), 0);
+    while sample.len() < SAMPLE.0
+        && bytes < SAMPLE.1
+        && let Some(row) = rows.next_row()?
+    {
+        if chosen(row.record) {
+            let cells = match layout.is_table() {
+                true => layout
+                    .cells(row.record)
+                    .map(|cell| Cell { text: cell.text.into_owned().into(), tag: cell.tag })
+                    .collect(),
+                false => vec![Cell { text: row.record.to_vec().into(), tag: Tag::Text }],
+            };
+            sample.push(Sampled { cells, surplus: i128::from(row.count_a) - i128::from(row.count_b) });
+            bytes += row.record.len();
+        }
+    }
+    Ok(sample)
+}
+
+/// The share of the sample that cancels when rows with equal `names` count as equal.
+fn vanishing(sample: &[Sampled], names: impl Iterator<Item = u64>) -> f64 {
+    let mut left = AHashMap::<u64, i128>::new();
+    sample.iter().zip(names).for_each(|(row, name)| *left.entry(name).or_default() += row.surplus);
+    1.0 - left.values().map(|surplus| surplus.abs()).sum::<i128>() as f64
+        / sample.iter().map(|row| row.surplus.abs()).sum::<i128>().max(1) as f64
+}
+
+fn explain(layout: &Layout, sample: &[Sampled]) -> Vec<Hint> {
+    let state = RandomState::with_seeds(1, 2, 3, 4);
+    let hash = |column: usize, text: &[u8], tag: Tag| state.hash_one((column, text, tag as u8));
+    let by_value = value_options(layout).into_iter().map(|(cause, flag, rules, habits)| {
+        let cell = |(column, cell): (usize, &Cell<'_>)| match values::apply(&rules, habits, &cell.text, cell.tag) {
+            Ok((text, Tag::Null)) if !layout.nulls_are_empty() => hash(column, &text, Tag::Null),
+            Ok((text, tag)) => hash(column, &text, if layout.keeps_json_types() { tag } else { Tag::Text }),
+            Err(_) => hash(column, &cell.text, cell.tag),
+        };
+        let share = vanishing(
+            sample,
+            sample.iter().map(|row| row.cells.iter().enumerate().map(cell).fold(0, u64::wrapping_add)),
+        );
+        Hint { cause: cause.into(), flag, share }
+    });
+    let hash_cell = |row: &Sampled, column: usize| hash(column, &row.cells[column].text, row.cells[column].tag);
+    let sums: Vec<u64> = sample
+        .iter()
+        .map(|row| (0..row.cells.len()).map(|column| hash_cell(row, column)).fold(0, u64::wrapping_add))
+        .collect();
+    let by_column = layout.columns().enumerate().filter(|_| layout.columns.len() > 1).map(|(column, name)| Hint {
+        cause: format!("the column {:?}", name.trim()),
+        flag: format!("--ignore-columns {}", shell_word(name.trim())),
+        share: vanishing(sample, sample.iter().zip(&sums).map(|(row, sum)| sum.wrapping_sub(hash_cell(row, column)))),
+    });
+    let best = |hints: &mut dyn Iterator<Item = Hint>| {
+        hints.reduce(|best, hint| if hint.share > best.share { hint } else { best }).filter(|hint| hint.share > 0.5)
+    };
+    let value = best(&mut { by_value });
+    let column =
+        best(&mut { by_column }).filter(|column| value.as_ref().is_none_or(|value| column.share > value.share));
+    value.into_iter().chain(column).collect()
+}
+
+/// The options to try, the mildest first: cause, flag, and what the flag does.
+fn value_options(layout: &Layout) -> Vec<(&'static str, String, Rules, Habits)> {
+    let (none, plain) = (Rules::default, Habits::default());
+    let mut options = vec![
+        ("white space around values", "--trim".into(), Rules { trim: true, ..none() }, plain),
+        ("the Unicode form of accents", "--normalize".into(), Rules { normalize: true, ..none() }, plain),
+        ("letter case", "--ignore-case".into(), Rules { ignore_case: true, ..none() }, plain),
+    ];
+    let numbers = || Rules { numbers: true, ..none() };
+    options.push(("the spelling of numbers", "--numbers".into(), numbers(), plain));
+    options.push((
+        "the spelling of numbers",
+        "--numbers --decimal-mark point".into(),
+        numbers(),
+        Habits { decimal_mark: Some(DecimalMark::Point), ..plain },
+    ));
+    for (flag, date_order) in [
+        ("", None),
+        (" --date-order dmy", Some(DateOrder::DayFirst)),
+        (" --date-order mdy", Some(DateOrder::MonthFirst)),
+    ] {
+        options.push((
+            "the spelling of dates",
+            format!("--dates{flag}"),
+            Rules { dates: true, ..none() },
+            Habits { date_order, ..plain },
+        ));
+    }
+    if layout.is_table() {
+        options.extend(COMMON_NULLS.map(|null| {
+            (
+                "the spelling of null",
+                format!("--null {}", shell_word(null)),
+                Rules { nulls: vec![null.into()], ..none() },
+                plain,
+            )
+        }));
+    }
+    options.extend([9, 6, 4, 2].map(|decimals| {
+        ("the last digits of numbers", format!("--round {decimals}"), Rules { round: Some(decimals), ..none() }, plain)
+    }));
+    options
+}

@@ -1,0 +1,158 @@
+//! JSON Lines. The keys of the objects are the columns.
+
+mod value;
+
+pub(crate) use value::{canonical, is_literal, write_string};
+
+use ahash::AHashMap;
+use ccf_engine::Result;
+
+use crate::dataset::Column;
+use crate::input::{Chunk, Chunker, Part, Text};
+use crate::lines::{TOO_LONG, Terminator};
+use crate::record::{Span, Tag};
+use crate::records::{Problem, Visit, locate};
+use crate::shaper::{Scratch, Shaper};
+use crate::values::Kind;
+use crate::{MAX_COLUMNS, MAX_RECORD_BYTES};
+
+pub(crate) const LINES: Terminator = Terminator(b'\n');
+/// The column of a line that is not an object.
+pub(crate) const WHOLE_LINE: &str = "(value)";
+
+/// Every key of a dataset, in the order of first use.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Keys {
+    pub columns: Vec<Column>,
+    /// For each column: whether it has values of each tag.
+    pub tags: Vec<[bool; 4]>,
+    positions: AHashMap<String, usize>,
+}
+
+/// Each line with its offset.
+fn lines(text: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
+    LINES.split(text).scan(0, |offset, line| Some((std::mem::replace(offset, *offset + line.len()), line)))
+}
+
+/// Calls `visit` with the key and the text of each value of a line.
+fn members<'a>(line: &'a [u8], mut visit: impl FnMut(&str, &'a str) -> Result<(), String>) -> Result<(), String> {
+    if LINES.strip(line).len() > MAX_RECORD_BYTES {
+        return Err(TOO_LONG.into());
+    }
+    let line = std::str::from_utf8(line).map_err(|_| "bad JSON: it is not UTF-8; check --encoding")?;
+    let parsed = if line.trim_start().starts_with('{') {
+        value::members(line).map(|members| members.into_iter().try_for_each(|(key, value)| visit(&key, value.get())))
+    } else {
+        value::raw(line).map(|value| visit(WHOLE_LINE, value))
+    };
+    parsed.map_err(|error| {
+        let advice = if error.is_eof() { "; JSON Lines has one whole value on each line" } else { "" };
+        format!("{}{advice}", value::describe(&error))
+    })?
+}
+
+impl Keys {
+    /// Adds the keys of a file. JSON has no header, so that takes a pass over all of it.
+    pub fn add_file(&mut self, part: &Part, text: &Text) -> Result<()> {
+        let (mut chunker, mut chunk, mut rows) = (Chunker::new(part, text, &LINES)?, Chunk::default(), 0);
+        let mut only_arrays = true;
+        while chunker.next(&mut chunk)? {
+            let utf8 = text.to_utf8(chunk.text(), chunk.line);
+            for (offset, line) in lines(&utf8).filter(|line| !line.1.trim_ascii().is_empty()) {
+                let mut next = 0;
+                members(line, |key, value| self.note(key, value, &mut next))
+                    .map_err(|problem| locate(part, &LINES, &chunk, &utf8, (offset, problem)))?;
+                only_arrays &=
+                    line.trim_ascii().strip_prefix(b"[").is_some_and(|rest| rest.trim_ascii().starts_with(b"{"));
+                rows += 1;
+            }
+        }
+        if rows == 1 && only_arrays {
+            return Err(part.error(
+                "this is one JSON array, and JSON Lines has one object on each line; `jq -c '.[]'` converts it",
+            ));
+        }
+        text.check_guess(part)
+    }
+
+    fn note(&mut self, key: &str, value: &str, next: &mut usize) -> Result<(), String> {
+        let column = self.position(key, next).unwrap_or(self.columns.len());
+        if column == MAX_COLUMNS {
+            return Err(format!("more than the limit of {MAX_COLUMNS} different keys"));
+        }
+        if column == self.columns.len() {
+            self.positions.insert(key.into(), column);
+            self.columns.push(Column { name: key.into(), kind: Kind::Untyped });
+            self.tags.push([false; 4]);
+        }
+        self.tags[column][value::tag(value) as usize] = true;
+        if value.starts_with(['[', '{']) {
+            self.columns[column].kind = Kind::Json;
+        }
+        Ok(())
+    }
+
+    /// Keys mostly come in the same order, so the column after the last one is tried first.
+    #[inline]
+    fn position(&self, key: &str, next: &mut usize) -> Option<usize> {
+        let column = if self.columns.get(*next).is_some_and(|column| column.name == key) {
+            *next
+        } else {
+            *self.positions.get(key)?
+        };
+        *next = column + 1;
+        Some(column)
+    }
+
+    /// Reads the rows of a chunk that `visitor` wants.
+    pub fn read_chunk(
+        &self,
+        shaper: &Shaper<'_>,
+        text: &[u8],
+        scratch: &mut Scratch,
+        visitor: &mut impl Visit,
+    ) -> Result<(), Problem> {
+        let empty_rows_are_blank = shaper.layout.nulls_are_empty();
+        for (offset, line) in lines(text) {
+            let at_line = |problem| (offset, problem);
+            if line.trim_ascii().is_empty() {
+                visitor.blank(line);
+                continue;
+            }
+            if empty_rows_are_blank {
+                self.parse(line, scratch).map_err(at_line)?;
+                if scratch.spans.all_empty() {
+                    visitor.blank(line);
+                    continue;
+                }
+            }
+            if visitor.wants_next() {
+                if !empty_rows_are_blank {
+                    self.parse(line, scratch).map_err(at_line)?;
+                }
+                shaper
+                    .shape(&scratch.text, &scratch.spans, &mut scratch.record, &mut scratch.respelled)
+                    .map_err(at_line)?;
+                visitor.record(&scratch.record, line);
+            }
+        }
+        Ok(())
+    }
+
+    fn parse(&self, line: &[u8], Scratch { text, spans, .. }: &mut Scratch) -> Result<(), String> {
+        text.clear();
+        spans.0.clear();
+        spans.0.resize(self.columns.len(), Span { start: 0, end: 0, tag: Tag::Missing });
+        let mut next = 0;
+        members(line, |key, value| {
+            let span = &mut spans.0[self.position(key, &mut next).ok_or_else(|| format!("the key {key:?} is new"))?];
+            if span.tag != Tag::Missing {
+                return Err(format!("the key {key:?} appears twice in one object"));
+            }
+            let start = text.len();
+            value::write_cell(value, text)?;
+            *span = Span { start, end: text.len(), tag: value::tag(value) };
+            Ok(())
+        })
+    }
+}

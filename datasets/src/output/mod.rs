@@ -1,0 +1,265 @@
+//! Writing differences for people and for programs.
+
+mod escape;
+mod keyed;
+
+pub use escape::escape;
+pub(crate) use escape::hex;
+pub use keyed::Changes;
+
+use std::io::Write;
+
+use ccf_engine::{Differences, Error, Result};
+
+use crate::csv::write_field;
+use crate::json::{is_literal, write_string};
+use crate::record::{Cell, Tag};
+use crate::values::number::Number;
+use crate::{Format, Layout};
+
+/// The form of the rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Output {
+    /// Both counts and the record, with tabs between them; for tables, CSV. Every byte is kept.
+    #[default]
+    Plain,
+    /// One JSON object for each record.
+    Jsonl,
+    /// CSV that a spreadsheet opens with no cell run as a formula.
+    Excel,
+}
+
+/// Writes the rows of a result.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Printer<'a> {
+    layout: &'a Layout,
+    output: Output,
+    terminal: bool,
+    key: Vec<usize>,
+    /// The columns as JSON keys, which must all differ.
+    json_keys: Vec<String>,
+}
+
+/// What `--key` adds to a row.
+struct Annotation<'a> {
+    change: &'static str,
+    columns: &'a [usize],
+}
+
+impl<'a> Printer<'a> {
+    /// A printer for records of this layout.
+    pub fn new(layout: &'a Layout, output: Output) -> Self {
+        let mut used = ahash::AHashSet::new();
+        let unused = |name: &str| {
+            (1..)
+                .map(|copy| if copy == 1 { name.into() } else { format!("{name}_{copy}") })
+                .find(|key: &String| used.insert(key.clone()))
+        };
+        Self {
+            layout,
+            output,
+            terminal: false,
+            key: Vec::new(),
+            json_keys: layout.columns().filter_map(unused).collect(),
+        }
+    }
+
+    /// Whether to [`escape`] the records.
+    pub fn terminal(mut self, terminal: bool) -> Self {
+        self.terminal = terminal;
+        self
+    }
+
+    /// Pairs the rows that have the same values in these columns, and names the cells that changed.
+    pub fn key(mut self, columns: &[String]) -> Result<Self> {
+        let has_no_rows = self.layout.is_table() && self.layout.columns.is_empty();
+        self.key =
+            columns.iter().filter(|_| !has_no_rows).map(|name| self.layout.position(name)).collect::<Result<_>>()?;
+        Ok(self)
+    }
+
+    /// Writes every row. The changes are empty without a [`key`](Self::key).
+    pub fn write(&self, differences: &Differences, mut out: impl Write) -> Result<Changes> {
+        let failed = |cause| Error::io("cannot write the differences", cause);
+        let mut buffer = Vec::new();
+        self.header(&mut buffer);
+        let mut emit = |record: &[u8], counts: [u64; 2], annotation: Option<Annotation<'_>>| {
+            self.row(record, counts, annotation, &mut buffer);
+            if buffer.len() >= 128 << 10 {
+                out.write_all(&buffer).map_err(failed)?;
+                buffer.clear();
+            }
+            Ok(())
+        };
+        let mut changes = Changes::default();
+        if self.key.is_empty() {
+            let mut rows = differences.rows();
+            while let Some(row) = rows.next_row()? {
+                emit(row.record, [row.count_a, row.count_b], None)?;
+            }
+        } else {
+            changes = keyed::pair(self.layout, &self.key, differences, &mut emit)?;
+        }
+        out.write_all(&buffer).and_then(|()| out.flush()).map_err(failed)?;
+        Ok(changes)
+    }
+
+    fn header(&self, out: &mut Vec<u8>) {
+        match self.output {
+            Output::Excel => out.extend("\u{feff}".bytes()),
+            Output::Plain if self.layout.is_table() => {}
+            _ => return,
+        }
+        out.extend(b"count_a,count_b");
+        let extra = (!self.layout.is_table())
+            .then_some("record")
+            .into_iter()
+            .chain(["change", "changed_columns"].into_iter().filter(|_| !self.key.is_empty()));
+        self.layout.columns().chain(extra).for_each(|name| self.field(name.as_bytes(), false, out));
+        self.end_row(out);
+    }
+
+    /// Appends a record that is not a table's row, with its line end.
+    fn plain(&self, record: &[u8], out: &mut Vec<u8>) {
+        match self.layout.formats[0] {
+            Format::U32 => out.extend(self.layout.values(record).into_iter().flatten().flatten()),
+            _ if self.terminal => out.extend_from_slice(escape(record).as_bytes()),
+            _ => out.extend_from_slice(record),
+        }
+        out.push(if self.layout.formats[0] == Format::Nul && !self.terminal { 0 } else { b'\n' });
+    }
+
+    /// Appends `count`, a tab and the record, as one line; a table's row is CSV.
+    pub fn counted(&self, count: u64, record: &[u8], out: &mut Vec<u8>) {
+        out.extend_from_slice(itoa::Buffer::new().format(count).as_bytes());
+        if self.layout.is_table() {
+            self.fields(record, out);
+            self.end_row(out);
+        } else {
+            out.push(b'\t');
+            self.plain(record, out);
+        }
+    }
+
+    /// Appends the header for [`counted`](Self::counted) rows, if they are a table's.
+    pub fn counted_header(&self, out: &mut Vec<u8>) {
+        if self.layout.is_table() {
+            out.extend(b"count");
+            self.layout.columns().for_each(|name| self.field(name.as_bytes(), false, out));
+            self.end_row(out);
+        }
+    }
+
+    #[inline]
+    fn row(&self, record: &[u8], [count_a, count_b]: [u64; 2], annotation: Option<Annotation<'_>>, out: &mut Vec<u8>) {
+        if self.output == Output::Jsonl {
+            return self.json_row(record, [count_a, count_b], annotation, out);
+        }
+        let tabs = self.output == Output::Plain && !self.layout.is_table();
+        out.extend_from_slice(itoa::Buffer::new().format(count_a).as_bytes());
+        out.push(if tabs { b'\t' } else { b',' });
+        out.extend_from_slice(itoa::Buffer::new().format(count_b).as_bytes());
+        if tabs {
+            out.push(b'\t');
+            return self.plain(record, out);
+        }
+        self.fields(record, out);
+        if let Some(Annotation { change, columns }) = annotation {
+            let names: Vec<&str> = columns.iter().map(|&column| self.layout.columns[column].name.as_str()).collect();
+            self.field(change.as_bytes(), false, out);
+            self.field(names.join(";").as_bytes(), false, out);
+        }
+        self.end_row(out);
+    }
+
+    fn fields(&self, record: &[u8], out: &mut Vec<u8>) {
+        if !self.layout.is_table() {
+            return self.layout.values(record).iter().flatten().for_each(|value| self.field(value, false, out));
+        }
+        // Quotes tell an empty text from null, and the JSON string "1" from the number.
+        let (nulls, types) = (!self.layout.nulls_are_empty(), self.layout.keeps_json_types());
+        for Cell { text, tag } in self.layout.cells(record) {
+            self.field(&text, tag == Tag::Text && ((nulls && text.is_empty()) || (types && is_literal(&text))), out);
+        }
+    }
+
+    fn field(&self, text: &[u8], quoted: bool, out: &mut Vec<u8>) {
+        let escaped = self.terminal.then(|| escape(text));
+        let text = escaped.as_ref().map_or(text, |text| text.as_bytes());
+        out.push(b',');
+        if self.output != Output::Excel {
+            return write_field(text, b',', quoted, out);
+        }
+        let text = String::from_utf8_lossy(text);
+        let is_number = Number::parse(&text).is_some();
+        let is_formula = text.starts_with(['\t', '\r', '\n'])
+            || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+        // Where the list separator is not a comma, a spreadsheet ignores these quotes and would
+        // start a new cell after a semicolon, a tab or a line end.
+        let mut safe = String::from(if is_formula && !is_number { "'" } else { "" });
+        for (offset, letter) in text.char_indices() {
+            safe.push(letter);
+            if matches!(letter, ';' | '\t' | '\r' | '\n')
+                && text[offset + 1..].trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@'])
+            {
+                safe.push('\'');
+            }
+        }
+        write_field(safe.as_bytes(), b',', quoted, out);
+    }
+
+    fn end_row(&self, out: &mut Vec<u8>) {
+        out.extend(if self.output == Output::Excel { &b"\r\n"[..] } else { b"\n" });
+    }
+
+    fn json_row(
+        &self,
+        record: &[u8],
+        [count_a, count_b]: [u64; 2],
+        annotation: Option<Annotation<'_>>,
+        out: &mut Vec<u8>,
+    ) {
+        let start = out.len();
+        out.extend(format!(r#"{{"count_a":{count_a},"count_b":{count_b},"#).bytes());
+        if self.layout.is_table() {
+            out.extend(br#""row":{"#);
+            let present = self.layout.cells(record).zip(&self.json_keys).filter(|(cell, _)| cell.tag != Tag::Missing);
+            for (position, (cell, key)) in present.enumerate() {
+                out.extend((position > 0).then_some(b','));
+                write_string(key, out);
+                out.push(b':');
+                write_json_cell(&cell, out);
+            }
+            out.push(b'}');
+        } else {
+            out.extend(br#""record":"#);
+            let tag = if self.layout.formats[0] == Format::U32 { Tag::Literal } else { Tag::Text };
+            self.layout
+                .values(record)
+                .into_iter()
+                .flatten()
+                .for_each(|text| write_json_cell(&Cell { text: text.into(), tag }, out));
+        }
+        if let Some(Annotation { change, columns }) = annotation {
+            let names: serde_json::Value = columns.iter().map(|&column| self.json_keys[column].as_str()).collect();
+            out.extend(format!(r#","change":"{change}","changed_columns":{names}"#).bytes());
+        }
+        out.push(b'}');
+        if self.terminal {
+            let line = out.split_off(start);
+            out.extend_from_slice(escape(&line).as_bytes());
+        }
+        out.push(b'\n');
+    }
+}
+
+fn write_json_cell(cell: &Cell<'_>, out: &mut Vec<u8>) {
+    match std::str::from_utf8(&cell.text) {
+        _ if cell.is_null() => out.extend(b"null"),
+        Ok(text) if cell.tag == Tag::Literal && is_literal(&cell.text) => out.extend(text.bytes()),
+        Ok(text) => write_string(text, out),
+        Err(_) => out.extend(format!(r#"{{"hex":"{}"}}"#, hex(&cell.text)).bytes()),
+    }
+}

@@ -1,0 +1,80 @@
+//! Bringing the spellings of a value to one.
+
+pub(crate) mod date;
+pub(crate) mod number;
+mod typed;
+
+pub(crate) use typed::{Kind, respell_as};
+
+use std::borrow::Cow;
+
+use unicode_normalization::UnicodeNormalization;
+
+use crate::record::Tag;
+use crate::{DateOrder, DecimalMark, Rules};
+use number::Number;
+
+/// How one side writes what could be read two ways.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Habits {
+    pub date_order: Option<DateOrder>,
+    pub decimal_mark: Option<DecimalMark>,
+    /// Files delimited by semicolons are so because their decimal mark is the comma.
+    pub semicolons: bool,
+}
+
+/// Applies the rules to one value. The error says why the value is ambiguous.
+pub(crate) fn apply<'a>(
+    rules: &Rules,
+    habits: Habits,
+    value: &'a [u8],
+    tag: Tag,
+) -> Result<(Cow<'a, [u8]>, Tag), String> {
+    if matches!(tag, Tag::Null | Tag::Missing) {
+        return Ok((value.into(), tag));
+    }
+    let Ok(text) = std::str::from_utf8(value) else {
+        let bytes = if rules.trim { value.trim_ascii() } else { value };
+        return Ok((if rules.ignore_case { bytes.to_ascii_lowercase().into() } else { bytes.into() }, tag));
+    };
+    let text = if rules.trim { text.trim() } else { text };
+    if rules.nulls.iter().any(|null| null == text || (rules.ignore_case && null.eq_ignore_ascii_case(text))) {
+        return Ok((Cow::default(), Tag::Null));
+    }
+    let mut out = Vec::new();
+    if rules.numbers || rules.round.is_some() {
+        let habits = if tag == Tag::Literal { Habits::default() } else { habits };
+        if let Some(number) = Number::parse_loosely(text, habits)? {
+            number.rounded(rules.round).write(&mut out);
+            // With this rule, the JSON string "1" is the number 1.
+            return Ok((out.into(), Tag::Literal));
+        }
+        if text.starts_with(['[', '{'])
+            && tag == Tag::Literal
+            && crate::json::canonical(text, Some(rules.round), &mut out).is_ok()
+        {
+            return Ok((out.into(), tag));
+        }
+    }
+    if rules.dates
+        && let Some(moment) = date::parse(text, habits.date_order)?
+    {
+        moment.write(&mut out, false);
+        return Ok((out.into(), tag));
+    }
+    let text = match text.is_ascii() {
+        true if rules.ignore_case => text.to_ascii_lowercase(),
+        false if rules.ignore_case && rules.normalize => {
+            caseless::default_case_fold_str(&text.nfd().collect::<String>()).nfc().collect()
+        }
+        false if rules.ignore_case => caseless::default_case_fold_str(text),
+        false if rules.normalize => text.nfc().collect(),
+        _ => return Ok((text.as_bytes().into(), tag)),
+    };
+    Ok((text.into_bytes().into(), tag))
+}
+
+/// A column's name without its case and padding.
+pub(crate) fn name_key(name: &str) -> String {
+    caseless::default_case_fold_str(name.trim()).nfc().collect()
+}
