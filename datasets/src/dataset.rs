@@ -1,8 +1,6 @@
 //! An input whose format and columns are known.
 
-use std::path::Path;
-
-use ccf_engine::{Result, Side};
+use ccf_engine::{Resources, Result, Side};
 use serde::{Deserialize, Serialize};
 
 use crate::arrow::{InMemory, ParquetFile};
@@ -12,7 +10,7 @@ use crate::json::Keys;
 use crate::layout::keys_of;
 use crate::options::unset;
 use crate::values::Kind;
-use crate::{Format, Input, Layout, ReadOptions, Records, Rules};
+use crate::{Format, Input, Layout, Records, Rules};
 
 /// What the other side must know of a dataset to agree on a [`Layout`].
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -72,8 +70,8 @@ pub(crate) struct Files {
 
 impl Dataset {
     /// Reads what stands above the records. An input of unknown format follows `other`, the format
-    /// of the other side, or else is lines.
-    pub fn open(input: Input, other: Option<Format>) -> Result<Self> {
+    /// of the other side, or else is lines. JSON Lines is read whole, to find its keys.
+    pub fn open(input: Input, other: Option<Format>, resources: &Resources) -> Result<Self> {
         let format = match (input.format(), other) {
             (Some(format), _) => format,
             (None, Some(other)) if other.is_table() => table_format_by_content(&input, other)?,
@@ -81,7 +79,7 @@ impl Dataset {
         };
         let mut files = Files { format, contents: Vec::new(), json: Keys::default(), input };
         for part in files.input.parts.clone() {
-            let content = files.open_part(&part, &files.input.options.clone())?;
+            let content = files.open_part(&part, resources)?;
             files.contents.push(content);
         }
         let headerless = format.is_csv() && files.input.options.no_header;
@@ -95,11 +93,10 @@ impl Dataset {
     }
 }
 
-/// Opens two local datasets as A and B, with the layout that they agree on.
-pub fn open_pair(paths: [impl AsRef<Path>; 2], options: [&ReadOptions; 2], rules: &Rules) -> Result<[Records; 2]> {
-    let (a, b) = (Input::open(&paths[0], options[0])?, Input::open(&paths[1], options[1])?);
+/// Opens two local inputs as A and B, with the layout that they agree on.
+pub fn open_pair([a, b]: [Input; 2], rules: &Rules, resources: &Resources) -> Result<[Records; 2]> {
     let formats = (a.format(), b.format());
-    let (a, b) = (Dataset::open(a, formats.1)?, Dataset::open(b, formats.0)?);
+    let (a, b) = (Dataset::open(a, formats.1, resources)?, Dataset::open(b, formats.0, resources)?);
     let layout = Layout::agree([a.description(), b.description()], rules)?;
     Ok([Records::new(a, &layout, Side::A), Records::new(b, &layout, Side::B)])
 }
@@ -117,7 +114,8 @@ fn table_format_by_content(input: &Input, other: Format) -> Result<Format> {
 }
 
 impl Files {
-    pub fn open_part(&mut self, part: &Part, options: &ReadOptions) -> Result<Content> {
+    fn open_part(&mut self, part: &Part, resources: &Resources) -> Result<Content> {
+        let options = &self.input.options;
         let text = || Text::detect(part, options.encoding.as_deref(), self.format.is_table());
         Ok(match self.format {
             Format::Parquet => Content::Parquet(ParquetFile::open(part)?),
@@ -125,7 +123,7 @@ impl Files {
             Format::Lines => Content::Text(text()?),
             Format::Jsonl => {
                 let text = text()?;
-                self.json.add_file(part, &text)?;
+                self.json.add_file(part, &text, resources)?;
                 Content::Text(text)
             }
             Format::Csv | Format::Tsv => {

@@ -5,13 +5,14 @@
 //! the bytes that are compared. [`Records::new`] joins the two. [`open_pair`] does all three.
 //!
 //! ```
-//! use ccf_datasets::{Output, Printer, ReadOptions, Rules, open_pair};
+//! use ccf_datasets::{Input, Output, Printer, ReadOptions, Rules, open_pair};
 //! # let directory = tempfile::tempdir()?;
 //! # let (a, b) = (directory.path().join("a.csv"), directory.path().join("b.jsonl"));
 //! std::fs::write(&a, "id;Name\n1;Ada\n2;Bo\n")?;
 //! std::fs::write(&b, r#"{"name": "Ada", "id": 1}"#)?;
 //!
-//! let [a, b] = open_pair([&a, &b], [&ReadOptions::default(); 2], &Rules::default())?;
+//! let inputs = [Input::open(a, &ReadOptions::default())?, Input::open(b, &ReadOptions::default())?];
+//! let [a, b] = open_pair(inputs, &Rules::default(), &Default::default())?;
 //! let outcome = ccf_engine::reconcile(&a, &b, &Default::default())?;
 //!
 //! let mut text = Vec::new();

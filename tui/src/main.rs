@@ -1,1 +1,5 @@
-fn main() {}
+//! The `ccf` command.
+
+fn main() -> std::process::ExitCode {
+    ccf::run(std::env::args_os()).into()
+}

@@ -23,7 +23,7 @@ const MAX_DIRECTORY_DEPTH: usize = 32;
 /// A file, a directory of part files, a pipe, or `-` for standard input, before its rows are looked at.
 ///
 /// A pipe is copied to a temporary file here, because records are read twice.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Input {
     pub(crate) path: PathBuf,
     pub(crate) parts: Vec<Part>,
@@ -61,6 +61,11 @@ impl Input {
     /// The format, if the options, the name or the first bytes tell it.
     pub fn format(&self) -> Option<Format> {
         self.format
+    }
+
+    /// Whether it is the copy of a pipe. To read it again, keep a clone: the pipe is empty now.
+    pub fn is_copy(&self) -> bool {
+        !self.parts.iter().all(Part::is_named)
     }
 
     /// The files that will be read.

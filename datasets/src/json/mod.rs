@@ -1,20 +1,18 @@
 //! JSON Lines. The keys of the objects are the columns.
 
+mod keys;
 mod value;
 
 pub(crate) use value::{canonical, is_literal, write_string};
 
 use ahash::AHashMap;
-use ccf_engine::Result;
 
+use crate::MAX_RECORD_BYTES;
 use crate::dataset::Column;
-use crate::input::{Chunk, Chunker, Part, Text};
 use crate::lines::{TOO_LONG, Terminator};
 use crate::record::{Span, Tag};
-use crate::records::{Problem, Visit, locate};
+use crate::records::{Problem, Visit};
 use crate::shaper::{Scratch, Shaper};
-use crate::values::Kind;
-use crate::{MAX_COLUMNS, MAX_RECORD_BYTES};
 
 pub(crate) const LINES: Terminator = Terminator(b'\n');
 /// The column of a line that is not an object.
@@ -52,46 +50,6 @@ fn members<'a>(line: &'a [u8], mut visit: impl FnMut(&str, &'a str) -> Result<()
 }
 
 impl Keys {
-    /// Adds the keys of a file. JSON has no header, so that takes a pass over all of it.
-    pub fn add_file(&mut self, part: &Part, text: &Text) -> Result<()> {
-        let (mut chunker, mut chunk, mut rows) = (Chunker::new(part, text, &LINES)?, Chunk::default(), 0);
-        let mut only_arrays = true;
-        while chunker.next(&mut chunk)? {
-            let utf8 = text.to_utf8(chunk.text(), chunk.line);
-            for (offset, line) in lines(&utf8).filter(|line| !line.1.trim_ascii().is_empty()) {
-                let mut next = 0;
-                members(line, |key, value| self.note(key, value, &mut next))
-                    .map_err(|problem| locate(part, &LINES, &chunk, &utf8, (offset, problem)))?;
-                only_arrays &=
-                    line.trim_ascii().strip_prefix(b"[").is_some_and(|rest| rest.trim_ascii().starts_with(b"{"));
-                rows += 1;
-            }
-        }
-        if rows == 1 && only_arrays {
-            return Err(part.error(
-                "this is one JSON array, and JSON Lines has one object on each line; `jq -c '.[]'` converts it",
-            ));
-        }
-        text.check_guess(part)
-    }
-
-    fn note(&mut self, key: &str, value: &str, next: &mut usize) -> Result<(), String> {
-        let column = self.position(key, next).unwrap_or(self.columns.len());
-        if column == MAX_COLUMNS {
-            return Err(format!("more than the limit of {MAX_COLUMNS} different keys"));
-        }
-        if column == self.columns.len() {
-            self.positions.insert(key.into(), column);
-            self.columns.push(Column { name: key.into(), kind: Kind::Untyped });
-            self.tags.push([false; 4]);
-        }
-        self.tags[column][value::tag(value) as usize] = true;
-        if value.starts_with(['[', '{']) {
-            self.columns[column].kind = Kind::Json;
-        }
-        Ok(())
-    }
-
     /// Keys mostly come in the same order, so the column after the last one is tried first.
     #[inline]
     fn position(&self, key: &str, next: &mut usize) -> Option<usize> {

@@ -16,7 +16,7 @@ pub struct Lock {
 
 impl Lock {
     pub(super) fn take(input: &Input, write: bool) -> Result<Self> {
-        if !input.parts.iter().all(|part| part.is_named()) {
+        if input.is_copy() {
             return Ok(Self { _file: None });
         }
         let failed = |cause| Error::io(format!("cannot lock {}", input.path.display()), cause);

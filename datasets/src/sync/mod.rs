@@ -8,7 +8,7 @@ pub use guard::Lock;
 
 use std::path::Path;
 
-use ccf_engine::{Error, Plan, Result, StagedFile};
+use ccf_engine::{Error, Plan, Resources, Result, StagedFile};
 
 use crate::dataset::{Content, Files, Store};
 use crate::input::Part;
@@ -76,7 +76,7 @@ impl Records {
             let unfaithful = |detail: String| {
                 Error::Data(format!("{} cannot hold the new rows faithfully: {detail}", files.input.path.display()))
             };
-            let verified = self.reopened(files, parts).and_then(|written| plan.verify(&written));
+            let verified = self.reopened(files, parts, plan.resources()).and_then(|written| plan.verify(&written));
             match self.check_unchanged().map(|()| verified)? {
                 Ok(true) => {}
                 Ok(false) => return Err(unfaithful("they would read back as other records".into())),
@@ -90,8 +90,8 @@ impl Records {
     }
 
     /// These parts, detected anew as the next run would detect them.
-    fn reopened(&self, files: &Files, parts: Vec<Part>) -> Result<Self> {
-        let mut dataset = Dataset::open(Input::of_parts(&files.input, parts, files.format), None)?;
+    fn reopened(&self, files: &Files, parts: Vec<Part>, resources: &Resources) -> Result<Self> {
+        let mut dataset = Dataset::open(Input::of_parts(&files.input, parts, files.format), None, resources)?;
         dataset.description.headerless = self.dataset.description.headerless;
         let mut layout = self.layout.clone();
         if self.dataset.description.columns.is_empty() {

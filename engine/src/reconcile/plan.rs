@@ -87,6 +87,11 @@ impl Plan {
         self.mode.changes(&self.differences.summary(), self.side).1
     }
 
+    /// The threads and memory of the run that it comes from.
+    pub fn resources(&self) -> &crate::Resources {
+        &self.differences.resources
+    }
+
     /// Whether the next copy of a record stays. Ask once for every row, in order: the first copies stay.
     #[inline]
     pub fn keeps(&mut self, record: &[u8]) -> bool {

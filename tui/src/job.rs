@@ -1,0 +1,225 @@
+//! A run from opening the datasets to writing them: the one path of `diff`, `sync` and the dashboard.
+
+use std::ffi::OsStr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail, ensure};
+use ccf_datasets::{Dataset, Input, Layout, Lock, ReadOptions, Records, Rewrite, open_pair};
+use ccf_engine::{Mode, Options, Outcome, Resources, SavedFilter, Side, reconcile};
+use parking_lot::Mutex;
+
+use crate::cli::CompareArgs;
+use crate::commands::filter::{Contents, open_filter};
+use crate::location::Location;
+use crate::remote::Remote;
+
+/// What to compare, and how.
+#[derive(Clone, Debug)]
+pub struct Job {
+    pub locations: [Location; 2],
+    pub arguments: CompareArgs,
+    /// The copies of pipes, which a clone of the job reads when it runs again.
+    copies: [Arc<Mutex<Option<Input>>>; 2],
+}
+
+/// One side, open.
+enum End {
+    Local(Box<Records>, Option<Lock>),
+    Remote(Box<Remote>),
+    Saved(Box<SavedFilter>),
+}
+
+/// Both sides, open and agreed.
+pub struct Opened {
+    job: Job,
+    ends: [End; 2],
+    pub layout: Layout,
+    resources: Resources,
+    began: Instant,
+}
+
+/// A finished run. Its sides are still open, so its result can be applied.
+pub struct Compared {
+    pub job: Job,
+    ends: [End; 2],
+    pub layout: Layout,
+    pub outcome: Outcome,
+    /// What was detected on each side.
+    pub notes: [Vec<String>; 2],
+    pub threads: usize,
+    pub time: Duration,
+}
+
+/// Whether a mode may write to a side.
+pub fn writes(mode: Mode, side: Side) -> bool {
+    mode != Mode::Mirror || side == Side::B
+}
+
+impl Job {
+    pub fn new(given: [&OsStr; 2], arguments: CompareArgs) -> Result<Self> {
+        let locations = [Location::parse(given[0])?, Location::parse(given[1])?];
+        ensure!(
+            !locations.iter().all(|side| side.host.is_some()),
+            "only one of A and B can be on another host; run ccf on one of the two"
+        );
+        ensure!(!locations.iter().all(Location::is_stdin), "only one of A and B can be standard input");
+        if let Some(report) =
+            arguments.report.as_ref().filter(|report| locations.iter().any(|side| side.is_file(report)))
+        {
+            bail!("the report would overwrite {}", report.display());
+        }
+        arguments.options().check()?;
+        Ok(Self { locations, arguments, copies: Default::default() })
+    }
+
+    pub fn is_remote(&self) -> bool {
+        self.locations.iter().any(|side| side.host.is_some())
+    }
+
+    fn input(&self, side: Side, reading: &ReadOptions) -> Result<Input> {
+        let mut copy = self.copies[side.index()].lock();
+        let input = copy.clone().map_or_else(|| Input::open(&self.locations[side.index()].path, reading), Ok)?;
+        *copy = input.is_copy().then(|| input.clone());
+        Ok(input)
+    }
+
+    /// With a `mode`, the sides are locked for a sync before they are read.
+    pub fn open(&self, resources: Resources, mode: Option<Mode>) -> Result<Opened> {
+        let (began, rules) = (Instant::now(), self.arguments.rules.rules());
+        let reading = Side::BOTH.map(|side| self.arguments.input.options(side));
+        let find =
+            |test: fn(&Location) -> bool| Side::BOTH.into_iter().find(|side| test(&self.locations[side.index()]));
+        let local = |records: Records| End::Local(Box::new(records), None);
+        let (layout, ends);
+        if let Some(saved) = find(is_saved_filter) {
+            let data = &self.locations[saved.other().index()];
+            ensure!(mode.is_none(), "a saved filter holds no records, so it cannot be synced");
+            let filter = open_filter(&self.locations[saved.index()].path, &resources)?;
+            ensure!(
+                data.host.is_none() && !is_saved_filter(data),
+                "a saved filter can be compared only with a dataset on this host"
+            );
+            let contents = Contents::of(&filter)?;
+            ensure!(
+                rules == Default::default() || rules == contents.rules,
+                "the filter was built with other options for comparing; leave them out, and its own apply"
+            );
+            let input = self.input(saved.other(), &contents.reading(reading[saved.other().index()].clone()))?;
+            let records = contents.records(input, &resources)?;
+            layout = records.layout().clone();
+            ends = saved.order(End::Saved(Box::new(filter)), local(records));
+        } else if let Some(far) = find(|side| side.host.is_some()) {
+            let near = far.other();
+            let input = self.input(near, &reading[near.index()])?;
+            let (mut remote, theirs) = Remote::open(self, far, input.format(), mode, resources.control())?;
+            let dataset = Dataset::open(input, Some(theirs.format()), &resources)?;
+            layout = Layout::agree(near.order(dataset.description(), &theirs), &rules)?;
+            remote.agree(dataset.description())?;
+            ends = near.order(local(Records::new(dataset, &layout, near)), End::Remote(Box::new(remote)));
+        } else {
+            let pair =
+                open_pair([self.input(Side::A, &reading[0])?, self.input(Side::B, &reading[1])?], &rules, &resources)?;
+            layout = pair[0].layout().clone();
+            ends = pair.map(local);
+        }
+        let mut opened = Opened { job: self.clone(), ends, layout, resources, began };
+        mode.map_or(Ok(()), |mode| self.lock(&mut opened.ends, mode))?;
+        Ok(opened)
+    }
+
+    fn lock(&self, ends: &mut [End; 2], mode: Mode) -> Result<()> {
+        // One file cannot be locked twice.
+        let same = self.locations[0].host.is_none() && self.locations[1].is_file(&self.locations[0].path);
+        for (side, end) in Side::BOTH.into_iter().zip(ends).skip(usize::from(same)) {
+            if let End::Local(records, lock @ None) = end {
+                *lock = Some(records.lock(writes(mode, side))?);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// By its first bytes; or by its name, so that a damaged one is not read as lines.
+fn is_saved_filter(location: &Location) -> bool {
+    location.host.is_none()
+        && (SavedFilter::is_filter(&location.path)
+            || location.path.extension().is_some_and(|extension| extension == "ccf"))
+}
+
+impl Opened {
+    /// `options` should come from the job's arguments; this adds the resources.
+    pub fn compare(self, options: Options) -> Result<Compared> {
+        let Self { job, mut ends, layout, resources, began } = self;
+        let (threads, options) = (resources.threads(), options.resources(resources));
+        let outcome = match &mut ends {
+            [End::Local(a, _), End::Local(b, _)] => reconcile(&**a, &**b, &options)?,
+            [End::Local(a, _), End::Remote(b)] => b.compare(a, Side::A, &options)?,
+            [End::Remote(a), End::Local(b, _)] => a.compare(b, Side::B, &options)?,
+            [End::Local(a, _), End::Saved(b)] => b.compare(&**a, Side::A)?,
+            [End::Saved(a), End::Local(b, _)] => a.compare(&**b, Side::B)?,
+            _ => bail!("one of A and B must be a dataset on this host"),
+        };
+        let notes = ends.each_ref().map(|end| match end {
+            End::Local(records, _) => records.notes(),
+            End::Remote(remote) => remote.notes.clone(),
+            End::Saved(_) => vec!["saved filter".into()],
+        });
+        Ok(Compared { job, ends, layout, outcome, notes, threads, time: began.elapsed() })
+    }
+}
+
+impl Compared {
+    /// The side that is a saved filter, which makes the result approximate.
+    pub fn saved_side(&self) -> Option<Side> {
+        Side::BOTH.into_iter().find(|side| matches!(self.ends[side.index()], End::Saved(_)))
+    }
+
+    /// The bytes sent and received so far.
+    pub fn traffic(&self) -> (u64, u64) {
+        let remote =
+            self.ends.iter().find_map(|end| if let End::Remote(remote) = end { Some(remote.traffic()) } else { None });
+        remote.unwrap_or((self.outcome.report().bytes_sent, self.outcome.report().bytes_received))
+    }
+
+    /// Writes both sides aside and verifies them, and only then puts either in place.
+    pub fn apply(&mut self, mode: Mode) -> Result<()> {
+        ensure!(self.saved_side().is_none(), "a saved filter holds no records, so it cannot be synced");
+        let (outcome, summary) = (&self.outcome, self.outcome.differences().summary());
+        self.job.lock(&mut self.ends, mode)?;
+        let (mut locals, mut remote) = (Vec::new(), None);
+        for (side, end) in Side::BOTH.into_iter().zip(&mut self.ends) {
+            match end {
+                End::Local(records, _) => locals.push((side, &**records)),
+                End::Remote(far) => remote = Some((side, far)),
+                End::Saved(_) => {}
+            }
+        }
+        let mut prepare = || -> Result<Vec<Rewrite<'_>>> {
+            let rewrites = locals
+                .iter()
+                .map(|(side, records)| records.rewrite(outcome.differences().plan(*side, mode)?))
+                .collect::<Result<Vec<_>, _>>()?;
+            if let Some((side, remote)) = &mut remote {
+                remote.prepare(mode, (mode.changes(&summary, *side) != (0, 0)).then_some(outcome))?;
+            }
+            rewrites.iter().try_for_each(Rewrite::check)?;
+            Ok(rewrites)
+        };
+        let rewrites = prepare().context("nothing was written")?;
+        // The other host goes first: it is the likelier to fail, and then nothing here has changed.
+        let committed = remote
+            .map_or(Ok(()), |(_, remote)| remote.commit())
+            .and_then(|()| Ok(rewrites.into_iter().try_for_each(Rewrite::commit)?));
+        committed.context("the sync stopped with each file wholly old or wholly new; run it again")
+    }
+
+    /// Ends the connection to another host, if there is one.
+    pub fn close(&mut self) {
+        for end in &mut self.ends {
+            if let End::Remote(remote) = end {
+                remote.close();
+            }
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! The `ccf` command as a function, for programs that ship it, such as the Python package.
+//! The libraries behind it are `ccf-engine` and `ccf-datasets`.
+
+mod cli;
+mod commands;
+mod dashboard;
+mod job;
+mod location;
+mod progress;
+mod remote;
+mod report;
+mod signals;
+mod summary;
+mod words;
+
+use std::ffi::OsString;
+use std::io::Write;
+
+use clap::Parser;
+
+/// Runs the command and returns its exit status. The first argument is the program's name.
+///
+/// It takes over the process's signals and standard streams, so call it once, as `main` would.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let command = match cli::Cli::try_parse_from(arguments) {
+        Ok(cli) => cli.command,
+        Err(usage) => {
+            let _ = usage.print();
+            return if usage.use_stderr() { 2 } else { 0 };
+        }
+    };
+    match signals::install().and_then(|()| commands::run(command)) {
+        Ok(status) => status,
+        Err(error) if commands::is_closed_pipe(&error) => 0,
+        Err(error) => {
+            let style = anstyle::AnsiColor::Red.on_default().bold();
+            let _ = writeln!(anstream::stderr(), "{style}ccf:{style:#} {}", words::error(&error));
+            2
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! Numbers and names as people read them.
+
+use std::time::Duration;
+
+use ccf_datasets::escape;
+
+/// `1,234,567`.
+pub fn count(number: u64) -> String {
+    indicatif::HumanCount(number).to_string()
+}
+
+/// `1 row`, `2 rows`.
+pub fn plural(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", count(number), if number == 1 { "" } else { "s" })
+}
+
+/// `12.3 MB`.
+pub fn bytes(number: u64) -> String {
+    bytesize::ByteSize(number).display().si().to_string()
+}
+
+pub fn seconds(time: Duration) -> String {
+    match time.as_secs_f64() {
+        short if short < 1.0 => format!("{:.0} ms", short * 1000.0),
+        long if long < 100.0 => format!("{long:.2} s"),
+        long => format!("{long:.0} s"),
+    }
+}
+
+/// `85.3%`.
+pub fn percent(share: f64) -> String {
+    format!("{:.1}%", share * 100.0)
+}
+
+/// An expected number, which may be far below one.
+pub fn expected(number: f64) -> String {
+    match number {
+        0.0 => "0".into(),
+        ..0.01 => format!("{number:.1e}"),
+        ..100.0 => format!("{number:.2}"),
+        _ => count(number.round() as u64),
+    }
+}
+
+/// An error's whole message. It may quote a file's name or contents, so it is escaped.
+pub fn error(error: &anyhow::Error) -> String {
+    escape(format!("{error:#}").as_bytes()).into_owned()
+}

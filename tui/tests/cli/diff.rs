@@ -1,0 +1,163 @@
+use std::io::Write;
+
+use crate::{Place, Ran};
+
+const METHODS: [&str; 4] = ["auto", "query", "decode", "sketch"];
+
+#[test]
+fn lines_are_their_bytes_whatever_their_ends() {
+    let cases: [(&[u8], &[u8], &[u8]); 9] = [
+        (b"r\nr\nr\nr\nr\n", b"r\nr\n", b"5\t2\tr\n"),
+        (b"u\nv\nv\nu\n", b"v\nu\nu\nv\n", b""),
+        (b"z\nz\n", b"w\nw\n", b"0\t2\tw\n2\t0\tz\n"),
+        (b"caf\xE9\n", b"caf\xE8\n", b"0\t1\tcaf\xE8\n1\t0\tcaf\xE9\n"),
+        (b"\xEF\xBB\xBFa\r\nb", b"b\na\n", b""),
+        (b"a\n\n", b"a\n", b"1\t0\t\n"),
+        (b"", b"\n", b"0\t1\t\n"),
+        (b"a\r\r\n", b"a\n", b"0\t1\ta\n1\t0\ta\r\n"),
+        (b"\xFF\xFE\xE9\0\r\0\n\0", "é\n".as_bytes(), b""),
+    ];
+    for (a, b, rows) in cases {
+        let place = Place::with(&[("a", a), ("b", b)]);
+        for method in METHODS {
+            assert_eq!(
+                place.run(&format!("ccf diff a b --method {method}")).exits((!rows.is_empty()).into()).bytes,
+                rows
+            );
+        }
+    }
+}
+
+#[test]
+fn generated_pairs_give_their_true_difference_for_every_setting() {
+    let place = Place::with(&[]);
+    for (extension, options) in [
+        ("log", "--distinct 20000"),
+        ("csv", "--distribution zipf --max-count 9000 --distinct 6000"),
+        ("u32", "--distribution paper --distinct 9000"),
+        ("bin", "--format nul --distribution uniform --distinct 300"),
+    ] {
+        place
+            .run(&format!("ccf generate a.{extension} b.{extension} --truth truth --force --overlap 0.8 {options}"))
+            .exits(0);
+        let format = if extension == "bin" { "--format nul" } else { "" };
+        for settings in [
+            "",
+            "--method query --threads 1",
+            "--method sketch --memory 0",
+            "--fingerprint-bits 4 --counter-bits 5 --slots 2 --threads 5",
+        ] {
+            assert!(
+                place.run(&format!("ccf diff a.{extension} b.{extension} {format} {settings}")).exits(1).bytes
+                    == place.read("truth"),
+                "{extension} {settings}"
+            );
+        }
+    }
+    place.run("ccf generate a.log new.log").fails("a.log exists");
+    place.run("ccf generate same same").fails("being written already");
+}
+
+#[test]
+fn pipes_and_standard_input_are_read() {
+    let place = Place::with(&[("a", b"x\ny\n"), ("a.csv", b"p,q\n1,2\n")]);
+    place.run("echo x | ccf diff a -").exits(1).prints("1\t0\ty\n");
+    place.run("ccf diff <(sort -r a) <(gzip < a)").exits(0);
+    place.run("printf 'q;p\\n2;1\\n' | ccf diff - a.csv").exits(0).says("semicolons");
+    place.run("ccf diff - -").fails("only one of A and B");
+}
+
+#[test]
+fn the_report_has_the_figures_of_the_contract() {
+    let place = Place::with(&[]);
+    place.run("ccf diff $SAMPLES/a.log $SAMPLES/b.log --report r.json --accuracy --method query --threads 3 --seed 5 --fingerprint-bits 6").exits(1);
+    let report = place.json("r.json");
+    for name in ["only_a", "only_b", "more_in_a", "more_in_b"] {
+        assert_eq!(report[name], 5);
+    }
+    assert_eq!(
+        [&report["method"], &report["exact"], &report["threads"], &report["seed"]].map(ToString::to_string),
+        ["\"query\"", "true", "3", "5"]
+    );
+    for pointer in [
+        "/rounds",
+        "/bytes_sent",
+        "/bytes_received",
+        "/single_round_accuracy",
+        "/phase_seconds/read",
+        "/a/records",
+        "/b/occupancy",
+        "/a/kicks",
+        "/b/collisions",
+    ] {
+        assert!(report.pointer(pointer).unwrap().as_f64().unwrap() > 0.0, "{pointer}");
+    }
+    assert!(report["simd"].is_string());
+    place.run("ccf diff r.json $SAMPLES/a.log --report r.json").fails("would overwrite");
+}
+
+#[test]
+fn bad_input_names_its_cause() {
+    let place = Place::with(&[
+        ("a", b"x\n"),
+        ("odd.u32", b"12345"),
+        ("cut.gz", b"\x1f\x8b\x08\0\0\0"),
+        ("book.xlsx", b"PK\x03\x04...."),
+    ]);
+    place.run("ccf diff a missing").fails("cannot open missing: No such file");
+    place.run("mkdir empty && ccf diff a empty").fails("empty is a directory with no data files");
+    place.run("ccf diff odd.u32 odd.u32").fails("not a multiple of 4");
+    place.run("ccf diff a cut.gz").fails("cut.gz: the gzip archive is truncated");
+    place.run("ccf diff a book.xlsx").fails("save it as CSV");
+    place.run("ccf diff a a --fingerprint-bits 57").fails("from 4 to 56");
+    place.run("ccf diff a a --key id").fails("have no columns");
+    place.run("ccf diff a $'\\e[2J'").fails("\\x1B[2J");
+    place.run("echo y | TMPDIR=/nowhere ccf diff a -").fails("temporary file in /nowhere");
+}
+
+#[test]
+fn a_record_may_have_64_mib_and_no_more() {
+    let line = |len: usize| [&b"first\n"[..], &vec![b'x'; len], b"\r\nlast"].concat();
+    let place = Place::with(&[("most", &line(64 << 20)), ("over", &line((64 << 20) + 1)), ("small", b"last\nfirst\n")]);
+    assert_eq!(place.run("ccf diff most small").exits(1).bytes.len(), (64 << 20) + 5);
+    place.run("ccf diff small over").fails("over: line 2: a record is longer than the limit of 64 MiB");
+    place
+        .run("ccf diff small over --encoding latin1")
+        .fails("over: line 2: a record is longer than the limit of 64 MiB");
+}
+
+#[test]
+fn a_file_that_changes_during_the_run_is_an_error() {
+    for (change, how) in [(&b"x\n"[..], "it shrank"), (b"x\ny\nz\n", "it grew")] {
+        let place = Place::with(&[("a", b"x\ny\n")]);
+        // A is opened before B is read, and more than a pipe holds is taken only by that read.
+        let mut child = place.command("ccf diff a -").spawn().unwrap();
+        let mut pipe = child.stdin.take().unwrap();
+        pipe.write_all(&vec![b'\n'; 2 << 20]).unwrap();
+        place.write("a", change);
+        drop(pipe);
+        Ran::of(child).fails(&format!("a changed while it was being read: {how}")).prints("");
+    }
+}
+
+#[test]
+fn a_closed_pipe_is_quiet_and_a_full_disk_is_not() {
+    let place = Place::with(&[]);
+    place.run("ccf generate a b --overlap 0 --distinct 20000").exits(0);
+    assert_eq!(place.run("ccf diff a b | head -n 1 > /dev/null; exit ${PIPESTATUS[0]}").exits(1).err, "");
+    place.run("ulimit -f 8; ccf diff a b > out").fails("cannot write the differences");
+}
+
+#[test]
+fn help_completions_and_the_manual_are_there() {
+    let place = Place::with(&[]);
+    for (command, text) in [
+        ("--help", "Examples:"),
+        ("diff --help", "Exit status"),
+        ("completions bash", "--fingerprint-bits"),
+        ("man", ".TH ccf 1"),
+    ] {
+        assert!(place.run(&format!("ccf {command}")).exits(0).out.contains(text), "{command}");
+    }
+    assert!(place.run("ccf man pages && cat pages/ccf-filter-build.1").exits(0).out.contains("capacity"));
+}

@@ -1,0 +1,83 @@
+use crate::Place;
+
+#[test]
+fn build_query_remove_and_merge() {
+    let place = Place::with(&[("a", b"x\nx\ny\n"), ("b", b"x\nz\n"), ("all", b"x\ny\nz\n")]);
+    place.run("ccf filter build a -o a.ccf --seed 9 && ccf filter build b -o b.ccf --like a.ccf").exits(0);
+    place.run("ccf filter query a.ccf all").prints("2\tx\n1\ty\n0\tz\n");
+    place.run("ccf filter merge a.ccf b.ccf -o a.ccf && ccf filter query a.ccf < all").prints("3\tx\n1\ty\n1\tz\n");
+    place.run("ccf filter remove a.ccf b && ccf filter query a.ccf all").prints("2\tx\n1\ty\n0\tz\n");
+    place.run("ccf filter remove a.ccf all").fails("no copy of \"z\" left to remove, so nothing was removed");
+    place.run("echo x | ccf filter remove a.ccf --all && ccf filter query a.ccf all").prints("0\tx\n1\ty\n0\tz\n");
+    place.run("ccf filter verify a.ccf && ccf filter info a.ccf --json > info").exits(0);
+    assert_eq!(["records", "seed"].map(|name| place.json("info")[name].as_u64()), [Some(1), Some(9)]);
+    place
+        .run("ccf filter build b -o other.ccf && ccf filter merge a.ccf other.ccf -o c.ccf")
+        .fails("one has seed 9 and the other 0");
+    place.run("ccf filter build a.ccf -o a").fails("a exists and is not a filter");
+    place.run("seq 1000 | ccf filter build - -o small.ccf --capacity 10").fails("larger capacity");
+    assert_eq!(place.leftovers(), [""; 0]);
+}
+
+#[test]
+fn a_diff_against_a_saved_filter_says_that_it_is_approximate() {
+    let place = Place::with(&[("today", b"x\nx\ny\nw\n"), ("old", b"x\nz\nw\n"), ("part", b"x\n")]);
+    place.run("ccf filter build old -o old.ccf").exits(0);
+    place
+        .run("ccf diff today old.ccf --report r")
+        .exits(1)
+        .prints("2\t1\tx\n1\t0\ty\n")
+        .says("Approximate")
+        .says("only B has: about 1 row");
+    assert_eq!(place.json("r")["exact"], false);
+    place.run("ccf diff old.ccf today").prints("1\t2\tx\n0\t1\ty\n");
+    place.run("ccf diff old old.ccf").exits(0);
+    place.run("ccf diff part old.ccf").exits(1).prints("");
+    place.run("ccf diff old.ccf old.ccf").fails("only with a dataset");
+    place.run("ccf sync today old.ccf").fails("cannot be synced");
+}
+
+#[test]
+fn a_damaged_filter_is_refused_by_every_command() {
+    let place = Place::with(&[("a", b"x\n")]);
+    place.run("ccf filter build a -o a.ccf").exits(0);
+    let mut bytes = place.read("a.ccf");
+    place.write("cut.ccf", &bytes[..4096]);
+    bytes[4100] ^= 1;
+    place.write("bad.ccf", bytes);
+    for command in
+        ["diff a {}", "filter query {} a", "filter verify {}", "filter remove {} a", "filter merge a.ccf {} -o c.ccf"]
+    {
+        for (file, cause) in [
+            ("cut.ccf", "cut.ccf: the filter is truncated"),
+            ("bad.ccf", "bad.ccf: the filter is corrupt"),
+            ("gone.ccf", "No such file"),
+        ] {
+            place.run(&format!("ccf {}", command.replace("{}", file))).fails(cause);
+        }
+    }
+    place.run("ccf filter info .").fails("is a directory");
+}
+
+/// These files stand for what users have saved. They pin the note and the bytes of a table's records.
+#[test]
+fn version_1_filters_of_tables_still_answer() {
+    let place = Place::with(&[
+        ("t.csv", b"id,Name\n1,\" Ada \"\n2,\x01\n"),
+        (
+            "t.jsonl",
+            br#"{"n":1.50,"s":"1","z":null,"o":{"b":[1],"a":"\u00e9"}}
+{"n":2}"#,
+        ),
+        ("other.csv", b"name;ID\nada;1\nBo;2\n"),
+    ]);
+    let golden = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden");
+    for (data, rules) in [("csv", "--trim --ignore-case"), ("jsonl", "")] {
+        place
+            .run(&format!("ccf filter build t.{data} -o new.ccf {rules} && cmp new.ccf {golden}/v1-{data}.ccf"))
+            .exits(0);
+        place.run(&format!("ccf diff t.{data} {golden}/v1-{data}.ccf")).exits(0);
+    }
+    place.run(&format!("ccf filter query {golden}/v1-csv.ccf other.csv")).prints("count,id,Name\n1,1,ada\n0,2,bo\n");
+    place.run(&format!("ccf filter query {golden}/v1-csv.ccf t.jsonl")).fails("built from csv");
+}
