@@ -12,6 +12,9 @@ use crate::{Format, MAX_RECORD_BYTES};
 pub(crate) const TOO_LONG: &str =
     "a record is longer than the limit of 64 MiB; check --format, and look for a quote left open";
 
+/// Bytes that are searched for ends at a time.
+const STRETCH: usize = 1024;
+
 /// Records that end with this byte. A CR before an LF belongs to the end, not to the record.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Terminator(pub u8);
@@ -58,63 +61,62 @@ impl Terminator {
         })
     }
 
+    /// Lists where the records end that end within `text[from..]`, for one stretch.
+    #[inline(always)]
+    fn find_ends<'e>(self, text: &[u8], from: usize, ends: &'e mut [usize; STRETCH + 1]) -> &'e [usize] {
+        let (windows, rest) = text[from..text.len().min(from + STRETCH)].as_chunks::<64>();
+        let mut found = 0;
+        for (window, base) in windows.iter().zip((from + 1..).step_by(64)) {
+            let mut mask = self.mask(window);
+            // Most windows have one end or none, which must not cost a branch.
+            loop {
+                ends[found] = base + mask.trailing_zeros() as usize;
+                found += usize::from(mask != 0);
+                mask &= mask.wrapping_sub(1);
+                if mask == 0 {
+                    break;
+                }
+            }
+        }
+        for (&byte, end) in rest.iter().zip(from + 64 * windows.len() + 1..) {
+            ends[found] = end;
+            found += usize::from(byte == self.0);
+        }
+        &ends[..found]
+    }
+
+    /// The number of ends in a whole stretch.
+    #[inline(always)]
+    fn count_ends(self, stretch: &[u8; STRETCH]) -> usize {
+        // A match is -1 in its lane, and no lane gets more than 64 of them.
+        let lanes =
+            stretch.as_chunks::<16>().0.iter().map(|&bytes| u8x16::from_array(bytes).simd_eq(u8x16::splat(self.0)));
+        lanes.fold(u8x16::ZERO, |sums, found| sums - found).to_array().into_iter().map(usize::from).sum()
+    }
+
     /// Gives the sink the records of `text` that it wants.
     pub fn feed(self, text: &[u8], sink: &mut Sink<'_>) {
-        let (windows, rest) = text.as_chunks::<64>();
-        let mut last = [!self.0; 64];
-        last[..rest.len()].copy_from_slice(rest);
-        let masks = windows.iter().chain([&last]).map(|window| self.mask(window)).zip((0..).step_by(64));
-        let unended =
-            if sink.wants_all() { self.feed_all(text, masks, sink) } else { self.feed_few(text, masks, sink) };
-        if unended < text.len() {
-            sink.push(&text[unended..]);
-        }
-    }
-
-    /// Returns where the last record that has an end ends.
-    #[inline(always)]
-    fn feed_all(self, text: &[u8], masks: impl Iterator<Item = (u64, usize)>, sink: &mut Sink<'_>) -> usize {
-        let mut start = 0;
-        for (mut mask, base) in masks {
-            while mask != 0 {
-                let end = base + mask.trailing_zeros() as usize + 1;
-                sink.push(self.strip(&text[start..end]));
-                (start, mask) = (end, mask & (mask - 1));
-            }
-        }
-        start
-    }
-
-    /// Only counts the ends of the records that are not wanted.
-    #[inline(always)]
-    fn feed_few(self, text: &[u8], masks: impl Iterator<Item = (u64, usize)>, sink: &mut Sink<'_>) -> usize {
-        let Some(mut gap) = sink.gap() else {
-            return text.len();
-        };
-        let (mut start, mut passed) = (0, 0);
-        for (mut mask, base) in masks {
-            let ends = mask.count_ones() as usize;
-            if passed + ends < gap {
-                passed += ends;
+        let (mut start, mut ends) = (0, [0; STRETCH + 1]);
+        for from in (0..text.len()).step_by(STRETCH) {
+            let Some(gap) = sink.gap() else {
+                return;
+            };
+            // Where no wanted record ends or begins, the ends need only be counted.
+            let counted = text[from..].first_chunk().filter(|_| gap > 0).map(|stretch| self.count_ends(stretch));
+            if let Some(passed) = counted.filter(|&passed| passed < gap) {
+                sink.skip(passed);
                 continue;
             }
-            while mask != 0 {
-                let end = base + mask.trailing_zeros() as usize + 1;
-                if passed == gap {
-                    sink.skip(gap);
-                    sink.push(self.strip(&text[start..end]));
-                    let Some(next_gap) = sink.gap() else {
-                        return text.len();
-                    };
-                    (gap, passed) = (next_gap, 0);
-                } else {
-                    passed += 1;
-                }
-                (start, mask) = (end, mask & (mask - 1));
+            let mut ends = self.find_ends(text, from, &mut ends);
+            if let Some(&end) = ends[..gap.min(ends.len())].last() {
+                sink.skip(gap.min(ends.len()));
+                (start, ends) = (end, &ends[gap.min(ends.len())..]);
             }
+            sink.push_all(ends.iter().map(|&end| self.strip(&text[std::mem::replace(&mut start, end)..end])));
         }
-        sink.skip(passed);
-        start
+        if start < text.len() {
+            sink.push(&text[start..]);
+        }
     }
 
     /// The position in `text` of a record that is too long, if there is one.

@@ -7,7 +7,12 @@ use twox_hash::{XxHash3_64, XxHash3_128};
 /// The 128-bit identity of a record under a seed.
 #[inline(always)]
 pub(crate) fn hash_record(record: &[u8], seed: u64) -> u128 {
-    XxHash3_128::oneshot_with_seed(seed, record)
+    // Both crates give the same value. One is half again as fast for typical lines; the other for
+    // very short records, and for long ones, where it picks a vector kernel at run time.
+    match record.len() {
+        17..=240 => xxhash_rust::xxh3::xxh3_128_with_seed(record, seed),
+        _ => XxHash3_128::oneshot_with_seed(seed, record),
+    }
 }
 
 pub(crate) fn checksum(bytes: &[u8], seed: u64) -> u64 {

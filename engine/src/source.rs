@@ -213,6 +213,19 @@ impl Sink<'_> {
         }
     }
 
+    /// Gives the next records. It is faster than one [`push`](Self::push) after another.
+    #[inline(always)]
+    pub fn push_all<'r>(&mut self, records: impl Iterator<Item = &'r [u8]>) {
+        if self.selective || self.keep_records {
+            return records.for_each(|record| self.push(record));
+        }
+        let seed = self.seed;
+        self.block.hashes.extend(records.map(
+            #[inline(always)]
+            |record| hash_record(record, seed),
+        ));
+    }
+
     fn end_block(&mut self) -> Result<()> {
         let Some(size) = self.size else {
             return Ok(());

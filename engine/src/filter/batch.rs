@@ -3,39 +3,17 @@
 //! for any number of threads and any batch size.
 
 use ahash::AHashMap;
-use bytemuck::Pod;
 
-use super::bucket::{Kernel, with_kernel};
+use super::bucket::{Kernel, Line, with_kernel};
 use super::insert::Refusal;
+use super::partition::{Item, PIECE, Piece, Sorter, gather};
 use super::shard::ShardMut;
 use super::{Filter, Geometry};
-use crate::hash::scale;
 use crate::storage::{Region, prefetch};
-use crate::{Key, Resources, Result, ToKey};
+use crate::{Resources, Result, ToKey};
 
-/// Keys that one worker partitions at a time, within its cache.
-const PIECE: usize = 1 << 16;
-/// How many keys ahead buckets are prefetched.
-const AHEAD: usize = 12;
-
-/// A key to insert, with its count.
-pub(crate) trait Item: Pod + Send + Sync {
-    fn parts(self) -> (Key, u64);
-}
-
-impl Item for Key {
-    #[inline(always)]
-    fn parts(self) -> (Key, u64) {
-        (self, 1)
-    }
-}
-
-impl Item for [u64; 2] {
-    #[inline(always)]
-    fn parts(self) -> (Key, u64) {
-        (Key(self[0]), self[1])
-    }
-}
+/// How many keys ahead buckets are prefetched, when a shard has too few keys to be read whole.
+const AHEAD: usize = 16;
 
 impl Filter {
     /// Adds one copy of each record, using every worker.
@@ -89,18 +67,12 @@ impl Filter {
 /// Room for the partitioned keys of one batch.
 pub(crate) struct Batch(Region);
 
-/// A piece of a batch in the order of shards. Shard `s` has `items[starts[s]..starts[s + 1]]`.
-struct Partitioned<'a, T> {
-    items: &'a mut [T],
-    starts: Vec<u32>,
-}
-
 impl Batch {
     /// Every batch brings the whole table through the cache, so it should have a few keys for each
     /// line of the table, as far as the memory budget allows.
     pub fn good_size(filter: &Filter) -> usize {
         let lines = filter.geometry().table_bytes() / 64;
-        (2 * lines).min(filter.resources.budget.limit() / 256).min(1 << 24).max(PIECE as u64 * 4) as usize
+        (2 * lines).min(filter.resources.budget.limit() / 256).min(1 << 24).max(PIECE as u64 * 8) as usize
     }
 
     pub fn new(items: usize, item_bytes: usize, resources: &Resources) -> Result<Self> {
@@ -122,24 +94,19 @@ impl Batch {
         for (_, len) in pieces {
             let items;
             (items, room) = room.split_at_mut(*len);
-            partitioned.push(Partitioned { items, starts: Vec::new() });
+            partitioned.push(Piece::new(items));
         }
-        resources.fold(pieces.iter().zip(&mut partitioned), Vec::new, |items, ((piece, _), partitioned)| {
-            items.clear();
-            load(piece, items)?;
-            partitioned.fill(items, layout.geometry);
+        resources.fold(pieces.iter().zip(&mut partitioned), Sorter::default, |sorter, ((piece, _), partitioned)| {
+            sorter.items.clear();
+            load(piece, &mut sorter.items)?;
+            partitioned.fill(sorter, layout.geometry.shards, |_, _| ());
             Ok(())
         })?;
         let workers = resources.fold(
             filter.shards_mut(),
             || (Vec::new(), Vec::new()),
             |(items, refused), mut shard| {
-                items.clear();
-                for piece in &partitioned {
-                    items.extend_from_slice(
-                        &piece.items[piece.starts[shard.index] as usize..piece.starts[shard.index + 1] as usize],
-                    );
-                }
+                gather(&partitioned, shard.index, items);
                 with_kernel!(&layout.kernels, |kernel| shard.add_all(kernel, items, refused, give_up));
                 Ok(())
             },
@@ -148,53 +115,65 @@ impl Batch {
     }
 }
 
-impl<T: Item> Partitioned<'_, T> {
-    /// A stable counting sort.
-    fn fill(&mut self, items: &[T], geometry: Geometry) {
-        let shard_of = |item: &T| scale(item.parts().0.0, geometry.shards);
-        // Counting two places up leaves the starts in place once the items are dealt out.
-        let mut starts = vec![0u32; geometry.shards + 2];
-        for item in items {
-            starts[shard_of(item) + 2] += 1;
+impl ShardMut<'_> {
+    /// Gives the same table as one insert after another.
+    #[inline(never)]
+    fn add_all<K: Kernel, T: Item>(
+        &mut self,
+        kernel: &K,
+        mut items: &[T],
+        refused: &mut Vec<(T, Refusal)>,
+        give_up: bool,
+    ) {
+        let cached = super::shard::warm(self.lines, items.len());
+        loop {
+            let (added, new) = match cached {
+                true => add_plain::<K, T, false>(kernel, self.geometry, self.lines, items),
+                false => add_plain::<K, T, true>(kernel, self.geometry, self.lines, items),
+            };
+            self.state.counters.count_plain_inserts(added as u64, new);
+            items = &items[added..];
+            let Some(&item) = items.split_off_first() else {
+                return;
+            };
+            if let Err(refusal) = self.add(kernel, self.geometry.place(item.parts().0), item.parts().1) {
+                refused.push((item, refusal));
+                if give_up {
+                    return;
+                }
+            }
         }
-        for shard in 2..starts.len() {
-            starts[shard] += starts[shard - 1];
-        }
-        for item in items {
-            let next = &mut starts[shard_of(item) + 1];
-            self.items[*next as usize] = *item;
-            *next += 1;
-        }
-        self.starts = starts;
     }
 }
 
-impl ShardMut<'_> {
-    #[inline(never)]
-    fn add_all<K: Kernel, T: Item>(&mut self, kernel: &K, items: &[T], refused: &mut Vec<(T, Refusal)>, give_up: bool) {
-        let geometry = self.geometry;
-        let (mut added, mut new) = (0, 0);
-        for (index, item) in items.iter().enumerate() {
-            if let Some(later) = items.get(index + AHEAD) {
-                for bucket in geometry.place(later.parts().0).buckets {
-                    prefetch(self.lines, kernel.line_of(bucket));
-                }
-            }
-            let (key, count) = item.parts();
-            let place = geometry.place(key);
-            if count == 1
-                && let Some(is_new) = self.add_one_quickly(kernel, place)
-            {
-                added += 1;
-                new += u64::from(is_new);
-            } else if let Err(refusal) = self.add(kernel, place, count) {
-                refused.push((*item, refusal));
-                self.state.counters.count_quick_inserts(std::mem::take(&mut added), std::mem::take(&mut new));
-                if give_up {
-                    break;
-                }
-            }
+/// Adds items as long as each is one copy that takes no kick and no spill. Returns how many it
+/// added, and how many of them took a new slot.
+#[inline(always)]
+fn add_plain<K: Kernel, T: Item, const PREFETCH: bool>(
+    kernel: &K,
+    geometry: Geometry,
+    lines: &mut [Line],
+    items: &[T],
+) -> (usize, u64) {
+    let (mut new, Some(first)) = (0, items.first()) else {
+        return (0, 0);
+    };
+    // The next place is computed before this one is stored to, for the reason in `partition.rs`.
+    let mut place = geometry.place(first.parts().0);
+    for (index, pair) in items.windows(2).enumerate() {
+        if PREFETCH && let Some(later) = items.get(index + AHEAD) {
+            geometry
+                .place(later.parts().0)
+                .buckets
+                .into_iter()
+                .for_each(|bucket| prefetch(lines, kernel.line_of(bucket)));
         }
-        self.state.counters.count_quick_inserts(added, new);
+        let next = geometry.place(pair[1].parts().0);
+        match (pair[0].parts().1 == 1).then(|| kernel.add_one(lines, place.buckets, place.fingerprint)).flatten() {
+            Some(is_new) => new += u64::from(is_new),
+            None => return (index, new),
+        }
+        place = next;
     }
+    (items.len() - 1, new)
 }

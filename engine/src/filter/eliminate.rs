@@ -57,6 +57,7 @@ impl Filter {
 fn label_shard<K: Kernel>(kernel: &K, ours: Shard<'_>, theirs: Shard<'_>, flags: &mut [[u64; 2]]) {
     // Equal slots have equal counts, unless a count goes on in a side table.
     let slots_tell_all = ours.state.spilled.is_empty() && theirs.state.spilled.is_empty();
+    super::shard::warm(theirs.lines, ours.state.counters.occupied as usize);
     let buckets_per_word = 64 / K::SLOTS;
     for (word, flags) in flags.iter_mut().enumerate() {
         let first = word * buckets_per_word;

@@ -7,7 +7,7 @@ pub(crate) const LINE_BYTES: usize = 64;
 const MAX_SHARDS: u64 = 1 << 22;
 const MAX_SHARD_BUCKETS: u64 = 1 << 26;
 /// A shard of this size stays in a core's second-level cache while a worker fills it.
-const CACHED_SHARD_BYTES: usize = 256 << 10;
+pub(super) const CACHED_SHARD_BYTES: usize = 256 << 10;
 
 /// The widths of a slot, and the number of slots in a bucket.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,11 +33,12 @@ impl Widths {
         Err(Error::Setting(problem))
     }
 
-    /// Bits from one slot to the next. Past 57 bits a slot could span nine bytes, so it is padded
-    /// to 64; a line holds as many buckets either way.
+    /// Bits from one slot to the next. A slot is padded to a lane of 32 or 64 bits where a line then
+    /// still holds as many buckets. So a packed slot has at most 51 bits and spans at most 8 bytes.
     pub fn stride(self) -> u32 {
         let bits = self.fingerprint_bits + self.counter_bits;
-        if bits > 57 { 64 } else { bits }
+        let (lane, buckets) = (bits.next_multiple_of(32), |stride: u32| LINE_BYTES as u32 * 8 / (stride * self.slots));
+        if buckets(lane) == buckets(bits) { lane } else { bits }
     }
 
     pub fn buckets_per_line(self) -> usize {
@@ -98,10 +99,12 @@ impl Geometry {
         let slots = u64::from(widths.slots);
         let wanted = capacity.saturating_mul(1000).div_ceil(u64::from(load) * slots).max(1);
         let cached = (CACHED_SHARD_BYTES / LINE_BYTES * widths.buckets_per_line()) as u64;
-        // Small shards waste less in rounding, but chance fills them less evenly.
+        // Small shards waste less in rounding, but chance fills them less evenly, which a high load
+        // has no room for.
+        let fewest_shards = if load > 900 { 4 } else { 16 };
         let buckets = match wanted {
             ..=1024 => wanted.next_power_of_two(),
-            _ => 1 << (wanted / 16).clamp(1024, cached).ilog2(),
+            _ => 1 << (wanted / fewest_shards).clamp(1024, cached).ilog2(),
         };
         if wanted.div_ceil(buckets) > MAX_SHARDS {
             return Err(Error::Setting(format!("{capacity} distinct records are more than one filter can hold")));

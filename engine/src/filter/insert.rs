@@ -54,42 +54,13 @@ impl From<Refusal> for Error {
 }
 
 impl ShardMut<'_> {
-    /// Adds one copy if that takes no kick and no spill, without a branch that depends on whether
-    /// the class is new. Returns whether it is new; the caller brings the counters up to date.
-    #[inline(always)]
-    pub fn add_one_quickly<K: Kernel>(&mut self, kernel: &K, place: Place) -> Option<bool> {
-        let widths = self.geometry.widths;
-        let (bucket, slot) = self.choose(kernel, place)?;
-        let old = kernel.get(self.lines, bucket, slot);
-        if old >> widths.fingerprint_bits == widths.counter_max() {
-            return None;
-        }
-        kernel.set(self.lines, bucket, slot, (old | place.fingerprint) + (1 << widths.fingerprint_bits));
-        Some(old == 0)
-    }
-
-    /// The slot of the class, or else a free one in the emptier bucket, which saves later kicks.
-    #[inline(always)]
-    fn choose<K: Kernel>(&self, kernel: &K, place: Place) -> Option<(usize, usize)> {
-        use std::hint::select_unpredictable as select;
-        let [first, second] = place.buckets;
-        let loaded = [kernel.load(self.lines, first), kernel.load(self.lines, second)];
-        let free = [kernel.empty(loaded[0]), kernel.empty(loaded[1])];
-        let equal = kernel.equal(loaded[0], place.fingerprint) | kernel.equal(loaded[1], place.fingerprint) << K::SLOTS;
-        let held = equal & !(free[0] | free[1] << K::SLOTS);
-        // Buckets fill from slot 0, so the one with more free slots has the larger mask.
-        let vacant = select(free[1] > free[0], free[1] << K::SLOTS, free[0]);
-        let slot = bits(select(held != 0, held, vacant)).next()?;
-        Some((select(slot < K::SLOTS, first, second), slot % K::SLOTS))
-    }
-
     #[inline(never)]
     pub fn add<K: Kernel>(&mut self, kernel: &K, place: Place, count: u64) -> Result<(), Refusal> {
         if count == 0 {
             return Ok(());
         }
         let mut old = 0;
-        let kicks = if let Some((bucket, slot)) = self.choose(kernel, place) {
+        let kicks = if let Some((bucket, slot)) = kernel.choose(self.lines, place.buckets, place.fingerprint) {
             old = self.as_ref().count(place, kernel.get(self.lines, bucket, slot));
             let Some(new) = old.checked_add(count) else {
                 self.state.counters.refused += 1;

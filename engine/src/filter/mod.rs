@@ -9,6 +9,7 @@ mod format;
 mod geometry;
 mod insert;
 mod packed;
+mod partition;
 mod query;
 mod saved;
 mod shard;
@@ -21,6 +22,7 @@ pub(crate) use builder::{MAX_ATTEMPTS, grown};
 pub(crate) use eliminate::{Label, Labels};
 pub use geometry::Geometry;
 pub(crate) use geometry::Place;
+pub(crate) use partition::PIECE;
 pub use saved::SavedFilter;
 pub use stats::Stats;
 

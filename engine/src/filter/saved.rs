@@ -10,7 +10,6 @@ use memmap2::Mmap;
 
 use super::bucket::{Kernel, Line, with_kernel};
 use super::format::{Header, MAGIC, Sections, ShardEntry, Spilled, shard_checksum};
-use super::query::in_tasks;
 use super::{Filter, Geometry, Layout, Place, Stats};
 use crate::storage::map_for_reading;
 use crate::{Error, Key, Resources, Result, ToKey};
@@ -109,32 +108,34 @@ impl SavedFilter {
 
     /// The count of a record, as [`Filter::query`] gives it.
     pub fn query(&self, record: &(impl ToKey + ?Sized)) -> Result<u64> {
-        let mut count = [0];
-        self.query_run(&[record.to_key(self.seed())], &mut count)?;
+        let (key, mut count) = (record.to_key(self.seed()), [0]);
+        self.check(self.geometry().place(key).shard)?;
+        self.query_run(&[key], &mut count);
         Ok(count[0])
     }
 
     /// Writes the count of each record to `counts`, which must be as long, using every worker.
     pub fn query_batch<R: ToKey + Sync>(&self, records: &[R], counts: &mut [u64]) -> Result<()> {
-        in_tasks(&self.resources, records, counts, |records, counts| self.query_run(records, counts))
+        if records.len() >= 4 * self.checked.len() {
+            self.verify()?;
+        } else {
+            records
+                .iter()
+                .try_for_each(|record| self.check(self.geometry().place(record.to_key(self.seed())).shard))?;
+        }
+        self.layout.query_batch(self.table(), records, counts, &self.resources, |place| self.excess(place))
     }
 
-    pub(crate) fn query_run<R: ToKey>(&self, records: &[R], counts: &mut [u64]) -> Result<()> {
-        let excess = |place| self.excess(place);
-        if records.len() >= 4 * self.checked.len() {
-            (0..self.checked.len()).try_for_each(|shard| self.check(shard))?;
-            self.layout.query_run(self.table(), records, counts, excess);
-        } else {
-            let keys: Vec<Key> = records.iter().map(|record| record.to_key(self.seed())).collect();
-            keys.iter().try_for_each(|&key| self.check(self.geometry().place(key).shard))?;
-            self.layout.query_run(self.table(), &keys, counts, excess);
-        }
-        Ok(())
+    /// A batch query on the calling thread, of shards that have been checked.
+    pub(crate) fn query_run(&self, keys: &[Key], counts: &mut [u64]) {
+        self.layout.query_run(self.table(), keys, counts, |place| self.excess(place));
     }
 
     /// Checks every byte of the file against its checksums.
     pub fn verify(&self) -> Result<()> {
-        self.resources.for_each(0..self.checked.len(), |shard| self.check(shard))
+        let unchecked: Vec<_> =
+            (0..self.checked.len()).filter(|&shard| !self.checked[shard].load(Ordering::Relaxed)).collect();
+        self.resources.for_each(unchecked.into_iter(), |shard| self.check(shard))
     }
 
     /// Verifies the file and copies it into a filter that can be changed.

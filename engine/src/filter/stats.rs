@@ -31,7 +31,7 @@ impl Counters {
         self.chains[bin.min(CHAIN_BINS - 1)] += u64::from(is_new);
     }
 
-    pub fn count_quick_inserts(&mut self, copies: u64, new: u64) {
+    pub fn count_plain_inserts(&mut self, copies: u64, new: u64) {
         self.records = self.records.wrapping_add(copies);
         self.occupied += new;
         self.chains[0] += new;

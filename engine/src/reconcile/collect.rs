@@ -12,7 +12,7 @@ use crate::{Digest, Key, Resources, Result, Scan, Side, Source};
 /// What a method has found out: which keys may differ.
 pub(super) trait Picker: Sync {
     /// Appends the index and label of each candidate among `keys`, in order.
-    fn pick(&self, keys: &[Key], picks: &mut Vec<(usize, Label)>) -> Result<()>;
+    fn pick(&self, keys: &[Key], picks: &mut Vec<(usize, Label)>);
 }
 
 /// One host's candidates, over all rounds.
@@ -89,7 +89,7 @@ impl Consumer for Collector<'_, '_> {
     fn select(&mut self, block: u64, wanted: &mut Vec<usize>) -> Result<bool> {
         let keys = self.log.keys_of(block, &mut self.buffer)?.ok_or_else(changed)?;
         self.picks.clear();
-        self.picker.pick(keys, &mut self.picks)?;
+        self.picker.pick(keys, &mut self.picks);
         self.picked_keys.clear();
         self.picked_keys.extend(self.picks.iter().map(|&(index, _)| keys[index]));
         if !self.picks.is_empty() {

@@ -26,13 +26,12 @@ impl<'a> DecodePicker<'a> {
 }
 
 impl Picker for DecodePicker<'_> {
-    fn pick(&self, keys: &[Key], picks: &mut Vec<(usize, Label)>) -> Result<()> {
+    fn pick(&self, keys: &[Key], picks: &mut Vec<(usize, Label)>) {
         let geometry = self.labels.filter().geometry();
         for group in self.sieve.sift(keys, |key| tag(geometry.place(key))).chunks(32) {
             group.iter().for_each(|&index| self.labels.prefetch(keys[index]));
             picks.extend(group.iter().filter_map(|&index| Some((index, self.labels.get(keys[index])?))));
         }
-        Ok(())
     }
 }
 
@@ -43,7 +42,7 @@ impl Filter {
     /// Like any answer of a filter it is approximate, but records that collide are picked together.
     pub fn differing(&self, other: &Self, keys: &[Key]) -> Result<Vec<usize>> {
         let mut picks = Vec::new();
-        DecodePicker::new(self, other, &|_| ())?.pick(keys, &mut picks)?;
+        DecodePicker::new(self, other, &|_| ())?.pick(keys, &mut picks);
         Ok(picks.into_iter().map(|pick| pick.0).collect())
     }
 }

@@ -6,13 +6,10 @@ use ahash::AHashMap;
 use parking_lot::Mutex;
 
 use super::strata::Strata;
-use crate::filter::Batch;
+use crate::filter::{Batch, PIECE};
 use crate::source::{Block, Consumer};
 use crate::storage::{Extent, Spool};
 use crate::{Digest, Error, Filter, Key, Resources, Result, Scan, Source};
-
-/// Keys that one worker takes at a time, if blocks are small enough.
-const PIECE: usize = 1 << 16;
 
 pub(crate) struct HashLog {
     spool: Spool,
@@ -77,7 +74,7 @@ impl Consumer for Logger<'_> {
         self.keys.clear();
         self.keys.extend(block.hashes.iter().map(|&hash| hash as u64));
         self.digest = self.digest.plus(Digest::of_hashes(&block.hashes));
-        block.hashes.iter().for_each(|hash| self.strata.add((hash >> 64) as u64));
+        self.strata.add_all(&block.hashes);
         let mut log = self.log.lock();
         let extent = log.spool.append(bytemuck::cast_slice(&self.keys))?;
         log.blocks.push((block.number, extent));
@@ -160,7 +157,7 @@ impl HashLog {
         while unused.is_some() {
             let (mut pieces, mut keys) = (Vec::<(Vec<Extent>, usize)>::new(), 0);
             while let Some(extent) = unused.filter(|_| keys < size) {
-                let len = (extent.len / 8).min(size - keys);
+                let len = (extent.len / 8).min(size - keys).min(PIECE);
                 let (part, rest) = extent.split_at(len * 8);
                 match pieces.last_mut().filter(|piece| piece.1 + len <= PIECE) {
                     Some((parts, keys)) => {

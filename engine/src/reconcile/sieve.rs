@@ -16,7 +16,7 @@ fn locate(tag: u64, words: usize) -> (usize, u64) {
 impl Sieve {
     pub fn new(len: usize, tags: impl Iterator<Item = u64>, resources: &Resources) -> Result<Self> {
         let _core = resources.core();
-        let mut region = Region::new((len / 2 + 64) * 8, &resources.budget)?;
+        let mut region = Region::new((len / 3 + 64) * 8, &resources.budget)?;
         let words = region.items_mut::<u64>();
         for tag in tags {
             let (word, bits) = locate(tag, words.len());
@@ -25,7 +25,7 @@ impl Sieve {
         Ok(Self(region))
     }
 
-    /// The indexes of the keys whose tags were given, and of under 1% of the others.
+    /// The indexes of the keys whose tags were given, and of about 1% of the others.
     #[inline(always)]
     pub fn sift(&self, keys: &[Key], tag: impl Fn(Key) -> u64) -> Vec<usize> {
         let words = self.0.items::<u64>();

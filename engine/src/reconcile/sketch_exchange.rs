@@ -40,12 +40,11 @@ impl SketchPicker {
 }
 
 impl Picker for SketchPicker {
-    fn pick(&self, keys: &[Key], picks: &mut Vec<(usize, Label)>) -> Result<()> {
+    fn pick(&self, keys: &[Key], picks: &mut Vec<(usize, Label)>) {
         picks.extend(self.sieve.sift(keys, element).into_iter().filter_map(|index| {
             let &[_, more, count] = self.found.get([element(keys[index]) << 3])?;
             Some((index, if more == count { Label::Absent } else { Label::OtherCount }))
         }));
-        Ok(())
     }
 }
 

@@ -12,19 +12,27 @@ const SENT_CELLS: usize = 256;
 /// A prime, so that no common difference of counts, such as 2 or 256, vanishes.
 const MODULUS: u64 = 251;
 
-pub(super) struct Strata(Box<[u64]>);
+pub(super) struct Strata(Vec<u64>);
 
 impl Strata {
     pub fn new() -> Self {
-        Self(vec![0; LEVELS * CELLS].into())
+        Self(vec![0; LEVELS * CELLS])
     }
 
-    /// `hash` is the half of a record's hash that is not its key.
-    #[inline(always)]
-    pub fn add(&mut self, hash: u64) {
-        let level = (hash | 1 << (LEVELS - 1)).trailing_zeros() as usize;
-        let cell = &mut self.0[level * CELLS + (hash >> 54) as usize];
-        *cell = cell.wrapping_add((hash >> 40 & 0x3FFF) + 1);
+    /// Takes the half of each hash that is not the record's key.
+    #[inline]
+    pub fn add_all(&mut self, hashes: &[u128]) {
+        let cells = &mut self.0[..LEVELS * CELLS];
+        let mut add = |hash: u128| {
+            let hash = (hash >> 64) as u64;
+            let level = (hash | 1 << (LEVELS - 1)).trailing_zeros() as usize;
+            let cell = &mut cells[level * CELLS + (hash >> 54) as usize];
+            *cell = cell.wrapping_add((hash >> 40 & 0x3FFF) + 1);
+        };
+        // Eight are loaded before any cell is stored, for the reason in `filter/partition.rs`.
+        let (groups, rest) = hashes.as_chunks::<8>();
+        groups.iter().for_each(|&group| group.into_iter().for_each(&mut add));
+        rest.iter().copied().for_each(add);
     }
 
     pub fn absorb(&mut self, other: &Self) {
@@ -75,9 +83,9 @@ mod tests {
         for (shared, differing) in [(0, 0), (0, 3), (1000, 100), (200_000, 20_000)] {
             let (mut ours, mut theirs) = (Strata::new(), Strata::new());
             for record in 0..shared + differing {
-                let hash = random.u64(..);
-                (0..3).for_each(|_| ours.add(hash));
-                (0..if record < shared { 3 } else { 1 }).for_each(|_| theirs.add(hash));
+                let hash = [u128::from(random.u64(..)) << 64];
+                (0..3).for_each(|_| ours.add_all(&hash));
+                (0..if record < shared { 3 } else { 1 }).for_each(|_| theirs.add_all(&hash));
             }
             let close = |found: u64, truth: u64, share: f64| found.abs_diff(truth) as f64 <= truth as f64 * share;
             assert!(close(ours.distinct(), shared + differing, 0.06), "{}", ours.distinct());

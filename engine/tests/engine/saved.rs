@@ -17,7 +17,7 @@ fn sample(fingerprint_bits: u32, counter_bits: u32, slots: u32) -> Filter {
 fn golden_files_are_written_and_read_the_same() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("filter.ccf");
-    for (bits, counter_bits, slots) in [(24, 8, 4), (19, 6, 8), (53, 7, 2)] {
+    for (bits, counter_bits, slots) in [(24, 8, 4), (15, 6, 8), (53, 7, 2)] {
         let filter = sample(bits, counter_bits, slots);
         filter.save(&path).unwrap();
         let golden = crate::golden(&format!("v1-{bits}-{counter_bits}-{slots}.ccf"), &fs::read(&path).unwrap());

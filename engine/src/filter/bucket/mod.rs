@@ -3,10 +3,18 @@
 //! A slot is a number with the fingerprint in its low bits and the counter above. An empty slot is
 //! all zeros, and an occupied one has a counter of at least 1, so 0 is a fingerprint like any other.
 
+mod lanes;
+mod narrow;
+mod packed;
+
+use std::hint::select_unpredictable as select;
+
 use bytemuck::{Pod, Zeroable};
-use wide::{u32x4, u64x2};
 
 use super::geometry::{LINE_BYTES, Widths};
+use lanes::Lanes;
+use narrow::Narrow;
+use packed::Packed;
 
 /// One cache line of the table.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -43,10 +51,32 @@ pub(crate) trait Kernel: Copy + Sync {
     /// The mask of slots of `bucket` that equal no slot of `other`.
     fn missing_from(&self, bucket: Self::Bucket, other: Self::Bucket) -> u32;
 
+    /// Adds one copy in the slot that [`choose`](Self::choose) gives, and tells whether that was
+    /// empty. If there is none or its counter is full, changes nothing.
+    fn add_one(&self, lines: &mut [Line], buckets: [usize; 2], fingerprint: u64) -> Option<bool>;
+
+    /// The bucket and slot that hold `fingerprint`, or else a free one.
+    #[inline(always)]
+    fn choose(&self, lines: &[Line], [first, second]: [usize; 2], fingerprint: u64) -> Option<(usize, usize)> {
+        let loaded = [self.load(lines, first), self.load(lines, second)];
+        let equal = self.equal(loaded[0], fingerprint) | self.equal(loaded[1], fingerprint) << Self::SLOTS;
+        let free = self.empty(loaded[0]) | self.empty(loaded[1]) << Self::SLOTS;
+        let slot = bits(select(equal & !free != 0, equal & !free, in_emptier(free, Self::SLOTS))).next()?;
+        Some((select(slot < Self::SLOTS, first, second), slot % Self::SLOTS))
+    }
+
     #[inline(always)]
     fn occupied(&self, bucket: Self::Bucket) -> u32 {
         !self.empty(bucket) & ((1 << Self::SLOTS) - 1)
     }
+}
+
+/// Of the free slots of two buckets, those of the emptier; filling that one saves later kicks.
+/// Buckets fill from slot 0, so it has the larger mask.
+#[inline(always)]
+const fn in_emptier(free: u32, slots: usize) -> u32 {
+    let (first, second) = (free & ((1 << slots) - 1), free >> slots);
+    if second > first { second << slots } else { first }
 }
 
 /// Evaluates `$body` with `$kernel` bound to the kernel for `$widths`, compiled once for each.
@@ -54,6 +84,8 @@ macro_rules! with_kernel {
     ($kernels:expr, |$kernel:ident| $body:expr) => {
         match $kernels {
             $crate::filter::bucket::Kernels::Lanes($kernel) => $body,
+            $crate::filter::bucket::Kernels::NarrowFour($kernel) => $body,
+            $crate::filter::bucket::Kernels::NarrowEight($kernel) => $body,
             $crate::filter::bucket::Kernels::Two($kernel) => $body,
             $crate::filter::bucket::Kernels::Four($kernel) => $body,
             $crate::filter::bucket::Kernels::Eight($kernel) => $body,
@@ -65,6 +97,8 @@ pub(crate) use with_kernel;
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Kernels {
     Lanes(Lanes),
+    NarrowFour(Narrow<1, 2>),
+    NarrowEight(Narrow<2, 4>),
     Two(Packed<1>),
     Four(Packed<2>),
     Eight(Packed<4>),
@@ -73,7 +107,9 @@ pub(crate) enum Kernels {
 impl Kernels {
     pub fn new(widths: Widths) -> Self {
         match (widths.slots, widths.stride()) {
-            (4, 32) => Self::Lanes(Lanes { fingerprint_mask: u32x4::splat(widths.fingerprint_mask() as u32) }),
+            (4, 32) => Self::Lanes(Lanes::new(widths)),
+            (4, ..=narrow::MAX_STRIDE) => Self::NarrowFour(Narrow::new(widths)),
+            (8, ..=narrow::MAX_STRIDE | 32) => Self::NarrowEight(Narrow::new(widths)),
             (2, _) => Self::Two(Packed::new(widths)),
             (4, _) => Self::Four(Packed::new(widths)),
             _ => Self::Eight(Packed::new(widths)),
@@ -90,187 +126,6 @@ pub(crate) fn bits(mask: impl Into<u64>) -> impl Iterator<Item = usize> {
         mask &= mask.wrapping_sub(1);
         lowest
     })
-}
-
-/// Four slots of 32 bits: the bucket is one vector as it lies in memory.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Lanes {
-    fingerprint_mask: u32x4,
-}
-
-impl Lanes {
-    #[inline(always)]
-    fn compare(&self, bucket: u32x4, fingerprint: u64) -> u32x4 {
-        (bucket & self.fingerprint_mask).simd_eq(u32x4::splat(fingerprint as u32))
-    }
-}
-
-impl Kernel for Lanes {
-    const SLOTS: usize = 4;
-    type Bucket = u32x4;
-
-    #[inline(always)]
-    fn line_of(&self, bucket: usize) -> usize {
-        bucket / 4
-    }
-
-    #[inline(always)]
-    fn load(&self, lines: &[Line], bucket: usize) -> u32x4 {
-        bytemuck::cast_slice(lines)[bucket]
-    }
-
-    #[inline(always)]
-    fn get(&self, lines: &[Line], bucket: usize, slot: usize) -> u64 {
-        bytemuck::cast_slice::<_, [u32; 4]>(lines)[bucket][slot % 4].into()
-    }
-
-    #[inline(always)]
-    fn set(&self, lines: &mut [Line], bucket: usize, slot: usize, value: u64) {
-        bytemuck::cast_slice_mut::<_, [u32; 4]>(lines)[bucket][slot % 4] = value as u32;
-    }
-
-    #[inline(always)]
-    fn equal(&self, bucket: u32x4, fingerprint: u64) -> u32 {
-        self.compare(bucket, fingerprint).to_bitmask()
-    }
-
-    #[inline(always)]
-    fn empty(&self, bucket: u32x4) -> u32 {
-        bucket.simd_eq(u32x4::ZERO).to_bitmask()
-    }
-
-    #[inline(always)]
-    fn matching(&self, [first, second]: [u32x4; 2], fingerprint: u64) -> u64 {
-        let found = (first & self.compare(first, fingerprint)) | (second & self.compare(second, fingerprint));
-        let [low, high]: [u64; 2] = bytemuck::cast(found);
-        let pair = low | high;
-        (pair as u32 | (pair >> 32) as u32).into()
-    }
-
-    #[inline(always)]
-    fn missing_from(&self, bucket: u32x4, other: u32x4) -> u32 {
-        let [a, b, c, d] = other.to_array().map(|slot| bucket.simd_eq(u32x4::splat(slot)));
-        (a | b | c | d).to_bitmask() ^ 0b1111
-    }
-}
-
-/// `2 * PAIRS` slots of any width, packed bit to bit. Each is shifted into a 64-bit lane, and the
-/// lanes are compared together.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Packed<const PAIRS: usize> {
-    fingerprint_mask: u64x2,
-    slot_mask: u64,
-    buckets_per_line: usize,
-    /// Multiplying by it divides by `buckets_per_line`, exactly for every bucket of a shard.
-    reciprocal: u64,
-    /// For each slot of a line: where an eight-byte load that covers it starts, and the bit it has
-    /// in that load. No load leaves the line.
-    starts: [(u8, u8); 64],
-}
-
-impl<const PAIRS: usize> Packed<PAIRS> {
-    fn new(widths: Widths) -> Self {
-        let stride = widths.stride() as usize;
-        let buckets_per_line = widths.buckets_per_line();
-        Self {
-            fingerprint_mask: u64x2::splat(widths.fingerprint_mask()),
-            slot_mask: u64::MAX >> (64 - widths.fingerprint_bits - widths.counter_bits),
-            buckets_per_line,
-            reciprocal: (1u64 << 36).div_ceil(buckets_per_line as u64),
-            starts: std::array::from_fn(|slot| {
-                let byte = (slot * stride / 8).min(LINE_BYTES - 8);
-                (byte as u8, (slot * stride - byte * 8) as u8)
-            }),
-        }
-    }
-
-    /// The line of a bucket, and the index in it of the bucket's first slot.
-    #[inline(always)]
-    fn locate(&self, bucket: usize) -> (usize, usize) {
-        let line = self.line_of(bucket);
-        (line, (bucket - line * self.buckets_per_line) * Self::SLOTS % 64)
-    }
-
-    #[inline(always)]
-    fn word(&self, line: &Line, slot: usize) -> (u64, usize, u32) {
-        let (byte, shift) = self.starts[slot % 64];
-        let byte = usize::from(byte).min(LINE_BYTES - 8);
-        (bytemuck::pod_read_unaligned(&line.0[byte..byte + 8]), byte, shift.into())
-    }
-
-    #[inline(always)]
-    fn mask(bucket: [u64x2; PAIRS], test: impl Fn(u64x2) -> u64x2) -> u32 {
-        (0..PAIRS).fold(0, |mask, pair| mask | test(bucket[pair]).to_bitmask() << (2 * pair))
-    }
-
-    #[inline(always)]
-    fn compare(&self, pair: u64x2, fingerprint: u64) -> u64x2 {
-        (pair & self.fingerprint_mask).simd_eq(u64x2::splat(fingerprint))
-    }
-}
-
-impl<const PAIRS: usize> Kernel for Packed<PAIRS> {
-    const SLOTS: usize = 2 * PAIRS;
-    type Bucket = [u64x2; PAIRS];
-
-    #[inline(always)]
-    fn line_of(&self, bucket: usize) -> usize {
-        ((bucket as u64 * self.reciprocal) >> 36) as usize
-    }
-
-    #[inline(always)]
-    fn load(&self, lines: &[Line], bucket: usize) -> Self::Bucket {
-        let (line, first) = self.locate(bucket);
-        let line = &lines[line];
-        let mut pairs = [u64x2::ZERO; PAIRS];
-        for (index, pair) in pairs.iter_mut().enumerate() {
-            let (low, _, low_shift) = self.word(line, first + 2 * index);
-            let (high, _, high_shift) = self.word(line, first + 2 * index + 1);
-            *pair = u64x2::from_array([low >> low_shift, high >> high_shift]) & u64x2::splat(self.slot_mask);
-        }
-        pairs
-    }
-
-    #[inline(always)]
-    fn get(&self, lines: &[Line], bucket: usize, slot: usize) -> u64 {
-        let (line, first) = self.locate(bucket);
-        let (word, _, shift) = self.word(&lines[line], first + slot);
-        (word >> shift) & self.slot_mask
-    }
-
-    #[inline(always)]
-    fn set(&self, lines: &mut [Line], bucket: usize, slot: usize, value: u64) {
-        let (line, first) = self.locate(bucket);
-        let (word, byte, shift) = self.word(&lines[line], first + slot);
-        let word = (word & !(self.slot_mask << shift)) | (value << shift);
-        lines[line].0[byte..byte + 8].copy_from_slice(&word.to_le_bytes());
-    }
-
-    #[inline(always)]
-    fn equal(&self, bucket: Self::Bucket, fingerprint: u64) -> u32 {
-        Self::mask(bucket, |pair| self.compare(pair, fingerprint))
-    }
-
-    #[inline(always)]
-    fn empty(&self, bucket: Self::Bucket) -> u32 {
-        Self::mask(bucket, |pair| pair.simd_eq(u64x2::ZERO))
-    }
-
-    #[inline(always)]
-    fn matching(&self, buckets: [Self::Bucket; 2], fingerprint: u64) -> u64 {
-        let pairs = buckets.as_flattened().iter();
-        let [low, high] =
-            pairs.fold(u64x2::ZERO, |found, &pair| found | (pair & self.compare(pair, fingerprint))).to_array();
-        low | high
-    }
-
-    #[inline(always)]
-    fn missing_from(&self, bucket: Self::Bucket, other: Self::Bucket) -> u32 {
-        let others: &[u64] = bytemuck::cast_slice(&other);
-        Self::mask(bucket, |pair| {
-            others.iter().fold(u64x2::MAX, |missing, &slot| missing & !pair.simd_eq(u64x2::splat(slot)))
-        })
-    }
 }
 
 #[cfg(test)]
@@ -323,6 +178,46 @@ mod tests {
                 let both = slots.iter().chain(&model[other]).filter(|&value| value & top == fingerprint);
                 assert_eq!(kernel.matching(loaded, fingerprint), both.fold(0, |all, value| all | value), "{widths:?}");
             }
+        }
+        for (buckets, fingerprint) in [[0, 1], [1, 1], [model.len() - 1, 0]]
+            .into_iter()
+            .flat_map(|buckets| fingerprints.map(|fingerprint| (buckets, fingerprint)))
+        {
+            let mut slots = buckets.into_iter().flat_map(|bucket| (0..K::SLOTS).map(move |slot| (bucket, slot)));
+            let mut held: Vec<_> = slots
+                .clone()
+                .filter(|&(bucket, slot)| model[bucket][slot] != 0 && model[bucket][slot] & top == fingerprint)
+                .collect();
+            held.sort_unstable();
+            held.dedup();
+            // No table has one class in two slots, but this model may.
+            if held.len() > 1 {
+                continue;
+            }
+            let chosen = kernel.choose(&lines, buckets, fingerprint);
+            assert_eq!(chosen.is_some(), !held.is_empty() || slots.any(|(bucket, slot)| model[bucket][slot] == 0));
+            assert!(
+                chosen.is_none_or(
+                    |(bucket, slot)| held == [(bucket, slot)] || (held.is_empty() && model[bucket][slot] == 0)
+                )
+            );
+            let with_room =
+                chosen.filter(|&(bucket, slot)| model[bucket][slot] >> widths.fingerprint_bits < widths.counter_max());
+            assert_eq!(
+                kernel.add_one(&mut lines, buckets, fingerprint),
+                with_room.map(|_| held.is_empty()),
+                "{widths:?}"
+            );
+            if let Some((bucket, slot)) = with_room {
+                model[bucket][slot] = (model[bucket][slot] | fingerprint) + top + 1;
+            }
+            assert!(
+                model
+                    .iter()
+                    .enumerate()
+                    .all(|(bucket, slots)| (0..K::SLOTS).all(|slot| kernel.get(&lines, bucket, slot) == slots[slot])),
+                "{widths:?}"
+            );
         }
         for bucket in (1 << 26) - 64..1 << 26 {
             assert_eq!(kernel.line_of(bucket), bucket / widths.buckets_per_line());

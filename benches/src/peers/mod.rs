@@ -1,0 +1,53 @@
+//! ccf beside its peers, in one run, with every result checked.
+
+mod dashboard;
+mod filter;
+mod jobs;
+mod limit;
+mod pairs;
+pub mod relay;
+mod wire;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Part {
+    Filter,
+    Jobs,
+    Scale,
+    Wire,
+    Dashboard,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Arguments {
+    /// The parts to run [default: all]
+    parts: Vec<Part>,
+    /// Where generated pairs are kept between runs; all of them take 35 GB
+    #[arg(long, default_value = "target/bench-data")]
+    data: PathBuf,
+    /// A Python with DuckDB and Polars
+    #[arg(long, default_value = "python3")]
+    python: PathBuf,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    std::fs::create_dir_all(&arguments.data)?;
+    let parts: [(Part, fn(&Arguments) -> Result<()>); 5] = [
+        (Part::Filter, filter::run),
+        (Part::Jobs, jobs::run),
+        (Part::Wire, wire::run),
+        (Part::Dashboard, dashboard::run),
+        (Part::Scale, jobs::scale),
+    ];
+    parts
+        .into_iter()
+        .filter(|part| arguments.parts.is_empty() || arguments.parts.contains(&part.0))
+        .try_for_each(|part| part.1(arguments))
+}
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, Into::into)
+}

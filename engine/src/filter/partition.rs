@@ -1,0 +1,150 @@
+//! Sorting a piece of a batch by shard.
+//!
+//! The loops here take eight keys at a time and compute all their addresses before the first store.
+//! Many virtual machines disable speculative store bypass; there a load waits for the address of
+//! every earlier store, and key by key this takes three times as long.
+
+use bytemuck::Pod;
+
+use crate::Key;
+use crate::hash::scale;
+use crate::storage::prefetch;
+
+/// Keys that one worker sorts at a time, within its cache.
+pub(crate) const PIECE: usize = 1 << 15;
+
+/// A key to insert or look up, with its count.
+pub(crate) trait Item: Pod + Send + Sync {
+    fn parts(self) -> (Key, u64);
+}
+
+impl Item for Key {
+    #[inline(always)]
+    fn parts(self) -> (Key, u64) {
+        (self, 1)
+    }
+}
+
+impl Item for [u64; 2] {
+    #[inline(always)]
+    fn parts(self) -> (Key, u64) {
+        (Key(self[0]), self[1])
+    }
+}
+
+/// Room for a piece with a gap after each shard. Any `u16` is an index into it.
+const SPREAD: usize = 2 * PIECE;
+
+/// A piece in the order of shards, and within a shard in the order given.
+pub(super) struct Piece<'a, T> {
+    pub items: &'a mut [T],
+    /// Shard `s` has `items[starts[s]..starts[s + 1]]`.
+    starts: Vec<u16>,
+    /// How far apart the shards were in the sorter, if there were gaps between them.
+    stride: Option<usize>,
+}
+
+/// A worker's buffers.
+pub(super) struct Sorter<T> {
+    /// The items to sort.
+    pub items: Vec<T>,
+    spread: Vec<T>,
+}
+
+impl<T> Default for Sorter<T> {
+    fn default() -> Self {
+        Self { items: Vec::new(), spread: Vec::new() }
+    }
+}
+
+impl<'a, T: Item> Piece<'a, T> {
+    pub fn new(items: &'a mut [T]) -> Self {
+        Self { items, starts: Vec::new(), stride: None }
+    }
+
+    /// Sorts the sorter's items into this piece, and tells `dealt` where each eight of them went
+    /// within the sorter. It may be told twice.
+    ///
+    /// Hashes spread evenly, so dealing them out with twice the mean room for each shard nearly always
+    /// works and saves counting them first. If not, it has counted them for a second try.
+    #[inline]
+    pub fn fill(&mut self, sorter: &mut Sorter<T>, shards: usize, mut dealt: impl FnMut(usize, &[u16])) {
+        let stride = SPREAD / shards;
+        let first_try = |shard: usize| (shard * stride) as u16;
+        let mut ends: Vec<u16> = (0..shards).map(first_try).collect();
+        sorter.deal(&mut ends, &mut dealt);
+        let counts = ends.iter().enumerate().map(|(shard, end)| end.wrapping_sub(first_try(shard)));
+        self.stride = counts.clone().all(|count| usize::from(count) <= stride).then_some(stride);
+        self.starts = vec![0];
+        counts.for_each(|count| self.starts.push(self.starts[self.starts.len() - 1] + count));
+        if self.stride.is_none() {
+            sorter.deal(&mut self.starts[..shards].to_vec(), &mut dealt);
+        }
+        // Dealing straight into memory that is not cached would wait for it at every store.
+        for (own, spread) in self.runs() {
+            self.items[own.clone()].copy_from_slice(&sorter.spread[spread..][..own.len()]);
+        }
+    }
+
+    /// Puts the items back where [`fill`](Self::fill) had dealt them.
+    pub fn spread<'s>(&self, sorter: &'s mut Sorter<T>) -> &'s [T] {
+        for (own, spread) in self.runs() {
+            sorter.spread[spread..][..own.len()].copy_from_slice(&self.items[own]);
+        }
+        &sorter.spread[..SPREAD]
+    }
+
+    /// Each range of items that lay together in the sorter, and where.
+    fn runs(&self) -> Vec<(std::ops::Range<usize>, usize)> {
+        match self.stride {
+            Some(stride) => (0..self.starts.len() - 1).map(|shard| (self.range_of(shard), shard * stride)).collect(),
+            None => vec![(0..self.items.len(), 0)],
+        }
+    }
+
+    #[inline(always)]
+    pub fn range_of(&self, shard: usize) -> std::ops::Range<usize> {
+        self.starts[shard].into()..self.starts[shard + 1].into()
+    }
+}
+
+impl<T: Item> Sorter<T> {
+    /// Puts each item at the end of its shard, and moves that end on.
+    #[inline(always)]
+    fn deal(&mut self, ends: &mut [u16], dealt: &mut impl FnMut(usize, &[u16])) {
+        self.spread.resize(SPREAD, T::zeroed());
+        let spread = &mut self.spread[..SPREAD];
+        let (groups, rest) = self.items.as_chunks::<8>();
+        for (group, items) in groups.iter().enumerate() {
+            dealt(group * 8, &deal_group(*items, ends, spread));
+        }
+        for (index, item) in rest.iter().enumerate() {
+            dealt(groups.len() * 8 + index, &deal_group([*item], ends, spread));
+        }
+    }
+}
+
+#[inline(always)]
+fn deal_group<T: Item, const N: usize>(items: [T; N], ends: &mut [u16], spread: &mut [T]) -> [u16; N] {
+    let mut positions = [0; N];
+    for (position, item) in positions.iter_mut().zip(&items) {
+        let end = &mut ends[scale(item.parts().0.0, ends.len())];
+        (*position, *end) = (*end, end.wrapping_add(1));
+    }
+    for (position, item) in positions.into_iter().zip(items) {
+        spread[usize::from(position)] = item;
+    }
+    positions
+}
+
+/// Replaces `items` by those of one shard, from all pieces.
+#[inline]
+pub(super) fn gather<T: Item>(pieces: &[Piece<'_, T>], shard: usize, items: &mut Vec<T>) {
+    items.clear();
+    for (index, piece) in pieces.iter().enumerate() {
+        if let Some(later) = pieces.get(index + 3) {
+            later.range_of(shard).step_by(64 / size_of::<T>()).take(16).for_each(|item| prefetch(later.items, item));
+        }
+        items.extend_from_slice(&piece.items[piece.range_of(shard)]);
+    }
+}
