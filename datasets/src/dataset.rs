@@ -212,6 +212,12 @@ impl Files {
                         .map(|line| format!("skipped the title {:?}", line.chars().take(40).collect::<String>())),
                 );
             }
+            if let Content::Parquet(file) = content {
+                found.extend(
+                    file.range_index()
+                        .map(|name| format!("its pandas index {name:?} is in no column, and is not compared")),
+                );
+            }
             found.retain(|note| !notes.contains(note));
             notes.extend(found.into_iter().take(12usize.saturating_sub(notes.len())));
         }

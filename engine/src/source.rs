@@ -86,14 +86,19 @@ pub(crate) struct Block {
     pub number: u64,
     pub hashes: Vec<u128>,
     bytes: Vec<u8>,
-    ends: Vec<usize>,
+    /// A record that repeats the one before shares its bytes.
+    places: Vec<(usize, usize)>,
 }
 
 impl Block {
     /// Empty unless the scan keeps records.
     pub fn records(&self) -> impl Iterator<Item = &[u8]> {
-        let starts = std::iter::once(&0).chain(&self.ends);
-        starts.zip(&self.ends).map(|(&start, &end)| &self.bytes[start..end])
+        (0..self.places.len()).map(|index| self.record(index))
+    }
+
+    #[inline]
+    pub fn record(&self, index: usize) -> &[u8] {
+        &self.bytes[self.places[index].0..self.places[index].1]
     }
 }
 
@@ -206,11 +211,14 @@ impl Sink<'_> {
                 return;
             }
         }
-        self.block.hashes.push(hash_record(record, self.seed));
+        let (hash, Block { hashes, bytes, places, .. }) = (hash_record(record, self.seed), &mut self.block);
         if self.keep_records {
-            self.block.bytes.extend_from_slice(record);
-            self.block.ends.push(self.block.bytes.len());
+            if hashes.last() != Some(&hash) {
+                bytes.extend_from_slice(record);
+            }
+            places.push((bytes.len().saturating_sub(record.len()), bytes.len()));
         }
+        hashes.push(hash);
     }
 
     /// Gives the next records. It is faster than one [`push`](Self::push) after another.
@@ -242,7 +250,7 @@ impl Sink<'_> {
         (self.progress)(size);
         self.block.hashes.clear();
         self.block.bytes.clear();
-        self.block.ends.clear();
+        self.block.places.clear();
         self.size = None;
         Ok(())
     }

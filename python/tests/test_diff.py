@@ -1,6 +1,8 @@
 import datetime
 import random
 import re
+import subprocess
+import sys
 from collections import Counter
 from decimal import Decimal
 from pathlib import Path
@@ -75,6 +77,14 @@ def test_paths_options_and_errors(tmp_path):
     ]:
         with pytest.raises(exception, match=message):
             ccf.diff(table, b)
+
+
+def test_a_pandas_index_that_is_in_no_column_is_named_and_not_broken(tmp_path):
+    for start in (1, 2):
+        pd.DataFrame({"v": range(start, 4)}, index=pd.RangeIndex(start, 4, name="id")).to_parquet(tmp_path / f"{start}.pq")
+    for command, message in [("diff", "is not compared"), ("sync", "save it with index=True")]:
+        ran = subprocess.run([sys.executable, "-m", "ccf", command, "1.pq", "2.pq"], cwd=tmp_path, capture_output=True, text=True)
+        assert message in ran.stderr
 
 
 def test_the_documented_examples_run(tmp_path, monkeypatch):

@@ -24,7 +24,8 @@ pub(super) fn kind_of(data_type: &DataType) -> Kind {
         DataType::Float64 => Kind::Float64,
         DataType::Date32 | DataType::Date64 => Kind::Date,
         DataType::Time32(_) | DataType::Time64(_) => Kind::Time,
-        DataType::Timestamp(..) => Kind::Timestamp,
+        DataType::Timestamp(_, None) => Kind::Timestamp,
+        DataType::Timestamp(..) => Kind::Instant,
         DataType::Duration(_) => Kind::Number,
         other if other.is_numeric() => Kind::Number,
         other if other.is_nested() => Kind::Nested,
@@ -74,7 +75,7 @@ fn scaled<T: ArrowPrimitiveType<Native: itoa::Integer>>(array: &dyn Array, scale
 fn moment<T: ArrowPrimitiveType<Native: Into<i64>>, const UNITS: i64>(array: &dyn Array, kind: Kind) -> Write<'_> {
     primitive::<T>(array, move |value, out| match Moment::from_units(value.into(), UNITS) {
         time if kind == Kind::Time => time.write_time(out),
-        moment => moment.write(out, kind == Kind::Timestamp),
+        moment => moment.write(out, kind != Kind::Date),
     })
 }
 

@@ -61,7 +61,13 @@ impl InMemory {
                 return Ok(false);
             };
             if let Some(mut feed) = Feed::begin(sink, number as u64, block.num_rows() as u64, blank_rows)? {
-                super::read_batch(block.columns(), &shaper, scratch, &mut feed)
+                let mut columns = block.columns().to_vec();
+                columns
+                    .iter_mut()
+                    .zip(self.schema.fields())
+                    .filter(|(_, field)| super::uuid::is_marked(field))
+                    .for_each(|(column, _)| super::uuid::spell_out(column));
+                super::read_batch(&columns, &shaper, scratch, &mut feed)
                     .map_err(|(_, problem)| Error::Data(format!("table {side}: {problem}")))?;
             }
             Ok(true)

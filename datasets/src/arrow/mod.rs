@@ -7,6 +7,7 @@ mod build;
 mod cells;
 mod memory;
 mod read;
+mod uuid;
 mod write;
 
 pub(crate) use memory::InMemory;

@@ -32,6 +32,7 @@ pub(crate) struct ParquetFile {
     /// The columns of Spark's and Impala's 96-bit timestamps, and how to read them in seconds. In
     /// nanoseconds alone, dates such as 9999-12-31 would wrap round.
     int96: Option<(Vec<usize>, ArrowReaderMetadata)>,
+    pub(super) uuids: Vec<usize>,
 }
 
 /// The `parquet` crate's own reader for files seeks, which threads cannot share.
@@ -130,6 +131,7 @@ impl Batches<'_> {
                 columns[index] = Arc::new(texts.collect::<BinaryArray>());
             }
         }
+        self.file.uuids.iter().for_each(|&index| super::uuid::spell_out(&mut columns[index]));
         Ok(Some((batch, columns)))
     }
 }
@@ -152,8 +154,14 @@ impl ParquetFile {
             }) && matches!(fields[index].data_type(), DataType::Timestamp(TimeUnit::Nanosecond, _))
         };
         let indexes: Vec<usize> = (0..fields.len()).filter(is_int96).collect();
+        let is_uuid = |&index: &usize| {
+            stored.get(index).is_some_and(|stored| {
+                stored.get_basic_info().logical_type_ref() == Some(&parquet::basic::LogicalType::Uuid)
+            }) || super::uuid::is_marked(&fields[index])
+        };
+        let uuids = (0..fields.len()).filter(is_uuid).collect();
         if indexes.is_empty() {
-            return Ok(Self { metadata, int96: None });
+            return Ok(Self { metadata, int96: None, uuids });
         }
         for &index in &indexes {
             fields[index] =
@@ -162,7 +170,15 @@ impl ParquetFile {
         let options = ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields)));
         let in_seconds =
             guarded(part, UNREADABLE, || ArrowReaderMetadata::try_new(Arc::clone(metadata.metadata()), options))?;
-        Ok(Self { metadata, int96: Some((indexes, in_seconds)) })
+        Ok(Self { metadata, int96: Some((indexes, in_seconds)), uuids })
+    }
+
+    /// The name of an index that pandas has stored as a range, and so in no column.
+    pub fn range_index(&self) -> Option<String> {
+        let entries = self.metadata.metadata().file_metadata().key_value_metadata()?;
+        let pandas: serde_json::Value =
+            entries.iter().find(|entry| entry.key == "pandas")?.value.as_ref()?.parse().ok()?;
+        pandas["index_columns"].as_array()?.iter().find_map(|index| index["name"].as_str()).map(String::from)
     }
 
     pub fn schema(&self) -> &SchemaRef {

@@ -100,6 +100,11 @@ impl ParquetFile {
                 column.path()
             )));
         }
+        if let Some(name) = self.range_index() {
+            return Err(part.error(format_args!(
+                "its pandas index {name:?} is stored as a range, which other rows would break; save it with index=True"
+            )));
+        }
         let mut properties = WriterProperties::builder()
             .set_key_value_metadata(metadata.file_metadata().key_value_metadata().cloned())
             .set_max_row_group_bytes(Some(64 << 20));
@@ -127,7 +132,11 @@ impl ParquetFile {
             let cells = rows.iter().map(|row| {
                 row.get(column?).filter(|cell| !(cell.is_null() || (empty_is_null && cell.text.is_empty())))
             });
-            super::build::array_of(field, &cells.map(|cell| cell.map(|cell| &cell.text[..])).collect::<Vec<_>>())
+            let stored = |cell: &'_ Cell<'_>| {
+                if self.uuids.contains(&index) { super::uuid::bytes_of(&cell.text) } else { cell.text.to_vec() }
+            };
+            let texts: Vec<_> = cells.map(|cell| cell.map(stored)).collect();
+            super::build::array_of(field, &texts.iter().map(Option::as_deref).collect::<Vec<_>>())
         });
         RecordBatch::try_new(Arc::clone(self.schema()), arrays.collect::<Result<_, _>>()?)
             .map_err(|error| error.to_string())

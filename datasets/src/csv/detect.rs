@@ -150,7 +150,7 @@ impl Header {
 
         let (rows, fault) = head.sample(start, dialect);
         let guessing = options.skip_rows.is_none() && !options.no_header;
-        let title_lines = if guessing { title_lines(&head, &rows)? } else { 0 };
+        let title_lines = if guessing { title_lines(&head, &rows, dialect.delimiter == usual)? } else { 0 };
         let decode = |field: &[u8]| String::from_utf8_lossy(&text.to_utf8(field, 1)).into_owned();
         let title = rows[..title_lines].iter().map(|row| decode(head.text[row.start..row.next].trim_ascii())).collect();
         let mut header = Self { dialect, names: Vec::new(), len: start, quotes_all: false, title, line: None };
@@ -228,7 +228,7 @@ fn guess_delimiter(usual: u8, sample: impl Fn(u8) -> Vec<Sampled>) -> u8 {
 }
 
 /// How many of the rows are a title: a lone cell of words each, above a row of names.
-fn title_lines(head: &Head<'_>, rows: &[Sampled]) -> Result<usize> {
+fn title_lines(head: &Head<'_>, rows: &[Sampled], usual_delimiter: bool) -> Result<usize> {
     let lone = |row: &&Sampled| row.filled().count() == 1 && !row.fields[0].trim_ascii().is_empty();
     let mut lines = rows.iter().take_while(lone).count();
     if let (0, [first, second, rest @ ..]) = (lines, rows) {
@@ -245,8 +245,11 @@ fn title_lines(head: &Head<'_>, rows: &[Sampled]) -> Result<usize> {
     };
     let (title, padded) = (&rows[..lines], rows[0].fields.len() == header.fields.len());
     let has_room = header.after_blank || (lines == 1 && (rows.len() > 2 || padded));
+    // A single column whose values hold one delimiter each looks much like two under a title.
+    let is_wide = padded || header.fields.len() > 2 || (lines == 1 && (header.after_blank || usual_delimiter));
     let is_words = |row: &Sampled| row.filled().next().is_none_or(|field| !is_value(field));
     if has_room
+        && is_wide
         && lines <= MAX_TITLE_LINES
         && title.iter().all(is_words)
         && !header.filled().any(|field| is_value(field))
@@ -257,7 +260,7 @@ fn title_lines(head: &Head<'_>, rows: &[Sampled]) -> Result<usize> {
     Err(head.error_at(
         header.start,
         format_args!(
-            "this row fills {} fields and line {} only one, which may be a title or the header; pass --skip-rows {} if this row is the header, or else --skip-rows 0",
+            "this row fills {} fields and line {} only one, which may be a title or the header; pass --skip-rows {} if this row is the header, or else --skip-rows 0 and check --delimiter",
             header.filled().count(),
             head.line_at(rows[0].start),
             line - 1

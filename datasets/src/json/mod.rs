@@ -44,7 +44,15 @@ fn members<'a>(line: &'a [u8], mut visit: impl FnMut(&str, &'a str) -> Result<()
         value::raw(line).map(|value| visit(WHOLE_LINE, value))
     };
     parsed.map_err(|error| {
-        let advice = if error.is_eof() { "; JSON Lines has one whole value on each line" } else { "" };
+        let rest = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
+        let advice = match error.is_eof() {
+            true => "; JSON Lines has one whole value on each line, and `jq -c '.[]'` makes that of an array",
+            false if ["NaN", "Infinity"].iter().any(|word| rest.starts_with(word)) => {
+                "; JSON has no NaN or Infinity, so export them as null or as strings"
+            }
+            false if line.trim_end().contains('\r') => "; its lines end with CR alone, and JSON Lines needs LF",
+            false => "",
+        };
         format!("{}{advice}", value::describe(&error))
     })?
 }

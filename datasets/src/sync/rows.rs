@@ -6,7 +6,13 @@ use crate::dataset::Files;
 use crate::json::{self, WHOLE_LINE};
 use crate::record::{Cell, Tag};
 use crate::shaper::{Origin, Shaper};
-use crate::values::Kind;
+use crate::values::{Kind, respell_as};
+
+/// Whether `text` is a timestamp as a typed column spells it.
+fn is_utc_time(text: &[u8]) -> bool {
+    let mut spelled = Vec::new();
+    respell_as(Kind::Instant, text, &mut spelled).is_some() && spelled == text
+}
 
 pub(super) struct RowWriter<'a> {
     files: &'a Files,
@@ -56,12 +62,21 @@ impl<'a> RowWriter<'a> {
 
     /// Appends one row with its end. The error says what the target cannot hold.
     pub fn write(&self, record: &[u8], out: &mut Vec<u8>) -> Result<(), String> {
-        let cells: Vec<_> = self.shaper.layout.cells(record).collect();
+        let mut cells: Vec<_> = self.shaper.layout.cells(record).collect();
+        for (column, cell) in cells.iter_mut().enumerate() {
+            // Without its zone, other programs would take it for local time.
+            if self.their_kind(column) == Kind::Instant && is_utc_time(&cell.text) {
+                cell.text.to_mut().push(b'Z');
+            }
+        }
         let mut end = self.line_end;
         match (self.files.format, self.header) {
             (_, Some(header)) => self.write_csv(header, &cells, out)?,
             (Format::Jsonl, _) => self.write_json(&cells, out)?,
-            (Format::U32, _) => return Ok(out.extend(record.iter().rev())),
+            (Format::U32, _) => {
+                out.extend(record.iter().rev());
+                end = b"";
+            }
             (format, _) => {
                 out.extend_from_slice(record);
                 end = if format == Format::Nul {
@@ -77,11 +92,19 @@ impl<'a> RowWriter<'a> {
         Ok(())
     }
 
+    fn their_kind(&self, column: usize) -> Kind {
+        self.shaper.layout.columns[column].kinds[self.shaper.side.other().index()]
+    }
+
     fn write_csv(&self, header: &Header, cells: &[Cell<'_>], out: &mut Vec<u8>) -> Result<(), String> {
         let dialect = header.dialect;
         for (position, &(name, column)) in self.cells.iter().enumerate() {
             let text = column.map_or(&[][..], |column| &cells[column].text);
             out.extend((position > 0).then_some(dialect.delimiter));
+            if column.is_some_and(|column| self.their_kind(column) == Kind::Text) && std::str::from_utf8(text).is_err()
+            {
+                return Err(format!("CSV cannot hold the bytes of the column {name:?}"));
+            }
             if dialect.quotes {
                 // White space alone, without quotes, would be a blank row.
                 write_field(
@@ -120,10 +143,12 @@ impl<'a> RowWriter<'a> {
     fn write_json_value(&self, index: usize, column: usize, cell: &Cell<'_>, out: &mut Vec<u8>) -> Result<(), String> {
         let layout = self.shaper.layout;
         let has = |tag: Tag| self.files.json.tags.get(index).is_some_and(|tags| tags[tag as usize]);
-        let their_kind = layout.columns[column].kinds[self.shaper.side.other().index()];
+        let their_kind = self.their_kind(column);
         let is_typed =
             matches!(their_kind, Kind::Boolean | Kind::Number | Kind::Float32 | Kind::Float64 | Kind::Nested);
-        let takes_literals = !layout.keeps_json_types() && !has(Tag::Text) && (has(Tag::Literal) || is_typed);
+        let takes_literals = !layout.keeps_json_types()
+            && !has(Tag::Text)
+            && (is_typed || (has(Tag::Literal) && their_kind != Kind::Text));
         let takes_nulls = layout.nulls_are_empty() && (has(Tag::Null) || has(Tag::Literal));
         if cell.is_null() || (takes_nulls && cell.text.is_empty()) {
             out.extend(b"null");

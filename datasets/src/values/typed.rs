@@ -23,6 +23,8 @@ pub(crate) enum Kind {
     Date,
     Time,
     Timestamp,
+    /// A timestamp with a zone.
+    Instant,
     Nested,
 }
 
@@ -43,7 +45,7 @@ pub(crate) fn respell_as(kind: Kind, text: &[u8], out: &mut Vec<u8>) -> Option<(
         Kind::Float32 => float::<f32>(text, 6, out)?,
         Kind::Float64 => float::<f64>(text, 15, out)?,
         Kind::Date => iso_moment()?.write(out, false),
-        Kind::Timestamp => iso_moment()?.write(out, true),
+        Kind::Timestamp | Kind::Instant => iso_moment()?.write(out, true),
         Kind::Time => date::time(text)?.write_time(out),
         Kind::Json | Kind::Nested => {
             let numbers = (kind == Kind::Nested).then_some(None);

@@ -178,3 +178,36 @@ fn a_damaged_file_never_panics() {
     });
     assert!(refused.count() > 100);
 }
+
+#[test]
+fn uuids_are_their_text() {
+    let (directory, id) = (tempfile::tempdir().unwrap(), 0x550e8400_e29b_41d4_a716_446655440000u128);
+    let field = arrow_schema::Field::new("u", arrow_schema::DataType::FixedSizeBinary(16), true)
+        .with_metadata([("ARROW:extension:name", "arrow.uuid")]);
+    let values = FixedSizeBinaryArray::try_from_iter([id.to_be_bytes()].into_iter()).unwrap();
+    let (batch, path) = (
+        RecordBatch::try_new(arrow_schema::Schema::new(vec![field]).into(), vec![Arc::new(values)]).unwrap(),
+        directory.path().join("u.parquet"),
+    );
+    let mut writer = ArrowWriter::try_new(File::create(&path).unwrap(), batch.schema(), None).unwrap();
+    writer.write(&batch).and_then(|()| writer.close()).unwrap();
+    let export = text(
+        directory.path(),
+        "u.csv",
+        "u\n550e8400-e29b-41d4-a716-446655440000\n00000000-0000-0000-0000-0000000000ff\n",
+    );
+    assert_eq!(differences(&path, &export), [(vec!["00000000-0000-0000-0000-0000000000ff".into()], 0, 1)]);
+    sync(&path, &export, Mode::Union).unwrap();
+    assert_eq!(differences(&path, &export), []);
+}
+
+#[test]
+fn new_text_rows_keep_a_zone_and_a_string() {
+    let directory = tempfile::tempdir().unwrap();
+    let at = TimestampMillisecondArray::from(vec![1500]).with_timezone("Europe/Paris");
+    let table =
+        save(directory.path(), "t.parquet", vec![("at", Arc::new(at)), ("v", Arc::new(StringArray::from(vec!["10"])))]);
+    let target = text(directory.path(), "t.jsonl", "{\"at\":null,\"v\":5}\n");
+    sync(&table, &target, Mode::Mirror).unwrap();
+    assert_eq!(fs::read_to_string(target).unwrap(), "{\"at\":\"1970-01-01 00:00:01.5Z\",\"v\":\"10\"}\n");
+}

@@ -133,15 +133,24 @@ impl ShardMut<'_> {
             };
             self.state.counters.count_plain_inserts(added as u64, new);
             items = &items[added..];
-            let Some(&item) = items.split_off_first() else {
+            let Some((key, count)) = items.first().map(|item| item.parts()) else {
                 return;
             };
-            if let Err(refusal) = self.add(kernel, self.geometry.place(item.parts().0), item.parts().1) {
-                refused.push((item, refusal));
+            // A key that has outgrown its counter is hot, and its copies now lie together.
+            let (place, shard) = (self.geometry.place(key), self.as_ref());
+            let repeats = count == 1 && items.get(1).is_some_and(|next| next.parts() == (key, 1));
+            let takes_all = repeats
+                && shard
+                    .find(kernel, place)
+                    .is_some_and(|(bucket, slot)| shard.class_at(kernel, bucket, slot).1 < 1 << 63);
+            let copies = if takes_all { items.iter().take_while(|item| item.parts() == (key, 1)).count() } else { 1 };
+            if let Err(refusal) = self.add(kernel, place, count * copies as u64) {
+                refused.push((items[0], refusal));
                 if give_up {
                     return;
                 }
             }
+            items = &items[copies..];
         }
     }
 }

@@ -35,8 +35,8 @@ pub fn alpha(roots: [&[(Key, u64)]; 2], findings: [&Findings; 2]) -> Alpha {
             *count = count.saturating_add(copies);
         }
     }
-    for host in 0..2 {
-        for &(key, count) in &findings[host].d_e {
+    for (host, findings) in findings.iter().enumerate() {
+        for &(key, count) in &findings.d_e {
             let received = &mut records.entry(key).or_default().after[1 - host];
             *received = count.max(*received);
         }

@@ -6,9 +6,13 @@ use super::sieve::Sieve;
 use crate::filter::{Label, Labels, Place};
 use crate::{Filter, Key, Result};
 
+/// How many keys ahead slots and labels are prefetched.
+const AHEAD: usize = 12;
+
 pub(super) struct DecodePicker<'a> {
     labels: Labels<'a>,
-    sieve: Sieve,
+    /// `None` if so many slots are labelled that it would rule out little.
+    sieve: Option<Sieve>,
 }
 
 /// What a slot and a key of the same class have in common, and is quick to compute.
@@ -20,7 +24,10 @@ fn tag(place: Place) -> u64 {
 impl<'a> DecodePicker<'a> {
     pub fn new(ours: &'a Filter, theirs: &Filter, progress: &(dyn Fn(u64) + Sync)) -> Result<Self> {
         let labels = ours.eliminate(theirs, progress)?;
-        let sieve = Sieve::new(labels.len() as usize, labels.places().map(tag), ours.resources())?;
+        let labelled = labels.len();
+        let sieve = (labelled <= ours.stats().occupied() / 4)
+            .then(|| Sieve::new(labelled as usize, labels.places().map(tag), ours.resources()))
+            .transpose()?;
         Ok(Self { labels, sieve })
     }
 }
@@ -28,9 +35,16 @@ impl<'a> DecodePicker<'a> {
 impl Picker for DecodePicker<'_> {
     fn pick(&self, keys: &[Key], picks: &mut Vec<(usize, Label)>) {
         let geometry = self.labels.filter().geometry();
-        for group in self.sieve.sift(keys, |key| tag(geometry.place(key))).chunks(32) {
-            group.iter().for_each(|&index| self.labels.prefetch(keys[index]));
-            picks.extend(group.iter().filter_map(|&index| Some((index, self.labels.get(keys[index])?))));
+        let passed = match &self.sieve {
+            Some(sieve) => sieve.sift(keys, |key| tag(geometry.place(key))),
+            None => (0..keys.len()).collect(),
+        };
+        passed.iter().take(AHEAD).for_each(|&index| self.labels.prefetch(keys[index]));
+        for (position, &index) in passed.iter().enumerate() {
+            if let Some(&later) = passed.get(position + AHEAD) {
+                self.labels.prefetch(keys[later]);
+            }
+            picks.extend(self.labels.get(keys[index]).map(|label| (index, label)));
         }
     }
 }

@@ -85,23 +85,21 @@ impl Rows<'_> {
     /// The next row. It fails only if a temporary file cannot be read.
     #[inline]
     pub fn next_row(&mut self) -> Result<Option<Row<'_>>> {
-        Ok(self.0.next()?.map(|(record, [count_a, count_b])| Row { record, count_a, count_b }))
+        Ok(self.0.next_where(|[a, b]| a != b)?.map(|(record, [count_a, count_b])| Row { record, count_a, count_b }))
     }
 }
 
 impl Differences {
-    /// Keeps the candidates that do differ.
-    pub(super) fn new(candidates: &Sorted, proof: Option<Proof>, resources: &Resources) -> Result<Self> {
-        let (tally, mut summary) = (Tally::new(resources), Summary::default());
-        let (mut run, mut candidates) = (tally.run(), candidates.merge());
-        while let Some((record, counts)) = candidates.next()? {
-            if counts[0] != counts[1] {
-                summary.count(counts);
-                run.push(record, counts)?;
+    /// Candidates with equal counts stay in `sorted`, and are passed over when it is read.
+    pub(super) fn new(sorted: &Sorted, proof: Option<Proof>, resources: &Resources) -> Result<Self> {
+        let (mut summary, mut rows) = (Summary::default(), Rows(sorted.merge()));
+        while let Some(row) = rows.next_row()? {
+            summary.count([row.count_a, row.count_b]);
+            if summary.total().is_multiple_of(1 << 14) {
+                resources.checkpoint()?;
             }
         }
-        run.finish()?;
-        Ok(Self { sorted: tally.finish()?, summary, proof, resources: resources.clone() })
+        Ok(Self { sorted: sorted.clone(), summary, proof, resources: resources.clone() })
     }
 
     /// How many records differ in each way.
@@ -123,11 +121,11 @@ impl Differences {
     /// buffer, sorted anew. They cannot be [`plan`](Self::plan)ned.
     pub fn rewritten(&self, mut rewrite: impl FnMut(&[u8], &mut Vec<u8>)) -> Result<Self> {
         let tally = Tally::new(&self.resources);
-        let (mut writer, mut rows, mut buffer) = (tally.writer(), self.sorted.merge(), Vec::new());
-        while let Some((record, counts)) = rows.next()? {
+        let (mut writer, mut rows, mut buffer) = (tally.writer(), self.rows(), Vec::new());
+        while let Some(Row { record, count_a, count_b }) = rows.next_row()? {
             buffer.clear();
             rewrite(record, &mut buffer);
-            writer.add(checksum(&buffer, 0), &[], &buffer, counts)?;
+            writer.add(checksum(&buffer, 0), &[], &buffer, [count_a, count_b])?;
         }
         writer.flush()?;
         Self::new(&tally.finish()?, None, &self.resources)

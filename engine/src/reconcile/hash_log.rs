@@ -6,6 +6,7 @@ use ahash::AHashMap;
 use parking_lot::Mutex;
 
 use super::strata::Strata;
+use crate::filter::bucket::bits;
 use crate::filter::{Batch, PIECE};
 use crate::source::{Block, Consumer};
 use crate::storage::{Extent, Spool};
@@ -39,7 +40,8 @@ impl Taken {
         };
         let mut buffer = Vec::new();
         let bitmap = self.spool.read(bitmap, &mut buffer)?;
-        rest.extend((0..records).filter(|position| bitmap[position / 8] >> (position % 8) & 1 == 0));
+        let left = bitmap.iter().enumerate().flat_map(|(byte, &taken)| bits(!taken).map(move |bit| 8 * byte + bit));
+        rest.extend(left.take_while(|&position| position < records));
         Ok(true)
     }
 
@@ -49,8 +51,10 @@ impl Taken {
             Some(&(records, bitmap)) => (records, self.spool.read(bitmap, &mut Vec::new())?.to_vec()),
             None => (rest, vec![0; rest.div_ceil(8)]),
         };
-        for position in positions {
-            bitmap[position / 8] |= 1 << (position % 8);
+        if positions.len() == rest {
+            bitmap.fill(u8::MAX);
+        } else {
+            positions.iter().for_each(|position| bitmap[position / 8] |= 1 << (position % 8));
         }
         self.blocks.insert(block, (records, self.spool.append(&bitmap)?));
         Ok(())

@@ -71,7 +71,7 @@ impl Host<'_> {
             Ok(())
         })?;
         let (theirs, received) = receive_records(self.link, self.side.other(), &self.resources)?;
-        if claimed.checked_add(received) != Some(expected) {
+        if received.is_some_and(|received| claimed.checked_add(received) != Some(expected)) {
             return Err(Error::protocol("its records do not add up to its digest"));
         }
         Ok((only_here.joined(&on_both).joined(&theirs), only_here))
@@ -116,11 +116,15 @@ impl Host<'_> {
         judge(&mut unsure.merge(), &mut verdicts)?;
         verdicts.only_here.flush().and(verdicts.on_both.flush())?;
         drop(verdicts);
-        Ok([absent.finish()?, on_both.finish()?])
+        Ok([absent.finish()?.compacted(&self.resources)?, on_both.finish()?.compacted(&self.resources)?])
     }
 }
 
 pub(super) fn send_records(link: &Link, records: &Sorted) -> Result<()> {
+    if link.neighbour.is_some() {
+        link.count_as_sent(records.bytes());
+        return link.send(Message::SharedRecords(records.clone()));
+    }
     let (mut pages, mut records) = (ChunkWriter::new(link, Stream::Records), records.merge());
     while let Some((record, counts)) = records.next()? {
         RunWriter::encode(pages.item()?, record, counts);
@@ -128,8 +132,14 @@ pub(super) fn send_records(link: &Link, records: &Sorted) -> Result<()> {
     pages.finish()
 }
 
-/// Receives records that only `sender` has, in order. Also returns their number, with every copy.
-pub(super) fn receive_records(link: &Link, sender: Side, resources: &Resources) -> Result<(Sorted, u64)> {
+/// Receives records that only `sender` has, in order. If they came over a stream, also returns their
+/// number, with every copy.
+pub(super) fn receive_records(link: &Link, sender: Side, resources: &Resources) -> Result<(Sorted, Option<u64>)> {
+    if link.neighbour.is_some()
+        && let Message::SharedRecords(records) = link.receive()?
+    {
+        return Ok((records, None));
+    }
     let tally = Tally::new(resources);
     let (mut run, mut last, mut copies) = (tally.run(), None::<Vec<u8>>, 0u64);
     while let Some(page) = link.receive_chunk(Stream::Records)? {
@@ -145,5 +155,5 @@ pub(super) fn receive_records(link: &Link, sender: Side, resources: &Resources) 
         run.push_page(&page)?;
     }
     run.finish()?;
-    Ok((tally.finish()?, copies))
+    Ok((tally.finish()?, Some(copies)))
 }

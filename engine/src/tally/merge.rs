@@ -19,19 +19,33 @@ impl Sorted {
         let largest_page = runs.iter().flat_map(|(_, run)| run.iter()).map(|page| page.len).max().unwrap_or(1);
         let at_once = (resources.budget.limit().max(4 << 20) as usize / 8 / largest_page).clamp(2, 512);
         while runs.len() > at_once {
-            let tally = Tally::new(resources);
-            resources.for_each(runs.chunks(at_once), |group| {
-                let (group, mut run) = (Self(group.to_vec()), tally.run());
-                let mut merge = group.merge();
-                while let Some((text, counts)) = merge.next()? {
-                    run.push(text, counts)?;
-                }
-                run.finish()
-            })?;
-            runs.clear();
-            runs = tally.finish()?.0;
+            runs = Self::merge_groups(runs, at_once, resources)?.0;
         }
         Ok(Self(runs))
+    }
+
+    fn merge_groups(runs: Vec<(Arc<Spool>, Arc<Run>)>, size: usize, resources: &Resources) -> Result<Self> {
+        let tally = Tally::new(resources);
+        resources.for_each(runs.chunks(size), |group| {
+            let (group, mut run) = (Self(group.to_vec()), tally.run());
+            let mut merge = group.merge();
+            while let Some((text, counts)) = merge.next()? {
+                run.push(text, counts)?;
+            }
+            run.finish()
+        })?;
+        drop(runs);
+        tally.finish()
+    }
+
+    /// The same strings in so few runs that reading them again is cheap.
+    pub fn compacted(self, resources: &Resources) -> Result<Self> {
+        if self.0.len() <= 4 { Ok(self) } else { Self::merge_groups(self.0, usize::MAX, resources) }
+    }
+
+    /// The bytes of its pages.
+    pub fn bytes(&self) -> u64 {
+        self.0.iter().flat_map(|(_, run)| run.iter()).map(|page| page.len as u64).sum()
     }
 
     pub fn joined(&self, other: &Self) -> Self {
@@ -112,9 +126,23 @@ impl Merge<'_> {
 
     #[inline]
     pub fn next(&mut self) -> Result<Option<(&[u8], Counts)>> {
+        self.next_where(|_| true)
+    }
+
+    /// The next string whose counts are `wanted`.
+    #[inline]
+    pub fn next_where(&mut self, wanted: impl Fn(Counts) -> bool) -> Result<Option<(&[u8], Counts)>> {
+        while let Some(counts) = self.advance()? {
+            if wanted(counts) {
+                return Ok(Some((if let [only] = &self.cursors[..] { only.text() } else { &self.text }, counts)));
+            }
+        }
+        Ok(None)
+    }
+
+    fn advance(&mut self) -> Result<Option<Counts>> {
         if let [only] = &mut self.cursors[..] {
-            let found = only.advance()?;
-            return Ok(found.then(|| (self.cursors[0].text(), self.cursors[0].counts)));
+            return Ok(only.advance()?.then_some(only.counts));
         }
         if !std::mem::replace(&mut self.started, true) {
             self.start()?;
@@ -139,7 +167,7 @@ impl Merge<'_> {
                 .first()
                 .is_some_and(|&(next_start, next)| next_start == start && self.cursors[next].text() == self.text)
             {
-                return Ok(Some((&self.text, counts)));
+                return Ok(Some(counts));
             }
         }
     }

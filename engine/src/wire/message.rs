@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::reconcile::Settings;
+use crate::tally::Sorted;
 use crate::{Digest, Event, Filter, Method, Side};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -27,9 +28,11 @@ pub(crate) enum Message {
     End,
     /// The digest of the records that no round has made candidates.
     Rest(Digest),
-    /// Within one process a filter is shared, not packed.
+    /// Within one process a filter and records are shared, not packed.
     #[serde(skip)]
     SharedFilter(Arc<Filter>),
+    #[serde(skip)]
+    SharedRecords(Sorted),
 }
 
 /// What a host has read in this round.

@@ -9,7 +9,8 @@ use crate::{expected, listing, pair};
 
 #[test]
 fn small_cases_that_break_other_tools() {
-    let cases: [(&[&[u8]], &[&[u8]]); 6] = [
+    type Records<'a> = &'a [&'a [u8]];
+    let cases: [(Records<'_>, Records<'_>); 6] = [
         (&[&b"r"[..]; 5], &[&b"r"[..]; 2]),
         (&[b"u", b"v", b"v", b"u"], &[b"v", b"u", b"u", b"v"]),
         (&[b"z", b"z"], &[b"w", b"w"]),

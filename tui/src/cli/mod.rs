@@ -145,7 +145,7 @@ pub struct DashboardArgs {
 #[derive(Debug, Subcommand)]
 pub enum FilterCommand {
     /// Save a filter of a dataset
-    Build(BuildArgs),
+    Build(Box<BuildArgs>),
     /// Print the filter's count of each record: never too low, rarely too high
     Query(LookupArgs),
     /// Take one copy of each record out of a filter; all of them, or none if one is not there

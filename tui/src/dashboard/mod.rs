@@ -83,8 +83,7 @@ fn show(mut terminal: ratatui::DefaultTerminal, mut app: App, messages: &Receive
     let colour = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     while !app.quit {
         app.refresh();
-        app.page =
-            terminal.draw(|frame| view::draw(frame, &app, colour))?.area.height.saturating_sub(8).max(1) as isize;
+        terminal.draw(|frame| app.reach = view::draw(frame, &app, colour))?;
         let next_frame = Instant::now() + FRAME;
         // The mouse reports every move, and none of them changes the screen.
         let wait = || if app.is_animated() { messages.recv_deadline(next_frame).ok() } else { messages.recv().ok() };

@@ -162,8 +162,7 @@ pub struct App {
     pub notice: Option<Result<String, String>>,
     /// Why the last run failed.
     pub failure: Option<String>,
-    /// Rows that Page Down moves.
-    pub page: isize,
+    pub reach: super::view::Reach,
     pub sender: Sender<Message>,
 }
 
@@ -190,7 +189,7 @@ impl App {
             expanded: None,
             notice: None,
             failure: None,
-            page: 16,
+            reach: Default::default(),
             sender,
         };
         if app.job.is_some() {

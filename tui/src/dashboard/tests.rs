@@ -67,7 +67,7 @@ impl Driver {
     fn screen(&mut self, width: u16, height: u16) -> String {
         self.app.refresh();
         let mut terminal = Terminal::new(TestBackend::new(width, height)).unwrap();
-        let buffer = terminal.draw(|frame| super::view::draw(frame, &self.app, false)).unwrap().buffer;
+        let buffer = terminal.draw(|frame| self.app.reach = super::view::draw(frame, &self.app, false)).unwrap().buffer;
         assert!(buffer.content.iter().all(
             |cell| (cell.fg, cell.bg) == (Color::Reset, Color::Reset) && !cell.symbol().contains(char::is_control)
         ));

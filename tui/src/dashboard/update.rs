@@ -28,12 +28,12 @@ fn edit(text: &mut String, key: Key) -> Option<bool> {
 }
 
 /// Moves a cursor within `len` items, if the key is one that does.
-fn moved(cursor: usize, len: usize, key: Key, page: isize) -> Option<usize> {
+fn moved(cursor: usize, len: usize, key: Key, page: u16) -> Option<usize> {
     let step = match key {
         Key::Up | Key::Char('k') => -1,
         Key::Down | Key::Char('j') => 1,
-        Key::PageUp => -page,
-        Key::PageDown => page,
+        Key::PageUp => -(page as isize),
+        Key::PageDown => page as isize,
         Key::Home | Key::Char('g') => isize::MIN,
         Key::End | Key::Char('G') => isize::MAX,
         _ => return None,
@@ -184,7 +184,7 @@ impl App {
                 table.order.only = cycle(&[&[None][..], &Kind::ALL.map(Some)].concat(), table.order.only, true)
             }
             Key::Enter | Key::Char('e') if len > 0 => self.popup = Some(Popup::Detail(0)),
-            _ => match moved(table.selected, len, key, self.page) {
+            _ => match moved(table.selected, len, key, self.reach.page) {
                 Some(selected) => table.selected = selected,
                 None => return table.typing,
             },
@@ -202,7 +202,7 @@ impl App {
                 setting.change(&mut self.arguments, remote, true)
             }
             (Key::Left | Key::Char('h' | '-'), Some(setting)) => setting.change(&mut self.arguments, remote, false),
-            _ => match moved(self.cursor, Setting::ALL.len() + self.history.len(), key, self.page) {
+            _ => match moved(self.cursor, Setting::ALL.len() + self.history.len(), key, self.reach.page) {
                 Some(cursor) => self.cursor = cursor,
                 None => return false,
             },
@@ -225,8 +225,8 @@ impl App {
                 self.popup = Some(Popup::Confirm(cycle(&[Mode::Union, Mode::Mirror], mode, true)))
             }
             (Popup::Detail(scroll), _) => {
-                self.popup =
-                    moved(scroll.into(), u16::MAX.into(), key, self.page).map(|scroll| Popup::Detail(scroll as u16))
+                self.popup = moved(scroll.into(), usize::from(self.reach.hidden) + 1, key, self.reach.page)
+                    .map(|scroll| Popup::Detail(scroll as u16))
             }
             (Popup::Help, _) if self.job.is_none() => self.popup = Some(Popup::Open(Picker::new(None))),
             (Popup::Help | Popup::Confirm(_), _) => {}
@@ -258,7 +258,7 @@ impl App {
                 (Key::Enter | Key::Char(' '), Some((path, _))) => chosen = Some(path.into()),
                 _ => {
                     picker.selected =
-                        moved(picker.selected, picker.items.len(), key, self.page).unwrap_or(picker.selected)
+                        moved(picker.selected, picker.items.len(), key, self.reach.page).unwrap_or(picker.selected)
                 }
             }
         }

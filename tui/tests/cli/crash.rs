@@ -20,8 +20,11 @@ fn survives_every_fault(files: &[(&str, Vec<u8>)], command: &str) {
             let place = fresh();
             place.write(&format!(".{}.ccf-new", files[0].0), "left by a killed run");
             // Of the many files that a process opens, only the staged ones change anything.
-let staged = files.iter().filter(|_| *call == "openat").map(|file| format!(" -P {}", place.path(&format!(".{}.ccf-new", file.0)).display()));
-let strace = format!("strace -o trace -e inject={call}:{fault}:when={nth}{}", staged.collect::<String>());
+            let staged = files
+                .iter()
+                .filter(|_| *call == "openat")
+                .map(|file| format!(" -P {}", place.path(&format!(".{}.ccf-new", file.0)).display()));
+            let strace = format!("strace -o trace -e inject={call}:{fault}:when={nth}{}", staged.collect::<String>());
             let ran = place.run(&command.replace("{}", &strace));
             let now = contents(&place);
             assert!(

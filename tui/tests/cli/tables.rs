@@ -104,6 +104,9 @@ fn errors_name_the_file_the_line_and_the_cause() {
         ("csv", "x,y,z/1,\"open,3/4,\"five\",6", "", "a.csv: line 2: a quote opens here"),
         ("csv", "1,2,3/4,5,6", "", "line 1: this row looks like data, not column names; pass --no-header"),
         ("csv", "x/1/2//3,4,5", "", "pass --skip-rows 4"),
+        ("csv", "name/Alice/Bob//Smith, J/Doe, A", "", "may be a title or the header"),
+        ("csv", "tags/red|blue/green|red", "", "may be a title or the header"),
+        ("jsonl", "{\"v\":NaN}", "", "JSON has no NaN"),
         ("csv", "x,y,z,/1,2,3,4", "", "line 2: field 4 has a value but no column name"),
         (
             "csv",

@@ -86,17 +86,13 @@ pub fn heat_map(frame: &mut Frame<'_>, area: Rect, app: &App, side: Side) {
     let [cells, legend] =
         Layout::vertical([Constraint::Fill(1), Constraint::Length((area.height > 1).into())]).areas(area);
     let paint = |level: usize| {
-        LEVELS[level].fg([
-            Color::Reset,
-            Color::Blue,
-            Color::Blue,
-            Color::Cyan,
-            Color::Cyan,
-            Color::Green,
-            Color::Green,
-            Color::Magenta,
-            Color::Red,
-        ][level])
+        LEVELS[level].fg(match level {
+            0 => Color::Reset,
+            1..=5 => Color::Blue,
+            6 => Color::Cyan,
+            7 => Color::Green,
+            _ => Color::Red,
+        })
     };
     let total = cells.area() as usize;
     for (cell, position) in cells.positions().enumerate() {

@@ -24,10 +24,21 @@ use crate::words;
 const TITLE: &str = " ccf ";
 const SMALLEST: (u16, u16) = (40, 12);
 
-pub fn draw(frame: &mut Frame<'_>, app: &App, colour: bool) {
+/// How far keys can move on the screen that was drawn.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reach {
+    /// The rows of a page.
+    pub page: u16,
+    /// The lines of a popup that do not fit.
+    pub hidden: u16,
+}
+
+pub fn draw(frame: &mut Frame<'_>, app: &App, colour: bool) -> Reach {
     let area = frame.area();
+    let mut reach = Reach { page: area.height.saturating_sub(8).max(1), hidden: 0 };
     if area.width < SMALLEST.0 || area.height < SMALLEST.1 {
-        return frame.render_widget(wrapped("The terminal is too small. q quits."), area);
+        frame.render_widget(wrapped("The terminal is too small. q quits."), area);
+        return reach;
     }
     let [tabs, status, body, footer] =
         Layout::vertical([Constraint::Length(1), Constraint::Length(1), Constraint::Fill(1), Constraint::Length(1)])
@@ -49,12 +60,13 @@ pub fn draw(frame: &mut Frame<'_>, app: &App, colour: bool) {
             Tab::Tune => tune::draw(frame, body, app),
             Tab::Sweeps => sweeps::draw(frame, body, app),
         }
-        popups::draw(frame, status.union(body), app);
+        reach.hidden = popups::draw(frame, status.union(body), app);
     }
     frame.render_widget(key_hints(app, footer.width), footer);
     if !colour {
         frame.buffer_mut().set_style(area, Style::new().fg(Color::Reset));
     }
+    reach
 }
 
 /// The tab under a column of the first line.
@@ -172,6 +184,16 @@ fn tail(text: &str, width: usize) -> String {
     } else {
         format!("…{}", ends.find(|end| Span::raw(*end).width() < width).unwrap_or(""))
     }
+}
+
+/// The start of `text`, if all of it is wider than `width`.
+fn head(text: &str, width: usize) -> String {
+    let mut used = 0;
+    let fits = |letter: &char| {
+        used += Span::raw(letter.to_string()).width();
+        used < width
+    };
+    if Span::raw(text).width() <= width { text.into() } else { text.chars().take_while(fits).chain(['…']).collect() }
 }
 
 /// `12k`, `3.4M`: for axes and narrow columns.

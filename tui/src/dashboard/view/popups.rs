@@ -37,7 +37,8 @@ const HELP: [(&str, &str); 19] = [
     ("collision", "a record with another's fingerprint and buckets"),
 ];
 
-pub fn draw(frame: &mut Frame<'_>, area: Rect, app: &App) {
+/// Returns how many lines of the popup do not fit.
+pub fn draw(frame: &mut Frame<'_>, area: Rect, app: &App) -> u16 {
     let (title, lines, scroll) = match (&app.popup, &app.finished) {
         (Some(Popup::Help), _) => (
             "Help",
@@ -56,16 +57,17 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, app: &App) {
             )
         }
         (Some(Popup::Confirm(mode)), Some(finished)) => ("Apply this plan?", plan(finished, *mode), 0),
-        _ => return,
+        _ => return 0,
     };
     let (text, width) = (
         wrapped(lines).block(panel(title).padding(Padding::horizontal(1))),
-        (area.width * 2 / 3).max(74).min(area.width),
+        if area.width < 100 { area.width } else { (area.width / 3 * 2).max(80) },
     );
     let height = text.line_count(width.saturating_sub(4)).min(u16::MAX.into()) as u16;
     let place = area.centered(Constraint::Length(width), Constraint::Length(height.min(area.height)));
     frame.render_widget(Clear, place);
     frame.render_widget(text.scroll((scroll.min(height - place.height), 0)), place);
+    height - place.height
 }
 
 fn detail(app: &App, finished: &Finished) -> Vec<Line<'static>> {
