@@ -41,6 +41,7 @@ struct Trial {
     false_positives: f64,
 }
 
+type Query<'a> = dyn Fn(&[Key], &mut [u64]) -> Result<()> + 'a;
 type Contender<'a> = (String, Box<dyn Fn() -> Result<Trial> + 'a>);
 
 /// `build` makes the structure from nothing, so its time includes getting the memory.
@@ -255,10 +256,13 @@ fn variants(arguments: &Arguments) -> Result<()> {
     saved.set_resources(Resources::default().with_threads(1));
     saved.verify()?;
 
-    let query_only = |query: &dyn Fn(&[Key], &mut [u64]) -> Result<()>| {
+    let query_only = |query: &Query<'_>| {
         Ok(Trial { insert: f64::NAN, ..trial(keys, |_| Ok(()), |(), keys, counts| query(keys, counts), |()| bytes)? })
     };
-    let scalar = |keys: &[Key], counts: &mut [u64]| Ok(limit::scalar_query(table, shard_buckets, keys, counts));
+    let scalar = |keys: &[Key], counts: &mut [u64]| {
+        limit::scalar_query(table, shard_buckets, keys, counts);
+        Ok(())
+    };
     let floor = || {
         let mut out = vec![1; FAR];
         let query = timed(|| limit::two_lines(table, keys[1], &mut out)).1 * 1e9 / FAR as f64;
@@ -272,7 +276,7 @@ fn variants(arguments: &Arguments) -> Result<()> {
             keys,
         )
     };
-    let contenders: [Contender<'_>; 10] = [
+    let contenders: [Contender<'_>; 11] = [
         ours("24 + 8 bits, 4 slots, one thread", base.clone(), keys),
         ("The limit: two random lines".into(), Box::new(floor)),
         ("The same table, slot by slot".into(), Box::new(|| query_only(&scalar))),
@@ -288,8 +292,9 @@ fn variants(arguments: &Arguments) -> Result<()> {
         ),
         widths(13, 6, 4),
         widths(17, 8, 4),
+        widths(21, 8, 4),
         widths(33, 8, 4),
         widths(17, 8, 8),
     ];
-    race("filter-variants", &contenders, 5)
+    race("filter-variants", &contenders, 3)
 }

@@ -94,7 +94,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         sort_and_comm(),
     ];
     let (results, mut table) =
-        (race(arguments, &reference, &tools, 5)?, Table::new(&["", "Seconds", "Ratio", "Peak MB"]));
+        (race(arguments, &reference, &tools, 3)?, Table::new(&["", "Seconds", "Ratio", "Peak MB"]));
     let floor = median((0..5).map(|_| reference.read_once()).collect::<Result<_>>()?);
     for (tool, (seconds, peak)) in tools.iter().zip(&results) {
         table.row([tool.0.clone(), format!("{seconds:.2}"), format!("{:.2}", seconds / results[0].0), count(*peak)]);
@@ -134,7 +134,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             arguments,
             &pair,
             &[ccf("ccf", limit, ""), python(arguments, "DuckDB"), python(arguments, "Polars")],
-            3,
+            1,
         )?;
         let cells = results.iter().enumerate().flat_map(|(tool, (seconds, peak))| {
             [format!("{seconds:.2}"), count(*peak)]

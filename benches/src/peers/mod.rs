@@ -35,7 +35,8 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     std::fs::create_dir_all(&arguments.data)?;
-    let parts: [(Part, fn(&Arguments) -> Result<()>); 5] = [
+    type Run = fn(&Arguments) -> Result<()>;
+    let parts: [(Part, Run); 5] = [
         (Part::Filter, filter::run),
         (Part::Jobs, jobs::run),
         (Part::Wire, wire::run),
