@@ -53,6 +53,13 @@ impl CountingBloom {
         count
     }
 
+    /// Synchronisation by counts: a record is sent if the other filter's count of it is lower.
+    pub fn findings_by_counts(roots: &[(Key, u64)], theirs: &Self) -> Findings {
+        let mut findings = Findings::default();
+        findings.d_e.extend(roots.iter().filter(|root| theirs.query(root.0) < root.1));
+        findings
+    }
+
     /// Synchronisation by subtraction: a record is sent if all its counters are higher here. It
     /// cannot tell d_E from d_M, so both are sent.
     pub fn findings(&self, roots: &[(Key, u64)], theirs: &Self) -> Findings {
@@ -87,6 +94,7 @@ mod tests {
         roots.iter().for_each(|&(key, count)| ours.insert(key, count));
         [(1, 2), (2, 1), (4, 6)].into_iter().for_each(|(number, count)| theirs.insert(key(number), count));
         assert_eq!(ours.findings(&roots, &theirs).d_e, roots[1..3]);
+        assert_eq!(CountingBloom::findings_by_counts(&roots, &theirs).d_e, roots[1..3]);
         assert_eq!((ours.delete(key(2)), ours.query(key(2)), ours.query(key(1))), (5, 0, 2));
     }
 }

@@ -25,7 +25,9 @@ fn mend_checksums(file: &mut [u8]) -> Option<()> {
     let shard_bytes = directory.checked_sub(table)?.checked_div(shards)?;
     for shard in 0..shards {
         let entry = directory + 24 * shard;
-        let own = file[side_table..].get(word(file, entry + 8)?.checked_mul(24)?..)?.get(..word(file, entry + 16)?.checked_mul(24)?)?;
+        let own = file[side_table..]
+            .get(word(file, entry + 8)?.checked_mul(24)?..)?
+            .get(..word(file, entry + 16)?.checked_mul(24)?)?;
         let sum = checksum(own, checksum(&file[table + shard * shard_bytes..][..shard_bytes], shard as u64));
         file[entry..entry + 8].copy_from_slice(&sum.to_le_bytes());
     }

@@ -15,7 +15,8 @@ static SIDES: LazyLock<[Vec<String>; 2]> = LazyLock::new(|| {
         (0, true) => [0, 4][record / 20 % 2],
         _ => 1 + record % 3,
     };
-    [0, 1].map(|side| (0..300).flat_map(|record| vec![format!("record number {record}"); count(record, side)]).collect())
+    [0, 1]
+        .map(|side| (0..300).flat_map(|record| vec![format!("record number {record}"); count(record, side)]).collect())
 });
 
 /// The same frames with the checks of `docs/protocol.md`, and then notes, which no run expects.
@@ -47,7 +48,9 @@ fn run(choice: u8, stream: &[u8]) -> Result<()> {
     let method = Method::ALL[usize::from(choice % 4)];
     let differences = if choice & 4 == 0 {
         let options = Options::default().method(method).fingerprint_bits(if method == Method::Query { 4 } else { 20 });
-        link.lead(&SIDES[0], Side::A, &options.accuracy(method == Method::Decode).seed(2026).resources(resources))?.differences().clone()
+        link.lead(&SIDES[0], Side::A, &options.accuracy(method == Method::Decode).seed(2026).resources(resources))?
+            .differences()
+            .clone()
     } else {
         link.follow(&SIDES[1], &resources)?.receive_differences(&mut link)?
     };

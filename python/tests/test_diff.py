@@ -81,9 +81,13 @@ def test_paths_options_and_errors(tmp_path):
 
 def test_a_pandas_index_that_is_in_no_column_is_named_and_not_broken(tmp_path):
     for start in (1, 2):
-        pd.DataFrame({"v": range(start, 4)}, index=pd.RangeIndex(start, 4, name="id")).to_parquet(tmp_path / f"{start}.pq")
+        pd.DataFrame({"v": range(start, 4)}, index=pd.RangeIndex(start, 4, name="id")).to_parquet(
+            tmp_path / f"{start}.pq"
+        )
     for command, message in [("diff", "is not compared"), ("sync", "save it with index=True")]:
-        ran = subprocess.run([sys.executable, "-m", "ccf", command, "1.pq", "2.pq"], cwd=tmp_path, capture_output=True, text=True)
+        ran = subprocess.run(
+            [sys.executable, "-m", "ccf", command, "1.pq", "2.pq"], cwd=tmp_path, capture_output=True, text=True
+        )
         assert message in ran.stderr
 
 

@@ -10,7 +10,7 @@ use crate::page::{Plot, Table, count};
 use crate::timed;
 
 const TARGETS: [f64; 6] = [0.7, 0.8, 0.9, 0.99, 0.999, 0.9999];
-const SERIES: [&str; 3] = ["CCF, query", "CCF, decode", "CBF"];
+const SERIES: [&str; 4] = ["CCF, query", "CCF, decode", "CBF, subtraction", "CBF, counts"];
 
 pub fn run() -> Result<()> {
     accuracy_by_space()?;
@@ -24,13 +24,16 @@ fn bloom_of(roots: &Roots, bits: usize) -> CountingBloom {
     filter
 }
 
-fn bloom_accuracy(bits: usize) -> Result<f64> {
-    let [accuracy] = mean(|seed| {
+/// By subtraction, and by counts.
+fn bloom_accuracy(bits: usize) -> Result<[f64; 2]> {
+    mean(|seed| {
         let [a, b] = root_sets(DISTINCT, seed);
         let (filter_a, filter_b) = (bloom_of(&a, bits), bloom_of(&b, bits));
-        Ok([alpha([&a, &b], [&filter_a.findings(&a, &filter_b), &filter_b.findings(&b, &filter_a)]).after])
-    })?;
-    Ok(accuracy)
+        let by_counts =
+            [CountingBloom::findings_by_counts(&a, &filter_b), CountingBloom::findings_by_counts(&b, &filter_a)];
+        let by_subtraction = [filter_a.findings(&a, &filter_b), filter_b.findings(&b, &filter_a)];
+        Ok([by_subtraction, by_counts].map(|findings| alpha([&a, &b], findings.each_ref()).after))
+    })
 }
 
 /// By the query and the decode method, with slots of this many bits.
@@ -41,9 +44,13 @@ fn cuckoo_accuracy(bits: usize) -> Result<[f64; 2]> {
 fn accuracy_by_space() -> Result<()> {
     let (mut table, mut rows) = (Table::new(&[&["Bits an element"], &SERIES[..]].concat()), Vec::new());
     for bits in (16..=80).step_by(8) {
-        let ([query, decode], bloom) = (cuckoo_accuracy(bits)?, bloom_accuracy(bits)?);
-        table.row([bits.to_string()].into_iter().chain([query, decode, bloom].map(|alpha| format!("{alpha:.6}"))));
-        rows.push(vec![bits as f64, query, decode, bloom]);
+        let ([query, decode], [subtraction, counts]) = (cuckoo_accuracy(bits)?, bloom_accuracy(bits)?);
+        table.row(
+            [bits.to_string()]
+                .into_iter()
+                .chain([query, decode, subtraction, counts].map(|alpha| format!("{alpha:.6}"))),
+        );
+        rows.push(vec![bits as f64, query, decode, subtraction, counts]);
     }
     Plot {
         name: "accuracy-by-space",
@@ -58,22 +65,17 @@ fn accuracy_by_space() -> Result<()> {
 
 fn space_by_accuracy() -> Result<()> {
     let cuckoo = (12..=32).map(|bits| Ok((bits, cuckoo_accuracy(bits)?))).collect::<Result<Vec<_>>>()?;
-    // A quarter more each time, up to 4,096 bits an element.
-    let bloom = (0..=28)
-        .map(|step| (8.0 * 1.25f64.powi(step)).round() as usize)
-        .map(|bits| Ok((bits, bloom_accuracy(bits)?)))
-        .collect::<Result<Vec<_>>>()?;
+    let bloom = (8..=200).step_by(4).map(|bits| Ok((bits, bloom_accuracy(bits)?))).collect::<Result<Vec<_>>>()?;
     let (mut table, mut rows) = (Table::new(&[&["α"], &SERIES[..]].concat()), Vec::new());
     for target in TARGETS {
-        let of_cuckoo = |method: usize| cuckoo.iter().find(|point| point.1[method] >= target).map(|point| point.0);
-        let needed = [of_cuckoo(0), of_cuckoo(1), bloom.iter().find(|point| point.1 >= target).map(|point| point.0)];
-        let most = bloom[bloom.len() - 1];
+        let least = |points: &[(usize, [f64; 2])], method: usize| {
+            points.iter().find(|point| point.1[method] >= target).map(|point| point.0)
+        };
+        let needed = [least(&cuckoo, 0), least(&cuckoo, 1), least(&bloom, 0), least(&bloom, 1)];
         table.row(
-            [target.to_string()].into_iter().chain(
-                needed.map(|bits| {
-                    bits.map_or(format!("not reached: {:.3} at {}", most.1, most.0), |bits| bits.to_string())
-                }),
-            ),
+            [target.to_string()]
+                .into_iter()
+                .chain(needed.map(|bits| bits.map_or("never".into(), |bits| bits.to_string()))),
         );
         rows.push(
             [-(1.0 - target).log10()]
@@ -129,7 +131,7 @@ fn times() -> Result<()> {
     let plots: [(_, _, &[&str], _); 3] = [
         ("insert-time", "Time to insert", &["CCF", "CBF"], 0),
         ("delete-time", "Time to delete", &["CCF", "CBF"], 2),
-        ("find-time", "Time to find the differences", &SERIES, 4),
+        ("find-time", "Time to find the differences", &SERIES[..3], 4),
     ];
     for (name, title, series, first) in plots {
         let rows: Vec<_> =
