@@ -44,7 +44,7 @@ fn in_repository(path: &str) -> PathBuf {
 /// The `ccf` that was built beside this program.
 fn ccf() -> Result<PathBuf> {
     let path = std::env::current_exe()?.with_file_name("ccf");
-    anyhow::ensure!(path.exists(), "build ccf first: cargo build --release --workspace");
+    anyhow::ensure!(path.exists(), "build ccf first: cargo build --release");
     Ok(path)
 }
 

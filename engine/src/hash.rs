@@ -103,11 +103,6 @@ impl Digest {
         hash
     }
 
-    /// The sum of the hashes, modulo 2^128.
-    pub fn sum(&self) -> u128 {
-        self.sum
-    }
-
     /// The number of records, with every copy counted.
     pub fn records(&self) -> u64 {
         self.records

@@ -180,12 +180,6 @@ impl Sink<'_> {
         Ok(())
     }
 
-    /// Whether every record of this block is wanted.
-    #[inline]
-    pub fn wants_all(&self) -> bool {
-        !self.selective
-    }
-
     /// How many records come before the next one that is wanted; `None` if no other of this block is.
     #[inline]
     pub fn gap(&self) -> Option<usize> {
