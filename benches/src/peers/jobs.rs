@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 
@@ -9,6 +10,9 @@ use super::pairs::{Pair, REFERENCE, check, digest_of_lines, measure};
 use super::{Arguments, cores};
 use crate::median;
 use crate::page::{Table, count, publish};
+
+/// After this long a tool gets no more runs, once it has had an odd number.
+const ENOUGH: Duration = Duration::from_secs(22);
 
 /// A name, and a script that gets A, B and the file for its output.
 type Tool = (String, String);
@@ -37,14 +41,16 @@ fn sort_and_comm() -> Tool {
     )
 }
 
-/// Tools take turns. Returns the median seconds and the highest peak megabytes of each.
+/// Returns the median seconds and the highest peak megabytes of each tool. A tool runs up to `rounds`
+/// times in a row, because in a virtual machine a run is slowed by the memory that the one before freed.
 fn race(arguments: &Arguments, pair: &Pair, tools: &[Tool], rounds: usize) -> Result<Vec<(f64, f64)>> {
     let (out, listed) = (arguments.data.join("out"), arguments.data.join("out.comm"));
     let is_typed = pair.a.extension().is_some_and(|extension| extension == "parquet");
     let (expected, mut runs) = (digest_of_lines(&pair.truth, is_typed)?, vec![Vec::new(); tools.len()]);
-    for round in 0..rounds {
-        for (runs, (name, script)) in runs.iter_mut().zip(tools) {
-            pair.read_once()?;
+    for (runs, (name, script)) in runs.iter_mut().zip(tools) {
+        pair.read_once()?;
+        let began = Instant::now();
+        for round in (0..rounds).take_while(|round| round % 2 == 0 || began.elapsed() < ENOUGH) {
             runs.push(measure(script, &[&pair.a, &pair.b, &out])?);
             if listed.exists() {
                 let surplus = |row: &str| {
@@ -65,16 +71,17 @@ fn race(arguments: &Arguments, pair: &Pair, tools: &[Tool], rounds: usize) -> Re
         .collect())
 }
 
-pub fn run(arguments: &Arguments) -> Result<()> {
-    let peers = || {
-        let mut command = Command::new(&arguments.python);
-        command.arg(crate::in_repository("benches/peers.py"));
-        command
-    };
+fn peers(arguments: &Arguments) -> Command {
+    let mut command = Command::new(&arguments.python);
+    command.arg(crate::in_repository("benches/peers.py"));
+    command
+}
+
+pub fn reference(arguments: &Arguments) -> Result<()> {
     let processor = fs::read_to_string("/proc/cpuinfo")?
         .lines()
         .find_map(|line| Some(line.strip_prefix("model name")?.split_once(": ")?.1.to_owned()));
-    let versions = check(peers().arg("versions"))?;
+    let versions = check(peers(arguments).arg("versions"))?;
     publish(
         "benchmarks",
         "machine",
@@ -94,7 +101,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         sort_and_comm(),
     ];
     let (results, mut table) =
-        (race(arguments, &reference, &tools, 3)?, Table::new(&["", "Seconds", "Ratio", "Peak MB"]));
+        (race(arguments, &reference, &tools, 7)?, Table::new(&["", "Seconds", "Ratio", "Peak MB"]));
     let floor = median((0..5).map(|_| reference.read_once()).collect::<Result<_>>()?);
     for (tool, (seconds, peak)) in tools.iter().zip(&results) {
         table.row([tool.0.clone(), format!("{seconds:.2}"), format!("{:.2}", seconds / results[0].0), count(*peak)]);
@@ -105,45 +112,52 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         format!("{:.2}", floor / results[0].0),
         String::new(),
     ]);
-    table.publish("benchmarks", "reference")?;
+    table.publish("benchmarks", "reference")
+}
 
+pub fn tables(arguments: &Arguments) -> Result<()> {
     let csv = Pair::generated(arguments, ("table.csv", "--distinct 7160000"))?;
     let parquet =
         Pair { a: csv.a.with_extension("parquet"), b: csv.b.with_extension("parquet"), truth: csv.truth.clone() };
     if !parquet.b.exists() {
-        check(peers().arg("parquet").args([&csv.a, &csv.b]))?;
+        check(peers(arguments).arg("parquet").args([&csv.a, &csv.b]))?;
     }
+    against_both(arguments, "tables", &[("CSV", csv), ("Parquet", parquet)], "600000", 3)
+}
+
+pub fn shapes(arguments: &Arguments) -> Result<()> {
     let hot = Pair::named(arguments, "hot.log");
     if !hot.truth.exists() {
         let script = r#"line='2026-01-31 08:05:00 WARN disk nearly full'; yes "$line" | head -n 50000000 > "$1"; head -n -1 "$1" > "$2"; printf '50000000\t49999999\t%s\n' "$line" > "$3""#;
         measure(script, &[&hot.a, &hot.b, &hot.truth])?;
     }
-    let mut table = Table::new(&["Pair", "ccf, s", "MB", "DuckDB, s", "MB", "Ratio", "Polars, s", "MB", "Ratio"]);
-    for (name, pair, limit) in [
-        ("CSV: 10 million rows of 8 columns, 1% differ", csv, "600000"),
-        ("The same as Parquet", parquet, "600000"),
-        ("Wholly different: 10 million distinct lines each", reference.wholly_different(arguments)?, "400000"),
-        ("One line 50 million times, and once less", hot, "400000"),
+    let pairs = [
+        (
+            "Wholly different: 10 million distinct lines each",
+            Pair::generated(arguments, REFERENCE)?.wholly_different(arguments)?,
+        ),
+        ("One line 50 million times, and once less", hot),
         (
             "1 million distinct lines of 1 KB, 1% differ",
             Pair::generated(arguments, ("wide.log", "--distinct 1000000 --width 1000"))?,
-            "400000",
         ),
-    ] {
-        let results = race(
-            arguments,
-            &pair,
-            &[ccf("ccf", limit, ""), python(arguments, "DuckDB"), python(arguments, "Polars")],
-            1,
-        )?;
+    ];
+    against_both(arguments, "shapes", &pairs, "400000", 1)
+}
+
+/// `limit` is ccf's `ulimit -d`.
+fn against_both(arguments: &Arguments, name: &str, pairs: &[(&str, Pair)], limit: &str, rounds: usize) -> Result<()> {
+    let mut table = Table::new(&["Pair", "ccf, s", "MB", "DuckDB, s", "MB", "Ratio", "Polars, s", "MB", "Ratio"]);
+    let tools = [ccf("ccf", limit, ""), python(arguments, "DuckDB"), python(arguments, "Polars")];
+    for (pair_name, pair) in pairs {
+        let results = race(arguments, pair, &tools, rounds)?;
         let cells = results.iter().enumerate().flat_map(|(tool, (seconds, peak))| {
-            [format!("{seconds:.2}"), count(*peak)]
-                .into_iter()
-                .chain((tool > 0).then(|| format!("{:.1}", seconds / results[0].0)))
+            let ratio = (tool > 0).then(|| format!("{:.1}", seconds / results[0].0));
+            [format!("{seconds:.2}"), count(*peak)].into_iter().chain(ratio)
         });
-        table.row([name.into()].into_iter().chain(cells));
+        table.row([(*pair_name).into()].into_iter().chain(cells));
     }
-    table.publish("benchmarks", "shapes")
+    table.publish("benchmarks", name)
 }
 
 /// Ten times the reference pair. It needs 18 GB of cache to be measured without the disk.

@@ -15,7 +15,9 @@ use anyhow::Result;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 enum Part {
     Filter,
-    Jobs,
+    Reference,
+    Tables,
+    Shapes,
     Scale,
     Wire,
     Dashboard,
@@ -36,9 +38,11 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<()> {
     std::fs::create_dir_all(&arguments.data)?;
     type Run = fn(&Arguments) -> Result<()>;
-    let parts: [(Part, Run); 5] = [
+    let parts: [(Part, Run); 7] = [
         (Part::Filter, filter::run),
-        (Part::Jobs, jobs::run),
+        (Part::Reference, jobs::reference),
+        (Part::Tables, jobs::tables),
+        (Part::Shapes, jobs::shapes),
         (Part::Wire, wire::run),
         (Part::Dashboard, dashboard::run),
         (Part::Scale, jobs::scale),

@@ -69,12 +69,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         let rsync = |pair: &Pair| through_relay(arguments, pair, 0, RSYNC).map(|run| count(run.0));
         let with_rsync = method == "auto" && pair.b != equal.b;
         let peers = if with_rsync { [rsync(pair)?, rsync(&sorted(pair)?)?] } else { Default::default() };
-        let time = |delay| {
-            (0..3)
-                .map(|_| through_relay(arguments, pair, delay, &ccf("diff", method)).map(|run| run.1))
-                .collect::<Result<_>>()
-                .map(|times| format!("{:.2}", crate::median(times)))
-        };
+        let time =
+            |delay| through_relay(arguments, pair, delay, &ccf("diff", method)).map(|run| format!("{:.2}", run.1));
         table.row(
             [name.into(), count(through_relay(arguments, pair, 0, &ccf("sync", method))?.0)]
                 .into_iter()

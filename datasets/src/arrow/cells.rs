@@ -83,6 +83,18 @@ fn bytes<'a>(value: impl Fn(usize) -> &'a [u8] + 'a) -> Write<'a> {
     Box::new(move |row, out| out.extend_from_slice(value(row)))
 }
 
+/// Copying a fixed 32 bytes and cutting them back is faster than a call to copy a few.
+#[inline(always)]
+fn copy_short(data: &[u8], range: Range<usize>, out: &mut Vec<u8>) {
+    match data[range.start..].first_chunk::<32>().filter(|_| range.len() <= 32) {
+        Some(padded) => {
+            out.extend_from_slice(padded);
+            out.truncate(out.len() - 32 + range.len());
+        }
+        None => out.extend_from_slice(&data[range]),
+    }
+}
+
 fn range_of<O: ArrowNativeType>(offsets: &[O]) -> impl Fn(usize) -> Range<usize> {
     |row| offsets[row].as_usize()..offsets[row + 1].as_usize()
 }
@@ -117,7 +129,13 @@ impl<'a> Renderer<'a> {
             T::Float64 => primitive::<Float64Type>(array, write_float),
             &T::Decimal32(_, scale) => scaled::<Decimal32Type>(array, scale),
             &T::Decimal64(_, scale) => scaled::<Decimal64Type>(array, scale),
-            &T::Decimal128(_, scale) => scaled::<Decimal128Type>(array, scale),
+            // Most values fit 64 bits, which print faster.
+            &T::Decimal128(_, scale) => {
+                primitive::<Decimal128Type>(array, move |value, out| match i64::try_from(value) {
+                    Ok(small) => write_scaled(itoa::Buffer::new().format(small), scale, out),
+                    Err(_) => write_scaled(itoa::Buffer::new().format(value), scale, out),
+                })
+            }
             &T::Decimal256(_, scale) => {
                 primitive::<Decimal256Type>(array, move |value, out| write_scaled(&value.to_string(), scale, out))
             }
@@ -139,7 +157,8 @@ impl<'a> Renderer<'a> {
             T::Timestamp(U::Nanosecond, _) => moment::<TimestampNanosecondType, 1_000_000_000>(array, kind),
             T::Utf8 => {
                 let array = array.as_string::<i32>();
-                bytes(|row| array.value(row).as_bytes())
+                let (data, range) = (array.value_data(), range_of(array.value_offsets()));
+                Box::new(move |row, out| copy_short(data, range(row), out))
             }
             T::LargeUtf8 => bytes(|row| array.as_string::<i64>().value(row).as_bytes()),
             T::Utf8View => bytes(|row| array.as_string_view().value(row).as_bytes()),

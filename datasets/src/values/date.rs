@@ -1,6 +1,6 @@
 //! Dates and times in their common spellings.
 
-use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, Timelike};
+use chrono::{DateTime, NaiveDate, NaiveTime, Timelike};
 
 use crate::DateOrder;
 
@@ -19,6 +19,8 @@ const MONTHS: [&str; 12] = [
     "december",
 ];
 const DAY: i64 = 86_400;
+/// In days since 1970.
+const FOUR_DIGIT_YEARS: std::ops::Range<i64> = -719_528..2_932_897;
 
 /// A time in UTC; one without a zone is taken as UTC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,14 +42,14 @@ impl Moment {
     /// `2026-01-31 08:05:00.25`. Midnight is left out unless `always_time`.
     #[inline]
     pub fn write(self, out: &mut Vec<u8>, always_time: bool) {
-        match DateTime::from_timestamp(self.seconds, 0).map(|moment| moment.date_naive()) {
-            Some(date) if (0..10_000).contains(&date.year()) => {
-                let [[a, b], [c, d], [e, f], [g, h]] =
-                    [date.year() as u32 / 100, date.year() as u32 % 100, date.month(), date.day()].map(two_digits);
-                out.extend_from_slice(&[a, b, c, d, b'-', e, f, b'-', g, h]);
-            }
-            Some(date) => out.extend(date.to_string().bytes()),
-            None => out.extend(format!("day {}", self.seconds.div_euclid(DAY)).bytes()),
+        let days = self.seconds.div_euclid(DAY);
+        if FOUR_DIGIT_YEARS.contains(&days) {
+            let (year, month, day) = calendar_date(days);
+            let [[a, b], [c, d], [e, f], [g, h]] = [year / 100, year % 100, month, day].map(two_digits);
+            out.extend_from_slice(&[a, b, c, d, b'-', e, f, b'-', g, h]);
+        } else {
+            let date = DateTime::from_timestamp(self.seconds, 0).map(|moment| moment.date_naive().to_string());
+            out.extend(date.unwrap_or_else(|| format!("day {days}")).bytes());
         }
         let time = Self { seconds: self.seconds.rem_euclid(DAY), ..self };
         if always_time || time.seconds != 0 || time.nanoseconds != 0 {
@@ -74,6 +76,17 @@ impl Moment {
             );
         }
     }
+}
+
+/// The year, month and day, by arithmetic alone: this runs for every row of a table. Years are counted
+/// from the March of 400 years before year 0, which puts each leap day at the end of one.
+#[inline(always)]
+fn calendar_date(days: i64) -> (u32, u32, u32) {
+    let quarters = 4 * (days + 719_468 + 146_097) as u32 + 3;
+    let (century, in_century) = (quarters / 146_097, (quarters % 146_097) | 3);
+    let (year, in_year) = (100 * century + in_century / 1461, in_century % 1461 / 4);
+    let month = (5 * in_year + 2) / 153;
+    (year + u32::from(month >= 10) - 400, (month + 2) % 12 + 1, in_year - (153 * month + 2) / 5 + 1)
 }
 
 #[inline(always)]
@@ -208,6 +221,18 @@ mod tests {
             ["2024", "2024-02-30", "1.2.3", "2024-01-31 soon", "2024-01-31 25:00", "31 Janx 2024", "2024-01-31 1:00 é"]
         {
             assert_eq!(spelled(text, None), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn dates_are_written_as_chrono_writes_them() {
+        let (first, end) = (FOUR_DIGIT_YEARS.start, FOUR_DIGIT_YEARS.end);
+        for days in
+            (first..end).step_by(97).chain([first, 11_000, end].into_iter().flat_map(|days| days - 800..days + 800))
+        {
+            let mut out = Vec::new();
+            Moment::from_units(days * DAY, 1).write(&mut out, false);
+            assert_eq!(out, DateTime::from_timestamp(days * DAY, 0).unwrap().date_naive().to_string().as_bytes());
         }
     }
 
