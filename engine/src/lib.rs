@@ -25,6 +25,7 @@
 compile_error!("ccf needs a 64-bit, little-endian Unix system");
 
 mod control;
+mod cpu;
 mod error;
 mod filter;
 mod hash;
@@ -37,8 +38,9 @@ mod tally;
 mod wire;
 
 pub use control::Control;
+pub use cpu::simd;
 pub use error::{Error, Result};
-pub use filter::{Filter, FilterBuilder, Geometry, SavedFilter, Stats, simd};
+pub use filter::{Filter, FilterBuilder, Geometry, SavedFilter, Stats};
 pub use hash::{Digest, Key, ToKey};
 pub use reconcile::{
     Accuracy, Differences, Event, Follower, HostReport, Method, Mode, Options, Outcome, Phase, Plan, Report, Row, Rows,

@@ -4,16 +4,14 @@
 
 use ahash::AHashMap;
 
-use super::bucket::{Kernel, Line, with_kernel};
+use super::Filter;
+use super::bucket::{Kernel, with_batch_kernel};
+use super::group::{Places, shards_a_turn};
 use super::insert::Refusal;
-use super::partition::{Item, PIECE, Piece, Sorter, gather};
+use super::partition::{Item, PIECE, Piece, Sorter, gather, turns};
 use super::shard::ShardMut;
-use super::{Filter, Geometry};
-use crate::storage::{Region, prefetch};
+use crate::storage::Region;
 use crate::{Resources, Result, ToKey};
-
-/// How many keys ahead buckets are prefetched, when a shard has too few keys to be read whole.
-const AHEAD: usize = 16;
 
 impl Filter {
     /// Adds one copy of each record, using every worker.
@@ -102,12 +100,20 @@ impl Batch {
             partitioned.fill(sorter, layout.geometry.shards, |_, _| ());
             Ok(())
         })?;
+        let (shards, turn) = (layout.geometry.shards, shards_a_turn(layout.geometry.shards, resources.threads()));
+        let mut unclaimed = filter.shards_mut();
+        let shards = (0..shards.div_ceil(turn)).map(|_| Vec::from_iter(unclaimed.by_ref().take(turn)));
         let workers = resources.fold(
-            filter.shards_mut(),
+            shards.zip(turns(&mut partitioned, turn)),
             || (Vec::new(), Vec::new()),
-            |(items, refused), mut shard| {
-                gather(&partitioned, shard.index, items);
-                with_kernel!(&layout.kernels, |kernel| shard.add_all(kernel, items, refused, give_up));
+            |(items, refused), (shards, parts)| {
+                for (index, mut shard) in shards.into_iter().enumerate() {
+                    gather(&parts, index, items);
+                    with_batch_kernel!(&layout.kernels, |kernel| kernel.run(
+                        #[inline(always)]
+                        || shard.add_all(*kernel, items, index == 0, refused, give_up)
+                    ));
+                }
                 Ok(())
             },
         )?;
@@ -117,72 +123,52 @@ impl Batch {
 
 impl ShardMut<'_> {
     /// Gives the same table as one insert after another.
-    #[inline(never)]
+    #[inline(always)]
     fn add_all<K: Kernel, T: Item>(
         &mut self,
-        kernel: &K,
+        kernel: K,
         mut items: &[T],
+        is_first: bool,
         refused: &mut Vec<(T, Refusal)>,
         give_up: bool,
     ) {
-        let cached = super::shard::warm(self.lines, items.len());
-        loop {
-            let (added, new) = match cached {
-                true => add_plain::<K, T, false>(kernel, self.geometry, self.lines, items),
-                false => add_plain::<K, T, true>(kernel, self.geometry, self.lines, items),
-            };
-            self.state.counters.count_plain_inserts(added as u64, new);
-            items = &items[added..];
-            let Some((key, count)) = items.first().map(|item| item.parts()) else {
-                return;
-            };
-            // A key that has outgrown its counter is hot, and its copies now lie together.
-            let (place, shard) = (self.geometry.place(key), self.as_ref());
-            let repeats = count == 1 && items.get(1).is_some_and(|next| next.parts() == (key, 1));
-            let takes_all = repeats
-                && shard
-                    .find(kernel, place)
-                    .is_some_and(|(bucket, slot)| shard.class_at(kernel, bucket, slot).1 < 1 << 63);
-            let copies = if takes_all { items.iter().take_while(|item| item.parts() == (key, 1)).count() } else { 1 };
-            if let Err(refusal) = self.add(kernel, place, count * copies as u64) {
-                refused.push((items[0], refusal));
-                if give_up {
-                    return;
+        let mut places = Places::new(self.geometry, self.lines, items.len(), is_first);
+        while !items.is_empty() {
+            let (len, mut done) = (places.take(&kernel, self.lines, items), 0);
+            while done < len {
+                // Most items are one copy that takes no kick and no spill.
+                let (first, mut new, lines) = (done, 0, &mut *self.lines);
+                while done < len && items[done].parts().1 == 1 {
+                    let (buckets, fingerprint) = places.get(done);
+                    let Some(is_new) = kernel.add_one(lines, buckets, fingerprint) else { break };
+                    (done, new) = (done + 1, new + u64::from(is_new));
+                }
+                self.state.counters.count_plain_inserts((done - first) as u64, new);
+                if done < len {
+                    match self.add_first(&kernel, &items[done..]) {
+                        Ok(taken) => done += taken,
+                        Err(refusal) if give_up => return refused.push((items[done], refusal)),
+                        Err(refusal) => {
+                            refused.push((items[done], refusal));
+                            done += 1;
+                        }
+                    }
                 }
             }
-            items = &items[copies..];
+            items = &items[done..];
         }
     }
-}
 
-/// Adds items as long as each is one copy that takes no kick and no spill. Returns how many it
-/// added, and how many of them took a new slot.
-#[inline(always)]
-fn add_plain<K: Kernel, T: Item, const PREFETCH: bool>(
-    kernel: &K,
-    geometry: Geometry,
-    lines: &mut [Line],
-    items: &[T],
-) -> (usize, u64) {
-    let (mut new, Some(first)) = (0, items.first()) else {
-        return (0, 0);
-    };
-    // The next place is computed before this one is stored to, for the reason in `partition.rs`.
-    let mut place = geometry.place(first.parts().0);
-    for (index, pair) in items.windows(2).enumerate() {
-        if PREFETCH && let Some(later) = items.get(index + AHEAD) {
-            geometry
-                .place(later.parts().0)
-                .buckets
-                .into_iter()
-                .for_each(|bucket| prefetch(lines, kernel.line_of(bucket)));
-        }
-        let next = geometry.place(pair[1].parts().0);
-        match (pair[0].parts().1 == 1).then(|| kernel.add_one(lines, place.buckets, place.fingerprint)).flatten() {
-            Some(is_new) => new += u64::from(is_new),
-            None => return (index, new),
-        }
-        place = next;
+    /// Adds the first item, and any repeats of it that can go with it. Returns how many in all.
+    #[inline(always)]
+    fn add_first<K: Kernel, T: Item>(&mut self, kernel: &K, items: &[T]) -> Result<usize, Refusal> {
+        let (key, count) = items[0].parts();
+        // A key that has outgrown its counter is hot, and its copies now lie together.
+        let (place, shard) = (self.geometry.place(key), self.as_ref());
+        let repeats = count == 1 && items.get(1).is_some_and(|next| next.parts() == (key, 1));
+        let takes_all = repeats
+            && shard.find(kernel, place).is_some_and(|(bucket, slot)| shard.class_at(kernel, bucket, slot).1 < 1 << 63);
+        let copies = if takes_all { items.iter().take_while(|item| item.parts() == (key, 1)).count() } else { 1 };
+        self.add(kernel, place, count * copies as u64).map(|()| copies)
     }
-    (items.len() - 1, new)
 }

@@ -2,7 +2,6 @@
 //! labelling the rest.
 
 use super::bucket::{Kernel, bits, with_kernel};
-use super::query::slot_of;
 use super::shard::Shard;
 use super::{Filter, Place};
 use crate::storage::{Region, prefetch};
@@ -57,7 +56,7 @@ impl Filter {
 fn label_shard<K: Kernel>(kernel: &K, ours: Shard<'_>, theirs: Shard<'_>, flags: &mut [[u64; 2]]) {
     // Equal slots have equal counts, unless a count goes on in a side table.
     let slots_tell_all = ours.state.spilled.is_empty() && theirs.state.spilled.is_empty();
-    super::shard::warm(theirs.lines, ours.state.counters.occupied as usize);
+    super::group::warm(theirs.lines, ours.state.counters.occupied as usize);
     let buckets_per_word = 64 / K::SLOTS;
     for (word, flags) in flags.iter_mut().enumerate() {
         let first = word * buckets_per_word;
@@ -70,7 +69,7 @@ fn label_shard<K: Kernel>(kernel: &K, ours: Shard<'_>, theirs: Shard<'_>, flags:
         let (mut differ, mut absent) = (0, 0);
         for bit in bits(unmatched) {
             let (place, count) = ours.class_at(kernel, first + bit / K::SLOTS, bit % K::SLOTS);
-            let their_count = theirs.count(place, slot_of(kernel, theirs.lines, place));
+            let their_count = theirs.count(place, kernel.matching(theirs.lines, place.buckets, place.fingerprint));
             differ |= u64::from(their_count != count) << bit;
             absent |= u64::from(their_count == 0) << bit;
         }

@@ -177,6 +177,15 @@ impl Geometry {
         self.place_of(bucket >> self.bucket_bits, bucket & (self.shard_buckets() - 1), fingerprint)
     }
 
+    /// The buckets and fingerprint of [`place`](Self::place). Without the shard it needs no product
+    /// wider than 64 bits, which vector lanes lack.
+    #[inline(always)]
+    pub(crate) fn within_shard(&self, key: Key) -> ([usize; 2], u64) {
+        let bucket = key.0.wrapping_mul(self.shards as u64) >> 1 >> (63 - self.bucket_bits);
+        let place = self.place_of(0, bucket as usize, key.0 & self.widths.fingerprint_mask());
+        (place.buckets, place.fingerprint)
+    }
+
     /// The place of a fingerprint that lies in `bucket`, by the paper's XOR rule.
     #[inline(always)]
     pub(crate) fn place_of(&self, shard: usize, bucket: usize, fingerprint: u64) -> Place {

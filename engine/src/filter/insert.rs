@@ -54,7 +54,7 @@ impl From<Refusal> for Error {
 }
 
 impl ShardMut<'_> {
-    #[inline(never)]
+    #[inline(always)]
     pub fn add<K: Kernel>(&mut self, kernel: &K, place: Place, count: u64) -> Result<(), Refusal> {
         if count == 0 {
             return Ok(());
@@ -85,7 +85,9 @@ impl ShardMut<'_> {
         if self.kick_limit == 0 || self.state.counters.occupied >= self.geometry.shard_slots() as u64 {
             return None;
         }
-        if place.buckets.iter().any(|&bucket| self.kick_to_free_slot(kernel, bucket, value)) {
+        if self.kick_to_free_slot(kernel, place.buckets[0], value)
+            || self.kick_to_free_slot(kernel, place.buckets[1], value)
+        {
             return Some(1);
         }
         // The choices depend on the key and the table alone, so the stored bytes are repeatable.

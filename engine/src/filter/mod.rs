@@ -7,6 +7,7 @@ mod delete;
 mod eliminate;
 mod format;
 mod geometry;
+mod group;
 mod insert;
 mod packed;
 mod partition;
@@ -14,9 +15,9 @@ mod query;
 mod saved;
 mod shard;
 mod stats;
+mod sweep;
 
 pub(crate) use batch::Batch;
-pub use bucket::simd;
 pub use builder::FilterBuilder;
 pub(crate) use builder::{MAX_ATTEMPTS, grown};
 pub(crate) use eliminate::{Label, Labels};

@@ -37,7 +37,7 @@ const SPREAD: usize = 2 * PIECE;
 
 /// A piece in the order of shards, and within a shard in the order given.
 pub(super) struct Piece<'a, T> {
-    pub items: &'a mut [T],
+    items: &'a mut [T],
     /// Shard `s` has `items[starts[s]..starts[s + 1]]`.
     starts: Vec<u16>,
     /// How far apart the shards were in the sorter, if there were gaps between them.
@@ -86,26 +86,66 @@ impl<'a, T: Item> Piece<'a, T> {
         }
     }
 
-    /// Puts the items back where [`fill`](Self::fill) had dealt them.
-    pub fn spread<'s>(&self, sorter: &'s mut Sorter<T>) -> &'s [T] {
-        for (own, spread) in self.runs() {
-            sorter.spread[spread..][..own.len()].copy_from_slice(&self.items[own]);
+    /// Undoes [`fill`](Self::fill), given the positions that it told.
+    pub fn restore(&mut self, sorter: &mut Sorter<T>, positions: &[u16]) {
+        sorter.spread.resize(SPREAD, T::zeroed());
+        let spread = &mut sorter.spread[..SPREAD];
+        for (own, start) in self.runs() {
+            spread[start..][..own.len()].copy_from_slice(&self.items[own]);
         }
-        &sorter.spread[..SPREAD]
+        self.items.iter_mut().zip(positions).for_each(|(item, &position)| *item = spread[usize::from(position)]);
+    }
+
+    /// The piece in parts of this many shards.
+    fn cut(&mut self, shards: usize) -> impl Iterator<Item = Part<'_, T>> {
+        let (mut rest, starts) = (&mut *self.items, &self.starts[..]);
+        (0..starts.len() - 1).step_by(shards).map_while(move |first| {
+            let starts = &starts[first..starts.len().min(first + shards + 1)];
+            Some(Part { items: rest.split_off_mut(..usize::from(starts[starts.len() - 1] - starts[0]))?, starts })
+        })
     }
 
     /// Each range of items that lay together in the sorter, and where.
     fn runs(&self) -> Vec<(std::ops::Range<usize>, usize)> {
         match self.stride {
-            Some(stride) => (0..self.starts.len() - 1).map(|shard| (self.range_of(shard), shard * stride)).collect(),
+            Some(stride) => {
+                (0..self.starts.len() - 1).map(|shard| (range_of(&self.starts, shard), shard * stride)).collect()
+            }
             None => vec![(0..self.items.len(), 0)],
         }
     }
+}
+
+/// The items of some neighbouring shards in one piece. They are numbered from 0.
+pub(super) struct Part<'a, T> {
+    items: &'a mut [T],
+    starts: &'a [u16],
+}
+
+impl<T> Part<'_, T> {
+    #[inline(always)]
+    fn shard(&self, shard: usize) -> &[T] {
+        &self.items[range_of(self.starts, shard)]
+    }
 
     #[inline(always)]
-    pub fn range_of(&self, shard: usize) -> std::ops::Range<usize> {
-        self.starts[shard].into()..self.starts[shard + 1].into()
+    pub fn shard_mut(&mut self, shard: usize) -> &mut [T] {
+        &mut self.items[range_of(self.starts, shard)]
     }
+}
+
+#[inline(always)]
+fn range_of(starts: &[u16], shard: usize) -> std::ops::Range<usize> {
+    (starts[shard] - starts[0]).into()..(starts[shard + 1] - starts[0]).into()
+}
+
+/// For each `shards` neighbouring shards, their parts of all pieces.
+pub(super) fn turns<'a, T: Item>(
+    pieces: &'a mut [Piece<'_, T>],
+    shards: usize,
+) -> impl Iterator<Item = Vec<Part<'a, T>>> {
+    let mut cuts: Vec<_> = pieces.iter_mut().map(|piece| piece.cut(shards)).collect();
+    std::iter::repeat_with(move || cuts.iter_mut().filter_map(Iterator::next).collect())
 }
 
 impl<T: Item> Sorter<T> {
@@ -137,14 +177,14 @@ fn deal_group<T: Item, const N: usize>(items: [T; N], ends: &mut [u16], spread: 
     positions
 }
 
-/// Replaces `items` by those of one shard, from all pieces.
+/// Replaces `items` by those of one shard, from the parts of all pieces.
 #[inline]
-pub(super) fn gather<T: Item>(pieces: &[Piece<'_, T>], shard: usize, items: &mut Vec<T>) {
+pub(super) fn gather<T: Item>(parts: &[Part<'_, T>], shard: usize, items: &mut Vec<T>) {
     items.clear();
-    for (index, piece) in pieces.iter().enumerate() {
-        if let Some(later) = pieces.get(index + 3) {
-            later.range_of(shard).step_by(64 / size_of::<T>()).take(16).for_each(|item| prefetch(later.items, item));
+    for (index, part) in parts.iter().enumerate() {
+        if let Some(later) = parts.get(index + 3).map(|later| later.shard(shard)) {
+            (0..later.len()).step_by(64 / size_of::<T>()).take(16).for_each(|item| prefetch(later, item));
         }
-        items.extend_from_slice(&piece.items[piece.range_of(shard)]);
+        items.extend_from_slice(part.shard(shard));
     }
 }

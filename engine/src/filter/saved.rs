@@ -123,12 +123,12 @@ impl SavedFilter {
                 .iter()
                 .try_for_each(|record| self.check(self.geometry().place(record.to_key(self.seed())).shard))?;
         }
-        self.layout.query_batch(self.table(), records, counts, &self.resources, |place| self.excess(place))
+        self.layout.query_batch(self.table(), records, counts, &self.resources, &|place| self.excess(place))
     }
 
     /// A batch query on the calling thread, of shards that have been checked.
     pub(crate) fn query_run(&self, keys: &[Key], counts: &mut [u64]) {
-        self.layout.query_run(self.table(), keys, counts, |place| self.excess(place));
+        self.layout.query_run(self.table(), keys, counts, &|place| self.excess(place));
     }
 
     /// Checks every byte of the file against its checksums.

@@ -100,14 +100,3 @@ impl<'a> ShardMut<'a> {
         }
     }
 }
-
-/// Reads a shard into the cache if that pays for this many keys, and tells whether it did. In order,
-/// a line comes several times as fast as at random.
-#[inline]
-pub(super) fn warm(lines: &[Line], keys: usize) -> bool {
-    let pays = 4 * keys >= lines.len() && size_of_val(lines) <= 2 * super::geometry::CACHED_SHARD_BYTES;
-    if pays {
-        std::hint::black_box(bytemuck::cast_slice::<_, [u64; 8]>(lines).iter().fold(0, |sum, line| sum | line[0]));
-    }
-    pays
-}

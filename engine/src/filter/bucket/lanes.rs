@@ -17,7 +17,7 @@ pub(crate) struct Lanes {
 }
 
 /// For each mask of the free slots of two buckets, the one slot that a new class takes.
-static VACANCY: [u8; 256] = {
+pub(super) static VACANCY: [u8; 256] = {
     let (mut table, mut free) = ([0; 256], 0);
     while free < 256 {
         let emptier = in_emptier(free as u32, 4);
@@ -84,7 +84,8 @@ impl Kernel for Lanes {
     }
 
     #[inline(always)]
-    fn matching(&self, [first, second]: [u32x4; 2], fingerprint: u64) -> u64 {
+    fn matching(&self, lines: &[Line], [first, second]: [usize; 2], fingerprint: u64) -> u64 {
+        let (first, second) = (self.load(lines, first), self.load(lines, second));
         or_lanes((first & self.compare(first, fingerprint)) | (second & self.compare(second, fingerprint)))
     }
 

@@ -3,6 +3,8 @@
 //! A slot is a number with the fingerprint in its low bits and the counter above. An empty slot is
 //! all zeros, and an occupied one has a counter of at least 1, so 0 is a fingerprint like any other.
 
+#[cfg(target_arch = "x86_64")]
+pub(super) mod avx512;
 mod lanes;
 mod narrow;
 mod packed;
@@ -21,22 +23,18 @@ use packed::Packed;
 #[repr(C, align(64))]
 pub(crate) struct Line([u8; LINE_BYTES]);
 
-/// The instruction set that compares fingerprints in this build.
-pub fn simd() -> &'static str {
-    if cfg!(target_feature = "sse2") {
-        "sse2"
-    } else if cfg!(target_feature = "neon") {
-        "neon"
-    } else {
-        "portable"
-    }
-}
-
 /// Access to the buckets of a shard. A mask has one bit for each slot of a bucket.
 pub(crate) trait Kernel: Copy + Sync {
     const SLOTS: usize;
     /// The slots of a bucket, held in vector registers.
     type Bucket: Copy;
+
+    /// Runs `work` compiled for the instructions that this kernel needs. Only code that is inlined
+    /// into `work` is, so the closure needs `#[inline(always)]`.
+    #[inline(always)]
+    fn run<T>(&self, work: impl FnOnce() -> T) -> T {
+        work()
+    }
 
     fn line_of(&self, bucket: usize) -> usize;
     fn load(&self, lines: &[Line], bucket: usize) -> Self::Bucket;
@@ -47,7 +45,7 @@ pub(crate) trait Kernel: Copy + Sync {
     /// The mask of empty slots.
     fn empty(&self, bucket: Self::Bucket) -> u32;
     /// The slot of either bucket that holds `fingerprint`, or 0.
-    fn matching(&self, buckets: [Self::Bucket; 2], fingerprint: u64) -> u64;
+    fn matching(&self, lines: &[Line], buckets: [usize; 2], fingerprint: u64) -> u64;
     /// The mask of slots of `bucket` that equal no slot of `other`.
     fn missing_from(&self, bucket: Self::Bucket, other: Self::Bucket) -> u32;
 
@@ -61,7 +59,7 @@ pub(crate) trait Kernel: Copy + Sync {
         let loaded = [self.load(lines, first), self.load(lines, second)];
         let equal = self.equal(loaded[0], fingerprint) | self.equal(loaded[1], fingerprint) << Self::SLOTS;
         let free = self.empty(loaded[0]) | self.empty(loaded[1]) << Self::SLOTS;
-        let slot = bits(select(equal & !free != 0, equal & !free, in_emptier(free, Self::SLOTS))).next()?;
+        let slot = slot_for(equal, free, Self::SLOTS)?;
         Some((select(slot < Self::SLOTS, first, second), slot % Self::SLOTS))
     }
 
@@ -69,6 +67,12 @@ pub(crate) trait Kernel: Copy + Sync {
     fn occupied(&self, bucket: Self::Bucket) -> u32 {
         !self.empty(bucket) & ((1 << Self::SLOTS) - 1)
     }
+}
+
+/// Among the slots of two buckets, the one that holds a fingerprint, or else the free one that it takes.
+#[inline(always)]
+fn slot_for(equal: u32, free: u32, slots: usize) -> Option<usize> {
+    bits(select(equal & !free != 0, equal & !free, in_emptier(free, slots))).next()
 }
 
 /// Of the free slots of two buckets, those of the emptier; filling that one saves later kicks.
@@ -79,23 +83,49 @@ const fn in_emptier(free: u32, slots: usize) -> u32 {
     if second > first { second << slots } else { first }
 }
 
-/// Evaluates `$body` with `$kernel` bound to the kernel for `$widths`, compiled once for each.
+/// Evaluates `$body` with `$kernel` bound to the portable one of `$kernels`, compiled once for each.
 macro_rules! with_kernel {
     ($kernels:expr, |$kernel:ident| $body:expr) => {
-        match $kernels {
-            $crate::filter::bucket::Kernels::Lanes($kernel) => $body,
-            $crate::filter::bucket::Kernels::NarrowFour($kernel) => $body,
-            $crate::filter::bucket::Kernels::NarrowEight($kernel) => $body,
-            $crate::filter::bucket::Kernels::Two($kernel) => $body,
-            $crate::filter::bucket::Kernels::Four($kernel) => $body,
-            $crate::filter::bucket::Kernels::Eight($kernel) => $body,
+        match &($kernels).portable {
+            $crate::filter::bucket::Portable::Lanes($kernel) => $body,
+            $crate::filter::bucket::Portable::NarrowFour($kernel) => $body,
+            $crate::filter::bucket::Portable::NarrowEight($kernel) => $body,
+            $crate::filter::bucket::Portable::Two($kernel) => $body,
+            $crate::filter::bucket::Portable::Four($kernel) => $body,
+            $crate::filter::bucket::Portable::Eight($kernel) => $body,
         }
     };
 }
 pub(crate) use with_kernel;
 
+/// Like [`with_kernel`], with the fastest kernel for this processor. `$body` must use it within
+/// [`Kernel::run`], or it is the slowest.
+macro_rules! with_batch_kernel {
+    ($kernels:expr, |$kernel:ident| $body:expr) => {
+        match $kernels {
+            #[cfg(target_arch = "x86_64")]
+            $crate::filter::bucket::Kernels { avx512: Some(kernels), .. } => match kernels {
+                $crate::filter::bucket::avx512::Kernels::Lanes($kernel) => $body,
+                $crate::filter::bucket::avx512::Kernels::Two($kernel) => $body,
+                $crate::filter::bucket::avx512::Kernels::Four($kernel) => $body,
+                $crate::filter::bucket::avx512::Kernels::Eight($kernel) => $body,
+            },
+            kernels => $crate::filter::bucket::with_kernel!(kernels, |$kernel| $body),
+        }
+    };
+}
+pub(crate) use with_batch_kernel;
+
+/// The kernels for some widths.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Kernels {
+pub(crate) struct Kernels {
+    pub portable: Portable,
+    #[cfg(target_arch = "x86_64")]
+    pub avx512: Option<avx512::Kernels>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Portable {
     Lanes(Lanes),
     NarrowFour(Narrow<1, 2>),
     NarrowEight(Narrow<2, 4>),
@@ -106,13 +136,18 @@ pub(crate) enum Kernels {
 
 impl Kernels {
     pub fn new(widths: Widths) -> Self {
-        match (widths.slots, widths.stride()) {
-            (4, 32) => Self::Lanes(Lanes::new(widths)),
-            (4, ..=narrow::MAX_STRIDE) => Self::NarrowFour(Narrow::new(widths)),
-            (8, ..=narrow::MAX_STRIDE | 32) => Self::NarrowEight(Narrow::new(widths)),
-            (2, _) => Self::Two(Packed::new(widths)),
-            (4, _) => Self::Four(Packed::new(widths)),
-            _ => Self::Eight(Packed::new(widths)),
+        let portable = match (widths.slots, widths.stride()) {
+            (4, 32) => Portable::Lanes(Lanes::new(widths)),
+            (4, ..=narrow::MAX_STRIDE) => Portable::NarrowFour(Narrow::new(widths)),
+            (8, ..=narrow::MAX_STRIDE | 32) => Portable::NarrowEight(Narrow::new(widths)),
+            (2, _) => Portable::Two(Packed::new(widths)),
+            (4, _) => Portable::Four(Packed::new(widths)),
+            _ => Portable::Eight(Packed::new(widths)),
+        };
+        Self {
+            portable,
+            #[cfg(target_arch = "x86_64")]
+            avx512: avx512::Kernels::new(widths),
         }
     }
 }
@@ -176,7 +211,11 @@ mod tests {
                     "{widths:?}"
                 );
                 let both = slots.iter().chain(&model[other]).filter(|&value| value & top == fingerprint);
-                assert_eq!(kernel.matching(loaded, fingerprint), both.fold(0, |all, value| all | value), "{widths:?}");
+                let (found, mut held) =
+                    (kernel.matching(&lines, [bucket, other], fingerprint), both.filter(|&&value| value != 0));
+                // No table has one class with two counts, but this model may.
+                let first = held.next().copied().unwrap_or(0);
+                assert!(found == first || held.any(|&value| value != first), "{widths:?}");
             }
         }
         for (buckets, fingerprint) in [[0, 1], [1, 1], [model.len() - 1, 0]]
@@ -231,7 +270,9 @@ mod tests {
             for counter_bits in 4..=32.min(64 - fingerprint_bits) {
                 for slots in [2, 4, 8] {
                     let widths = Widths::new(fingerprint_bits, counter_bits, slots).unwrap();
-                    with_kernel!(Kernels::new(widths), |kernel| agrees_with_scalar_model(kernel, widths, &mut random));
+                    let kernels = Kernels::new(widths);
+                    with_kernel!(&kernels, |kernel| agrees_with_scalar_model(*kernel, widths, &mut random));
+                    with_batch_kernel!(&kernels, |kernel| agrees_with_scalar_model(*kernel, widths, &mut random));
                 }
             }
         }

@@ -82,7 +82,8 @@ impl<const QUADS: usize, const PAIRS: usize> Kernel for Narrow<QUADS, PAIRS> {
     }
 
     #[inline(always)]
-    fn matching(&self, buckets: [Self::Bucket; 2], fingerprint: u64) -> u64 {
+    fn matching(&self, lines: &[Line], [first, second]: [usize; 2], fingerprint: u64) -> u64 {
+        let buckets = [self.load(lines, first), self.load(lines, second)];
         or_lanes(
             buckets
                 .as_flattened()

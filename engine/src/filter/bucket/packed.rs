@@ -125,7 +125,8 @@ impl<const PAIRS: usize> Kernel for Packed<PAIRS> {
     }
 
     #[inline(always)]
-    fn matching(&self, buckets: [Self::Bucket; 2], fingerprint: u64) -> u64 {
+    fn matching(&self, lines: &[Line], [first, second]: [usize; 2], fingerprint: u64) -> u64 {
+        let buckets = [self.load(lines, first), self.load(lines, second)];
         let pairs = buckets.as_flattened().iter();
         let [low, high] =
             pairs.fold(u64x2::ZERO, |found, &pair| found | (pair & self.compare(pair, fingerprint))).to_array();

@@ -1,0 +1,30 @@
+//! Kernels for processors with AVX-512. They read and write the same bytes as the portable ones.
+
+mod lanes;
+mod packed;
+
+use super::Widths;
+use crate::cpu::Avx512;
+use lanes::PairedLanes;
+use packed::WholeLine;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Kernels {
+    Lanes(PairedLanes),
+    Two(WholeLine<1>),
+    Four(WholeLine<2>),
+    Eight(WholeLine<4>),
+}
+
+impl Kernels {
+    /// `None` if the processor lacks the instructions.
+    pub fn new(widths: Widths) -> Option<Self> {
+        let cpu = Avx512::try_new()?;
+        Some(match (widths.slots, widths.stride()) {
+            (4, 32) => Self::Lanes(PairedLanes::new(cpu, widths)),
+            (2, _) => Self::Two(WholeLine::new(cpu, widths)),
+            (4, _) => Self::Four(WholeLine::new(cpu, widths)),
+            _ => Self::Eight(WholeLine::new(cpu, widths)),
+        })
+    }
+}

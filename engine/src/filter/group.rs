@@ -1,0 +1,88 @@
+//! Going through the keys of one shard, a group at a time. The places of a group are computed first,
+//! side by side in vector lanes, which leaves little to do for each key.
+
+use super::Geometry;
+use super::bucket::{Kernel, Line};
+use super::geometry::CACHED_SHARD_BYTES;
+use super::partition::Item;
+use crate::storage::prefetch;
+
+/// The most keys in a group.
+const GROUP: usize = 32;
+
+/// The places of a group of keys, and the prefetching that goes with them.
+pub(super) struct Places {
+    geometry: Geometry,
+    buckets: [[usize; GROUP]; 2],
+    fingerprints: [u64; GROUP],
+    /// If the shard is read whole: how many lines of the next one to prefetch with each group.
+    lines_a_group: Option<usize>,
+    prefetched: usize,
+}
+
+impl Places {
+    /// For a shard that gets this many keys. Unless it is the first of a worker's turn, the one before
+    /// has prefetched it.
+    #[inline(always)]
+    pub fn new(geometry: Geometry, lines: &[Line], keys: usize, is_first: bool) -> Self {
+        if is_first {
+            warm(lines, keys);
+        }
+        let lines_a_group = is_worth_reading(lines, keys).then(|| (GROUP * lines.len()).div_ceil(keys));
+        Self { geometry, buckets: [[0; GROUP]; 2], fingerprints: [0; GROUP], lines_a_group, prefetched: 0 }
+    }
+
+    /// Takes the next group: the first of `items`. Returns how many.
+    #[inline(always)]
+    pub fn take<K: Kernel, T: Item>(&mut self, kernel: &K, lines: &[Line], items: &[T]) -> usize {
+        // A length that is known when compiling gets whole vectors.
+        let len = match items.first_chunk::<GROUP>() {
+            Some(whole) => self.compute(whole),
+            None => self.compute(items),
+        };
+        match self.lines_a_group {
+            Some(share) => {
+                let end = lines.len().min(self.prefetched + share);
+                (self.prefetched..end).for_each(|line| prefetch(lines, lines.len() + line));
+                self.prefetched = end;
+            }
+            None => (0..len).flat_map(|key| self.get(key).0).for_each(|bucket| prefetch(lines, kernel.line_of(bucket))),
+        }
+        len
+    }
+
+    #[inline(always)]
+    fn compute<T: Item>(&mut self, items: &[T]) -> usize {
+        let (geometry, [first, second]) = (self.geometry, &mut self.buckets);
+        for (index, item) in items.iter().take(GROUP).enumerate() {
+            ([first[index], second[index]], self.fingerprints[index]) = geometry.within_shard(item.parts().0);
+        }
+        items.len()
+    }
+
+    /// The buckets and the fingerprint of a key of the group.
+    #[inline(always)]
+    pub fn get(&self, key: usize) -> ([usize; 2], u64) {
+        ([self.buckets[0][key], self.buckets[1][key]], self.fingerprints[key])
+    }
+}
+
+/// Whether it pays to read a shard whole for this many keys. In order, a line comes several times as
+/// fast as at random.
+#[inline(always)]
+fn is_worth_reading(lines: &[Line], keys: usize) -> bool {
+    4 * keys >= lines.len() && size_of_val(lines) <= 2 * CACHED_SHARD_BYTES
+}
+
+/// Reads a shard into the cache, if that pays.
+#[inline(never)]
+pub(super) fn warm(lines: &[Line], keys: usize) {
+    if is_worth_reading(lines, keys) {
+        std::hint::black_box(bytemuck::cast_slice::<_, [u64; 8]>(lines).iter().fold(0, |sum, line| sum | line[0]));
+    }
+}
+
+/// How many neighbouring shards a worker takes at a time, so that the one it prefetches is its own.
+pub(super) fn shards_a_turn(shards: usize, threads: usize) -> usize {
+    (shards / (4 * threads)).clamp(1, 16)
+}

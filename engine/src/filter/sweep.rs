@@ -1,0 +1,82 @@
+//! A batch query in the order of shards, which reads a table that is out of cache from end to end.
+//!
+//! The keys are sorted by shard within the caller's slice of counts, replaced by their counts there,
+//! and put back in order. So it needs only two more bytes for each key.
+
+use super::Layout;
+use super::bucket::{Kernel, Line, with_batch_kernel};
+use super::group::{Places, shards_a_turn};
+use super::partition::{PIECE, Piece, Sorter, gather, turns};
+use super::query::Excess;
+use crate::{Key, Resources, Result, ToKey};
+
+impl Layout {
+    /// `positions` is room for as many as there are records.
+    pub(super) fn sweep<R: ToKey + Sync>(
+        &self,
+        table: &[Line],
+        records: &[R],
+        counts: &mut [u64],
+        positions: &mut [u16],
+        resources: &Resources,
+        excess: Excess<'_>,
+    ) -> Result<()> {
+        let shards = self.geometry.shards;
+        let mut pieces: Vec<_> = bytemuck::cast_slice_mut::<_, Key>(counts).chunks_mut(PIECE).map(Piece::new).collect();
+        let work = pieces.iter_mut().zip(records.chunks(PIECE)).zip(positions.chunks_mut(PIECE));
+        resources.fold(work, Sorter::default, |sorter, ((piece, records), positions)| {
+            sorter.items.clear();
+            sorter.items.extend(records.iter().map(|record| record.to_key(self.seed)));
+            piece.fill(sorter, shards, |first, dealt| positions[first..][..dealt.len()].copy_from_slice(dealt));
+            Ok(())
+        })?;
+        let turn = shards_a_turn(shards, resources.threads());
+        let turns = (0..shards).step_by(turn).zip(turns(&mut pieces, turn));
+        resources.fold(turns, Vec::new, |keys, (first, mut parts)| {
+            for shard in first..shards.min(first + turn) {
+                gather(&parts, shard - first, keys);
+                let lines = self.lines_of(table, shard);
+                with_batch_kernel!(&self.kernels, |kernel| kernel.run(
+                    #[inline(always)]
+                    || self.count_all(*kernel, lines, keys, shard == first, excess)
+                ));
+                let mut found = &keys[..];
+                for own in parts.iter_mut().map(|part| part.shard_mut(shard - first)) {
+                    own.copy_from_slice(&found[..own.len()]);
+                    found = &found[own.len()..];
+                }
+            }
+            Ok(())
+        })?;
+        let work = pieces.iter_mut().zip(positions.chunks(PIECE));
+        let restored = resources.fold(work, Sorter::default, |sorter, (piece, positions)| {
+            piece.restore(sorter, positions);
+            Ok(())
+        });
+        restored.map(drop)
+    }
+
+    /// Replaces each key of one shard by its count.
+    #[inline(always)]
+    fn count_all<K: Kernel>(
+        &self,
+        kernel: K,
+        lines: &[Line],
+        mut keys: &mut [Key],
+        is_first: bool,
+        excess: Excess<'_>,
+    ) {
+        let geometry = self.geometry;
+        let mut places = Places::new(geometry, lines, keys.len(), is_first);
+        while !keys.is_empty() {
+            let group;
+            (group, keys) = keys.split_at_mut(places.take(&kernel, lines, keys));
+            for (index, key) in group.iter_mut().enumerate() {
+                let (buckets, fingerprint) = places.get(index);
+                let counter = kernel.matching(lines, buckets, fingerprint) >> geometry.widths.fingerprint_bits;
+                let is_full = counter == geometry.widths.counter_max();
+                key.0 = if is_full { counter + excess(geometry.place(*key)) } else { counter };
+            }
+        }
+    }
+}
