@@ -25,6 +25,7 @@
 pub mod arrow;
 mod csv;
 mod dataset;
+mod ends;
 mod format;
 mod generate;
 mod hints;

@@ -4,16 +4,16 @@ use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use ccf_engine::{Result, Scan, Sink};
-use wide::u8x16;
 
+use crate::ends::{Portable, STRETCH, Search};
 use crate::input::{CHUNK_BYTES, Cut, Part};
 use crate::{Format, MAX_RECORD_BYTES};
 
 pub(crate) const TOO_LONG: &str =
     "a record is longer than the limit of 64 MiB; check --format, and look for a quote left open";
 
-/// Bytes that are searched for ends at a time.
-const STRETCH: usize = 1024;
+/// Bytes whose ends are listed at a time, while every record is wanted.
+const LONG_STRETCH: usize = 4 * STRETCH;
 
 /// Records that end with this byte. A CR before an LF belongs to the end, not to the record.
 #[derive(Clone, Copy, Debug)]
@@ -46,73 +46,60 @@ impl Terminator {
     #[inline(always)]
     pub fn strip(self, line: &[u8]) -> &[u8] {
         match line {
-            [record @ .., b'\r', b'\n'] if self.0 == b'\n' => record,
-            [record @ .., end] if *end == self.0 => record,
+            [record @ .., end] if *end == self.0 => self.strip_return(record),
             record => record,
         }
     }
 
-    /// One bit for each of 64 bytes that is the terminator.
+    /// A record without the CR that came before its LF.
     #[inline(always)]
-    fn mask(self, window: &[u8; 64]) -> u64 {
-        let lanes = window.as_chunks::<16>().0.iter().enumerate();
-        lanes.fold(0, |mask, (index, &bytes)| {
-            mask | u64::from(u8x16::from_array(bytes).simd_eq(u8x16::splat(self.0)).to_bitmask()) << (16 * index)
-        })
-    }
-
-    /// Lists where the records end that end within `text[from..]`, for one stretch.
-    #[inline(always)]
-    fn find_ends<'e>(self, text: &[u8], from: usize, ends: &'e mut [usize; STRETCH + 1]) -> &'e [usize] {
-        let (windows, rest) = text[from..text.len().min(from + STRETCH)].as_chunks::<64>();
-        let mut found = 0;
-        for (window, base) in windows.iter().zip((from + 1..).step_by(64)) {
-            let mut mask = self.mask(window);
-            // Most windows have one end or none, which must not cost a branch.
-            loop {
-                ends[found] = base + mask.trailing_zeros() as usize;
-                found += usize::from(mask != 0);
-                mask &= mask.wrapping_sub(1);
-                if mask == 0 {
-                    break;
-                }
-            }
+    fn strip_return(self, record: &[u8]) -> &[u8] {
+        match record {
+            [record @ .., b'\r'] if self.0 == b'\n' => record,
+            record => record,
         }
-        for (&byte, end) in rest.iter().zip(from + 64 * windows.len() + 1..) {
-            ends[found] = end;
-            found += usize::from(byte == self.0);
-        }
-        &ends[..found]
-    }
-
-    /// The number of ends in a whole stretch.
-    #[inline(always)]
-    fn count_ends(self, stretch: &[u8; STRETCH]) -> usize {
-        // A match is -1 in its lane, and no lane gets more than 64 of them.
-        let lanes =
-            stretch.as_chunks::<16>().0.iter().map(|&bytes| u8x16::from_array(bytes).simd_eq(u8x16::splat(self.0)));
-        lanes.fold(u8x16::ZERO, |sums, found| sums - found).to_array().into_iter().map(usize::from).sum()
     }
 
     /// Gives the sink the records of `text` that it wants.
     pub fn feed(self, text: &[u8], sink: &mut Sink<'_>) {
-        let (mut start, mut ends) = (0, [0; STRETCH + 1]);
-        for from in (0..text.len()).step_by(STRETCH) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(cpu) = crate::ends::Avx512::try_new() {
+            return cpu.vectorize(
+                #[inline(always)]
+                || self.feed_with(cpu, text, sink),
+            );
+        }
+        self.feed_with(Portable, text, sink);
+    }
+
+    #[inline(always)]
+    fn feed_with(self, search: impl Search, text: &[u8], sink: &mut Sink<'_>) {
+        let (mut start, mut searched, mut ends) = (0, 0, [0; LONG_STRETCH + 1]);
+        while searched < text.len() {
             let Some(gap) = sink.gap() else {
                 return;
             };
+            let from = searched;
+            searched = text.len().min(from + if gap == 0 { LONG_STRETCH } else { STRETCH });
             // Where no wanted record ends or begins, the ends need only be counted.
-            let counted = text[from..].first_chunk().filter(|_| gap > 0).map(|stretch| self.count_ends(stretch));
-            if let Some(passed) = counted.filter(|&passed| passed < gap) {
+            if gap > 0
+                && let Some(stretch) = text[from..].first_chunk()
+                && let passed = search.count(self.0, stretch)
+                && passed < gap
+            {
                 sink.skip(passed);
                 continue;
             }
-            let mut ends = self.find_ends(text, from, &mut ends);
+            let mut ends = search.list(self.0, &text[..searched], from, &mut ends);
             if let Some(&end) = ends[..gap.min(ends.len())].last() {
                 sink.skip(gap.min(ends.len()));
                 (start, ends) = (end, &ends[gap.min(ends.len())..]);
             }
-            sink.push_all(ends.iter().map(|&end| self.strip(&text[std::mem::replace(&mut start, end)..end])));
+            let mut begin = start;
+            start = ends.last().copied().unwrap_or(begin);
+            sink.push_all(
+                ends.iter().map(move |&end| self.strip_return(&text[std::mem::replace(&mut begin, end)..end - 1])),
+            );
         }
         if start < text.len() {
             sink.push(&text[start..]);

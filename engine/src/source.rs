@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
 
+use crate::cpu::widest;
 use crate::hash::hash_record;
 use crate::{Error, Resources, Result};
 
@@ -221,11 +222,15 @@ impl Sink<'_> {
         if self.selective || self.keep_records {
             return records.for_each(|record| self.push(record));
         }
-        let seed = self.seed;
-        self.block.hashes.extend(records.map(
+        let (seed, hashes) = (self.seed, &mut self.block.hashes);
+        widest(
             #[inline(always)]
-            |record| hash_record(record, seed),
-        ));
+            move || {
+                for record in records {
+                    hashes.push(hash_record(record, seed));
+                }
+            },
+        );
     }
 
     fn end_block(&mut self) -> Result<()> {

@@ -2,6 +2,7 @@
 
 mod escape;
 mod keyed;
+mod relay;
 
 pub use escape::escape;
 pub(crate) use escape::hex;
@@ -16,6 +17,7 @@ use crate::json::{is_literal, write_string};
 use crate::record::{Cell, Tag};
 use crate::values::number::Number;
 use crate::{Format, Layout};
+use relay::Hand;
 
 /// The form of the rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,6 +39,7 @@ pub struct Printer<'a> {
     layout: &'a Layout,
     output: Output,
     terminal: bool,
+    threads: usize,
     key: Vec<usize>,
     /// The columns as JSON keys, which must all differ.
     json_keys: Vec<String>,
@@ -61,6 +64,7 @@ impl<'a> Printer<'a> {
             layout,
             output,
             terminal: false,
+            threads: 1,
             key: Vec::new(),
             json_keys: layout.columns().filter_map(unused).collect(),
         }
@@ -80,18 +84,29 @@ impl<'a> Printer<'a> {
         Ok(self)
     }
 
+    /// With more than one, rows are formatted while those before are written. The default is one.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = threads;
+        self
+    }
+
     /// Writes every row. The changes are empty without a [`key`](Self::key).
     pub fn write(&self, differences: &Differences, mut out: impl Write) -> Result<Changes> {
         let failed = |cause| Error::io("cannot write the differences", cause);
+        let format = |write: Hand<'_>| self.format(differences, write);
+        let write = |buffer: &[u8]| out.write_all(buffer).map_err(failed);
+        let changes =
+            if self.threads > 1 { relay::on_two_threads(format, write) } else { relay::in_turn(format, write) }?;
+        out.flush().map_err(failed)?;
+        Ok(changes)
+    }
+
+    fn format(&self, differences: &Differences, write: Hand<'_>) -> Result<Changes> {
         let mut buffer = Vec::new();
         self.header(&mut buffer);
         let mut emit = |record: &[u8], counts: [u64; 2], annotation: Option<Annotation<'_>>| {
             self.row(record, counts, annotation, &mut buffer);
-            if buffer.len() >= 128 << 10 {
-                out.write_all(&buffer).map_err(failed)?;
-                buffer.clear();
-            }
-            Ok(())
+            if buffer.len() >= 256 << 10 { write(&mut buffer) } else { Ok(()) }
         };
         let mut changes = Changes::default();
         if self.key.is_empty() {
@@ -102,8 +117,7 @@ impl<'a> Printer<'a> {
         } else {
             changes = keyed::pair(self.layout, &self.key, differences, &mut emit)?;
         }
-        out.write_all(&buffer).and_then(|()| out.flush()).map_err(failed)?;
-        Ok(changes)
+        write(&mut buffer).map(|()| changes)
     }
 
     fn header(&self, out: &mut Vec<u8>) {

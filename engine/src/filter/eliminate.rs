@@ -1,9 +1,9 @@
 //! The first step of the decode method: eliminating the slots that two filters have in common, and
 //! labelling the rest.
 
-use super::bucket::{Kernel, bits, with_kernel};
+use super::Filter;
+use super::bucket::{Kernel, Line, bits, with_kernel};
 use super::shard::Shard;
-use super::{Filter, Place};
 use crate::storage::{Region, prefetch};
 use crate::{Key, Result};
 
@@ -77,26 +77,35 @@ fn label_shard<K: Kernel>(kernel: &K, ours: Shard<'_>, theirs: Shard<'_>, flags:
     }
 }
 
+fn values_of<K: Kernel>(kernel: &K, lines: &[Line], slots: impl Iterator<Item = usize>) -> Vec<u64> {
+    // With all slots known first, their loads overlap.
+    Vec::from_iter(slots).into_iter().map(|slot| kernel.get(lines, slot / K::SLOTS, slot % K::SLOTS)).collect()
+}
+
 impl Labels<'_> {
     pub fn filter(&self) -> &Filter {
         self.filter
     }
 
-    /// The number of labelled slots.
-    pub fn len(&self) -> u64 {
-        self.words().iter().map(|[differ, _]| u64::from(differ.count_ones())).sum()
+    /// The number of labelled slots, and of those that are absent.
+    pub fn totals(&self) -> [u64; 2] {
+        [0, 1].map(|flag| self.words().iter().map(|flags| u64::from(flags[flag].count_ones())).sum())
     }
 
-    /// The place of every labelled slot.
-    pub fn places(&self) -> impl Iterator<Item = Place> {
-        let slots = self.filter.geometry().slots_per_bucket() as usize;
-        self.words().iter().enumerate().flat_map(move |(word, &[differ, _])| {
-            bits(differ).map(move |bit| {
-                let shard = self.filter.shard(word / self.words_per_shard);
-                let slot = word % self.words_per_shard * 64 + bit;
-                with_kernel!(&self.filter.layout.kernels, |kernel| shard.class_at(kernel, slot / slots, slot % slots).0)
-            })
-        })
+    /// The fingerprints of a shard's classes that do not have this label.
+    pub fn fingerprints_unless(&self, label: Option<Label>, shard: usize) -> Vec<u64> {
+        let words = &self.words()[shard * self.words_per_shard..][..self.words_per_shard];
+        let (geometry, lines) = (self.filter.geometry(), self.filter.shard(shard).lines);
+        let others = words.iter().enumerate().flat_map(|(word, &[differ, absent])| {
+            let others = match label {
+                None => differ,
+                Some(Label::Absent) => !absent,
+                Some(Label::OtherCount) => !differ | absent,
+            };
+            bits(others).map(move |bit| 64 * word + bit).filter(|&slot| slot < geometry.shard_slots())
+        });
+        let values = with_kernel!(&self.filter.layout.kernels, |kernel| values_of(kernel, lines, others));
+        values.into_iter().filter(|&value| value != 0).map(|value| value & geometry.widths.fingerprint_mask()).collect()
     }
 
     /// Starts loading what [`get`](Self::get) will read.

@@ -177,6 +177,13 @@ impl Geometry {
         self.place_of(bucket >> self.bucket_bits, bucket & (self.shard_buckets() - 1), fingerprint)
     }
 
+    /// The shard of [`place`](Self::place), from products that fit vector lanes.
+    #[inline(always)]
+    pub(crate) fn shard_of(&self, key: Key) -> usize {
+        let shards = u64::from(self.shards as u32);
+        (((key.0 >> 32) * shards + (((key.0 & 0xFFFF_FFFF) * shards) >> 32)) >> 32) as usize
+    }
+
     /// The buckets and fingerprint of [`place`](Self::place). Without the shard it needs no product
     /// wider than 64 bits, which vector lanes lack.
     #[inline(always)]

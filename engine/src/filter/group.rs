@@ -84,5 +84,5 @@ pub(super) fn warm(lines: &[Line], keys: usize) {
 
 /// How many neighbouring shards a worker takes at a time, so that the one it prefetches is its own.
 pub(super) fn shards_a_turn(shards: usize, threads: usize) -> usize {
-    (shards / (4 * threads)).clamp(1, 16)
+    (shards / (4 * threads)).clamp(1, 8)
 }

@@ -1,9 +1,11 @@
-//! The decode method: equal slots are eliminated first, so a record needs a look at the table only
-//! if it may be behind a labelled slot.
+//! The decode method: equal slots are eliminated first, and the rest labelled. Mostly few slots have
+//! a label or nearly all are absent, and then few records need a look at the table.
+
+use std::ops::Range;
 
 use super::collect::Picker;
 use super::sieve::Sieve;
-use crate::filter::{Label, Labels, Place};
+use crate::filter::{Label, Labels};
 use crate::{Filter, Key, Result};
 
 /// How many keys ahead slots and labels are prefetched.
@@ -11,41 +13,63 @@ const AHEAD: usize = 12;
 
 pub(super) struct DecodePicker<'a> {
     labels: Labels<'a>,
-    /// `None` if so many slots are labelled that it would rule out little.
-    sieve: Option<Sieve>,
+    /// The label of most slots, if one is that common, and a sieve of the slots with another.
+    usual: Option<(Option<Label>, Sieve)>,
 }
 
 /// What a slot and a key of the same class have in common, and is quick to compute.
 #[inline(always)]
-fn tag(place: Place) -> u64 {
-    place.fingerprint ^ (place.shard as u64) << 40
+fn tag(shard: usize, fingerprint: u64) -> u64 {
+    fingerprint ^ (shard as u64) << 40
 }
 
 impl<'a> DecodePicker<'a> {
     pub fn new(ours: &'a Filter, theirs: &Filter, progress: &(dyn Fn(u64) + Sync)) -> Result<Self> {
         let labels = ours.eliminate(theirs, progress)?;
-        let labelled = labels.len();
-        let sieve = (labelled <= ours.stats().occupied() / 4)
-            .then(|| Sieve::new(labelled as usize, labels.places().map(tag), ours.resources()))
-            .transpose()?;
-        Ok(Self { labels, sieve })
+        let (occupied, [differing, absent]) = (ours.stats().occupied(), labels.totals());
+        let rare = [(None, differing), (Some(Label::Absent), occupied - absent)];
+        let sieve = |(usual, others): (Option<Label>, u64)| {
+            let tags = |shard| {
+                labels.fingerprints_unless(usual, shard).into_iter().map(move |fingerprint| tag(shard, fingerprint))
+            };
+            let tags = (0..ours.geometry().shards).flat_map(tags);
+            Sieve::new(others as usize, tags, ours.resources()).map(|sieve| (usual, sieve))
+        };
+        let usual = rare.into_iter().find(|&(_, others)| others <= occupied / 4).map(sieve).transpose()?;
+        Ok(Self { labels, usual })
+    }
+
+    /// Tells `found` the label of each of these keys.
+    #[inline(always)]
+    fn look_up(&self, keys: &[Key], indexes: &[usize], mut found: impl FnMut(usize, Option<Label>)) {
+        indexes.iter().take(AHEAD).for_each(|&index| self.labels.prefetch(keys[index]));
+        for (position, &index) in indexes.iter().enumerate() {
+            if let Some(&later) = indexes.get(position + AHEAD) {
+                self.labels.prefetch(keys[later]);
+            }
+            found(index, self.labels.get(keys[index]));
+        }
     }
 }
 
 impl Picker for DecodePicker<'_> {
     fn pick(&self, keys: &[Key], picks: &mut Vec<(usize, Label)>) {
         let geometry = self.labels.filter().geometry();
-        let passed = match &self.sieve {
-            Some(sieve) => sieve.sift(keys, |key| tag(geometry.place(key))),
-            None => (0..keys.len()).collect(),
+        let tag_of = move |key: Key| tag(geometry.shard_of(key), key.0 & geometry.widths.fingerprint_mask());
+        let (usual, unusual) = match &self.usual {
+            Some((usual, sieve)) => (*usual, sieve.sift(keys, tag_of)),
+            None => (None, (0..keys.len()).collect()),
         };
-        passed.iter().take(AHEAD).for_each(|&index| self.labels.prefetch(keys[index]));
-        for (position, &index) in passed.iter().enumerate() {
-            if let Some(&later) = passed.get(position + AHEAD) {
-                self.labels.prefetch(keys[later]);
-            }
-            picks.extend(self.labels.get(keys[index]).map(|label| (index, label)));
-        }
+        let add = |picks: &mut Vec<_>, indexes: Range<usize>, label: Option<Label>| {
+            label.into_iter().for_each(|label| picks.extend(indexes.clone().map(|index| (index, label))));
+        };
+        let mut next = 0;
+        self.look_up(keys, &unusual, |index, label| {
+            add(picks, next..index, usual);
+            add(picks, index..index + 1, label);
+            next = index + 1;
+        });
+        add(picks, next..keys.len(), usual);
     }
 }
 

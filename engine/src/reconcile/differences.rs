@@ -48,13 +48,25 @@ impl Summary {
     }
 
     #[inline]
-    fn count(&mut self, [a, b]: [u64; 2]) {
-        self.only_a += u64::from(b == 0);
-        self.only_b += u64::from(a == 0);
-        self.more_in_a += u64::from(a > b && b > 0);
-        self.more_in_b += u64::from(b > a && a > 0);
-        self.surplus =
-            [self.surplus[0].saturating_add(a.saturating_sub(b)), self.surplus[1].saturating_add(b.saturating_sub(a))];
+    fn of_row([a, b]: [u64; 2]) -> Self {
+        Self {
+            only_a: u64::from(b == 0),
+            only_b: u64::from(a == 0),
+            more_in_a: u64::from(a > b && b > 0),
+            more_in_b: u64::from(b > a && a > 0),
+            surplus: [a.saturating_sub(b), b.saturating_sub(a)],
+        }
+    }
+
+    #[inline]
+    fn plus(self, other: Self) -> Self {
+        Self {
+            only_a: self.only_a + other.only_a,
+            only_b: self.only_b + other.only_b,
+            more_in_a: self.more_in_a + other.more_in_a,
+            more_in_b: self.more_in_b + other.more_in_b,
+            surplus: [0, 1].map(|side| self.surplus[side].saturating_add(other.surplus[side])),
+        }
     }
 }
 
@@ -92,13 +104,18 @@ impl Rows<'_> {
 impl Differences {
     /// Candidates with equal counts stay in `sorted`, and are passed over when it is read.
     pub(super) fn new(sorted: &Sorted, proof: Option<Proof>, resources: &Resources) -> Result<Self> {
-        let (mut summary, mut rows) = (Summary::default(), Rows(sorted.merge()));
-        while let Some(row) = rows.next_row()? {
-            summary.count([row.count_a, row.count_b]);
-            if summary.total().is_multiple_of(1 << 14) {
-                resources.checkpoint()?;
+        let ranges = sorted.split(sorted.workers(resources))?;
+        let parts = resources.fold(ranges.iter(), Summary::default, |summary, range| {
+            let mut rows = Rows(range.merge());
+            while let Some(row) = rows.next_row()? {
+                *summary = summary.plus(Summary::of_row([row.count_a, row.count_b]));
+                if summary.total().is_multiple_of(1 << 14) {
+                    resources.checkpoint()?;
+                }
             }
-        }
+            Ok(())
+        })?;
+        let summary = parts.into_iter().fold(Summary::default(), Summary::plus);
         Ok(Self { sorted: sorted.clone(), summary, proof, resources: resources.clone() })
     }
 

@@ -17,6 +17,7 @@ use super::differences::Proof;
 use super::events::Progress;
 use super::hash_log::HashLog;
 use super::query::QueryPicker;
+use super::strata::Strata;
 use super::{Observer, Settings, sketch_exchange};
 use crate::hash::mix;
 use crate::tally::Sorted;
@@ -104,7 +105,9 @@ impl<'a> Host<'a> {
         self.tell_as_leader(&Event::Round { round: number, seed });
         let size = self.source.size();
         let progress = self.enter(Phase::Read, size)?;
-        let log = HashLog::read(self.source, seed, &candidates.taken, &self.resources, &|bytes| progress.add(bytes))?;
+        let strata = if self.fixed_method().is_some() { Strata::for_distinct() } else { Strata::new() };
+        let log =
+            HashLog::read(self.source, seed, strata, &candidates.taken, &self.resources, &|bytes| progress.add(bytes))?;
         let ours = Census { digest: log.digest, distinct: log.distinct() };
         if number == 1 {
             self.tell(&Event::Counted {
@@ -168,14 +171,19 @@ impl<'a> Host<'a> {
         }
     }
 
+    /// The method, unless it depends on how many records differ.
+    fn fixed_method(&self) -> Option<Method> {
+        match self.settings.method {
+            asked @ (Method::Query | Method::Decode) => Some(asked),
+            Method::Auto if self.link.neighbour.is_some() => Some(Method::Decode),
+            Method::Auto | Method::Sketch => None,
+        }
+    }
+
     /// The method of this round and, on the larger host of a sketch, the estimated differences.
     fn choose_method(&self, round: &Round, equal: bool) -> Result<(Method, u64)> {
-        let asked = self.settings.method;
-        match asked {
-            Method::Query | Method::Decode => return Ok((asked, 0)),
-            Method::Auto if self.link.neighbour.is_some() => return Ok((Method::Decode, 0)),
-            _ if equal => return Ok((Method::Sketch, 0)),
-            _ => {}
+        if let Some(method) = self.fixed_method().or(equal.then_some(Method::Sketch)) {
+            return Ok((method, 0));
         }
         if !round.is_larger {
             self.link.send(Message::Chunk(Stream::Strata, round.log.strata.folded()))?;
@@ -190,7 +198,8 @@ impl<'a> Host<'a> {
         let filter_bytes = |digest: Digest, distinct: u64| geometry.expected_packed_bytes(distinct, digest.records());
         let filters =
             filter_bytes(round.log.digest, round.distinct[0]) + filter_bytes(round.their_digest, round.distinct[1]);
-        let sketch_wins = asked == Method::Sketch || sketch_exchange::expected_bytes(differing) < filters;
+        let sketch_wins =
+            self.settings.method == Method::Sketch || sketch_exchange::expected_bytes(differing) < filters;
         let method = if sketch_wins { Method::Sketch } else { Method::Decode };
         self.link.send(Message::Method(method))?;
         Ok((method, differing))

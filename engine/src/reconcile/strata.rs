@@ -12,23 +12,41 @@ const SENT_CELLS: usize = 256;
 /// A prime, so that no common difference of counts, such as 2 or 256, vanishes.
 const MODULUS: u64 = 251;
 
-pub(super) struct Strata(Vec<u64>);
+#[derive(Clone)]
+pub(super) struct Strata {
+    cells: Vec<u64>,
+    /// For a count of distinct records alone: the lowest level that still has a cell of zero. The
+    /// levels below can tell no more, so their records are passed over.
+    floor: Option<usize>,
+}
 
 impl Strata {
     pub fn new() -> Self {
-        Self(vec![0; LEVELS * CELLS])
+        Self { cells: vec![0; LEVELS * CELLS], floor: None }
+    }
+
+    /// Quicker to fill, but good only for [`distinct`](Self::distinct).
+    pub fn for_distinct() -> Self {
+        Self { floor: Some(0), ..Self::new() }
     }
 
     /// Takes the half of each hash that is not the record's key.
     #[inline]
     pub fn add_all(&mut self, hashes: &[u128]) {
-        let cells = &mut self.0[..LEVELS * CELLS];
+        let cells = &mut self.cells[..LEVELS * CELLS];
+        if let Some(floor) = self.floor.as_mut().filter(|floor| **floor < LEVELS - 1) {
+            *floor += usize::from(!cells[*floor * CELLS..][..CELLS].contains(&0));
+        }
         let mut add = |hash: u128| {
             let hash = (hash >> 64) as u64;
             let level = (hash | 1 << (LEVELS - 1)).trailing_zeros() as usize;
             let cell = &mut cells[level * CELLS + (hash >> 54) as usize];
             *cell = cell.wrapping_add((hash >> 40 & 0x3FFF) + 1);
         };
+        // A branch pays once it is seldom taken.
+        if let Some(floor @ 4..) = self.floor {
+            return hashes.iter().copied().filter(|hash| (hash >> 64) as u64 & ((1 << floor) - 1) == 0).for_each(add);
+        }
         // Eight are loaded before any cell is stored, for the reason in `filter/partition.rs`.
         let (groups, rest) = hashes.as_chunks::<8>();
         groups.iter().for_each(|&group| group.into_iter().for_each(&mut add));
@@ -36,17 +54,17 @@ impl Strata {
     }
 
     pub fn absorb(&mut self, other: &Self) {
-        self.0.iter_mut().zip(&other.0).for_each(|(cell, other)| *cell = cell.wrapping_add(*other));
+        self.cells.iter_mut().zip(&other.cells).for_each(|(cell, other)| *cell = cell.wrapping_add(*other));
     }
 
     pub fn distinct(&self) -> u64 {
-        estimate(self.0.iter().filter(|&&cell| cell != 0).count() as f64, CELLS)
+        estimate(self.cells.iter().filter(|&&cell| cell != 0).count() as f64, CELLS)
     }
 
     /// What is sent. Cells past its end are zero.
     pub fn folded(&self) -> Vec<u8> {
         let fold = |cells: &[u64]| (cells.iter().map(|cell| cell % MODULUS).sum::<u64>() % MODULUS) as u8;
-        let mut bytes: Vec<u8> = self.0.chunks(CELLS / SENT_CELLS).map(fold).collect();
+        let mut bytes: Vec<u8> = self.cells.chunks(CELLS / SENT_CELLS).map(fold).collect();
         bytes.truncate(bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1));
         bytes
     }
@@ -76,6 +94,18 @@ fn estimate(touched: f64, cells: usize) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn passing_over_full_levels_keeps_the_estimate() {
+        let (mut random, mut whole, mut quick) = (fastrand::Rng::with_seed(4), Strata::new(), Strata::for_distinct());
+        for _ in 0..200 {
+            let hashes = Vec::from_iter((0..4000).map(|_| random.u128(..)));
+            whole.add_all(&hashes);
+            quick.add_all(&hashes);
+        }
+        assert!(quick.floor > Some(4));
+        assert_eq!(quick.distinct(), whole.distinct());
+    }
 
     #[test]
     fn estimates_are_close_and_ignore_repeats() {

@@ -3,25 +3,34 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::page::{Run, add};
-use super::sort::word_at;
+use super::page::{Run, add, damaged};
+use super::tournament::{FINISHED, REPEAT, Tournament, code};
 use super::{Counts, RunWriter, Tally};
-use crate::storage::{Extent, Spool};
+use crate::storage::{Extent, Spool, prefetch};
 use crate::{Resources, Result};
 
 /// Sorted runs, few enough to merge within the memory budget.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Sorted(Vec<(Arc<Spool>, Arc<Run>)>);
+pub(crate) struct Sorted(pub(super) Vec<(Arc<Spool>, Arc<Run>)>);
 
 impl Sorted {
     pub(super) fn new(mut runs: Vec<(Arc<Spool>, Arc<Run>)>, resources: &Resources) -> Result<Self> {
-        // A merge holds one page of each run.
-        let largest_page = runs.iter().flat_map(|(_, run)| run.iter()).map(|page| page.len).max().unwrap_or(1);
-        let at_once = (resources.budget.limit().max(4 << 20) as usize / 8 / largest_page).clamp(2, 512);
+        let at_once = Self::runs_in_memory(&runs, resources).clamp(2, 512);
         while runs.len() > at_once {
             runs = Self::merge_groups(runs, at_once, resources)?.0;
         }
         Ok(Self(runs))
+    }
+
+    /// How many runs can be open at a time. A merge holds one page of each.
+    fn runs_in_memory(runs: &[(Arc<Spool>, Arc<Run>)], resources: &Resources) -> usize {
+        let largest_page = runs.iter().flat_map(|(_, run)| run.iter()).map(|page| page.len).max().unwrap_or(1);
+        resources.budget.limit().max(4 << 20) as usize / 8 / largest_page
+    }
+
+    /// How many workers can merge ranges of it at a time.
+    pub fn workers(&self, resources: &Resources) -> usize {
+        (Self::runs_in_memory(&self.0, resources) / self.0.len().max(1)).clamp(1, resources.threads())
     }
 
     fn merge_groups(runs: Vec<(Arc<Spool>, Arc<Run>)>, size: usize, resources: &Resources) -> Result<Self> {
@@ -62,7 +71,7 @@ impl Sorted {
             text: 0..0,
             counts: [0; 2],
         });
-        Merge { sorted: self, cursors: cursors.collect(), heap: Vec::new(), started: false, text: Vec::new() }
+        Merge { sorted: self, cursors: cursors.collect(), tournament: None, text: Vec::new() }
     }
 }
 
@@ -88,6 +97,12 @@ impl Cursor<'_> {
         &self.page()[self.text.clone()]
     }
 
+    /// Moves on from the string `before`, and gives the code of the next.
+    #[inline(always)]
+    fn advance_from(&mut self, before: &[u8]) -> Result<u64> {
+        Ok(if self.advance()? { code(self.text(), before) } else { FINISHED })
+    }
+
     /// Moves to the next entry, if there is one.
     #[inline(always)]
     fn advance(&mut self) -> Result<bool> {
@@ -100,8 +115,9 @@ impl Cursor<'_> {
             (self.page_len, self.text) = (page.len, 0..0);
         }
         let mut rest = &self.page()[self.text.end..];
-        let (text, counts) =
-            RunWriter::decode(&mut rest).ok_or_else(|| crate::Error::Data("a temporary file is damaged".into()))?;
+        let (text, counts) = RunWriter::decode(&mut rest).ok_or_else(damaged)?;
+        // The processor cannot follow hundreds of runs by itself.
+        (1..3).for_each(|line| prefetch(rest, 64 * line));
         let end = self.page_len - rest.len();
         (self.text, self.counts) = (end - text.len()..end, counts);
         Ok(true)
@@ -112,9 +128,8 @@ impl Cursor<'_> {
 pub(crate) struct Merge<'a> {
     sorted: &'a Sorted,
     cursors: Vec<Cursor<'a>>,
-    /// A binary heap of cursors, each with the start of its string, which settles most comparisons.
-    heap: Vec<([u64; 3], usize)>,
-    started: bool,
+    /// Of the cursors; `None` until the first string is asked for.
+    tournament: Option<Tournament>,
     text: Vec<u8>,
 }
 
@@ -144,70 +159,27 @@ impl Merge<'_> {
         if let [only] = &mut self.cursors[..] {
             return Ok(only.advance()?.then_some(only.counts));
         }
-        if !std::mem::replace(&mut self.started, true) {
-            self.start()?;
-        }
-        let Some(&(start, least)) = self.heap.first() else {
-            return Ok(None);
+        let Self { cursors, tournament, text, .. } = self;
+        let tournament = match tournament {
+            Some(tournament) => tournament,
+            None => {
+                let codes = cursors.iter_mut().map(|cursor| cursor.advance_from(&[])).collect::<Result<Vec<_>>>()?;
+                tournament.insert(Tournament::new(&codes, |cursor| cursors[cursor].text()))
+            }
         };
-        self.text.clear();
-        self.text.extend_from_slice(self.cursors[least].text());
+        if tournament.winner().0 == FINISHED {
+            return Ok(None);
+        }
+        text.clear();
+        text.extend_from_slice(cursors[tournament.winner().1].text());
         let mut counts = [0; 2];
         loop {
-            let least = self.heap[0].1;
-            counts = add(counts, self.cursors[least].counts);
-            if self.cursors[least].advance()? {
-                self.heap[0] = self.node(least);
-            } else {
-                self.heap.swap_remove(0);
-            }
-            self.sift_down(0);
-            if !self
-                .heap
-                .first()
-                .is_some_and(|&(next_start, next)| next_start == start && self.cursors[next].text() == self.text)
-            {
+            let least = &mut cursors[tournament.winner().1];
+            counts = add(counts, least.counts);
+            tournament.replay(least.advance_from(text)?, |cursor| cursors[cursor].text());
+            if tournament.winner().0 != REPEAT {
                 return Ok(Some(counts));
             }
-        }
-    }
-
-    fn start(&mut self) -> Result<()> {
-        for index in 0..self.cursors.len() {
-            if self.cursors[index].advance()? {
-                self.heap.push(self.node(index));
-            }
-        }
-        (0..self.heap.len()).rev().for_each(|node| self.sift_down(node));
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn node(&self, cursor: usize) -> ([u64; 3], usize) {
-        let text = self.cursors[cursor].text();
-        ([word_at(text, 0), word_at(text, 8), word_at(text, 16)], cursor)
-    }
-
-    #[inline(always)]
-    fn less(&self, left: usize, right: usize) -> bool {
-        let (([a0, a1, a2], left), ([b0, b1, b2], right)) = (self.heap[left], self.heap[right]);
-        if (a0 ^ b0) | (a1 ^ b1) | (a2 ^ b2) == 0 {
-            return self.cursors[left].text() < self.cursors[right].text();
-        }
-        // Without branches, which would be taken at random.
-        (a0 < b0) | (a0 == b0) & ((a1 < b1) | (a1 == b1) & (a2 < b2))
-    }
-
-    #[inline(always)]
-    fn sift_down(&mut self, mut node: usize) {
-        while 2 * node + 1 < self.heap.len() {
-            let left = 2 * node + 1;
-            let child = left + usize::from(left + 1 < self.heap.len() && self.less(left + 1, left));
-            if !self.less(child, node) {
-                return;
-            }
-            self.heap.swap(node, child);
-            node = child;
         }
     }
 }

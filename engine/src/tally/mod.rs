@@ -3,6 +3,8 @@
 mod merge;
 mod page;
 mod sort;
+mod split;
+mod tournament;
 
 pub(crate) use merge::{Merge, Sorted};
 pub(crate) use page::{Counts, PAGE_BYTES, RunWriter, put_varint, take_varint};
@@ -36,7 +38,7 @@ impl Tally {
             limit: share.clamp(256 << 10, 32 << 20) as usize,
             bytes: Vec::new(),
             entries: Vec::new(),
-            recent: vec![0; RECENT],
+            recent: vec![(0, 0); RECENT],
         }
     }
 
@@ -60,25 +62,26 @@ pub(crate) struct TallyWriter<'a> {
     limit: usize,
     bytes: Vec<u8>,
     entries: Vec<Entry>,
-    /// The last entry with each hash, so that a string that comes very often is stored once.
-    recent: Vec<u32>,
+    /// The last entry with each hash, so that a string that comes very often is stored once. More
+    /// bits of the hash lie beside its index, which spares most looks at the entry.
+    recent: Vec<(u32, u32)>,
 }
 
 impl TallyWriter<'_> {
     /// Counts the string `prefix` + `rest`. Equal strings should have equal `hash`es.
     #[inline]
     pub fn add(&mut self, hash: u64, prefix: &[u8], rest: &[u8], counts: Counts) -> Result<()> {
-        let recent = &mut self.recent[hash as usize % RECENT];
-        if let Some(entry) = self.entries.get_mut(*recent as usize)
-            && entry.key == hash
+        let (recent, check) = (&mut self.recent[hash as usize % RECENT], (hash >> 32) as u32);
+        if recent.0 == check
+            && let Some(entry) = self.entries.get_mut(recent.1 as usize)
             && entry.text(&self.bytes).strip_prefix(prefix) == Some(rest)
         {
             entry.counts = page::add(entry.counts, counts);
             return Ok(());
         }
-        *recent = self.entries.len() as u32;
+        *recent = (check, self.entries.len() as u32);
         self.entries.push(Entry {
-            key: hash,
+            key: 0,
             start: self.bytes.len() as u32,
             len: (prefix.len() + rest.len()) as u32,
             counts,
@@ -113,6 +116,28 @@ mod tests {
 
     use super::*;
 
+    fn strings_of(ranges: &[Sorted]) -> Vec<(Vec<u8>, Counts)> {
+        let mut strings = Vec::new();
+        for mut merge in ranges.iter().map(Sorted::merge) {
+            while let Some((text, counts)) = merge.next().unwrap() {
+                strings.push((text.to_vec(), counts));
+            }
+        }
+        strings
+    }
+
+    fn in_small_pages(strings: &[(Vec<u8>, Counts)]) -> Sorted {
+        let tally = Tally::new(&Resources::default());
+        let mut run = tally.run();
+        for strings in strings.chunks(100) {
+            let mut page = Vec::new();
+            strings.iter().for_each(|(text, counts)| RunWriter::encode(&mut page, text, *counts));
+            run.push_page(&page).unwrap();
+        }
+        run.finish().unwrap();
+        tally.finish().unwrap()
+    }
+
     #[test]
     fn agrees_with_a_sorted_map_in_memory_and_on_disk() {
         for memory in [0, 1 << 30] {
@@ -130,11 +155,14 @@ mod tests {
             }
             writer.flush().unwrap();
             let sorted = tally.finish().unwrap();
-            let mut merge = sorted.merge();
-            for (text, counts) in &model {
-                assert_eq!(merge.next().unwrap(), Some((&text[..], *counts)));
+            let expected = Vec::from_iter(model);
+            assert_eq!(strings_of(std::slice::from_ref(&sorted)), expected);
+            let twice = Vec::from_iter(expected.iter().map(|(text, [a, b])| (text.clone(), [2 * a, 2 * b])));
+            let both = sorted.joined(&in_small_pages(&expected));
+            for parts in [1, 2, 7] {
+                let ranges = both.split(parts).unwrap();
+                assert_eq!((ranges.len(), &strings_of(&ranges)), (parts, &twice));
             }
-            assert_eq!(merge.next().unwrap(), None);
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Runs of sorted strings, cut into pages. A page is the same in a spool and on the wire.
 
 use super::Tally;
-use crate::Result;
 use crate::storage::Extent;
+use crate::{Error, Result};
 
 /// A page ends with the first entry that takes it past this size.
 pub(crate) const PAGE_BYTES: usize = 128 << 10;
@@ -13,6 +13,10 @@ pub(crate) type Counts = [u64; 2];
 #[inline(always)]
 pub(super) fn add(left: Counts, right: Counts) -> Counts {
     [left[0].saturating_add(right[0]), left[1].saturating_add(right[1])]
+}
+
+pub(super) fn damaged() -> Error {
+    Error::Data("a temporary file is damaged".into())
 }
 
 pub(super) type Run = Vec<Extent>;

@@ -6,7 +6,7 @@ use crate::storage::prefetch;
 
 #[derive(Clone, Copy)]
 pub(super) struct Entry {
-    /// Before the sort, a hash of the text. After it, equal for equal texts.
+    /// Eight bytes of the text, for the sort. After it, equal for equal texts.
     pub key: u64,
     pub start: u32,
     pub len: u32,

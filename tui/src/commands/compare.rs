@@ -54,6 +54,7 @@ fn printer<'a>(layout: &'a Layout, pair: &Pair) -> Result<Printer<'a>> {
 /// Prints the rows, then the summary, with `plan` at its end. After a closed pipe it says nothing.
 fn list(run: &Compared, pair: &Pair, plan: &[String]) -> Result<()> {
     let changes = match printer(&run.layout, pair)?
+        .threads(run.threads)
         .write(run.outcome.differences(), io::stdout().lock())
         .map_err(anyhow::Error::from)
     {
