@@ -1,11 +1,21 @@
 //! Finding and counting the bytes that end records, with the widest vectors that the processor has.
 
 #[cfg(target_arch = "x86_64")]
-pub(crate) use pulp::x86::V4 as Avx512;
+use pulp::x86::V4 as Avx512;
 use wide::u8x16;
 
 /// Bytes that are counted at a time.
 pub(crate) const STRETCH: usize = 1024;
+
+/// Windows of 64 bytes that are loaded before any end is stored. Where speculative store bypass is off,
+/// as in many virtual machines, a load waits for the address of every earlier store.
+const GROUP: usize = 4;
+
+/// The AVX-512 search, wherever the engine uses those instructions.
+#[cfg(target_arch = "x86_64")]
+pub(crate) fn avx512() -> Option<Avx512> {
+    Avx512::try_new().filter(|_| ccf_engine::simd() == "avx512")
+}
 
 /// Searches for one byte.
 pub(crate) trait Search: Copy {
@@ -18,21 +28,27 @@ pub(crate) trait Search: Copy {
     /// Lists the offset after each `end` of `text[from..]`. `ends` is longer than that text.
     #[inline(always)]
     fn list<'e>(self, end: u8, text: &[u8], from: usize, ends: &'e mut [usize]) -> &'e [usize] {
-        let (windows, rest) = text[from..].as_chunks::<64>();
-        let mut found = 0;
-        for (index, window) in windows.iter().enumerate() {
-            let mut mask = self.mask(end, window);
-            // Most windows have one end or none, which must not cost a branch.
-            loop {
-                ends[found] = from + 64 * index + 1 + mask.trailing_zeros() as usize;
-                found += usize::from(mask != 0);
-                mask &= mask.wrapping_sub(1);
-                if mask == 0 {
-                    break;
+        let (groups, rest) = text[from..].as_chunks::<{ 64 * GROUP }>();
+        let (mut found, mut after) = (0, from + 1);
+        for group in groups {
+            let mut masks = [0; GROUP];
+            for (mask, window) in masks.iter_mut().zip(group.as_chunks::<64>().0) {
+                *mask = self.mask(end, window);
+            }
+            for mut mask in masks {
+                // Most windows have one end or none, which must not cost a branch.
+                loop {
+                    ends[found] = after + mask.trailing_zeros() as usize;
+                    found += usize::from(mask != 0);
+                    mask &= mask.wrapping_sub(1);
+                    if mask == 0 {
+                        break;
+                    }
                 }
+                after += 64;
             }
         }
-        for (&byte, after) in rest.iter().zip(from + 64 * windows.len() + 1..) {
+        for (&byte, after) in rest.iter().zip(after..) {
             ends[found] = after;
             found += usize::from(byte == end);
         }

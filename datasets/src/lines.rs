@@ -63,7 +63,7 @@ impl Terminator {
     /// Gives the sink the records of `text` that it wants.
     pub fn feed(self, text: &[u8], sink: &mut Sink<'_>) {
         #[cfg(target_arch = "x86_64")]
-        if let Some(cpu) = crate::ends::Avx512::try_new() {
+        if let Some(cpu) = crate::ends::avx512() {
             return cpu.vectorize(
                 #[inline(always)]
                 || self.feed_with(cpu, text, sink),
@@ -123,7 +123,7 @@ impl Terminator {
                 .map_err(|cause| part.read_error(cause))
                 .map(|()| want)
         };
-        scan.run(Vec::new, |buffer, sink| {
+        scan.run(Vec::<u8>::new, |buffer, sink| {
             let block = next.fetch_add(1, Ordering::Relaxed);
             let own = start + block * CHUNK_BYTES as u64;
             if own >= part.len {
@@ -133,12 +133,18 @@ impl Terminator {
             if sink.gap().is_none() {
                 return Ok(true);
             }
-            // The byte before the stretch tells whether a record begins at its start.
-            let before = usize::from(block > 0);
+            // The byte before the stretch tells whether a record begins at its start. A few more give the
+            // read the buffer's alignment: AMD processors copy at half the speed if it is just off.
+            buffer.reserve((CHUNK_BYTES + 1024).saturating_sub(buffer.len()));
+            let before = if block == 0 { 0 } else { 1 + (own as usize - 1).wrapping_sub(buffer.as_ptr().addr()) % 64 };
             let from = own - before as u64;
             let mut have = read(buffer, from, 0, CHUNK_BYTES + 1024)?;
             let last = (before + CHUNK_BYTES).min(have) - 1;
-            let begin = if block == 0 { Some(0) } else { memchr::memchr(self.0, &buffer[..last]).map(|end| end + 1) };
+            let begin = if block == 0 {
+                Some(0)
+            } else {
+                memchr::memchr(self.0, &buffer[before - 1..last]).map(|end| before + end)
+            };
             let Some(begin) = begin else {
                 return Ok(true);
             };

@@ -217,7 +217,7 @@ fn race(name: &str, contenders: &[Contender<'_>], rounds: usize) -> Result<()> {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    for (name, len, rounds) in [("filter-in-cache", NEAR, 21), ("filter-out-of-cache", FAR, 3)] {
+    for (name, len, rounds) in [("filter-in-cache", NEAR, 21), ("filter-out-of-cache", FAR, 5)] {
         let workload = Workload::new(len);
         let records = [&workload.stored[..], &workload.asked, &workload.absent];
         let single = move || {
@@ -296,5 +296,5 @@ fn variants(arguments: &Arguments) -> Result<()> {
         widths(33, 8, 4),
         widths(17, 8, 8),
     ];
-    race("filter-variants", &contenders, 3)
+    race("filter-variants", &contenders, 9)
 }

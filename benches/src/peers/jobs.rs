@@ -21,6 +21,10 @@ fn ccf(name: &str, limit: &str, options: &str) -> Tool {
     (name.into(), format!(r#"ulimit -d {limit}; "$CCF" diff "$1" "$2" {options} > "$3" || [ $? = 1 ]"#))
 }
 
+fn without_avx512((name, script): Tool) -> Tool {
+    (name, format!("export CCF_NO_AVX512=1; {script}"))
+}
+
 fn python(arguments: &Arguments, name: &str) -> Tool {
     (
         name.into(),
@@ -92,6 +96,7 @@ pub fn reference(arguments: &Arguments) -> Result<()> {
     let tools = [
         ccf("ccf, under `ulimit -d 400000`", "400000", ""),
         ccf("ccf, no limit", "unlimited", ""),
+        without_avx512(ccf("ccf, without AVX-512", "400000", "")),
         ccf("ccf, `--threads 1`", "400000", "--threads 1"),
         ccf("ccf, `--method query`", "400000", "--method query"),
         ccf("ccf, `--method sketch`", "400000", "--method sketch"),
@@ -101,7 +106,7 @@ pub fn reference(arguments: &Arguments) -> Result<()> {
         sort_and_comm(),
     ];
     let (results, mut table) =
-        (race(arguments, &reference, &tools, 7)?, Table::new(&["", "Seconds", "Ratio", "Peak MB"]));
+        (race(arguments, &reference, &tools, 11)?, Table::new(&["", "Seconds", "Ratio", "Peak MB"]));
     let floor = median((0..5).map(|_| reference.read_once()).collect::<Result<_>>()?);
     for (tool, (seconds, peak)) in tools.iter().zip(&results) {
         table.row([tool.0.clone(), format!("{seconds:.2}"), format!("{:.2}", seconds / results[0].0), count(*peak)]);
@@ -142,7 +147,7 @@ pub fn shapes(arguments: &Arguments) -> Result<()> {
             Pair::generated(arguments, ("wide.log", "--distinct 1000000 --width 1000"))?,
         ),
     ];
-    against_both(arguments, "shapes", &pairs, "400000", 1)
+    against_both(arguments, "shapes", &pairs, "400000", 3)
 }
 
 /// `limit` is ccf's `ulimit -d`.
@@ -165,7 +170,7 @@ pub fn scale(arguments: &Arguments) -> Result<()> {
     let mut table = Table::new(&["", "Reference, s", "MB", "Ten times, s", "MB", "Ratio"]);
     let tools =
         [ccf("No limit", "unlimited", ""), ccf("`--memory 256M`, under `ulimit -d 400000`", "400000", "--memory 256M")];
-    let small = race(arguments, &Pair::generated(arguments, REFERENCE)?, &tools, 5)?;
+    let small = race(arguments, &Pair::generated(arguments, REFERENCE)?, &tools, 11)?;
     let large = race(arguments, &Pair::generated(arguments, ("tenfold.log", "--distinct 100000000"))?, &tools, 3)?;
     for ((tool, small), large) in tools.iter().zip(small).zip(large) {
         table.row([

@@ -4,7 +4,6 @@ mod lanes;
 mod packed;
 
 use super::Widths;
-use crate::cpu::Avx512;
 use lanes::PairedLanes;
 use packed::WholeLine;
 
@@ -17,9 +16,9 @@ pub(crate) enum Kernels {
 }
 
 impl Kernels {
-    /// `None` if the processor lacks the instructions.
+    /// `None` if AVX-512 may not be used.
     pub fn new(widths: Widths) -> Option<Self> {
-        let cpu = Avx512::try_new()?;
+        let cpu = crate::cpu::avx512()?;
         Some(match (widths.slots, widths.stride()) {
             (4, 32) => Self::Lanes(PairedLanes::new(cpu, widths)),
             (2, _) => Self::Two(WholeLine::new(cpu, widths)),
