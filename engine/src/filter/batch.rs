@@ -70,7 +70,8 @@ impl Batch {
     /// line of the table, as far as the memory budget allows.
     pub fn good_size(filter: &Filter) -> usize {
         let lines = filter.geometry().table_bytes() / 64;
-        (4 * lines).min(filter.resources.budget.limit() / 128).min(1 << 24).max(PIECE as u64 * 8) as usize
+        let wanted = (4 * lines).min(1 << 22).max(2 * lines);
+wanted.min(filter.resources.budget.limit() / 128).min(1 << 24).max(PIECE as u64 * 8) as usize
     }
 
     pub fn new(items: usize, item_bytes: usize, resources: &Resources) -> Result<Self> {

@@ -75,7 +75,7 @@ impl Layout {
         excess: Excess<'_>,
     ) -> Result<()> {
         check_lengths(records.len(), counts.len())?;
-        let most = (8 * table.len()).min(resources.memory() as usize / 8).max(1);
+        let most = (4 * table.len()).min(resources.memory() as usize / 8).max(1);
         let sweep = records.len().div_ceil(records.len().div_ceil(most).max(1));
         if table.len() <= CACHED_LINES || sweep < table.len() {
             return resources.for_each(records.chunks(PIECE).zip(counts.chunks_mut(PIECE)), |(records, counts)| {
