@@ -8,7 +8,7 @@ use super::Filter;
 use super::bucket::{Kernel, with_batch_kernel};
 use super::group::{Places, shards_a_turn};
 use super::insert::Refusal;
-use super::partition::{Item, PIECE, Piece, Sorter, gather, turns};
+use super::partition::{Item, PIECE, Piece, Sorter, even_share, gather, turns};
 use super::shard::ShardMut;
 use crate::storage::Region;
 use crate::{Resources, Result, ToKey};
@@ -33,7 +33,7 @@ impl Filter {
     }
 
     fn insert_items<T: Item>(&mut self, len: usize, item_at: impl Fn(usize) -> T + Sync) -> Result<Vec<usize>> {
-        let size = Batch::good_size(self).min(len).max(1);
+        let size = even_share(len, Batch::good_size(self));
         let mut batch = Batch::new(size, size_of::<T>(), &self.resources)?;
         let mut refused_indexes = Vec::new();
         for start in (0..len).step_by(size) {
@@ -71,7 +71,7 @@ impl Batch {
     pub fn good_size(filter: &Filter) -> usize {
         let lines = filter.geometry().table_bytes() / 64;
         let wanted = (4 * lines).min(1 << 22).max(2 * lines);
-wanted.min(filter.resources.budget.limit() / 128).min(1 << 24).max(PIECE as u64 * 8) as usize
+        wanted.min(filter.resources.budget.limit() / 128).min(1 << 24).max(PIECE as u64 * 8) as usize
     }
 
     pub fn new(items: usize, item_bytes: usize, resources: &Resources) -> Result<Self> {
@@ -112,7 +112,7 @@ wanted.min(filter.resources.budget.limit() / 128).min(1 << 24).max(PIECE as u64 
                     gather(&parts, index, items);
                     with_batch_kernel!(&layout.kernels, |kernel| kernel.run(
                         #[inline(always)]
-                        || shard.add_all(*kernel, items, index == 0, refused, give_up)
+                        || shard.add_all(*kernel, items, refused, give_up)
                     ));
                 }
                 Ok(())
@@ -129,11 +129,11 @@ impl ShardMut<'_> {
         &mut self,
         kernel: K,
         mut items: &[T],
-        is_first: bool,
+
         refused: &mut Vec<(T, Refusal)>,
         give_up: bool,
     ) {
-        let mut places = Places::new(self.geometry, self.lines, items.len(), is_first);
+        let mut places = Places::new(self.geometry, self.lines, items.len());
         while !items.is_empty() {
             let (len, mut done) = (places.take(&kernel, self.lines, items), 0);
             while done < len {

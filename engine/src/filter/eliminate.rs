@@ -2,7 +2,7 @@
 //! labelling the rest.
 
 use super::Filter;
-use super::bucket::{Kernel, Line, bits, with_kernel};
+use super::bucket::{Kernel, Line, bits, with_batch_kernel, with_kernel};
 use super::shard::Shard;
 use crate::storage::{Region, prefetch};
 use crate::{Key, Result};
@@ -39,11 +39,10 @@ impl Filter {
         let words_per_shard = self.geometry().shard_slots().div_ceil(64);
         let mut flags = Region::new(self.shards.len() * words_per_shard * 16, &self.resources.budget)?;
         self.resources.for_each(flags.items_mut().chunks_mut(words_per_shard).enumerate(), |(shard, flags)| {
-            with_kernel!(&self.layout.kernels, |kernel| label_shard(
-                kernel,
-                self.shard(shard),
-                other.shard(shard),
-                flags
+            let (ours, theirs) = (self.shard(shard), other.shard(shard));
+            with_batch_kernel!(&self.layout.kernels, |kernel| kernel.run(
+                #[inline(always)]
+                || label_shard(*kernel, ours, theirs, flags)
             ));
             progress(1);
             Ok(())
@@ -52,8 +51,8 @@ impl Filter {
     }
 }
 
-#[inline(never)]
-fn label_shard<K: Kernel>(kernel: &K, ours: Shard<'_>, theirs: Shard<'_>, flags: &mut [[u64; 2]]) {
+#[inline(always)]
+fn label_shard<K: Kernel>(kernel: K, ours: Shard<'_>, theirs: Shard<'_>, flags: &mut [[u64; 2]]) {
     // Equal slots have equal counts, unless a count goes on in a side table.
     let slots_tell_all = ours.state.spilled.is_empty() && theirs.state.spilled.is_empty();
     super::group::warm(theirs.lines, ours.state.counters.occupied as usize);
@@ -68,7 +67,7 @@ fn label_shard<K: Kernel>(kernel: &K, ours: Shard<'_>, theirs: Shard<'_>, flags:
         }
         let (mut differ, mut absent) = (0, 0);
         for bit in bits(unmatched) {
-            let (place, count) = ours.class_at(kernel, first + bit / K::SLOTS, bit % K::SLOTS);
+            let (place, count) = ours.class_at(&kernel, first + bit / K::SLOTS, bit % K::SLOTS);
             let their_count = theirs.count(place, kernel.matching(theirs.lines, place.buckets, place.fingerprint));
             differ |= u64::from(their_count != count) << bit;
             absent |= u64::from(their_count == 0) << bit;

@@ -21,14 +21,11 @@ pub(super) struct Places {
 }
 
 impl Places {
-    /// For a shard that gets this many keys. Unless it is the first of a worker's turn, the one before
-    /// has prefetched it.
+    /// For a shard that gets this many keys.
     #[inline(always)]
-    pub fn new(geometry: Geometry, lines: &[Line], keys: usize, is_first: bool) -> Self {
-        if is_first {
-            warm(lines, keys);
-        }
-        let lines_a_group = is_worth_reading(lines, keys).then(|| (GROUP * lines.len()).div_ceil(keys));
+    pub fn new(geometry: Geometry, lines: &[Line], keys: usize) -> Self {
+        // The processor drops prefetches when it is busy, so the shard before only got this one started.
+        let lines_a_group = warm(lines, keys).then(|| (GROUP * lines.len()).div_ceil(keys));
         Self { geometry, buckets: [[0; GROUP]; 2], fingerprints: [0; GROUP], lines_a_group, prefetched: 0 }
     }
 
@@ -67,19 +64,15 @@ impl Places {
     }
 }
 
-/// Whether it pays to read a shard whole for this many keys. In order, a line comes several times as
-/// fast as at random.
-#[inline(always)]
-fn is_worth_reading(lines: &[Line], keys: usize) -> bool {
-    4 * keys >= lines.len() && size_of_val(lines) <= 2 * CACHED_SHARD_BYTES
-}
-
-/// Reads a shard into the cache, if that pays.
+/// Reads a shard into the cache if that pays for this many keys, and tells whether it did. In order,
+/// a line comes several times as fast as at random.
 #[inline(never)]
-pub(super) fn warm(lines: &[Line], keys: usize) {
-    if is_worth_reading(lines, keys) {
+pub(super) fn warm(lines: &[Line], keys: usize) -> bool {
+    let pays = 4 * keys >= lines.len() && size_of_val(lines) <= 2 * CACHED_SHARD_BYTES;
+    if pays {
         std::hint::black_box(bytemuck::cast_slice::<_, [u64; 8]>(lines).iter().fold(0, |sum, line| sum | line[0]));
     }
+    pays
 }
 
 /// How many neighbouring shards a worker takes at a time, so that the one it prefetches is its own.

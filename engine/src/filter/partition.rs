@@ -13,6 +13,11 @@ use crate::storage::prefetch;
 /// Keys that one worker sorts at a time, within its cache.
 pub(crate) const PIECE: usize = 1 << 15;
 
+/// The size of the fewest equal batches of up to `most` keys; at least 1.
+pub(super) fn even_share(keys: usize, most: usize) -> usize {
+    keys.div_ceil(keys.div_ceil(most.max(1)).max(1)).max(1)
+}
+
 /// A key to insert or look up, with its count.
 pub(crate) trait Item: Pod + Send + Sync {
     fn parts(self) -> (Key, u64);

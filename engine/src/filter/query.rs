@@ -1,7 +1,7 @@
 //! Query: the paper's Algorithm 3, for one key and for batches.
 
 use super::bucket::{Kernel, Line, with_batch_kernel, with_kernel};
-use super::partition::PIECE;
+use super::partition::{PIECE, even_share};
 use super::{Filter, Layout, Place};
 use crate::storage::{Region, prefetch};
 use crate::{Error, Key, Resources, Result, ToKey};
@@ -75,8 +75,7 @@ impl Layout {
         excess: Excess<'_>,
     ) -> Result<()> {
         check_lengths(records.len(), counts.len())?;
-        let most = (4 * table.len()).min(resources.memory() as usize / 8).max(1);
-        let sweep = records.len().div_ceil(records.len().div_ceil(most).max(1));
+        let sweep = even_share(records.len(), (4 * table.len()).min(resources.memory() as usize / 8));
         if table.len() <= CACHED_LINES || sweep < table.len() {
             return resources.for_each(records.chunks(PIECE).zip(counts.chunks_mut(PIECE)), |(records, counts)| {
                 self.query_run(table, records, counts, excess);

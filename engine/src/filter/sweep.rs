@@ -38,7 +38,7 @@ impl Layout {
                 let lines = self.lines_of(table, shard);
                 with_batch_kernel!(&self.kernels, |kernel| kernel.run(
                     #[inline(always)]
-                    || self.count_all(*kernel, lines, keys, shard == first, excess)
+                    || self.count_all(*kernel, lines, keys, excess)
                 ));
                 let mut found = &keys[..];
                 for own in parts.iter_mut().map(|part| part.shard_mut(shard - first)) {
@@ -58,16 +58,9 @@ impl Layout {
 
     /// Replaces each key of one shard by its count.
     #[inline(always)]
-    fn count_all<K: Kernel>(
-        &self,
-        kernel: K,
-        lines: &[Line],
-        mut keys: &mut [Key],
-        is_first: bool,
-        excess: Excess<'_>,
-    ) {
+    fn count_all<K: Kernel>(&self, kernel: K, lines: &[Line], mut keys: &mut [Key], excess: Excess<'_>) {
         let geometry = self.geometry;
-        let mut places = Places::new(geometry, lines, keys.len(), is_first);
+        let mut places = Places::new(geometry, lines, keys.len());
         while !keys.is_empty() {
             let group;
             (group, keys) = keys.split_at_mut(places.take(&kernel, lines, keys));

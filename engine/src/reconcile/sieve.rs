@@ -3,19 +3,22 @@
 use crate::cpu::widest;
 use crate::filter::bucket::bits;
 use crate::hash::GOLDEN;
-use crate::storage::Region;
+use crate::storage::{Region, prefetch};
 use crate::{Key, Resources, Result};
 
 /// Keys that are located together, in vector lanes.
 const GROUP: usize = 64;
 
-/// A Bloom filter whose two bits for a tag lie in one word.
+/// A Bloom filter whose four bits for a tag lie in one word.
 pub(super) struct Sieve(Region);
 
 #[inline(always)]
 fn locate(tag: u64, words: usize) -> (usize, u64) {
     let hash = tag.wrapping_mul(GOLDEN);
-    ((((hash >> 32) * words as u32 as u64) >> 32) as usize, 1 << (hash >> 18 & 63) | 1 << (hash >> 24 & 63))
+    (
+        (((hash >> 32) * words as u32 as u64) >> 32) as usize,
+        [8, 14, 20, 26].into_iter().fold(0, |bits, shift| bits | 1 << (hash >> shift & 63)),
+    )
 }
 
 impl Sieve {
@@ -30,26 +33,31 @@ impl Sieve {
         Ok(Self(region))
     }
 
-    /// The indexes of the keys whose tags were given, and of about 1% of the others.
+    /// The indexes of the keys whose tags were given, and of about 0.3% of the others.
     #[inline(always)]
     pub fn sift(&self, keys: &[Key], tag: impl Fn(Key) -> u64) -> Vec<usize> {
-        let (words, mut passed) = (self.0.items::<u64>(), Vec::new());
         widest(
             #[inline(always)]
-            || {
+            move || {
+                let (words, mut passed) = (self.0.items::<u64>(), Vec::new());
+                let Some(last) = words.len().checked_sub(1) else {
+                    return passed;
+                };
                 let (mut indexes, mut wanted) = ([0; GROUP], [0; GROUP]);
-                for (group, keys) in keys.chunks(GROUP).enumerate() {
-                    for ((index, wanted), &key) in indexes.iter_mut().zip(&mut wanted).zip(keys) {
-                        (*index, *wanted) = locate(tag(key), words.len());
+                for (first, group) in (0..).step_by(GROUP).zip(keys.chunks(GROUP)) {
+                    (0..GROUP).step_by(8).for_each(|key| prefetch(keys, first + 4 * GROUP + key));
+                    for ((index, bits), &key) in indexes.iter_mut().zip(&mut wanted).zip(group) {
+                        (*index, *bits) = locate(tag(key), words.len());
                     }
                     let mut passes = 0u64;
                     for key in 0..GROUP {
-                        passes |= u64::from(wanted[key] & !words[indexes[key].min(words.len() - 1)] == 0) << key;
+                        // No index is past the last word, but saying so spares a check.
+                        passes |= u64::from(wanted[key] & !words[indexes[key].min(last)] == 0) << key;
                     }
-                    passed.extend(bits(passes & u64::MAX >> (GROUP - keys.len())).map(|key| group * GROUP + key));
+                    passed.extend(bits(passes & u64::MAX >> (GROUP - group.len())).map(|key| first + key));
                 }
+                passed
             },
-        );
-        passed
+        )
     }
 }
