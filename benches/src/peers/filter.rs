@@ -190,12 +190,15 @@ fn peers(records: [&[Record]; 3]) -> Vec<Contender<'_>> {
     ]
 }
 
-/// Contenders take turns, so that a slow spell of the machine hits all. Ratios are to the first.
+/// Contenders take turns, so that a slow spell of the machine hits all. Their order is shuffled, because
+/// memory comes quicker just after another has freed some. Ratios are to the first.
 fn race(name: &str, contenders: &[Contender<'_>], rounds: usize) -> Result<()> {
     let mut trials = vec![Vec::new(); contenders.len()];
+    let (mut order, mut random) = (Vec::from_iter(0..contenders.len()), fastrand::Rng::with_seed(1));
     for _ in 0..rounds {
-        for (trials, contender) in trials.iter_mut().zip(contenders) {
-            trials.push(contender.1()?);
+        random.shuffle(&mut order);
+        for &contender in &order {
+            trials[contender].push(contenders[contender].1()?);
         }
     }
     let times = |trials: &[Trial]| {
@@ -296,5 +299,5 @@ fn variants(arguments: &Arguments) -> Result<()> {
         widths(33, 8, 4),
         widths(17, 8, 8),
     ];
-    race("filter-variants", &contenders, 9)
+    race("filter-variants", &contenders, 15)
 }

@@ -1,8 +1,8 @@
 //! The whole job against DuckDB, Polars and `sort | comm`.
 
 use std::fs;
+use std::path::Path;
 use std::process::Command;
-use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 
@@ -11,8 +11,11 @@ use super::{Arguments, cores};
 use crate::median;
 use crate::page::{Table, count, publish};
 
-/// After this long a tool gets no more runs, once it has had an odd number.
-const ENOUGH: Duration = Duration::from_secs(22);
+/// The least seconds of a turn. A quick tool runs several times in it, because in a virtual machine the
+/// first run is slowed by the memory that the tool before freed.
+const TURN: f64 = 4.0;
+/// After this many seconds a tool gets no more turns.
+const ENOUGH: f64 = 50.0;
 
 /// A name, and a script that gets A, B and the file for its output.
 type Tool = (String, String);
@@ -45,34 +48,59 @@ fn sort_and_comm() -> Tool {
     )
 }
 
-/// Returns the median seconds and the highest peak megabytes of each tool. A tool runs up to `rounds`
-/// times in a row, because in a virtual machine a run is slowed by the memory that the one before freed.
-fn race(arguments: &Arguments, pair: &Pair, tools: &[Tool], rounds: usize) -> Result<Vec<(f64, f64)>> {
-    let (out, listed) = (arguments.data.join("out"), arguments.data.join("out.comm"));
-    let is_typed = pair.a.extension().is_some_and(|extension| extension == "parquet");
-    let (expected, mut runs) = (digest_of_lines(&pair.truth, is_typed)?, vec![Vec::new(); tools.len()]);
-    for (runs, (name, script)) in runs.iter_mut().zip(tools) {
+/// The seconds and peak megabytes of every run of a tool.
+#[derive(Clone, Default)]
+struct Runs(Vec<(f64, f64)>);
+
+impl Runs {
+    fn seconds(&self) -> f64 {
+        median(self.0.iter().map(|run| run.0).collect())
+    }
+
+    fn peak(&self) -> String {
+        count(self.0.iter().map(|run| run.1).fold(0.0, f64::max))
+    }
+
+    /// Runs a tool again and again for one [`TURN`]. The result of the first run of all is checked.
+    fn take_turn(&mut self, arguments: &Arguments, pair: &Pair, (name, script): &Tool) -> Result<()> {
+        let (out, listed) = (arguments.data.join("out"), arguments.data.join("out.comm"));
         pair.read_once()?;
-        let began = Instant::now();
-        for round in (0..rounds).take_while(|round| round % 2 == 0 || began.elapsed() < ENOUGH) {
-            runs.push(measure(script, &[&pair.a, &pair.b, &out])?);
-            if listed.exists() {
-                let surplus = |row: &str| {
-                    row.split('\t').take(2).filter_map(|count| count.parse::<u64>().ok()).reduce(u64::abs_diff)
-                };
-                let copies: u64 = fs::read_to_string(&pair.truth)?.lines().filter_map(surplus).sum();
-                ensure!(digest_of_lines(&listed, false)?.records() == copies, "{name} gave another result");
-                fs::remove_file(&listed)?;
-            } else {
-                ensure!(round > 0 || digest_of_lines(&out, is_typed)? == expected, "{name} gave another result");
-                fs::remove_file(&out)?;
+        let mut spent = 0.0;
+        while spent < TURN {
+            let run = measure(script, &[&pair.a, &pair.b, &out])?;
+            let out = if listed.exists() { &listed } else { &out };
+            ensure!(!self.0.is_empty() || is_right(pair, out, *out == listed)?, "{name} gave another result");
+            fs::remove_file(out)?;
+            self.0.push(run);
+            spent += run.0;
+        }
+        Ok(())
+    }
+}
+
+/// `lists_copies` is for the output of `comm`.
+fn is_right(pair: &Pair, out: &Path, lists_copies: bool) -> Result<bool> {
+    if lists_copies {
+        let surplus =
+            |row: &str| row.split('\t').take(2).filter_map(|count| count.parse::<u64>().ok()).reduce(u64::abs_diff);
+        let copies: u64 = fs::read_to_string(&pair.truth)?.lines().filter_map(surplus).sum();
+        return Ok(digest_of_lines(out, false)?.records() == copies);
+    }
+    let is_typed = pair.a.extension().is_some_and(|extension| extension == "parquet");
+    Ok(digest_of_lines(out, is_typed)? == digest_of_lines(&pair.truth, is_typed)?)
+}
+
+/// The tools take turns, so that a slow spell of the machine hits all.
+fn race(arguments: &Arguments, pair: &Pair, tools: &[Tool], turns: usize) -> Result<Vec<Runs>> {
+    let mut runs = vec![Runs::default(); tools.len()];
+    for _ in 0..turns {
+        for (runs, tool) in runs.iter_mut().zip(tools) {
+            if runs.0.iter().map(|run| run.0).sum::<f64>() < ENOUGH {
+                runs.take_turn(arguments, pair, tool)?;
             }
         }
     }
-    Ok(runs
-        .iter()
-        .map(|runs| (median(runs.iter().map(|run| run.0).collect()), runs.iter().map(|run| run.1).fold(0.0, f64::max)))
-        .collect())
+    Ok(runs)
 }
 
 fn peers(arguments: &Arguments) -> Command {
@@ -106,17 +134,13 @@ pub fn reference(arguments: &Arguments) -> Result<()> {
         sort_and_comm(),
     ];
     let (results, mut table) =
-        (race(arguments, &reference, &tools, 11)?, Table::new(&["", "Seconds", "Ratio", "Peak MB"]));
+        (race(arguments, &reference, &tools, 5)?, Table::new(&["", "Seconds", "Ratio", "Peak MB"]));
     let floor = median((0..5).map(|_| reference.read_once()).collect::<Result<_>>()?);
-    for (tool, (seconds, peak)) in tools.iter().zip(&results) {
-        table.row([tool.0.clone(), format!("{seconds:.2}"), format!("{:.2}", seconds / results[0].0), count(*peak)]);
+    let times = |seconds: f64| [format!("{seconds:.2}"), format!("{:.2}", seconds / results[0].seconds())];
+    for (tool, runs) in tools.iter().zip(&results) {
+        table.row([tool.0.clone()].into_iter().chain(times(runs.seconds())).chain([runs.peak()]));
     }
-    table.row([
-        "The limit: reading both files once".into(),
-        format!("{floor:.2}"),
-        format!("{:.2}", floor / results[0].0),
-        String::new(),
-    ]);
+    table.row(["The limit: reading both files once".into()].into_iter().chain(times(floor)).chain([String::new()]));
     table.publish("benchmarks", "reference")
 }
 
@@ -151,14 +175,15 @@ pub fn shapes(arguments: &Arguments) -> Result<()> {
 }
 
 /// `limit` is ccf's `ulimit -d`.
-fn against_both(arguments: &Arguments, name: &str, pairs: &[(&str, Pair)], limit: &str, rounds: usize) -> Result<()> {
+fn against_both(arguments: &Arguments, name: &str, pairs: &[(&str, Pair)], limit: &str, turns: usize) -> Result<()> {
     let mut table = Table::new(&["Pair", "ccf, s", "MB", "DuckDB, s", "MB", "Ratio", "Polars, s", "MB", "Ratio"]);
     let tools = [ccf("ccf", limit, ""), python(arguments, "DuckDB"), python(arguments, "Polars")];
     for (pair_name, pair) in pairs {
-        let results = race(arguments, pair, &tools, rounds)?;
-        let cells = results.iter().enumerate().flat_map(|(tool, (seconds, peak))| {
-            let ratio = (tool > 0).then(|| format!("{:.1}", seconds / results[0].0));
-            [format!("{seconds:.2}"), count(*peak)].into_iter().chain(ratio)
+        let results = race(arguments, pair, &tools, turns)?;
+        pair.forget()?;
+        let cells = results.iter().enumerate().flat_map(|(tool, runs)| {
+            let ratio = (tool > 0).then(|| format!("{:.1}", runs.seconds() / results[0].seconds()));
+            [format!("{:.2}", runs.seconds()), runs.peak()].into_iter().chain(ratio)
         });
         table.row([(*pair_name).into()].into_iter().chain(cells));
     }
@@ -170,17 +195,17 @@ pub fn scale(arguments: &Arguments) -> Result<()> {
     let mut table = Table::new(&["", "Reference, s", "MB", "Ten times, s", "MB", "Ratio"]);
     let tools =
         [ccf("No limit", "unlimited", ""), ccf("`--memory 256M`, under `ulimit -d 400000`", "400000", "--memory 256M")];
-    let small = race(arguments, &Pair::generated(arguments, REFERENCE)?, &tools, 11)?;
-    let large = race(arguments, &Pair::generated(arguments, ("tenfold.log", "--distinct 100000000"))?, &tools, 3)?;
-    for ((tool, small), large) in tools.iter().zip(small).zip(large) {
-        table.row([
-            tool.0.clone(),
-            format!("{:.2}", small.0),
-            count(small.1),
-            format!("{:.2}", large.0),
-            count(large.1),
-            format!("{:.1}", large.0 / small.0),
-        ]);
+    let tenfold = Pair::generated(arguments, ("tenfold.log", "--distinct 100000000"))?;
+    let pairs = [Pair::generated(arguments, REFERENCE)?, tenfold];
+    for tool in &tools {
+        let mut runs = [Runs::default(), Runs::default()];
+        for _ in 0..5 {
+            runs.iter_mut().zip(&pairs).try_for_each(|(runs, pair)| runs.take_turn(arguments, pair, tool))?;
+        }
+        let cells = runs.iter().flat_map(|runs| [format!("{:.2}", runs.seconds()), runs.peak()]);
+        let ratio = format!("{:.1}", runs[1].seconds() / runs[0].seconds());
+        table.row([tool.0.clone()].into_iter().chain(cells).chain([ratio]));
     }
+    pairs.iter().try_for_each(Pair::forget)?;
     table.publish("benchmarks", "scale")
 }

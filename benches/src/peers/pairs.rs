@@ -54,6 +54,17 @@ impl Pair {
         Ok(pair)
     }
 
+    /// Drops both files from the page cache. Once that is full, every tool waits for memory to be reclaimed.
+    pub fn forget(&self) -> Result<()> {
+        for path in [&self.a, &self.b] {
+            let file = File::open(path)?;
+            file.sync_all()?;
+            #[cfg(target_os = "linux")]
+            rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::DontNeed)?;
+        }
+        Ok(())
+    }
+
     /// Reads both files once on every core, and returns the seconds. It also leaves them cached.
     pub fn read_once(&self) -> Result<f64> {
         let read = |path: &Path| -> std::io::Result<()> {

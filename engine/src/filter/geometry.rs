@@ -208,3 +208,22 @@ impl std::fmt::Display for Geometry {
         write!(f, "{shards} x {buckets} buckets of {slots} slots of {fingerprint_bits}+{counter_bits} bits")
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_parts_of_a_place_are_the_same_without_wide_products() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let (widths, shards) = (Widths::new(random.u32(4..=56), 8, 4).unwrap(), 1 << random.u32(..=22));
+            let geometry = Geometry::new(widths, random.u64(1..=shards), 1 << random.u32(..=26)).unwrap();
+            let border = (u128::from(random.u64(..geometry.shards())) << 64).div_ceil(geometry.shards().into()) as u64;
+            for key in [0, u64::MAX, border, border.wrapping_sub(1), random.u64(..)].map(Key) {
+                let Place { shard, buckets, fingerprint } = geometry.place(key);
+                assert_eq!((geometry.shard_of(key), geometry.within_shard(key)), (shard, (buckets, fingerprint)));
+            }
+        }
+    }
+}

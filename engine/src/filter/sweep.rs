@@ -73,3 +73,35 @@ impl Layout {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use super::*;
+    use crate::Filter;
+
+    /// Only a table of over 32 MiB is swept otherwise.
+    #[test]
+    fn a_sweep_gives_each_key_its_own_count() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for (bits, slots, shards, threads) in [(28, 4, 75, 2), (33, 4, 1, 1), (40, 8, 9, 3), (30, 2, 600, 1)] {
+            let resources = Resources::default().with_threads(threads);
+            let builder = Filter::builder().shape(shards, (8192 / shards).next_power_of_two()).slots(slots);
+            let mut filter = builder.fingerprint_bits(bits).counter_bits(4).build().unwrap();
+            let known = Vec::from_iter((0..6000).map(|_| Key(random.u64(..))));
+            let model: HashMap<_, _> =
+                known.iter().map(|&key| (key, [0, 1, 15, 16, u64::MAX][random.usize(..5)])).collect();
+            known.iter().for_each(|key| filter.insert(key, model[key]).unwrap());
+            // One piece is mostly one key, so that its shard outgrows the room that it gets at first.
+            let hot = |index: usize| index / PIECE == 1 && !index.is_multiple_of(8);
+            let keys = Vec::from_iter(
+                (0..3 * PIECE + 5).map(|index| known[if hot(index) { 0 } else { random.usize(..6000) }]),
+            );
+            let (mut counts, mut positions) = (vec![7; keys.len()], vec![0; keys.len()]);
+            let excess = |place: crate::filter::Place| filter.shards[place.shard].excess(place);
+            filter.layout.sweep(filter.table.items(), &keys, &mut counts, &mut positions, &resources, &excess).unwrap();
+            assert!(keys.iter().map(|key| model[key]).eq(counts), "{}", filter.geometry());
+        }
+    }
+}

@@ -84,3 +84,37 @@ impl Filter {
         Ok(picks.into_iter().map(|pick| pick.0).collect())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A wrong pick only costs a round, so no result would show it.
+    #[test]
+    fn keys_get_their_labels_however_many_differ() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for (absent_in_100, usual) in [
+            (0, Some(None)),
+            (5, Some(None)),
+            (50, None),
+            (90, Some(Some(Label::Absent))),
+            (100, Some(Some(Label::Absent))),
+        ] {
+            let builder = Filter::builder().capacity(9000).fingerprint_bits(40);
+            let (mut ours, mut theirs) = (builder.build().unwrap(), builder.build().unwrap());
+            let (keys, mut expected) = (Vec::from_iter((0..8001).map(|_| Key(random.u64(..)))), Vec::new());
+            for (index, key) in keys.iter().enumerate() {
+                let (count, label) = match (random.u8(..100) < absent_in_100, random.u8(..20) == 0) {
+                    (true, _) => (0, Some(Label::Absent)),
+                    (false, true) => (1, Some(Label::OtherCount)),
+                    (false, false) => (2, None),
+                };
+                ours.insert(key, 2).and(theirs.insert(key, count)).unwrap();
+                expected.extend(label.map(|label| (index, label)));
+            }
+            let (picker, mut picks) = (DecodePicker::new(&ours, &theirs, &|_| ()).unwrap(), Vec::new());
+            picker.pick(&keys, &mut picks);
+            assert_eq!((picker.usual.map(|usual| usual.0), picks), (usual, expected));
+        }
+    }
+}

@@ -59,6 +59,20 @@ fn generated_pairs_give_their_true_difference_for_every_setting() {
 }
 
 #[test]
+fn nothing_depends_on_the_instruction_set() {
+    let place = Place::with(&[]);
+    place.run("ccf generate a b --distinct 30000 --truth truth").exits(0);
+    assert!(place.run("CCF_NO_AVX512=1 ccf diff a b --report r").exits(1).bytes == place.read("truth"));
+    assert_ne!(place.json("r")["simd"], "avx512");
+    for widths in ["", "--fingerprint-bits 13 --counter-bits 6", "--fingerprint-bits 33 --slots 8", "--slots 2"] {
+        let build = format!("ccf filter build a {widths} -o");
+        place
+            .run(&format!("{build} wide.ccf && CCF_NO_AVX512=1 {build} narrow.ccf && cmp wide.ccf narrow.ccf"))
+            .exits(0);
+    }
+}
+
+#[test]
 fn pipes_and_standard_input_are_read() {
     let place = Place::with(&[("a", b"x\ny\n"), ("a.csv", b"p,q\n1,2\n")]);
     place.run("echo x | ccf diff a -").exits(1).prints("1\t0\ty\n");
@@ -144,8 +158,10 @@ fn a_file_that_changes_during_the_run_is_an_error() {
 fn a_closed_pipe_is_quiet_and_a_full_disk_is_not() {
     let place = Place::with(&[]);
     place.run("ccf generate a b --overlap 0 --distinct 20000").exits(0);
-    assert_eq!(place.run("ccf diff a b | head -n 1 > /dev/null; exit ${PIPESTATUS[0]}").exits(1).err, "");
-    place.run("ulimit -f 8; ccf diff a b > out").fails("cannot write the differences");
+    for diff in ["ccf diff a b --threads 1", "ccf diff a b --threads 2"] {
+        assert_eq!(place.run(&format!("{diff} | head -n 1 > /dev/null; exit ${{PIPESTATUS[0]}}")).exits(1).err, "");
+        place.run(&format!("ulimit -f 8; {diff} > out")).fails("cannot write the differences");
+    }
 }
 
 #[test]
