@@ -8,9 +8,9 @@ use twox_hash::{XxHash3_64, XxHash3_128};
 #[inline(always)]
 pub(crate) fn hash_record(record: &[u8], seed: u64) -> u128 {
     // Both crates give the same value. One is half again as fast for typical lines; the other for
-    // very short records, and for long ones, where it picks a vector kernel at run time.
+    // long records, where it picks a vector kernel at run time.
     match record.len() {
-        17..=240 => xxhash_rust::xxh3::xxh3_128_with_seed(record, seed),
+        ..=240 => xxhash_rust::xxh3::xxh3_128_with_seed(record, seed),
         _ => XxHash3_128::oneshot_with_seed(seed, record),
     }
 }
@@ -45,7 +45,7 @@ pub struct Key(pub(crate) u64);
 
 impl Key {
     /// The key of `record` in filters with this seed.
-    #[inline]
+    #[inline(always)]
     pub fn new(record: &[u8], seed: u64) -> Self {
         Self(hash_record(record, seed) as u64)
     }

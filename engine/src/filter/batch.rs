@@ -2,13 +2,15 @@
 //! stays in its cache. A shard gets its keys in the order given, so the stored bytes are the same
 //! for any number of threads and any batch size.
 
+use std::ops::Range;
+
 use ahash::AHashMap;
 
 use super::Filter;
 use super::bucket::{Kernel, with_batch_kernel};
 use super::group::{Places, shards_a_turn};
 use super::insert::Refusal;
-use super::partition::{Item, PIECE, Piece, Sorter, even_share, gather, turns};
+use super::partition::{Item, PIECE, Piece, Sorter, append_keys, even_share, gather, turns};
 use super::shard::ShardMut;
 use crate::storage::Region;
 use crate::{Resources, Result, ToKey};
@@ -21,7 +23,7 @@ impl Filter {
     #[must_use = "refused records are not in the filter"]
     pub fn insert_batch<R: ToKey + Sync>(&mut self, records: &[R]) -> Result<Vec<usize>> {
         let seed = self.layout.seed;
-        self.insert_items(records.len(), |index| records[index].to_key(seed))
+        self.insert_items(records.len(), |range, keys| append_keys(&records[range], seed, keys))
     }
 
     /// Like [`insert_batch`](Self::insert_batch), with `counts[i]` copies of `records[i]`.
@@ -29,10 +31,17 @@ impl Filter {
     pub fn insert_batch_counted<R: ToKey + Sync>(&mut self, records: &[R], counts: &[u64]) -> Result<Vec<usize>> {
         super::query::check_lengths(records.len(), counts.len())?;
         let seed = self.layout.seed;
-        self.insert_items(records.len(), |index| [records[index].to_key(seed).0, counts[index]])
+        self.insert_items(records.len(), |range, items| {
+            items.extend(range.map(|index| [records[index].to_key(seed).0, counts[index]]));
+        })
     }
 
-    fn insert_items<T: Item>(&mut self, len: usize, item_at: impl Fn(usize) -> T + Sync) -> Result<Vec<usize>> {
+    /// `append` adds the items of a range to a vector.
+    fn insert_items<T: Item>(
+        &mut self,
+        len: usize,
+        append: impl Fn(Range<usize>, &mut Vec<T>) + Sync,
+    ) -> Result<Vec<usize>> {
         let size = even_share(len, Batch::good_size(self));
         let mut batch = Batch::new(size, size_of::<T>(), &self.resources)?;
         let mut refused_indexes = Vec::new();
@@ -42,8 +51,8 @@ impl Filter {
                 .step_by(PIECE)
                 .map(|first| (first..end.min(first + PIECE), PIECE.min(end - first)))
                 .collect();
-            let load = |piece: &std::ops::Range<usize>, items: &mut Vec<T>| {
-                items.extend(piece.clone().map(&item_at));
+            let load = |piece: &Range<usize>, items: &mut Vec<T>| {
+                append(piece.clone(), items);
                 Ok(())
             };
             let mut refused = AHashMap::<_, usize>::new();
@@ -52,9 +61,14 @@ impl Filter {
             }
             if !refused.is_empty() {
                 // Equal items are interchangeable, so the last ones count as the refused ones.
-                refused_indexes.extend((start..end).rev().filter(|&index| {
-                    refused.get_mut(&item_at(index).parts()).filter(|left| **left > 0).map(|left| *left -= 1).is_some()
-                }));
+                for (piece, _) in pieces.iter().rev() {
+                    let mut items = Vec::new();
+                    append(piece.clone(), &mut items);
+                    let mut take =
+                        |item: T| refused.get_mut(&item.parts()).filter(|left| **left > 0).map(|left| *left -= 1);
+                    refused_indexes
+                        .extend(piece.clone().zip(items).rev().filter_map(|(index, item)| take(item).map(|()| index)));
+                }
             }
         }
         refused_indexes.sort_unstable();

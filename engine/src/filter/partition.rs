@@ -6,9 +6,9 @@
 
 use bytemuck::Pod;
 
-use crate::Key;
 use crate::hash::scale;
 use crate::storage::prefetch;
+use crate::{Key, ToKey};
 
 /// Keys that one worker sorts at a time, within its cache.
 pub(crate) const PIECE: usize = 1 << 15;
@@ -16,6 +16,15 @@ pub(crate) const PIECE: usize = 1 << 15;
 /// The size of the fewest equal batches of up to `most` keys; at least 1.
 pub(super) fn even_share(keys: usize, most: usize) -> usize {
     keys.div_ceil(keys.div_ceil(most.max(1)).max(1)).max(1)
+}
+
+/// Appends the key of each record.
+#[inline(never)]
+pub(super) fn append_keys<R: ToKey>(records: &[R], seed: u64, keys: &mut Vec<Key>) {
+    keys.extend(records.iter().map(
+        #[inline(always)]
+        move |record| record.to_key(seed),
+    ));
 }
 
 /// A key to insert or look up, with its count.

@@ -6,7 +6,7 @@
 use super::Layout;
 use super::bucket::{Kernel, Line, with_batch_kernel};
 use super::group::{Places, shards_a_turn};
-use super::partition::{PIECE, Piece, Sorter, gather, turns};
+use super::partition::{PIECE, Piece, Sorter, append_keys, gather, turns};
 use super::query::Excess;
 use crate::{Key, Resources, Result, ToKey};
 
@@ -26,7 +26,7 @@ impl Layout {
         let work = pieces.iter_mut().zip(records.chunks(PIECE)).zip(positions.chunks_mut(PIECE));
         resources.fold(work, Sorter::default, |sorter, ((piece, records), positions)| {
             sorter.items.clear();
-            sorter.items.extend(records.iter().map(|record| record.to_key(self.seed)));
+            append_keys(records, self.seed, &mut sorter.items);
             piece.fill(sorter, shards, |first, dealt| positions[first..][..dealt.len()].copy_from_slice(dealt));
             Ok(())
         })?;

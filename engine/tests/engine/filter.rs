@@ -139,6 +139,15 @@ fn a_batch_names_the_records_that_it_refused() {
 }
 
 #[test]
+fn a_long_batch_refuses_every_copy_of_what_found_no_room() {
+    let (names, mut filter) = (names(100), tiny().build().unwrap());
+    let records = Vec::from_iter(names.iter().cycle().take(70_000));
+    let refused = filter.insert_batch(&records).unwrap();
+    assert_eq!(refused.len(), 700 * (100 - 32));
+    assert_eq!(refused, Vec::from_iter((0..records.len()).filter(|&index| filter.query(records[index]) == 0)));
+}
+
+#[test]
 fn merging_adds_counts_and_refuses_another_seed_or_size() {
     let builder = Filter::builder().capacity(100);
     let (a, b) = (
