@@ -3,6 +3,7 @@
 use std::fs;
 
 use anyhow::{Context, Result};
+use plotters::chart::SeriesLabelPosition::{LowerLeft, LowerRight, UpperLeft, UpperRight};
 use plotters::prelude::*;
 
 /// A Markdown table whose first column is text and whose others are figures.
@@ -102,8 +103,16 @@ impl Plot<'_> {
                 .label(*name)
                 .legend(move |(x, y)| PathElement::new([(x, y), (x + 16, y)], colour.stroke_width(3)));
         }
-        let rises = lines[0].first().map(|point| point.1) < lines[0].last().map(|point| point.1);
-        let corner = if rises { SeriesLabelPosition::LowerRight } else { SeriesLabelPosition::LowerLeft };
+        let (xs, ys) = (range(|point| point.0), range(|point| point.1));
+        let share = |value: f64, of: &std::ops::Range<f64>| (value - of.start) / (of.end - of.start);
+        let covered = |(x, y): (f64, f64)| {
+            let is_near =
+                |point: &&(f64, f64)| (share(point.0, &xs) - x).abs() < 0.35 && (share(point.1, &ys) - y).abs() < 0.4;
+            lines.iter().flatten().filter(is_near).count()
+        };
+        let corners =
+            [(UpperLeft, (0.0, 1.0)), (UpperRight, (1.0, 1.0)), (LowerRight, (1.0, 0.0)), (LowerLeft, (0.0, 0.0))];
+        let corner = corners.into_iter().min_by_key(|corner| covered(corner.1)).map_or(UpperLeft, |corner| corner.0);
         chart
             .configure_series_labels()
             .position(corner)

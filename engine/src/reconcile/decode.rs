@@ -27,7 +27,7 @@ impl<'a> DecodePicker<'a> {
     pub fn new(ours: &'a Filter, theirs: &Filter, progress: &(dyn Fn(u64) + Sync)) -> Result<Self> {
         let labels = ours.eliminate(theirs, progress)?;
         let (occupied, [differing, absent]) = (ours.stats().occupied(), labels.totals());
-        let rare = [(None, differing), (Some(Label::Absent), occupied - absent)];
+        let rare = [(None, differing), (Some(Label::Absent), occupied.saturating_sub(absent))];
         let sieve = |(usual, others): (Option<Label>, u64)| {
             let tags = |shard| {
                 labels.fingerprints_unless(usual, shard).into_iter().map(move |fingerprint| tag(shard, fingerprint))

@@ -40,19 +40,19 @@ impl Sieve {
             #[inline(always)]
             move || {
                 let (words, mut passed) = (self.0.items::<u64>(), Vec::new());
-                let Some(last) = words.len().checked_sub(1) else {
-                    return passed;
-                };
-                let (mut indexes, mut wanted) = ([0; GROUP], [0; GROUP]);
+                let (mut indexes, mut wanted, mut found) = ([0; GROUP], [0; GROUP], [0; GROUP]);
                 for (first, group) in (0..).step_by(GROUP).zip(keys.chunks(GROUP)) {
                     (0..GROUP).step_by(8).for_each(|key| prefetch(keys, first + 4 * GROUP + key));
                     for ((index, bits), &key) in indexes.iter_mut().zip(&mut wanted).zip(group) {
                         (*index, *bits) = locate(tag(key), words.len());
                     }
+                    // In a loop of their own, many of these loads are under way at a time.
+                    for (found, &index) in found.iter_mut().zip(&indexes) {
+                        *found = words[index];
+                    }
                     let mut passes = 0u64;
-                    for key in 0..GROUP {
-                        // No index is past the last word, but saying so spares a check.
-                        passes |= u64::from(wanted[key] & !words[indexes[key].min(last)] == 0) << key;
+                    for (key, (wanted, found)) in wanted.iter().zip(&found).enumerate() {
+                        passes |= u64::from(wanted & !found == 0) << key;
                     }
                     passed.extend(bits(passes & u64::MAX >> (GROUP - group.len())).map(|key| first + key));
                 }
