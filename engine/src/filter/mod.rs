@@ -56,6 +56,9 @@ pub struct Filter {
     resources: Resources,
 }
 
+// Bindings put a filter in memory from another allocator, and Python's aligns to 16 bytes only.
+const _: () = assert!(align_of::<Filter>() <= 16 && align_of::<SavedFilter>() <= 16);
+
 /// All that is needed to find a key in a table, wherever the table lies.
 #[derive(Clone, Copy, Debug)]
 struct Layout {

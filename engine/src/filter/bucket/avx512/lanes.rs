@@ -14,16 +14,16 @@ use crate::filter::bucket::{Kernel, Line, Widths};
 pub(crate) struct PairedLanes {
     cpu: Avx512,
     lanes: Lanes,
-    fingerprint_mask: __m256i,
+    fingerprint_mask: [u32; 8],
     /// A count of one in every lane.
-    one: __m256i,
+    one: [u32; 8],
     /// The largest count.
-    full: __m256i,
+    full: [u32; 8],
 }
 
 impl PairedLanes {
     pub(super) fn new(cpu: Avx512, widths: Widths) -> Self {
-        let splat = |value: u64| cast([value as u32; 8]);
+        let splat = |value: u64| [value as u32; 8];
         Self {
             cpu,
             lanes: Lanes::new(widths),
@@ -40,7 +40,7 @@ impl PairedLanes {
         let slots = avx._mm256_set_m128i(cast(self.load(lines, second)), cast(self.load(lines, first)));
         let occupied = avx512f._mm256_test_epi32_mask(slots, slots);
         let unlike = avx2._mm256_xor_si256(slots, fingerprint);
-        (slots, occupied, avx512f._mm256_mask_testn_epi32_mask(occupied, unlike, self.fingerprint_mask))
+        (slots, occupied, avx512f._mm256_mask_testn_epi32_mask(occupied, unlike, cast(self.fingerprint_mask)))
     }
 }
 
@@ -100,10 +100,11 @@ impl Kernel for PairedLanes {
         let fingerprint = avx._mm256_set1_epi32(fingerprint as i32);
         let (slots, occupied, held) = self.search(lines, [first, second], fingerprint);
         let chosen = select(held != 0, held, VACANCY[usize::from(!occupied)]);
-        if avx512f._mm256_cmplt_epu32_mask(slots, self.full) & chosen == 0 {
+        if avx512f._mm256_cmplt_epu32_mask(slots, cast(self.full)) & chosen == 0 {
             return None;
         }
-        let new = avx512f._mm256_mask_add_epi32(slots, chosen, avx2._mm256_or_si256(slots, fingerprint), self.one);
+        let new =
+            avx512f._mm256_mask_add_epi32(slots, chosen, avx2._mm256_or_si256(slots, fingerprint), cast(self.one));
         let (buckets, new): (&mut [u32x4], [u32x4; 2]) = (bytemuck::cast_slice_mut(lines), cast(new));
         // If the two are one bucket, the first has the change.
         buckets[second] = new[1];

@@ -1,4 +1,6 @@
 //! Kernels for processors with AVX-512. They read and write the same bytes as the portable ones.
+//!
+//! Their constants are arrays and not vectors, whose alignment would become that of a filter.
 
 mod lanes;
 mod packed;

@@ -18,13 +18,13 @@ pub(crate) struct WholeLine<const PAIRS: usize> {
     cpu: Avx512,
     packed: Packed<PAIRS>,
     /// The bits from the start of a bucket to the slot in each lane.
-    offsets: __m512i,
-    fingerprint_mask: __m512i,
-    slot_mask: __m512i,
+    offsets: [u64; 8],
+    fingerprint_mask: [u64; 8],
+    slot_mask: [u64; 8],
     /// A count of one in every lane.
-    one: __m512i,
+    one: [u64; 8],
     /// The largest count.
-    full: __m512i,
+    full: [u64; 8],
     stride: u64,
 }
 
@@ -40,12 +40,12 @@ impl<const PAIRS: usize> WholeLine<PAIRS> {
     const BOTH_BUCKETS: u32 = (1 << (2 * Self::SLOTS)) - 1;
 
     pub(super) fn new(cpu: Avx512, widths: Widths) -> Self {
-        let (splat, stride) = (|value: u64| cast([value; 8]), u64::from(widths.stride()));
+        let (splat, stride) = (|value: u64| [value; 8], u64::from(widths.stride()));
         let full = widths.counter_max() << widths.fingerprint_bits;
         Self {
             cpu,
             packed: Packed::new(widths),
-            offsets: cast(std::array::from_fn::<u64, 8, _>(|lane| (lane % Self::SLOTS) as u64 * stride)),
+            offsets: std::array::from_fn(|lane| (lane % Self::SLOTS) as u64 * stride),
             fingerprint_mask: splat(widths.fingerprint_mask()),
             slot_mask: splat(full | widths.fingerprint_mask()),
             one: splat(1 << widths.fingerprint_bits),
@@ -63,7 +63,7 @@ impl<const PAIRS: usize> WholeLine<PAIRS> {
     #[inline(always)]
     fn locate(&self, bucket: usize, base: u64) -> (usize, __m512i) {
         let (line, first) = self.packed.locate(bucket);
-        (line, self.cpu.avx512f._mm512_add_epi64(self.splat(base + first as u64 * self.stride), self.offsets))
+        (line, self.cpu.avx512f._mm512_add_epi64(self.splat(base + first as u64 * self.stride), cast(self.offsets)))
     }
 
     /// The slots that start at these bits of two lines.
@@ -74,7 +74,7 @@ impl<const PAIRS: usize> WholeLine<PAIRS> {
         let low = v._mm512_permutex2var_epi64(cast(first), word, cast(second));
         let high = v._mm512_permutex2var_epi64(cast(first), v._mm512_add_epi64(word, self.splat(1)), cast(second));
         let high = v._mm512_sllv_epi64(high, v._mm512_sub_epi64(self.splat(64), shift));
-        v._mm512_and_si512(v._mm512_or_si512(v._mm512_srlv_epi64(low, shift), high), self.slot_mask)
+        v._mm512_and_si512(v._mm512_or_si512(v._mm512_srlv_epi64(low, shift), high), cast(self.slot_mask))
     }
 
     #[inline(always)]
@@ -97,7 +97,7 @@ impl<const PAIRS: usize> WholeLine<PAIRS> {
     #[inline(always)]
     fn equal_lanes(&self, slots: __m512i, fingerprint: u64) -> u8 {
         let v = self.cpu.avx512f;
-        v._mm512_testn_epi64_mask(v._mm512_xor_si512(slots, self.splat(fingerprint)), self.fingerprint_mask)
+        v._mm512_testn_epi64_mask(v._mm512_xor_si512(slots, self.splat(fingerprint)), cast(self.fingerprint_mask))
     }
 
     #[inline(always)]
@@ -109,7 +109,7 @@ impl<const PAIRS: usize> WholeLine<PAIRS> {
     #[inline(always)]
     fn flips(&self, slots: __m512i, fingerprint: u64) -> __m512i {
         let v = self.cpu.avx512f;
-        v._mm512_xor_si512(slots, v._mm512_add_epi64(v._mm512_or_si512(slots, self.splat(fingerprint)), self.one))
+        v._mm512_xor_si512(slots, v._mm512_add_epi64(v._mm512_or_si512(slots, self.splat(fingerprint)), cast(self.one)))
     }
 
     /// The words that begin at the bits `words`, of a number that is `bits` shifted up by `start`.
@@ -190,7 +190,10 @@ impl<const PAIRS: usize> Kernel for WholeLine<PAIRS> {
         let equal = Self::join(self.equal_lanes(low, fingerprint), self.equal_lanes(high, fingerprint));
         let free = Self::join(self.empty_lanes(low), self.empty_lanes(high));
         let slot = slot_for(equal, free, Self::SLOTS)?;
-        let full = Self::join(v._mm512_cmpge_epu64_mask(low, self.full), v._mm512_cmpge_epu64_mask(high, self.full));
+        let full = Self::join(
+            v._mm512_cmpge_epu64_mask(low, cast(self.full)),
+            v._mm512_cmpge_epu64_mask(high, cast(self.full)),
+        );
         if full >> slot & 1 == 1 {
             return None;
         }
