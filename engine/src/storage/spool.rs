@@ -79,7 +79,10 @@ impl Spool {
         if let Some(bytes) = self.in_memory(extent) {
             return Ok(bytes);
         }
-        buffer.resize(buffer.len().max(extent.len.div_ceil(8)).max(1), 0);
+        // A merge has hundreds of these buffers, so one must not double for a slightly longer page.
+        let words = buffer.len().max(extent.len.div_ceil(8)).max(1);
+        buffer.reserve_exact(words - buffer.len());
+        buffer.resize(words, 0);
         let bytes = &mut bytemuck::cast_slice_mut(buffer)[..extent.len];
         if let Some((file, _)) = &self.file {
             file.read_exact_at(bytes, extent.offset).map_err(temporary_error)?;

@@ -17,7 +17,8 @@ impl Sorted {
     pub(super) fn new(mut runs: Vec<(Arc<Spool>, Arc<Run>)>, resources: &Resources) -> Result<Self> {
         let at_once = Self::runs_in_memory(&runs, resources).clamp(2, 512);
         while runs.len() > at_once {
-            runs = Self::merge_groups(runs, at_once, resources)?.0;
+            // Workers merge their groups side by side, so they share the room.
+            runs = Self::merge_groups(runs, (at_once / resources.threads()).max(2), resources)?.0;
         }
         Ok(Self(runs))
     }

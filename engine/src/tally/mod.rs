@@ -138,6 +138,19 @@ mod tests {
         tally.finish().unwrap()
     }
 
+    /// This budget has room for 32 open pages, so each of eight workers may merge four runs.
+    #[test]
+    fn workers_that_merge_side_by_side_share_the_budget() {
+        let tally = Tally::new(&Resources::default().with_memory(32 << 20).with_threads(8));
+        for letter in 0..64 {
+            let mut run = tally.run();
+            run.push(&vec![letter; PAGE_BYTES - 10], [1, 0]).and(run.finish()).unwrap();
+        }
+        let sorted = tally.finish().unwrap();
+        assert_eq!(sorted.0.len(), 64 / 4);
+        assert_eq!(strings_of(&[sorted]).len(), 64);
+    }
+
     #[test]
     fn agrees_with_a_sorted_map_in_memory_and_on_disk() {
         for memory in [0, 1 << 30] {
