@@ -134,7 +134,7 @@ impl Terminator {
                 return Ok(true);
             }
             // The byte before the stretch tells whether a record begins at its start. A few more give the
-            // read the buffer's alignment: AMD processors copy at half the speed if it is just off.
+            // read the buffer's alignment: AMD processors copy a third slower if it is just off.
             buffer.reserve((CHUNK_BYTES + 1024).saturating_sub(buffer.len()));
             let before = if block == 0 { 0 } else { 1 + (own as usize - 1).wrapping_sub(buffer.as_ptr().addr()) % 64 };
             let from = own - before as u64;

@@ -143,7 +143,6 @@ impl ShardMut<'_> {
         &mut self,
         kernel: K,
         mut items: &[T],
-
         refused: &mut Vec<(T, Refusal)>,
         give_up: bool,
     ) {

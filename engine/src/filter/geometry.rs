@@ -54,6 +54,13 @@ impl Widths {
     pub fn counter_max(self) -> u64 {
         (1 << self.counter_bits) - 1
     }
+
+    /// The whole count of a slot. `excess` reads the side table, which only a full counter needs.
+    #[inline(always)]
+    pub fn count(self, slot: u64, excess: impl FnOnce() -> u64) -> u64 {
+        let counter = slot >> self.fingerprint_bits;
+        if counter == self.counter_max() { counter + excess() } else { counter }
+    }
 }
 
 /// The shape of a filter: its widths, its shards, and the buckets in each.

@@ -111,8 +111,7 @@ impl Layout {
             let place = &mut in_flight[index % AHEAD];
             if let Some(count) = counts.get_mut(index.wrapping_sub(AHEAD)) {
                 let slot = kernel.matching(&table[place.shard * self.shard_lines..], place.buckets, place.fingerprint);
-                let counter = slot >> widths.fingerprint_bits;
-                *count = if counter == widths.counter_max() { counter + excess(*place) } else { counter };
+                *count = widths.count(slot, || excess(*place));
             }
             if let Some(record) = records.get(index) {
                 *place = self.geometry.place(record.to_key(self.seed));

@@ -33,9 +33,7 @@ impl Shard<'_> {
     /// The whole count of the class at `place`, given the value of its slot.
     #[inline(always)]
     pub fn count(&self, place: Place, slot: u64) -> u64 {
-        let widths = self.geometry.widths;
-        let counter = slot >> widths.fingerprint_bits;
-        if counter == widths.counter_max() { counter + self.state.excess(place) } else { counter }
+        self.geometry.widths.count(slot, || self.state.excess(place))
     }
 
     /// The bucket and slot of the class at `place`.

@@ -66,9 +66,8 @@ impl Layout {
             (group, keys) = keys.split_at_mut(places.take(&kernel, lines, keys));
             for (index, key) in group.iter_mut().enumerate() {
                 let (buckets, fingerprint) = places.get(index);
-                let counter = kernel.matching(lines, buckets, fingerprint) >> geometry.widths.fingerprint_bits;
-                let is_full = counter == geometry.widths.counter_max();
-                key.0 = if is_full { counter + excess(geometry.place(*key)) } else { counter };
+                let slot = kernel.matching(lines, buckets, fingerprint);
+                key.0 = geometry.widths.count(slot, || excess(geometry.place(*key)));
             }
         }
     }
