@@ -1,7 +1,7 @@
 //! Finding and counting the bytes that end records, with the widest vectors that the processor has.
 
 #[cfg(target_arch = "x86_64")]
-use pulp::x86::V4 as Avx512;
+use pulp::x86::{V3 as Avx2, V4 as Avx512};
 use wide::u8x16;
 
 /// Bytes that are counted at a time.
@@ -15,6 +15,12 @@ const GROUP: usize = 4;
 #[cfg(target_arch = "x86_64")]
 pub(crate) fn avx512() -> Option<Avx512> {
     Avx512::try_new().filter(|_| ccf_engine::simd() == "avx512")
+}
+
+/// The same for AVX2.
+#[cfg(target_arch = "x86_64")]
+pub(crate) fn avx2() -> Option<Avx2> {
+    Avx2::try_new().filter(|_| ccf_engine::simd() == "avx2")
 }
 
 /// Searches for one byte.
@@ -79,6 +85,30 @@ impl Search for Portable {
 }
 
 #[cfg(target_arch = "x86_64")]
+impl Search for Avx2 {
+    #[inline(always)]
+    fn mask(self, end: u8, window: &[u8; 64]) -> u64 {
+        let mut mask = 0;
+        for (half, &bytes) in window.as_chunks::<32>().0.iter().enumerate() {
+            let found = self.avx2._mm256_cmpeq_epi8(pulp::cast(bytes), self.avx._mm256_set1_epi8(end as i8));
+            mask |= u64::from(self.avx2._mm256_movemask_epi8(found) as u32) << (32 * half);
+        }
+        mask
+    }
+
+    #[inline(always)]
+    fn count(self, end: u8, stretch: &[u8; STRETCH]) -> usize {
+        let (Self { avx, avx2, .. }, zero) = (self, self.avx._mm256_setzero_si256());
+        let mut sums = zero;
+        for &bytes in stretch.as_chunks::<32>().0 {
+            sums =
+                avx2._mm256_sub_epi8(sums, avx2._mm256_cmpeq_epi8(pulp::cast(bytes), avx._mm256_set1_epi8(end as i8)));
+        }
+        pulp::cast::<_, [usize; 4]>(avx2._mm256_sad_epu8(sums, zero)).into_iter().sum()
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
 impl Search for Avx512 {
     #[inline(always)]
     fn mask(self, end: u8, window: &[u8; 64]) -> u64 {
@@ -115,6 +145,8 @@ mod tests {
     #[test]
     fn every_search_agrees_with_a_plain_loop() {
         agrees_with_a_plain_loop(Portable);
+        #[cfg(target_arch = "x86_64")]
+        Avx2::try_new().into_iter().for_each(agrees_with_a_plain_loop);
         #[cfg(target_arch = "x86_64")]
         Avx512::try_new().into_iter().for_each(agrees_with_a_plain_loop);
     }

@@ -68,6 +68,11 @@ impl Terminator {
                 #[inline(always)]
                 || self.feed_with(cpu, text, sink),
             );
+        } else if let Some(cpu) = crate::ends::avx2() {
+            return cpu.vectorize(
+                #[inline(always)]
+                || self.feed_with(cpu, text, sink),
+            );
         }
         self.feed_with(Portable, text, sink);
     }

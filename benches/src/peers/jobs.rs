@@ -24,8 +24,8 @@ fn ccf(name: &str, limit: &str, options: &str) -> Tool {
     (name.into(), format!(r#"ulimit -d {limit}; "$CCF" diff "$1" "$2" {options} > "$3" || [ $? = 1 ]"#))
 }
 
-fn without_avx512((name, script): Tool) -> Tool {
-    (name, format!("export CCF_NO_AVX512=1; {script}"))
+fn without_avx2((name, script): Tool) -> Tool {
+    (name, format!("export CCF_NO_AVX2=1; {script}"))
 }
 
 fn python(arguments: &Arguments, name: &str) -> Tool {
@@ -117,14 +117,20 @@ pub fn reference(arguments: &Arguments) -> Result<()> {
     publish(
         "benchmarks",
         "machine",
-        &format!("Measured on {} cores of an {}, with {}.", cores(), processor.unwrap_or_default(), versions.trim()),
+        &format!(
+            "Measured on {} cores of an {}, using `{}`, with {}.",
+            cores(),
+            processor.unwrap_or_default(),
+            ccf_engine::simd(),
+            versions.trim()
+        ),
     )?;
 
     let reference = Pair::generated(arguments, REFERENCE)?;
     let tools = [
         ccf("ccf, under `ulimit -d 400000`", "400000", ""),
         ccf("ccf, no limit", "unlimited", ""),
-        without_avx512(ccf("ccf, without AVX-512", "400000", "")),
+        without_avx2(ccf("ccf, 128-bit vectors only", "400000", "")),
         ccf("ccf, `--threads 1`", "400000", "--threads 1"),
         ccf("ccf, `--method query`", "400000", "--method query"),
         ccf("ccf, `--method sketch`", "400000", "--method sketch"),

@@ -195,7 +195,7 @@ impl Geometry {
     /// wider than 64 bits, which vector lanes lack.
     #[inline(always)]
     pub(crate) fn within_shard(&self, key: Key) -> ([usize; 2], u64) {
-        let bucket = key.0.wrapping_mul(self.shards as u64) >> 1 >> (63 - self.bucket_bits);
+        let bucket = key.0.wrapping_mul(u64::from(self.shards as u32)) >> 1 >> (63 - self.bucket_bits);
         let place = self.place_of(0, bucket as usize, key.0 & self.widths.fingerprint_mask());
         (place.buckets, place.fingerprint)
     }

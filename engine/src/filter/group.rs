@@ -2,7 +2,7 @@
 //! side by side in vector lanes, which leaves little to do for each key.
 
 use super::Geometry;
-use super::bucket::{Kernel, Line};
+use super::bucket::{Address, Kernel, Line};
 use super::geometry::CACHED_SHARD_BYTES;
 use super::partition::Item;
 use crate::storage::prefetch;
@@ -13,7 +13,7 @@ const GROUP: usize = 32;
 /// The places of a group of keys, and the prefetching that goes with them.
 pub(super) struct Places {
     geometry: Geometry,
-    buckets: [[usize; GROUP]; 2],
+    buckets: [[Address; GROUP]; 2],
     fingerprints: [u64; GROUP],
     /// If the shard is read whole: how many lines of the next one to prefetch with each group.
     lines_a_group: Option<usize>,
@@ -26,7 +26,7 @@ impl Places {
     pub fn new(geometry: Geometry, lines: &[Line], keys: usize) -> Self {
         // The processor drops prefetches when it is busy, so the shard before only got this one started.
         let lines_a_group = warm(lines, keys).then(|| (GROUP * lines.len()).div_ceil(keys));
-        Self { geometry, buckets: [[0; GROUP]; 2], fingerprints: [0; GROUP], lines_a_group, prefetched: 0 }
+        Self { geometry, buckets: Default::default(), fingerprints: [0; GROUP], lines_a_group, prefetched: 0 }
     }
 
     /// Takes the next group: the first of `items`. Returns how many.
@@ -34,32 +34,33 @@ impl Places {
     pub fn take<K: Kernel, T: Item>(&mut self, kernel: &K, lines: &[Line], items: &[T]) -> usize {
         // A length that is known when compiling gets whole vectors.
         let len = match items.first_chunk::<GROUP>() {
-            Some(whole) => self.compute(whole),
-            None => self.compute(items),
+            Some(whole) => self.compute(kernel, whole),
+            None => self.compute(kernel, items),
         };
-        match self.lines_a_group {
-            Some(share) => {
-                let end = lines.len().min(self.prefetched + share);
-                (self.prefetched..end).for_each(|line| prefetch(lines, lines.len() + line));
-                self.prefetched = end;
-            }
-            None => (0..len).flat_map(|key| self.get(key).0).for_each(|bucket| prefetch(lines, kernel.line_of(bucket))),
+        // Even a shard that is read whole is only in the second-level cache.
+        (0..len).flat_map(|key| self.get(key).0).for_each(|bucket| prefetch(lines, bucket.line()));
+        if let Some(share) = self.lines_a_group {
+            let end = lines.len().min(self.prefetched + share);
+            (self.prefetched..end).for_each(|line| prefetch(lines, lines.len() + line));
+            self.prefetched = end;
         }
         len
     }
 
     #[inline(always)]
-    fn compute<T: Item>(&mut self, items: &[T]) -> usize {
+    fn compute<K: Kernel, T: Item>(&mut self, kernel: &K, items: &[T]) -> usize {
         let (geometry, [first, second]) = (self.geometry, &mut self.buckets);
         for (index, item) in items.iter().take(GROUP).enumerate() {
-            ([first[index], second[index]], self.fingerprints[index]) = geometry.within_shard(item.parts().0);
+            let (buckets, fingerprint) = geometry.within_shard(item.parts().0);
+            (first[index], second[index]) = (kernel.address(buckets[0]), kernel.address(buckets[1]));
+            self.fingerprints[index] = fingerprint;
         }
         items.len()
     }
 
     /// The buckets and the fingerprint of a key of the group.
     #[inline(always)]
-    pub fn get(&self, key: usize) -> ([usize; 2], u64) {
+    pub fn get(&self, key: usize) -> ([Address; 2], u64) {
         ([self.buckets[0][key], self.buckets[1][key]], self.fingerprints[key])
     }
 }

@@ -60,7 +60,7 @@ impl Layout {
     #[inline(always)]
     fn prefetch<K: Kernel>(&self, kernel: &K, table: &[Line], place: Place) {
         for bucket in place.buckets {
-            prefetch(table, place.shard * self.shard_lines + kernel.line_of(bucket));
+            prefetch(table, place.shard * self.shard_lines + kernel.address(bucket).line());
         }
     }
 

@@ -66,7 +66,7 @@ impl Layout {
             (group, keys) = keys.split_at_mut(places.take(&kernel, lines, keys));
             for (index, key) in group.iter_mut().enumerate() {
                 let (buckets, fingerprint) = places.get(index);
-                let slot = kernel.matching(lines, buckets, fingerprint);
+                let slot = kernel.matching_at(lines, buckets, fingerprint);
                 key.0 = geometry.widths.count(slot, || excess(geometry.place(*key)));
             }
         }

@@ -62,13 +62,14 @@ fn generated_pairs_give_their_true_difference_for_every_setting() {
 fn nothing_depends_on_the_instruction_set() {
     let place = Place::with(&[]);
     place.run("ccf generate a b --distinct 30000 --truth truth").exits(0);
-    assert!(place.run("CCF_NO_AVX512=1 ccf diff a b --report r").exits(1).bytes == place.read("truth"));
-    assert_ne!(place.json("r")["simd"], "avx512");
-    for widths in ["", "--fingerprint-bits 13 --counter-bits 6", "--fingerprint-bits 33 --slots 8", "--slots 2"] {
-        let build = format!("ccf filter build a {widths} -o");
-        place
-            .run(&format!("{build} wide.ccf && CCF_NO_AVX512=1 {build} narrow.ccf && cmp wide.ccf narrow.ccf"))
-            .exits(0);
+    for (off, ruled_out) in [("CCF_NO_AVX512=1", &["avx512"][..]), ("CCF_NO_AVX2=1", &["avx512", "avx2"])] {
+        assert!(place.run(&format!("{off} ccf diff a b --report r")).exits(1).bytes == place.read("truth"));
+        assert!(ruled_out.iter().all(|&simd| place.json("r")["simd"] != simd));
+        for widths in ["", "--fingerprint-bits 13 --counter-bits 6", "--fingerprint-bits 33 --slots 8", "--slots 2"] {
+            let build = format!("ccf filter build a {widths} -o");
+            place.run(&format!("{build} wide.ccf && {off} {build} narrow.ccf && cmp wide.ccf narrow.ccf")).exits(0);
+            place.run("rm wide.ccf narrow.ccf").exits(0);
+        }
     }
 }
 

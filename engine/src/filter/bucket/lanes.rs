@@ -4,16 +4,44 @@ use std::hint::select_unpredictable as select;
 
 use wide::{i8x16, i16x8, i32x4, u32x4};
 
-use super::{Kernel, Line, Widths, in_emptier};
+use super::{Address, Kernel, Line, Widths, in_emptier};
 
 /// Four slots, 32 bits apart.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Lanes {
+pub(crate) struct Lanes<B> {
     fingerprint_mask: u32x4,
-    /// A count of one in every lane.
-    one: u32x4,
+    both: B,
+}
+
+/// The work on both buckets of a key, which is all that wider vectors can speed up.
+pub(crate) trait BothBuckets: Copy + Sync {
+    /// As [`Kernel::run`].
+    fn run<T>(&self, work: impl FnOnce() -> T) -> T;
+    /// As [`Kernel::matching`].
+    fn matching(&self, buckets: [u32x4; 2], fingerprint: u32) -> u64;
+    /// The buckets after [`Kernel::add_one`], and its answer. If they are one bucket, the first has the change.
+    fn with_one_more(&self, buckets: [u32x4; 2], fingerprint: u32) -> Option<([u32x4; 2], bool)>;
+}
+
+/// Each is the same in every lane. They are arrays, because a vector's alignment would become that of a filter.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Constants<const LANES: usize> {
+    pub fingerprint_mask: [u32; LANES],
+    /// A count of one.
+    pub one: [u32; LANES],
     /// The largest count.
-    full: u32x4,
+    pub full: [u32; LANES],
+}
+
+impl<const LANES: usize> Constants<LANES> {
+    pub fn new(widths: Widths) -> Self {
+        let splat = |value: u64| [value as u32; LANES];
+        Self {
+            fingerprint_mask: splat(widths.fingerprint_mask()),
+            one: splat(1 << widths.fingerprint_bits),
+            full: splat(widths.counter_max() << widths.fingerprint_bits),
+        }
+    }
 }
 
 /// For each mask of the free slots of two buckets, the one slot that a new class takes.
@@ -34,33 +62,34 @@ pub(super) fn or_lanes(lanes: u32x4) -> u64 {
     (pair as u32 | (pair >> 32) as u32).into()
 }
 
-impl Lanes {
-    pub(super) fn new(widths: Widths) -> Self {
-        Self {
-            fingerprint_mask: u32x4::splat(widths.fingerprint_mask() as u32),
-            one: u32x4::splat(1 << widths.fingerprint_bits),
-            full: u32x4::splat((widths.counter_max() << widths.fingerprint_bits) as u32),
-        }
-    }
+#[inline(always)]
+fn compare(bucket: u32x4, fingerprint_mask: u32x4, fingerprint: u32) -> u32x4 {
+    (bucket & fingerprint_mask).simd_eq(u32x4::splat(fingerprint))
+}
 
-    #[inline(always)]
-    fn compare(&self, bucket: u32x4, fingerprint: u64) -> u32x4 {
-        (bucket & self.fingerprint_mask).simd_eq(u32x4::splat(fingerprint as u32))
+impl<B> Lanes<B> {
+    pub(super) fn new(widths: Widths, both: B) -> Self {
+        Self { fingerprint_mask: u32x4::splat(widths.fingerprint_mask() as u32), both }
     }
 }
 
-impl Kernel for Lanes {
+impl<B: BothBuckets> Kernel for Lanes<B> {
     const SLOTS: usize = 4;
     type Bucket = u32x4;
 
     #[inline(always)]
-    fn line_of(&self, bucket: usize) -> usize {
-        bucket / 4
+    fn run<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.both.run(work)
     }
 
     #[inline(always)]
-    fn load(&self, lines: &[Line], bucket: usize) -> u32x4 {
-        bytemuck::cast_slice(lines)[bucket]
+    fn address(&self, bucket: usize) -> Address {
+        Address(bucket * size_of::<u32x4>())
+    }
+
+    #[inline(always)]
+    fn load_at(&self, lines: &[Line], bucket: Address) -> u32x4 {
+        bytemuck::cast_slice(lines)[bucket.0 / size_of::<u32x4>()]
     }
 
     #[inline(always)]
@@ -75,7 +104,7 @@ impl Kernel for Lanes {
 
     #[inline(always)]
     fn equal(&self, bucket: u32x4, fingerprint: u64) -> u32 {
-        self.compare(bucket, fingerprint).to_bitmask()
+        compare(bucket, self.fingerprint_mask, fingerprint as u32).to_bitmask()
     }
 
     #[inline(always)]
@@ -84,21 +113,53 @@ impl Kernel for Lanes {
     }
 
     #[inline(always)]
-    fn matching(&self, lines: &[Line], [first, second]: [usize; 2], fingerprint: u64) -> u64 {
-        let (first, second) = (self.load(lines, first), self.load(lines, second));
-        or_lanes((first & self.compare(first, fingerprint)) | (second & self.compare(second, fingerprint)))
+    fn matching_at(&self, lines: &[Line], [first, second]: [Address; 2], fingerprint: u64) -> u64 {
+        self.both.matching([self.load_at(lines, first), self.load_at(lines, second)], fingerprint as u32)
     }
 
     /// Both buckets are stored whole, so that no address depends on what they held.
     #[inline(always)]
-    fn add_one(&self, lines: &mut [Line], [first, second]: [usize; 2], fingerprint: u64) -> Option<bool> {
+    fn add_one(&self, lines: &mut [Line], [first, second]: [Address; 2], fingerprint: u64) -> Option<bool> {
+        let (first, second) = (first.0 / size_of::<u32x4>(), second.0 / size_of::<u32x4>());
         let buckets: &mut [u32x4] = bytemuck::cast_slice_mut(lines);
-        let old = [buckets[first], buckets[second]];
+        let (new, is_new) = self.both.with_one_more([buckets[first], buckets[second]], fingerprint as u32)?;
+        buckets[second] = new[1];
+        buckets[first] = new[0];
+        Some(is_new)
+    }
+
+    #[inline(always)]
+    fn missing_from(&self, bucket: u32x4, other: u32x4) -> u32 {
+        let [a, b, c, d] = other.to_array().map(|slot| bucket.simd_eq(u32x4::splat(slot)));
+        (a | b | c | d).to_bitmask() ^ 0b1111
+    }
+}
+
+/// A 128-bit vector for each bucket, which every processor has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Apart(pub(super) Constants<4>);
+
+impl BothBuckets for Apart {
+    #[inline(always)]
+    fn run<T>(&self, work: impl FnOnce() -> T) -> T {
+        work()
+    }
+
+    #[inline(always)]
+    fn matching(&self, buckets: [u32x4; 2], fingerprint: u32) -> u64 {
+        let [first, second] =
+            buckets.map(|bucket| bucket & compare(bucket, self.0.fingerprint_mask.into(), fingerprint));
+        or_lanes(first | second)
+    }
+
+    #[inline(always)]
+    fn with_one_more(&self, old: [u32x4; 2], fingerprint: u32) -> Option<([u32x4; 2], bool)> {
+        let [fingerprint_mask, one, full] = [self.0.fingerprint_mask, self.0.one, self.0.full].map(u32x4::from_array);
         let narrow = |[low, high]: [u32x4; 2]| {
             i16x8::from_i32x8_saturate(bytemuck::cast([low, high].map(bytemuck::cast::<_, i32x4>)))
         };
         let (equal, free) = (
-            narrow(old.map(|bucket| self.compare(bucket, fingerprint))),
+            narrow(old.map(|bucket| compare(bucket, fingerprint_mask, fingerprint))),
             narrow(old.map(|bucket| bucket.simd_eq(u32x4::ZERO))),
         );
         let masks = i8x16::from_i16x16_saturate(bytemuck::cast([equal & !free, free])).to_bitmask();
@@ -106,22 +167,12 @@ impl Kernel for Lanes {
         let chosen = select(held != 0, held, VACANCY[usize::from((masks >> 8) as u8)]);
         let lanes = [[1, 2, 4, 8], [16, 32, 64, 128]]
             .map(|bits| (u32x4::splat(chosen.into()) & u32x4::from_array(bits)).simd_eq(u32x4::from_array(bits)));
-        let new = [0, 1].map(|bucket| {
-            (old[bucket] | (u32x4::splat(fingerprint as u32) & lanes[bucket])) + (self.one & lanes[bucket])
-        });
-        let counter = ((old[0] & lanes[0]) | (old[1] & lanes[1])) & self.full;
-        if chosen == 0 || counter.simd_eq(self.full).to_bitmask() != 0 {
+        let new =
+            [0, 1].map(|bucket| (old[bucket] | (u32x4::splat(fingerprint) & lanes[bucket])) + (one & lanes[bucket]));
+        let counter = ((old[0] & lanes[0]) | (old[1] & lanes[1])) & full;
+        if chosen == 0 || counter.simd_eq(full).to_bitmask() != 0 {
             return None;
         }
-        // If the two are one bucket, the first has the change.
-        buckets[second] = new[1];
-        buckets[first] = new[0];
-        Some(held == 0)
-    }
-
-    #[inline(always)]
-    fn missing_from(&self, bucket: u32x4, other: u32x4) -> u32 {
-        let [a, b, c, d] = other.to_array().map(|slot| bucket.simd_eq(u32x4::splat(slot)));
-        (a | b | c | d).to_bitmask() ^ 0b1111
+        Some((new, held == 0))
     }
 }

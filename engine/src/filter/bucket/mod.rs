@@ -4,6 +4,8 @@
 //! all zeros, and an occupied one has a counter of at least 1, so 0 is a fingerprint like any other.
 
 #[cfg(target_arch = "x86_64")]
+pub(super) mod avx2;
+#[cfg(target_arch = "x86_64")]
 pub(super) mod avx512;
 mod lanes;
 mod narrow;
@@ -14,7 +16,7 @@ use std::hint::select_unpredictable as select;
 use bytemuck::{Pod, Zeroable};
 
 use super::geometry::{LINE_BYTES, Widths};
-use lanes::Lanes;
+use lanes::{Apart, Constants, Lanes};
 use narrow::Narrow;
 use packed::Packed;
 
@@ -22,6 +24,23 @@ use packed::Packed;
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C, align(64))]
 pub(crate) struct Line([u8; LINE_BYTES]);
+
+/// Where a bucket lies in its shard: 64 times its line, plus a place in that line as its kernel counts
+/// them. It takes a division to find, which batches do for many keys at a time.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Address(usize);
+
+impl Address {
+    #[inline(always)]
+    pub fn line(self) -> usize {
+        self.0 / 64
+    }
+
+    #[inline(always)]
+    fn in_line(self) -> usize {
+        self.0 % 64
+    }
+}
 
 /// Access to the buckets of a shard. A mask has one bit for each slot of a bucket.
 pub(crate) trait Kernel: Copy + Sync {
@@ -36,8 +55,8 @@ pub(crate) trait Kernel: Copy + Sync {
         work()
     }
 
-    fn line_of(&self, bucket: usize) -> usize;
-    fn load(&self, lines: &[Line], bucket: usize) -> Self::Bucket;
+    fn address(&self, bucket: usize) -> Address;
+    fn load_at(&self, lines: &[Line], bucket: Address) -> Self::Bucket;
     fn get(&self, lines: &[Line], bucket: usize, slot: usize) -> u64;
     fn set(&self, lines: &mut [Line], bucket: usize, slot: usize, value: u64);
     /// The mask of slots whose fingerprint bits equal `fingerprint`; for 0, empty slots too.
@@ -45,22 +64,37 @@ pub(crate) trait Kernel: Copy + Sync {
     /// The mask of empty slots.
     fn empty(&self, bucket: Self::Bucket) -> u32;
     /// The slot of either bucket that holds `fingerprint`, or 0.
-    fn matching(&self, lines: &[Line], buckets: [usize; 2], fingerprint: u64) -> u64;
+    fn matching_at(&self, lines: &[Line], buckets: [Address; 2], fingerprint: u64) -> u64;
     /// The mask of slots of `bucket` that equal no slot of `other`.
     fn missing_from(&self, bucket: Self::Bucket, other: Self::Bucket) -> u32;
 
     /// Adds one copy in the slot that [`choose`](Self::choose) gives, and tells whether that was
     /// empty. If there is none or its counter is full, changes nothing.
-    fn add_one(&self, lines: &mut [Line], buckets: [usize; 2], fingerprint: u64) -> Option<bool>;
+    fn add_one(&self, lines: &mut [Line], buckets: [Address; 2], fingerprint: u64) -> Option<bool>;
+
+    #[inline(always)]
+    fn load(&self, lines: &[Line], bucket: usize) -> Self::Bucket {
+        self.load_at(lines, self.address(bucket))
+    }
+
+    /// As [`matching_at`](Self::matching_at), given the buckets' numbers.
+    #[inline(always)]
+    fn matching(&self, lines: &[Line], [first, second]: [usize; 2], fingerprint: u64) -> u64 {
+        self.matching_at(lines, [self.address(first), self.address(second)], fingerprint)
+    }
 
     /// The bucket and slot that hold `fingerprint`, or else a free one.
     #[inline(always)]
     fn choose(&self, lines: &[Line], [first, second]: [usize; 2], fingerprint: u64) -> Option<(usize, usize)> {
-        let loaded = [self.load(lines, first), self.load(lines, second)];
-        let equal = self.equal(loaded[0], fingerprint) | self.equal(loaded[1], fingerprint) << Self::SLOTS;
-        let free = self.empty(loaded[0]) | self.empty(loaded[1]) << Self::SLOTS;
-        let slot = slot_for(equal, free, Self::SLOTS)?;
+        let slot = self.slot_among([self.load(lines, first), self.load(lines, second)], fingerprint)?;
         Some((select(slot < Self::SLOTS, first, second), slot % Self::SLOTS))
+    }
+
+    /// The slot that [`choose`](Self::choose) gives, counted through both buckets.
+    #[inline(always)]
+    fn slot_among(&self, [first, second]: [Self::Bucket; 2], fingerprint: u64) -> Option<usize> {
+        let equal = self.equal(first, fingerprint) | self.equal(second, fingerprint) << Self::SLOTS;
+        slot_for(equal, self.empty(first) | self.empty(second) << Self::SLOTS, Self::SLOTS)
     }
 
     #[inline(always)]
@@ -110,6 +144,14 @@ macro_rules! with_batch_kernel {
                 $crate::filter::bucket::avx512::Kernels::Four($kernel) => $body,
                 $crate::filter::bucket::avx512::Kernels::Eight($kernel) => $body,
             },
+            #[cfg(target_arch = "x86_64")]
+            $crate::filter::bucket::Kernels { avx2: Some(kernels), .. } => match kernels {
+                $crate::filter::bucket::avx2::Kernels::Lanes($kernel) => $body,
+                $crate::filter::bucket::avx2::Kernels::NarrowEight($kernel) => $body,
+                $crate::filter::bucket::avx2::Kernels::Two($kernel) => $body,
+                $crate::filter::bucket::avx2::Kernels::Four($kernel) => $body,
+                $crate::filter::bucket::avx2::Kernels::Eight($kernel) => $body,
+            },
             kernels => $crate::filter::bucket::with_kernel!(kernels, |$kernel| $body),
         }
     };
@@ -121,12 +163,14 @@ pub(crate) use with_batch_kernel;
 pub(crate) struct Kernels {
     pub portable: Portable,
     #[cfg(target_arch = "x86_64")]
+    pub avx2: Option<avx2::Kernels>,
+    #[cfg(target_arch = "x86_64")]
     pub avx512: Option<avx512::Kernels>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Portable {
-    Lanes(Lanes),
+    Lanes(Lanes<Apart>),
     NarrowFour(Narrow<1, 2>),
     NarrowEight(Narrow<2, 4>),
     Two(Packed<1>),
@@ -137,7 +181,7 @@ pub(crate) enum Portable {
 impl Kernels {
     pub fn new(widths: Widths) -> Self {
         let portable = match (widths.slots, widths.stride()) {
-            (4, 32) => Portable::Lanes(Lanes::new(widths)),
+            (4, 32) => Portable::Lanes(Lanes::new(widths, Apart(Constants::new(widths)))),
             (4, ..=narrow::MAX_STRIDE) => Portable::NarrowFour(Narrow::new(widths)),
             (8, ..=narrow::MAX_STRIDE | 32) => Portable::NarrowEight(Narrow::new(widths)),
             (2, _) => Portable::Two(Packed::new(widths)),
@@ -146,6 +190,8 @@ impl Kernels {
         };
         Self {
             portable,
+            #[cfg(target_arch = "x86_64")]
+            avx2: avx2::Kernels::new(widths),
             #[cfg(target_arch = "x86_64")]
             avx512: avx512::Kernels::new(widths),
         }
@@ -243,7 +289,7 @@ mod tests {
             let with_room =
                 chosen.filter(|&(bucket, slot)| model[bucket][slot] >> widths.fingerprint_bits < widths.counter_max());
             assert_eq!(
-                kernel.add_one(&mut lines, buckets, fingerprint),
+                kernel.add_one(&mut lines, buckets.map(|bucket| kernel.address(bucket)), fingerprint),
                 with_room.map(|_| held.is_empty()),
                 "{widths:?}"
             );
@@ -259,7 +305,7 @@ mod tests {
             );
         }
         for bucket in (1 << 26) - 64..1 << 26 {
-            assert_eq!(kernel.line_of(bucket), bucket / widths.buckets_per_line());
+            assert_eq!(kernel.address(bucket).line(), bucket / widths.buckets_per_line());
         }
     }
 
@@ -272,7 +318,10 @@ mod tests {
                     let widths = Widths::new(fingerprint_bits, counter_bits, slots).unwrap();
                     let kernels = Kernels::new(widths);
                     with_kernel!(&kernels, |kernel| agrees_with_scalar_model(*kernel, widths, &mut random));
-                    with_batch_kernel!(&kernels, |kernel| agrees_with_scalar_model(*kernel, widths, &mut random));
+                    #[cfg(target_arch = "x86_64")]
+                    for kernels in [kernels, Kernels { avx512: None, ..kernels }] {
+                        with_batch_kernel!(&kernels, |kernel| agrees_with_scalar_model(*kernel, widths, &mut random));
+                    }
                 }
             }
         }

@@ -4,7 +4,7 @@ use wide::{u32x4, u64x2};
 
 use super::lanes::or_lanes;
 use super::packed::Packed;
-use super::{Kernel, Line, Widths};
+use super::{Address, Kernel, Line, Widths};
 
 /// Two slots of up to this many bits lie within any eight-byte load that starts at their first byte.
 /// So do two of 32 bits, which start on a byte.
@@ -46,13 +46,13 @@ impl<const QUADS: usize, const PAIRS: usize> Kernel for Narrow<QUADS, PAIRS> {
     type Bucket = [u32x4; QUADS];
 
     #[inline(always)]
-    fn line_of(&self, bucket: usize) -> usize {
-        self.packed.line_of(bucket)
+    fn address(&self, bucket: usize) -> Address {
+        self.packed.address(bucket)
     }
 
     #[inline(always)]
-    fn load(&self, lines: &[Line], bucket: usize) -> Self::Bucket {
-        let (line, first) = self.packed.locate(bucket);
+    fn load_at(&self, lines: &[Line], bucket: Address) -> Self::Bucket {
+        let (line, first) = (bucket.line(), bucket.in_line());
         let mut quads = [u32x4::ZERO; QUADS];
         for (index, quad) in quads.iter_mut().enumerate() {
             let pairs = self.packed.load_two(&lines[line], first + 4 * index, 2);
@@ -82,8 +82,8 @@ impl<const QUADS: usize, const PAIRS: usize> Kernel for Narrow<QUADS, PAIRS> {
     }
 
     #[inline(always)]
-    fn matching(&self, lines: &[Line], [first, second]: [usize; 2], fingerprint: u64) -> u64 {
-        let buckets = [self.load(lines, first), self.load(lines, second)];
+    fn matching_at(&self, lines: &[Line], [first, second]: [Address; 2], fingerprint: u64) -> u64 {
+        let buckets = [self.load_at(lines, first), self.load_at(lines, second)];
         or_lanes(
             buckets
                 .as_flattened()
@@ -93,9 +93,9 @@ impl<const QUADS: usize, const PAIRS: usize> Kernel for Narrow<QUADS, PAIRS> {
     }
 
     #[inline(always)]
-    fn add_one(&self, lines: &mut [Line], buckets: [usize; 2], fingerprint: u64) -> Option<bool> {
-        let (bucket, slot) = self.choose(lines, buckets, fingerprint)?;
-        self.packed.add_one_at(lines, bucket, slot, fingerprint)
+    fn add_one(&self, lines: &mut [Line], buckets: [Address; 2], fingerprint: u64) -> Option<bool> {
+        let slot = self.slot_among([self.load_at(lines, buckets[0]), self.load_at(lines, buckets[1])], fingerprint)?;
+        self.packed.add_one_in(lines, buckets, slot, fingerprint)
     }
 
     #[inline(always)]

@@ -1,8 +1,10 @@
 //! Buckets of any width, packed bit to bit.
 
+use std::hint::select_unpredictable as select;
+
 use wide::u64x2;
 
-use super::{Kernel, LINE_BYTES, Line, Widths};
+use super::{Address, Kernel, LINE_BYTES, Line, Widths};
 
 /// `2 * PAIRS` slots of any width, packed bit to bit. Each is shifted into a 64-bit lane, and the
 /// lanes are compared together.
@@ -12,9 +14,10 @@ pub(crate) struct Packed<const PAIRS: usize> {
     slot_mask: u64,
     /// A count of one.
     one: u64,
-    buckets_per_line: usize,
-    /// Multiplying by it divides by `buckets_per_line`, exactly for every bucket of a shard.
-    reciprocal: u64,
+    /// How many fewer than 64 slots a line has.
+    lacking: u32,
+    /// Multiplying by it divides by the buckets of a line, exactly for every bucket of a shard.
+    reciprocal: u32,
     /// For each slot of a line: where an eight-byte load that covers it starts, and the bit it has
     /// in that load. No load leaves the line. The entries past 64 only spare a bounds check.
     starts: [(u8, u8); 64 + 8],
@@ -23,25 +26,18 @@ pub(crate) struct Packed<const PAIRS: usize> {
 impl<const PAIRS: usize> Packed<PAIRS> {
     pub(super) fn new(widths: Widths) -> Self {
         let stride = widths.stride() as usize;
-        let buckets_per_line = widths.buckets_per_line();
+        let buckets_per_line = widths.buckets_per_line() as u32;
         Self {
             fingerprint_mask: u64x2::splat(widths.fingerprint_mask()),
             slot_mask: u64::MAX >> (64 - widths.fingerprint_bits - widths.counter_bits),
             one: 1 << widths.fingerprint_bits,
-            buckets_per_line,
-            reciprocal: (1u64 << 36).div_ceil(buckets_per_line as u64),
+            lacking: 64 - buckets_per_line * widths.slots,
+            reciprocal: (1u32 << 31).div_ceil(buckets_per_line),
             starts: std::array::from_fn(|slot| {
                 let byte = (slot * stride / 8).min(LINE_BYTES - 8);
                 (byte as u8, (slot * stride - byte * 8) as u8)
             }),
         }
-    }
-
-    /// The line of a bucket, and the index in it of the bucket's first slot.
-    #[inline(always)]
-    pub(super) fn locate(&self, bucket: usize) -> (usize, usize) {
-        let line = self.line_of(bucket);
-        (line, (bucket - line * self.buckets_per_line) * Self::SLOTS % 64)
     }
 
     #[inline(always)]
@@ -58,13 +54,21 @@ impl<const PAIRS: usize> Packed<PAIRS> {
         u64x2::from_array([low >> low_shift, high >> high_shift])
     }
 
+    /// `slot` is counted through both buckets.
     #[inline(always)]
-    pub(super) fn add_one_at(&self, lines: &mut [Line], bucket: usize, slot: usize, fingerprint: u64) -> Option<bool> {
-        let (line, first) = self.locate(bucket);
-        let (word, byte, shift) = self.word(&lines[line], first + slot);
+    pub(super) fn add_one_in(
+        &self,
+        lines: &mut [Line],
+        buckets: [Address; 2],
+        slot: usize,
+        fingerprint: u64,
+    ) -> Option<bool> {
+        let bucket = select(slot < Self::SLOTS, buckets[0], buckets[1]);
+        let line = &mut lines[bucket.line()];
+        let (word, byte, shift) = self.word(line, bucket.in_line() + slot % Self::SLOTS);
         let old = (word >> shift) & self.slot_mask;
         let word = (old <= self.slot_mask - self.one).then(|| (word | fingerprint << shift) + (self.one << shift))?;
-        lines[line].0[byte..byte + 8].copy_from_slice(&word.to_le_bytes());
+        line.0[byte..byte + 8].copy_from_slice(&word.to_le_bytes());
         Some(old == 0)
     }
 
@@ -83,15 +87,16 @@ impl<const PAIRS: usize> Kernel for Packed<PAIRS> {
     const SLOTS: usize = 2 * PAIRS;
     type Bucket = [u64x2; PAIRS];
 
+    /// Its place in the line is its first slot. The factors have 32 bits, so that the products fit vector lanes.
     #[inline(always)]
-    fn line_of(&self, bucket: usize) -> usize {
-        ((bucket as u64 * self.reciprocal) >> 36) as usize
+    fn address(&self, bucket: usize) -> Address {
+        let line = (bucket as u32 as usize * self.reciprocal as usize) >> 31;
+        Address(bucket * Self::SLOTS + line as u32 as usize * self.lacking as usize)
     }
 
     #[inline(always)]
-    fn load(&self, lines: &[Line], bucket: usize) -> Self::Bucket {
-        let (line, first) = self.locate(bucket);
-        let line = &lines[line];
+    fn load_at(&self, lines: &[Line], bucket: Address) -> Self::Bucket {
+        let (line, first) = (&lines[bucket.line()], bucket.in_line());
         let mut pairs = [u64x2::ZERO; PAIRS];
         for (index, pair) in pairs.iter_mut().enumerate() {
             *pair = self.load_two(line, first + 2 * index, 1) & u64x2::splat(self.slot_mask);
@@ -101,17 +106,18 @@ impl<const PAIRS: usize> Kernel for Packed<PAIRS> {
 
     #[inline(always)]
     fn get(&self, lines: &[Line], bucket: usize, slot: usize) -> u64 {
-        let (line, first) = self.locate(bucket);
-        let (word, _, shift) = self.word(&lines[line], first + slot);
+        let bucket = self.address(bucket);
+        let (word, _, shift) = self.word(&lines[bucket.line()], bucket.in_line() + slot);
         (word >> shift) & self.slot_mask
     }
 
     #[inline(always)]
     fn set(&self, lines: &mut [Line], bucket: usize, slot: usize, value: u64) {
-        let (line, first) = self.locate(bucket);
-        let (word, byte, shift) = self.word(&lines[line], first + slot);
+        let bucket = self.address(bucket);
+        let line = &mut lines[bucket.line()];
+        let (word, byte, shift) = self.word(line, bucket.in_line() + slot);
         let word = (word & !(self.slot_mask << shift)) | (value << shift);
-        lines[line].0[byte..byte + 8].copy_from_slice(&word.to_le_bytes());
+        line.0[byte..byte + 8].copy_from_slice(&word.to_le_bytes());
     }
 
     #[inline(always)]
@@ -125,8 +131,8 @@ impl<const PAIRS: usize> Kernel for Packed<PAIRS> {
     }
 
     #[inline(always)]
-    fn matching(&self, lines: &[Line], [first, second]: [usize; 2], fingerprint: u64) -> u64 {
-        let buckets = [self.load(lines, first), self.load(lines, second)];
+    fn matching_at(&self, lines: &[Line], [first, second]: [Address; 2], fingerprint: u64) -> u64 {
+        let buckets = [self.load_at(lines, first), self.load_at(lines, second)];
         let pairs = buckets.as_flattened().iter();
         let [low, high] =
             pairs.fold(u64x2::ZERO, |found, &pair| found | (pair & self.compare(pair, fingerprint))).to_array();
@@ -134,9 +140,9 @@ impl<const PAIRS: usize> Kernel for Packed<PAIRS> {
     }
 
     #[inline(always)]
-    fn add_one(&self, lines: &mut [Line], buckets: [usize; 2], fingerprint: u64) -> Option<bool> {
-        let (bucket, slot) = self.choose(lines, buckets, fingerprint)?;
-        self.add_one_at(lines, bucket, slot, fingerprint)
+    fn add_one(&self, lines: &mut [Line], buckets: [Address; 2], fingerprint: u64) -> Option<bool> {
+        let slot = self.slot_among([self.load_at(lines, buckets[0]), self.load_at(lines, buckets[1])], fingerprint)?;
+        self.add_one_in(lines, buckets, slot, fingerprint)
     }
 
     #[inline(always)]

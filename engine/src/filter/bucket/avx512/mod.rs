@@ -6,12 +6,13 @@ mod lanes;
 mod packed;
 
 use super::Widths;
-use lanes::PairedLanes;
+use super::lanes::Lanes;
+use lanes::Paired;
 use packed::WholeLine;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Kernels {
-    Lanes(PairedLanes),
+    Lanes(Lanes<Paired>),
     Two(WholeLine<1>),
     Four(WholeLine<2>),
     Eight(WholeLine<4>),
@@ -22,7 +23,7 @@ impl Kernels {
     pub fn new(widths: Widths) -> Option<Self> {
         let cpu = crate::cpu::avx512()?;
         Some(match (widths.slots, widths.stride()) {
-            (4, 32) => Self::Lanes(PairedLanes::new(cpu, widths)),
+            (4, 32) => Self::Lanes(Lanes::new(widths, Paired::new(cpu, widths))),
             (2, _) => Self::Two(WholeLine::new(cpu, widths)),
             (4, _) => Self::Four(WholeLine::new(cpu, widths)),
             _ => Self::Eight(WholeLine::new(cpu, widths)),

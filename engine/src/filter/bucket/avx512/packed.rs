@@ -6,7 +6,7 @@ use bytemuck::cast;
 
 use crate::cpu::Avx512;
 use crate::filter::bucket::packed::Packed;
-use crate::filter::bucket::{Kernel, LINE_BYTES, Line, Widths, slot_for};
+use crate::filter::bucket::{Address, Kernel, LINE_BYTES, Line, Widths, slot_for};
 
 const LINE_BITS: u64 = 8 * LINE_BYTES as u64;
 /// The first bit of each word of two lines.
@@ -61,8 +61,8 @@ impl<const PAIRS: usize> WholeLine<PAIRS> {
 
     /// The line of a bucket, and the bit where each of its slots starts, counted from `base`.
     #[inline(always)]
-    fn locate(&self, bucket: usize, base: u64) -> (usize, __m512i) {
-        let (line, first) = self.packed.locate(bucket);
+    fn locate(&self, bucket: Address, base: u64) -> (usize, __m512i) {
+        let (line, first) = (bucket.line(), bucket.in_line());
         (line, self.cpu.avx512f._mm512_add_epi64(self.splat(base + first as u64 * self.stride), cast(self.offsets)))
     }
 
@@ -78,7 +78,7 @@ impl<const PAIRS: usize> WholeLine<PAIRS> {
     }
 
     #[inline(always)]
-    fn pair(&self, lines: &[Line], buckets: [usize; 2]) -> Pair {
+    fn pair(&self, lines: &[Line], buckets: [Address; 2]) -> Pair {
         let ((first, low), (second, high)) = (self.locate(buckets[0], 0), self.locate(buckets[1], LINE_BITS));
         let lines = [lines[first], lines[second]];
         if Self::SLOTS == 8 {
@@ -133,12 +133,12 @@ impl<const PAIRS: usize> Kernel for WholeLine<PAIRS> {
     }
 
     #[inline(always)]
-    fn line_of(&self, bucket: usize) -> usize {
-        self.packed.line_of(bucket)
+    fn address(&self, bucket: usize) -> Address {
+        self.packed.address(bucket)
     }
 
     #[inline(always)]
-    fn load(&self, lines: &[Line], bucket: usize) -> __m512i {
+    fn load_at(&self, lines: &[Line], bucket: Address) -> __m512i {
         let (line, starts) = self.locate(bucket, 0);
         self.extract([lines[line]; 2], starts)
     }
@@ -173,7 +173,7 @@ impl<const PAIRS: usize> Kernel for WholeLine<PAIRS> {
     }
 
     #[inline(always)]
-    fn matching(&self, lines: &[Line], buckets: [usize; 2], fingerprint: u64) -> u64 {
+    fn matching_at(&self, lines: &[Line], buckets: [Address; 2], fingerprint: u64) -> u64 {
         let (v, Pair { slots: [low, high], .. }) = (self.cpu.avx512f, self.pair(lines, buckets));
         let found = v._mm512_maskz_mov_epi64(self.equal_lanes(low, fingerprint), low);
         let found = match Self::SLOTS {
@@ -185,7 +185,7 @@ impl<const PAIRS: usize> Kernel for WholeLine<PAIRS> {
 
     /// Both lines are stored whole, so that no address depends on what they held.
     #[inline(always)]
-    fn add_one(&self, lines: &mut [Line], buckets: [usize; 2], fingerprint: u64) -> Option<bool> {
+    fn add_one(&self, lines: &mut [Line], buckets: [Address; 2], fingerprint: u64) -> Option<bool> {
         let (v, Pair { slots: [low, high], starts }) = (self.cpu.avx512f, self.pair(lines, buckets));
         let equal = Self::join(self.equal_lanes(low, fingerprint), self.equal_lanes(high, fingerprint));
         let free = Self::join(self.empty_lanes(low), self.empty_lanes(high));
@@ -201,7 +201,7 @@ impl<const PAIRS: usize> Kernel for WholeLine<PAIRS> {
         let flips = v._mm512_permutex2var_epi64(self.flips(low, fingerprint), lane, self.flips(high, fingerprint));
         let start = v._mm512_permutex2var_epi64(starts[0], lane, starts[1]);
         for (bucket, words) in buckets.into_iter().zip(cast::<_, [__m512i; 2]>(WORD_STARTS)) {
-            let line = &mut lines[self.line_of(bucket)];
+            let line = &mut lines[bucket.line()];
             *line = cast(v._mm512_xor_si512(cast(*line), self.shift_up(flips, start, words)));
         }
         Some(equal & !free == 0)

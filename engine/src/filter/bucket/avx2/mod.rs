@@ -1,0 +1,32 @@
+//! Kernels for processors with AVX2. They read and write the same bytes as the portable ones.
+
+mod lanes;
+mod packed;
+
+use super::Widths;
+use super::lanes::Lanes;
+use lanes::Paired;
+use packed::Spans;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Kernels {
+    Lanes(Lanes<Paired>),
+    Two(Spans<1, 1>),
+    Four(Spans<1, 2>),
+    NarrowEight(Spans<1, 4>),
+    Eight(Spans<2, 4>),
+}
+
+impl Kernels {
+    /// `None` if AVX2 may not be used.
+    pub fn new(widths: Widths) -> Option<Self> {
+        let cpu = crate::cpu::avx2()?;
+        Some(match (widths.slots, widths.stride()) {
+            (4, 32) => Self::Lanes(Lanes::new(widths, Paired::new(cpu, widths))),
+            (2, _) => Self::Two(Spans::new(cpu, widths)),
+            (4, _) => Self::Four(Spans::new(cpu, widths)),
+            (_, ..=32) => Self::NarrowEight(Spans::new(cpu, widths)),
+            _ => Self::Eight(Spans::new(cpu, widths)),
+        })
+    }
+}
