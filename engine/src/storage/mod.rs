@@ -2,6 +2,7 @@
 
 mod budget;
 mod key_table;
+mod overflow;
 mod region;
 mod spool;
 mod staged;

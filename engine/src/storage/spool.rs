@@ -1,10 +1,9 @@
 //! An append-only store of byte strings that overflows from memory into a temporary file.
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
-use super::{Budget, Region, temporary_error, temporary_file};
+use super::overflow::Overflow;
+use super::{Budget, Region};
 use crate::Result;
 
 const FIRST_SEGMENT: usize = 64 << 10;
@@ -16,7 +15,7 @@ pub(crate) struct Spool {
     segments: Vec<Region>,
     /// Bytes used of the last segment.
     used: usize,
-    file: Option<(File, u64)>,
+    file: Option<Overflow>,
 }
 
 /// Where one appended string lies.
@@ -47,14 +46,11 @@ impl Spool {
             self.used = (offset + len).next_multiple_of(8);
             return Ok(Extent { segment: Some(segment as u32), offset: offset as u64, len });
         }
-        let (file, end) = match &mut self.file {
+        let file = match &mut self.file {
             Some(open) => open,
-            none => none.insert((temporary_file()?, 0)),
+            none => none.insert(Overflow::new()?),
         };
-        let offset = *end;
-        file.write_all_at(bytes, offset).map_err(temporary_error)?;
-        *end += len as u64;
-        Ok(Extent { segment: None, offset, len })
+        Ok(Extent { segment: None, offset: file.append(bytes)?, len })
     }
 
     fn segment_with_room(&mut self, len: usize) -> Option<usize> {
@@ -84,8 +80,8 @@ impl Spool {
         buffer.reserve_exact(words - buffer.len());
         buffer.resize(words, 0);
         let bytes = &mut bytemuck::cast_slice_mut(buffer)[..extent.len];
-        if let Some((file, _)) = &self.file {
-            file.read_exact_at(bytes, extent.offset).map_err(temporary_error)?;
+        if let Some(file) = &self.file {
+            file.read(bytes, extent.offset)?;
         }
         Ok(bytes)
     }
