@@ -53,8 +53,7 @@ impl Default for Resources {
     fn default() -> Self {
         let budget = Budget::of_machine();
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
-        // Each worker has buffers of its own, so a small budget allows few of them.
-        let threads = cores.min(budget.limit() as usize >> 25).clamp(1, MAX_THREADS);
+        let threads = cores.min(budget.workers()).min(Budget::most_workers()).clamp(1, MAX_THREADS);
         Self {
             threads,
             cores: Cores::new(threads),
@@ -66,10 +65,11 @@ impl Default for Resources {
 }
 
 impl Resources {
-    /// Keeps at most this many cores busy (1 to 1,024; other values are clamped).
+    /// Keeps at most this many cores busy (1 to 1,024; other values are clamped). Under a
+    /// `ulimit` on memory it takes fewer, if their stacks and buffers would not fit.
     #[must_use]
     pub fn with_threads(mut self, threads: usize) -> Self {
-        self.threads = threads.clamp(1, MAX_THREADS);
+        self.threads = threads.min(Budget::most_workers()).clamp(1, MAX_THREADS);
         self.cores = Cores::new(self.threads);
         self
     }

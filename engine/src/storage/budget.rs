@@ -38,10 +38,22 @@ impl Budget {
         let limits = [
             Some(number_in("/proc/meminfo", "MemTotal:").map_or(2 << 30, |kib| kib * 1024 / 4)),
             number_in("/sys/fs/cgroup/memory.max", "").map(|bytes| bytes / 2),
-            getrlimit(Resource::Data).current.map(|bytes| (bytes / 4 * 3).min(bytes.saturating_sub(64 << 20))),
+            share_of_data_limit(),
             getrlimit(Resource::As).current.map(|bytes| bytes / 4),
         ];
         Self::new(limits.into_iter().flatten().min().unwrap_or_default())
+    }
+
+    /// Each worker has buffers of its own, so a small budget allows few of them.
+    pub fn workers(&self) -> usize {
+        (self.limit >> 25) as usize
+    }
+
+    /// How many workers the process's limits have room for. More would end in a failed allocation, which aborts.
+    pub fn most_workers() -> usize {
+        // glibc reserves 64 MiB of addresses for each thread, and a local run has threads for both hosts.
+        let by_addresses = getrlimit(Resource::As).current.map_or(usize::MAX, |bytes| (bytes >> 28) as usize);
+        Self::new(share_of_data_limit().unwrap_or(u64::MAX)).workers().max(2).min(by_addresses)
     }
 
     pub fn limit(&self) -> u64 {
@@ -59,6 +71,10 @@ impl Budget {
         lease.for_spool = take(&self.used_by_spools, bytes, (self.limit / 2).min(SPOOL_LIMIT));
         lease.for_spool.then_some(lease)
     }
+}
+
+fn share_of_data_limit() -> Option<u64> {
+    getrlimit(Resource::Data).current.map(|bytes| (bytes / 4 * 3).min(bytes.saturating_sub(64 << 20)))
 }
 
 fn take(used: &AtomicU64, bytes: u64, limit: u64) -> bool {

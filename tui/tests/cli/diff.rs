@@ -59,6 +59,17 @@ fn generated_pairs_give_their_true_difference_for_every_setting() {
 }
 
 #[test]
+fn threads_past_a_memory_limit_are_not_started() {
+    let place = Place::with(&[]);
+    place.run("ccf generate a b --distinct 30000 --truth truth").exits(0);
+    for (limit, threads) in [("-d 100000", 2), ("-d 400000", 9), ("-v 2000000", 7)] {
+        let diff = place.run(&format!("ulimit {limit}; ccf diff a b --threads 1024 --report r"));
+        assert!(diff.exits(1).bytes == place.read("truth"));
+        assert_eq!(place.json("r")["threads"], threads);
+    }
+}
+
+#[test]
 fn nothing_depends_on_the_instruction_set() {
     let place = Place::with(&[]);
     place.run("ccf generate a b --distinct 30000 --truth truth").exits(0);
