@@ -252,12 +252,16 @@ fn variants(arguments: &Arguments) -> Result<()> {
     let (keys, base, path) = (keys.each_ref().map(Vec::as_slice), builder(FAR, 1), arguments.data.join("filter.ccf"));
     let filter = filled(&base, keys[0])?;
     filter.save(&path)?;
-    let (geometry, saved) = (filter.geometry(), SavedFilter::open(&path)?);
+    let geometry = filter.geometry();
     let (bytes, shard_buckets) = (geometry.table_bytes() as usize, (geometry.buckets() / geometry.shards()) as usize);
     let table = limit::table(&std::fs::read(&path)?[4096..][..bytes])?;
-    let (table, mut saved) = (&table[..bytes], saved);
-    saved.set_resources(Resources::default().with_threads(1));
-    saved.verify()?;
+    let open = || -> Result<SavedFilter> {
+        let mut saved = SavedFilter::open(&path)?;
+        saved.set_resources(Resources::default().with_threads(1));
+        saved.verify()?;
+        Ok(saved)
+    };
+    let (table, saved) = (&table[..bytes], (0..cores()).map(|_| open()).collect::<Result<Vec<_>>>()?);
 
     let query_only = |query: &Query<'_>| {
         Ok(Trial { insert: f64::NAN, ..trial(keys, |_| Ok(()), |(), keys, counts| query(keys, counts), |()| bytes)? })
@@ -265,6 +269,15 @@ fn variants(arguments: &Arguments) -> Result<()> {
     let scalar = |keys: &[Key], counts: &mut [u64]| {
         limit::scalar_query(table, shard_buckets, keys, counts);
         Ok(())
+    };
+    let apart = |keys: &[Key], counts: &mut [u64]| {
+        let share = keys.len().div_ceil(cores());
+        std::thread::scope(|scope| {
+            let work = saved.iter().zip(keys.chunks(share).zip(counts.chunks_mut(share)));
+            let threads =
+                Vec::from_iter(work.map(|(saved, (keys, counts))| scope.spawn(|| saved.query_batch(keys, counts))));
+            threads.into_iter().try_for_each(|thread| Ok(thread.join().expect("a query panicked")?))
+        })
     };
     let floor = || {
         let mut out = vec![1; FAR];
@@ -279,11 +292,12 @@ fn variants(arguments: &Arguments) -> Result<()> {
             keys,
         )
     };
-    let contenders: [Contender<'_>; 11] = [
+    let contenders: [Contender<'_>; 12] = [
         ours("24 + 8 bits, 4 slots, one thread", base.clone(), keys),
         ("The limit: two random lines".into(), Box::new(floor)),
         ("The same table, slot by slot".into(), Box::new(|| query_only(&scalar))),
         ours(&format!("{} threads", cores()), builder(FAR, cores()), keys),
+        (format!("The limit: {} threads that share no work", cores()), Box::new(|| query_only(&apart))),
         ours(
             "Mapped from a temporary file",
             base.clone().resources(Resources::default().with_threads(1).with_memory(100 << 20)),
@@ -291,7 +305,7 @@ fn variants(arguments: &Arguments) -> Result<()> {
         ),
         (
             "Saved, and mapped for reading".into(),
-            Box::new(|| query_only(&|keys, counts| Ok(saved.query_batch(keys, counts)?))),
+            Box::new(|| query_only(&|keys, counts| Ok(saved[0].query_batch(keys, counts)?))),
         ),
         widths(13, 6, 4),
         widths(17, 8, 4),

@@ -264,8 +264,9 @@ mod tests {
                 assert!(found == first || held.any(|&value| value != first), "{widths:?}");
             }
         }
-        for (buckets, fingerprint) in [[0, 1], [1, 1], [model.len() - 1, 0]]
-            .into_iter()
+        let last = model.len() - 1;
+        for (buckets, fingerprint) in (0..model.len())
+            .flat_map(|bucket| [bucket, bucket ^ 1, last - bucket].map(|other| [bucket, other]))
             .flat_map(|buckets| fingerprints.map(|fingerprint| (buckets, fingerprint)))
         {
             let mut slots = buckets.into_iter().flat_map(|bucket| (0..K::SLOTS).map(move |slot| (bucket, slot)));

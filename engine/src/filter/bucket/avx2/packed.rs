@@ -149,7 +149,7 @@ impl<const SPANS: usize, const PAIRS: usize> Spans<SPANS, PAIRS> {
         if Self::NARROW { word >> 32 | word & 0xFFFF_FFFF } else { word }
     }
 
-    /// Flips the bits of a slot that are set in every word of `flips`. A slot past the bucket's changes nothing.
+    /// Flips the bits of a slot that are set in every word of `flips`. A slot of the other bucket changes nothing.
     /// Whole spans are stored, so that no address depends on which slot it is.
     #[inline(always)]
     fn flip(&self, lines: &mut [Line], bucket: Address, slot: usize, flips: __m256i) {
