@@ -47,6 +47,6 @@ pub use reconcile::{
     Side, Summary, reconcile,
 };
 pub use resources::Resources;
-pub use source::{Scan, Sink, Source, for_each_block};
-pub use storage::StagedFile;
+pub use source::{Padding, Scan, Sink, Source, for_each_block};
+pub use storage::{SealedFile, StagedFile};
 pub use wire::{Compressor, Link};

@@ -24,6 +24,30 @@ pub trait Source: Sync {
     fn size(&self) -> u64 {
         0
     }
+
+    /// The padding that a whole scan has passed over.
+    fn padding(&self) -> Padding {
+        Padding::default()
+    }
+}
+
+/// Rows that may be records or may be nothing, such as the blank rows of CSV. They count only as far as
+/// the other side has more copies of the record, so they can remove a difference but never make one.
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct Padding(pub(crate) Vec<(Vec<u8>, u64)>);
+
+impl Padding {
+    /// Adds rows that may stand for `record`.
+    pub fn add(&mut self, record: &[u8], rows: u64) {
+        if rows > 0 {
+            self.0.push((record.into(), rows));
+        }
+    }
+
+    /// Whether it has no rows.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
 }
 
 impl<T: AsRef<[u8]> + Sync> Source for Vec<T> {

@@ -1,8 +1,10 @@
 //! The result of a run.
 
+use std::collections::BTreeMap;
+
 use crate::hash::checksum;
 use crate::tally::{Merge, Sorted, Tally};
-use crate::{Digest, Resources, Result, Side};
+use crate::{Digest, Padding, Resources, Result, Side};
 
 /// The digests of both whole inputs, as they were when the result was proven.
 #[derive(Clone, Copy, Debug)]
@@ -132,6 +134,47 @@ impl Differences {
     /// The rows, from the first.
     pub fn rows(&self) -> Rows<'_> {
         Rows(self.sorted.merge())
+    }
+
+    /// The differences that are left when the padding of `side` counts.
+    pub fn padded(&self, side: Side, padding: &Padding) -> Result<Self> {
+        let mut spare = BTreeMap::<&[u8], u64>::new();
+        for (record, rows) in &padding.0 {
+            let sum = spare.entry(record).or_default();
+            *sum = sum.saturating_add(*rows);
+        }
+        let Some((&last, _)) = spare.last_key_value() else {
+            return Ok(self.clone());
+        };
+        let tally = Tally::new(&self.resources);
+        let mut run = tally.run();
+        let mut rows = self.rows();
+        let mut is_changed = false;
+        while let Some(row) = rows.next_row()?.filter(|row| row.record <= last) {
+            let lacking = row.count(side.other()).saturating_sub(row.count(side));
+            let counted = lacking.min(spare.get(row.record).copied().unwrap_or(0));
+            if counted > 0 {
+                run.push(row.record, side.order(counted, 0))?;
+                is_changed = true;
+            }
+        }
+        run.finish()?;
+        if !is_changed {
+            return Ok(self.clone());
+        }
+        Self::new(&self.sorted.joined(&tally.finish()?), self.proof, &self.resources)
+    }
+
+    /// The same records with the counts that `recount` gives them.
+    pub(super) fn recounted(&self, mut recount: impl FnMut(Row<'_>) -> [u64; 2]) -> Result<Self> {
+        let tally = Tally::new(&self.resources);
+        let mut run = tally.run();
+        let mut rows = self.rows();
+        while let Some(row) = rows.next_row()? {
+            run.push(row.record, recount(row))?;
+        }
+        run.finish()?;
+        Self::new(&tally.finish()?, self.proof, &self.resources)
     }
 
     /// The differences that are left when `rewrite` replaces each record by what it appends to the

@@ -38,7 +38,7 @@ use serde::{Deserialize, Serialize};
 use crate::resources::pass_on_panic;
 use crate::tally::Sorted;
 use crate::wire::Message;
-use crate::{Error, Link, Resources, Result, Source};
+use crate::{Error, Link, Padding, Resources, Result, Source};
 use differences::Proof;
 use host::Host;
 
@@ -102,6 +102,16 @@ impl Outcome {
     pub fn report(&self) -> &Report {
         &self.report
     }
+
+    /// Lets the [`Source::padding`] of one side count. [`reconcile`] does that by itself; after
+    /// [`Link::lead`], call it for both sides.
+    pub fn pad(&mut self, side: Side, padding: &Padding) -> Result<()> {
+        let lacking = |differences: &Differences| differences.summary().surplus(side.other());
+        let padded = self.differences.padded(side, padding)?;
+        self.report.count_padding(side, lacking(&self.differences) - lacking(&padded));
+        self.differences = padded;
+        Ok(())
+    }
 }
 
 /// The follower's part of a finished run.
@@ -139,7 +149,10 @@ pub fn reconcile(a: &dyn Source, b: &dyn Source, options: &Options) -> Result<Ou
             (led, _) => led,
         }
     });
-    pass_on_panic(outcome)
+    let mut outcome = pass_on_panic(outcome)?;
+    outcome.pad(Side::A, &a.padding())?;
+    outcome.pad(Side::B, &b.padding())?;
+    Ok(outcome)
 }
 
 impl Link {

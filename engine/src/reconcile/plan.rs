@@ -5,7 +5,7 @@ use parking_lot::Mutex;
 use crate::hash::hash_record;
 use crate::source::{Block, Consumer};
 use crate::storage::KeyTable;
-use crate::{Differences, Digest, Error, Result, Scan, Side, Source};
+use crate::{Differences, Digest, Error, Result, Row, Scan, Side, Source};
 
 /// What the two sides are to become.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -59,6 +59,17 @@ fn words(hash: u128) -> [u64; 2] {
 impl Differences {
     /// The changes that `mode` asks of one side. Only a proven result has a plan.
     pub fn plan(&self, side: Side, mode: Mode) -> Result<Plan> {
+        self.plan_from(side, side, mode)
+    }
+
+    /// The changes that give each record the count that `target` chooses for it, on one side.
+    pub fn plan_to(&self, side: Side, mut target: impl FnMut(Row<'_>) -> u64) -> Result<Plan> {
+        // That is a mirror from the chosen counts to those of the side.
+        self.recounted(|row| [target(row), row.count(side)])?.plan_from(side, Side::B, Mode::Mirror)
+    }
+
+    /// `proven` is the side whose digest the plan starts from, and `side` the one whose counts.
+    fn plan_from(&self, proven: Side, side: Side, mode: Mode) -> Result<Plan> {
         let proof = self.proof.ok_or_else(|| Error::Setting("only a proven result can be written".into()))?;
         let mut quotas = KeyTable::with_capacity(0, &self.resources.budget)?;
         let (mut added, mut removed, mut rows) = (Digest::default(), Digest::default(), self.rows());
@@ -71,7 +82,7 @@ impl Differences {
                 quotas.insert([low, high, target])?;
             }
         }
-        let expected = proof.digests[side.index()].plus(added).minus(removed);
+        let expected = proof.digests[proven.index()].plus(added).minus(removed);
         Ok(Plan { differences: self.clone(), side, mode, seed: proof.seed, expected, quotas })
     }
 }
@@ -108,6 +119,17 @@ impl Plan {
             let copies = self.mode.target(row.count_a, row.count_b).saturating_sub(row.count(self.side));
             if copies > 0 {
                 add(row.record, copies)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Calls `visit` with each record that loses some of its copies and keeps others.
+    pub fn for_each_thinned(&self, mut visit: impl FnMut(&[u8])) -> Result<()> {
+        let mut rows = self.differences.rows();
+        while let Some(row) = rows.next_row()? {
+            if (1..row.count(self.side)).contains(&self.mode.target(row.count_a, row.count_b)) {
+                visit(row.record);
             }
         }
         Ok(())

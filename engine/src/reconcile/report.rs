@@ -37,6 +37,8 @@ pub struct HostReport {
     pub total: u64,
     /// Its records, with every copy counted.
     pub records: u64,
+    /// How many of those are [`Padding`](crate::Padding) that counted.
+    pub padding: u64,
     /// An estimate of its distinct records, within a few per cent.
     pub distinct: u64,
     /// The size of its input.
@@ -54,6 +56,12 @@ impl Report {
     /// One host's part.
     pub fn host(&self, side: Side) -> &HostReport {
         &self.hosts[side.index()]
+    }
+
+    pub(super) fn count_padding(&mut self, side: Side, rows: u64) {
+        let host = &mut self.hosts[side.index()];
+        host.records = host.records.saturating_add(rows);
+        host.padding = host.padding.saturating_add(rows);
     }
 
     /// Takes in an event that has just happened.

@@ -1,15 +1,18 @@
 //! Where bytes live: in memory while the budget lasts, then in files.
 
+mod access;
 mod budget;
 mod key_table;
 mod overflow;
 mod region;
+mod sealed;
 mod spool;
 mod staged;
 
 pub(crate) use budget::Budget;
 pub(crate) use key_table::KeyTable;
 pub(crate) use region::{Region, map_for_reading, prefetch};
+pub use sealed::SealedFile;
 pub(crate) use spool::{Extent, Spool};
 pub use staged::StagedFile;
 

@@ -3,17 +3,19 @@
 use std::ffi::OsString;
 use std::fs::{self, File, TryLockError};
 use std::io;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
 use rustix::fs::OFlags;
 
+use super::sealed::interim_path;
+use super::{SealedFile, access};
 use crate::hash::checksum;
 use crate::{Error, Result};
 
 /// The staged files of this process, for [`StagedFile::discard_all`].
-static STAGED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+pub(super) static STAGED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 /// The next contents of a file, written beside it as `.NAME.ccf-new` and renamed over it.
 ///
@@ -24,6 +26,7 @@ pub struct StagedFile {
     target: PathBuf,
     path: PathBuf,
     file: File,
+    is_rehearsal: bool,
 }
 
 impl StagedFile {
@@ -36,6 +39,16 @@ impl StagedFile {
     /// Like [`begin`](Self::begin), but fails at once if `target` has another writer.
     pub fn try_begin(target: &Path) -> Result<Self> {
         Self::start(target, false)
+    }
+
+    /// For a dry run: the contents go to the temporary directory, and cannot be committed.
+    pub fn rehearse(target: &Path) -> Result<Self> {
+        let (file, path) =
+            tempfile::NamedTempFile::new().and_then(|file| Ok(file.keep()?)).map_err(super::temporary_error)?;
+        STAGED.lock().push(path.clone());
+        let mut staged = Self { target: target.into(), path, file, is_rehearsal: true };
+        staged.target = follow_links(target).map_err(|cause| staged.error(cause))?;
+        Ok(staged)
     }
 
     fn start(target: &Path, wait: bool) -> Result<Self> {
@@ -56,7 +69,7 @@ impl StagedFile {
                         // Before the lock, another writer may have taken it for a leftover.
                         if is_at(&file, &path) {
                             STAGED.lock().push(path.clone());
-                            return Ok(Self { target, path, file });
+                            return Ok(Self { target, path, file, is_rehearsal: false });
                         }
                     }
                     Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
@@ -73,8 +86,14 @@ impl StagedFile {
 
     /// Removes what a killed writer of `target` left, if anything. A live writer's file stays.
     pub fn clear_leftover(target: &Path) -> Result<()> {
+        let clear = |target: PathBuf| {
+            remove_leftover(&staged_path(&target), false)?;
+            // It may be a second name of the target, whose lock says nothing about its writer.
+            let _ = fs::remove_file(interim_path(&target));
+            Ok(())
+        };
         follow_links(target)
-            .and_then(|target| remove_leftover(&staged_path(&target), false).map(drop))
+            .and_then(clear)
             .map_err(|cause| Error::io(format!("cannot remove an unfinished copy of {}", target.display()), cause))
     }
 
@@ -98,17 +117,31 @@ impl StagedFile {
     /// Gives the new contents the target's owner and permissions, and forces them to disk.
     /// After it, only the rename is left to fail.
     pub fn flush(&self) -> Result<()> {
-        let flush = || {
-            if let Ok(old) = fs::metadata(&self.target) {
-                // Only root may give a file away; others keep the group where they can.
-                let _ = fchown(&self.file, Some(old.uid()), Some(old.gid()))
-                    .or_else(|_| fchown(&self.file, None, Some(old.gid())));
-                copy_attributes(&self.target, &self.file);
-                self.file.set_permissions(old.permissions())?;
-            }
-            self.file.sync_all()
-        };
-        flush().map_err(|cause| self.error(cause))
+        if self.is_rehearsal {
+            return Err(self.error(io::Error::other("this is a dry run")));
+        }
+        access::copy(&self.target, &self.file).and_then(|()| self.file.sync_all()).map_err(|cause| self.error(cause))
+    }
+
+    /// Flushes and closes the new contents of a file that exists. Unlike a [`commit`](Self::commit), it
+    /// fails if the target is read-only, or if its owner or its ACL cannot be kept.
+    pub fn seal(mut self) -> Result<SealedFile> {
+        if self.is_rehearsal {
+            self.try_access_on_unnamed_file()
+        } else {
+            self.flush()?;
+            access::check(&self.target, &self.file)
+        }
+        .map_err(|cause| self.error(cause))?;
+        let metadata = self.file.metadata().map_err(|cause| self.error(cause))?;
+        Ok(SealedFile::new(self.target.clone(), std::mem::take(&mut self.path), metadata))
+    }
+
+    /// Meets the refusals that a real staged file would, and leaves nothing in the directory.
+    fn try_access_on_unnamed_file(&self) -> io::Result<()> {
+        let probe = tempfile::tempfile_in(self.target.parent().unwrap_or(Path::new("/")))?;
+        access::copy(&self.target, &probe)?;
+        access::check(&self.target, &probe)
     }
 
     /// Flushes, and puts the new contents in place.
@@ -125,10 +158,7 @@ impl StagedFile {
             fs::rename(&self.path, &self.target).map_err(|cause| self.error(cause))?;
             staged.retain(|path| *path != self.path);
         }
-        // Some file systems cannot flush a directory. The rename is atomic all the same.
-        if let Some(directory) = self.target.parent() {
-            let _ = File::open(directory).and_then(|directory| directory.sync_all());
-        }
+        flush_directory_of(&self.target);
         Ok(())
     }
 
@@ -160,7 +190,19 @@ fn follow_links(path: &Path) -> io::Result<PathBuf> {
     Err(rustix::io::Errno::LOOP.into())
 }
 
+/// Some file systems cannot flush a directory. A rename is atomic all the same.
+pub(super) fn flush_directory_of(file: &Path) {
+    if let Some(directory) = file.parent() {
+        let _ = File::open(directory).and_then(|directory| directory.sync_all());
+    }
+}
+
 fn staged_path(target: &Path) -> PathBuf {
+    beside(target, ".ccf-new")
+}
+
+/// A hidden name in the target's directory.
+pub(super) fn beside(target: &Path, suffix: &str) -> PathBuf {
     let name = target.file_name().unwrap_or_default();
     let mut staged = OsString::from(".");
     if name.len() > 200 {
@@ -168,7 +210,7 @@ fn staged_path(target: &Path) -> PathBuf {
     } else {
         staged.push(name);
     }
-    staged.push(".ccf-new");
+    staged.push(suffix);
     target.with_file_name(staged)
 }
 
@@ -193,16 +235,4 @@ fn remove_leftover(path: &Path, wait: bool) -> io::Result<bool> {
         fs::remove_file(path)?;
     }
     Ok(true)
-}
-
-/// Access control lists and security labels are extended attributes. Copies those that it may.
-fn copy_attributes(from: &Path, to: &File) {
-    use rustix::fs::{XattrFlags, fsetxattr, getxattr, listxattr};
-    let (mut names, mut value) = (vec![0u8; 1 << 16], vec![0u8; 1 << 16]);
-    let listed = listxattr(from, &mut names[..]).unwrap_or(0);
-    for name in names[..listed].split(|&byte| byte == 0).filter(|name| !name.is_empty()) {
-        if let Ok(len) = getxattr(from, name, &mut value[..]) {
-            let _ = fsetxattr(to, name, &value[..len], XattrFlags::empty());
-        }
-    }
 }
