@@ -1,40 +1,19 @@
 //! An input whose format and columns are known.
 
+use std::collections::BTreeSet;
+
+use ahash::AHashMap;
 use ccf_engine::{Resources, Result, Side};
-use serde::{Deserialize, Serialize};
 
 use crate::arrow::{InMemory, ParquetFile};
-use crate::csv::Header;
-use crate::input::{Compression, Part, Text};
+use crate::csv::{Header, HeaderGuess};
+use crate::description::Column;
+use crate::input::{Folder, Part, Text, partition_type};
 use crate::json::Keys;
-use crate::layout::keys_of;
-use crate::options::unset;
-use crate::values::Kind;
-use crate::{Format, Input, Layout, Records, Rules};
-
-/// What the other side must know of a dataset to agree on a [`Layout`].
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Description {
-    pub(crate) format: Format,
-    #[serde(default, skip_serializing_if = "unset")]
-    pub(crate) columns: Vec<Column>,
-    #[serde(default, skip_serializing_if = "unset")]
-    pub(crate) headerless: bool,
-}
-
-impl Description {
-    /// The format.
-    pub fn format(&self) -> Format {
-        self.format
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Column {
-    pub name: String,
-    #[serde(default, skip_serializing_if = "unset")]
-    pub kind: Kind,
-}
+use crate::layout::loose_keys_of;
+use crate::shaper::Shaper;
+use crate::values::{Habits, Type, name_key};
+use crate::{Description, Format, Input, Layout, Records, Rules};
 
 /// How one file is read.
 #[derive(Clone, Debug)]
@@ -82,8 +61,12 @@ impl Dataset {
             let content = files.open_part(&part, resources)?;
             files.contents.push(content);
         }
-        let headerless = format.is_csv() && files.input.options.no_header;
-        let description = Description { format, columns: files.common_columns()?, headerless };
+        let description = Description {
+            headerless: format.is_csv() && files.input.options.no_header,
+            header: files.header_guess(),
+            folders: files.folders_of_lines(),
+            ..Description::new(format, files.common_columns()?)
+        };
         Ok(Self { store: Store::Files(Box::new(files)), description })
     }
 
@@ -98,7 +81,7 @@ pub fn open_pair([a, b]: [Input; 2], rules: &Rules, resources: &Resources) -> Re
     let formats = (a.format(), b.format());
     let (a, b) = (Dataset::open(a, formats.1, resources)?, Dataset::open(b, formats.0, resources)?);
     let layout = Layout::agree([a.description(), b.description()], rules)?;
-    Ok([Records::new(a, &layout, Side::A), Records::new(b, &layout, Side::B)])
+    Ok(Records::pair([a, b], &layout))
 }
 
 fn table_format_by_content(input: &Input, other: Format) -> Result<Format> {
@@ -134,93 +117,121 @@ impl Files {
         })
     }
 
-    /// The columns of one part, and then those that its directories name; none if it is empty.
-    pub fn columns_of(&self, index: usize) -> Vec<Column> {
-        let untyped = |name: &String| Column { name: name.clone(), kind: Kind::Untyped };
-        let mut columns: Vec<Column> = match &self.contents[index] {
+    /// The columns that one part holds; none if it is empty, or not a table.
+    fn own_columns(&self, index: usize) -> Vec<Column> {
+        match &self.contents[index] {
             Content::Text(_) => self.json.columns.clone(),
-            Content::Csv(_, header) => header.names.iter().map(untyped).collect(),
+            Content::Csv(_, header) => header.names.iter().map(|name| Column::untyped(name)).collect(),
             Content::Parquet(file) => file.columns(),
-        };
-        if !columns.is_empty() {
-            // Some writers keep a partition's column in the files too.
-            let own = keys_of(&columns);
-            let named = self.input.parts[index]
-                .partition
-                .iter()
-                .filter(|(name, _)| !own.contains(&(crate::values::name_key(name), 0)));
-            columns.extend(named.map(|(name, _)| untyped(name)));
         }
-        columns
     }
 
+    /// The columns of one part, and the folders that give the last of them.
+    fn columns_of(&self, index: usize) -> (Vec<Column>, Vec<&Folder>) {
+        let mut columns = self.own_columns(index);
+        let mut folders: Vec<_> = self.input.parts[index].partition.iter().collect();
+        if self.format.is_table() {
+            // Some writers keep a partition's column in the files too.
+            let is_own =
+                |folder: &Folder| columns.iter().any(|column| name_key(&column.name) == name_key(&folder.name));
+            folders.retain(|folder| !columns.is_empty() && !is_own(folder));
+            columns.extend(folders.iter().map(|folder| Column::untyped(&folder.name)));
+        }
+        (columns, folders)
+    }
+
+    /// The columns in the first part's order, each with the type that all parts give it together.
     fn common_columns(&self) -> Result<Vec<Column>> {
-        let mut parts =
-            (0..self.contents.len()).map(|index| (index, self.columns_of(index))).filter(|part| !part.1.is_empty());
-        let Some((first, columns)) = parts.next() else {
+        let mut parts = (0..self.contents.len()).map(|index| (index, self.columns_of(index)));
+        let Some((first, (mut common, _))) = parts.clone().find(|(_, (columns, _))| !columns.is_empty()) else {
             return Ok(Vec::new());
         };
-        let set_of = |columns: &[Column]| keys_of(columns).into_iter().collect::<std::collections::BTreeSet<_>>();
-        let expected = set_of(&columns);
-        match parts.find(|part| set_of(&part.1) != expected) {
-            Some((odd, _)) => Err(self.input.parts[odd].error(format_args!(
-                "its columns are not those of {}; if the parts have no header, pass --no-header",
-                self.input.parts[first].path.display()
-            ))),
-            None => Ok(columns),
+        let positions: AHashMap<_, _> = loose_keys_of(&common).into_iter().zip(0usize..).collect();
+        let mut folder_values = vec![None::<Vec<&[u8]>>; common.len()];
+        common.iter_mut().for_each(|column| column.holds = Type::Null);
+        parts.try_for_each(|(index, (columns, folders))| {
+            let keys = loose_keys_of(&columns);
+            let found: Vec<usize> = keys.iter().filter_map(|key| positions.get(key).copied()).collect();
+            if !columns.is_empty() && (found.len() != keys.len() || found.len() != common.len()) {
+                let advice = if self.format.is_csv() { "; if the parts have no header, pass --no-header" } else { "" };
+                let first = self.input.parts[first].path.display();
+                return Err(self.input.parts[index].error(format_args!("its columns are not those of {first}{advice}")));
+            }
+            let (own, named) = found.split_at(columns.len() - folders.len().min(columns.len()));
+            for (&position, column) in own.iter().zip(&columns) {
+                let common = &mut common[position];
+                common.needs_form_2 |= column.needs_form_2 || common.kind != column.kind;
+                common.holds = common.holds.merge(&column.holds);
+            }
+            for (&position, folder) in named.iter().zip(folders) {
+                folder_values[position].get_or_insert_default().extend(folder.value.as_deref());
+            }
+            Ok(())
+        })?;
+        for (column, values) in common.iter_mut().zip(folder_values) {
+            if let Some(values) = values {
+                column.needs_form_2 |= values.iter().any(|value| std::str::from_utf8(value).is_err());
+                column.holds = column.holds.merge(&partition_type(values.iter().copied()));
+            }
         }
+        Ok(common)
     }
 
-    /// What was detected, in words.
-    pub fn notes(&self) -> Vec<String> {
-        let mut notes = vec![self.format.to_string()];
-        if self.input.is_directory {
-            notes.push(format!("directory of {} files", self.contents.len()));
+    fn folders_of_lines(&self) -> Vec<String> {
+        let folders = self.input.parts.iter().flat_map(|part| &part.partition).filter(|_| !self.format.is_table());
+        folders.map(|folder| folder.name.clone()).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    fn header_guess(&self) -> Option<HeaderGuess> {
+        let mut sum = HeaderGuess::default();
+        for content in &self.contents {
+            let Content::Csv(_, header) = content else {
+                return None;
+            };
+            sum.add(header.guess.as_ref()?);
         }
-        for (part, content) in self.input.parts.iter().zip(&self.contents) {
-            let mut found = Vec::new();
-            match part.compression {
-                Compression::None => {}
-                Compression::Gzip => found.push("gzip".into()),
-                Compression::Zstd => found.push("zstd".into()),
-            }
-            if let Content::Text(text) | Content::Csv(text, _) = content {
-                match text.encoding {
-                    Some(encoding) => found.push(format!(
-                        "{}{}",
-                        encoding.name(),
-                        if text.mark.is_empty() { "" } else { " with a byte-order mark" }
-                    )),
-                    None if text.resolved() != encoding_rs::UTF_8 => {
-                        found.push("Windows-1252 (a guess; see --encoding)".into())
-                    }
-                    None => {}
-                }
-            }
-            if let Content::Csv(_, header) = content {
-                found.push(match header.dialect.delimiter {
-                    b',' => "commas".into(),
-                    b';' => "semicolons".into(),
-                    b'\t' => "tabs".into(),
-                    b'|' => "bars".into(),
-                    other => format!("delimiter {:?}", char::from(other)),
-                });
-                found.extend(
-                    header
-                        .title
-                        .iter()
-                        .map(|line| format!("skipped the title {:?}", line.chars().take(40).collect::<String>())),
-                );
-            }
-            if let Content::Parquet(file) = content {
-                found.extend(
-                    file.range_index()
-                        .map(|name| format!("its pandas index {name:?} is in no column, and is not compared")),
-                );
-            }
-            found.retain(|note| !notes.contains(note));
-            notes.extend(found.into_iter().take(12usize.saturating_sub(notes.len())));
+        Some(sum)
+    }
+
+    /// How the rows of one part become records of `layout`.
+    pub fn shaper<'a>(&self, index: usize, layout: &'a Layout, side: Side, is_headerless: bool) -> Shaper<'a> {
+        let (columns, folders) = self.columns_of(index);
+        let agreed = &layout.keys[side.index()];
+        let keys =
+            if is_headerless && agreed.len() == columns.len() { agreed.clone() } else { layout.keys_of(&columns) };
+        let options = &self.input.options;
+        let semicolons = matches!(&self.contents[index], Content::Csv(_, header) if header.dialect.delimiter == b';');
+        let habits = Habits { date_order: options.date_order, decimal_mark: options.decimal_mark, semicolons };
+        Shaper::new(layout, side, &keys, &folders).with_habits(habits)
+    }
+
+    /// What a part that is read as text seems to be instead, unless an option names the format.
+    pub fn binary_kind(&self, index: usize) -> Option<&'static str> {
+        let is_text = self.input.options.format.is_none() && !matches!(self.format, Format::Nul | Format::U32);
+        self.contents[index].text().filter(|_| is_text)?.binary_kind
+    }
+
+    /// Whether a part that is read as JSON Lines seems to be one JSON document, unless an option names the format.
+    pub fn is_json_document(&self, index: usize) -> bool {
+        let name = self.input.parts[index].path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        let name = ["gz", "gzip", "zst", "zstd"]
+            .iter()
+            .find_map(|ending| name.strip_suffix(ending)?.strip_suffix('.'))
+            .unwrap_or(&name);
+        // Spark's parts are JSON Lines under this ending, however few rows they have.
+        let has_the_name = name.ends_with("json") && !name.ends_with(".ndjson") && !name.starts_with("part-");
+        has_the_name
+            && self.input.options.format.is_none()
+            && self.json.rows_by_part.get(index) == Some(&1)
+            && self.json.most_rows == 1
+    }
+}
+
+impl Content {
+    pub fn text(&self) -> Option<&Text> {
+        match self {
+            Self::Text(text) | Self::Csv(text, _) => Some(text),
+            Self::Parquet(_) => None,
         }
-        notes
     }
 }

@@ -3,7 +3,7 @@
 use ahash::{AHashMap, AHashSet, RandomState};
 use ccf_engine::{Differences, Result, Side};
 
-use crate::record::{Cell, Tag};
+use crate::record::{self, Cell, Tag};
 use crate::values::{self, Habits};
 use crate::{DateOrder, DecimalMark, Format, Layout, Rules};
 
@@ -32,9 +32,16 @@ pub(crate) fn shell_word(text: &str) -> String {
 }
 
 struct Sampled {
-    cells: Vec<Cell<'static>>,
+    /// Those that are not missing, each with its column.
+    cells: Vec<(usize, Cell<'static>)>,
     /// How many more copies A has.
     surplus: i128,
+}
+
+impl Sampled {
+    fn has(&self, column: usize) -> bool {
+        self.cells.binary_search_by_key(&column, |cell| cell.0).is_ok()
+    }
 }
 
 /// The best option for values, and the best column to ignore, if they explain most differences.
@@ -50,11 +57,18 @@ pub fn hints(layout: &Layout, differences: &Differences) -> Result<Vec<Hint>> {
         return Ok(found);
     }
     // So the second sample goes by a hash of the most varied other cell, or of the line.
-    let variety = |&column: &usize| first.iter().map(|row| &row.cells[column].text).collect::<AHashSet<_>>().len();
-    let column = (1..layout.columns.len()).max_by_key(variety).unwrap_or(0);
+    let mut texts = vec![AHashSet::new(); layout.columns.len().max(1)];
+    for (column, cell) in first.iter().flat_map(|row| &row.cells) {
+        texts[*column].insert(&cell.text);
+    }
+    // A cell that most rows lack would put those all in or all out.
+    let is_common = |column: &usize| 2 * first.iter().filter(|row| row.has(*column)).count() > first.len();
+    let mut by_variety: Vec<usize> = (1..layout.columns.len()).collect();
+    by_variety.sort_by_key(|&column| texts[column].len());
+    let column = by_variety.into_iter().rev().take(16).find(is_common).unwrap_or(0);
     let (limit, mut folded) = (u64::MAX / summary.total() * (first.len() as u64 / 2), Vec::new());
     let chosen = |record: &[u8]| {
-        let cell = layout.cells(record).nth(column);
+        let cell = layout.is_table().then(|| record::cell_at(record, column));
         folded.clear();
         folded.extend(cell.as_ref().map_or(record, |cell| &cell.text).trim_ascii().iter().map(u8::to_ascii_lowercase));
         ccf_engine::Key::new(&folded, 0).to_bits() < limit
@@ -71,10 +85,10 @@ fn sample(layout: &Layout, differences: &Differences, mut chosen: impl FnMut(&[u
         if chosen(row.record) {
             let cells = match layout.is_table() {
                 true => layout
-                    .cells(row.record)
-                    .map(|cell| Cell { text: cell.text.into_owned().into(), tag: cell.tag })
+                    .present_cells(row.record)
+                    .map(|(column, cell)| (column, Cell { text: cell.text.into_owned().into(), tag: cell.tag }))
                     .collect(),
-                false => vec![Cell { text: row.record.to_vec().into(), tag: Tag::Text }],
+                false => vec![(0, Cell { text: row.record.to_vec().into(), tag: Tag::Text })],
             };
             sample.push(Sampled { cells, surplus: i128::from(row.count_a) - i128::from(row.count_b) });
             bytes += row.record.len();
@@ -92,30 +106,39 @@ fn vanishing(sample: &[Sampled], names: impl Iterator<Item = u64>) -> f64 {
 }
 
 fn explain(layout: &Layout, sample: &[Sampled]) -> Vec<Hint> {
+    if sample.is_empty() {
+        return Vec::new();
+    }
     let state = RandomState::with_seeds(1, 2, 3, 4);
     let hash = |column: usize, text: &[u8], tag: Tag| state.hash_one((column, text, tag as u8));
     let by_value = value_options(layout).into_iter().map(|(cause, flag, rules, habits)| {
-        let cell = |(column, cell): (usize, &Cell<'_>)| match values::apply(&rules, habits, &cell.text, cell.tag) {
+        let cell = |&(column, ref cell): &(usize, Cell<'_>)| match values::apply(&rules, habits, &cell.text, cell.tag) {
             Ok((text, Tag::Null)) if !layout.nulls_are_empty() => hash(column, &text, Tag::Null),
             Ok((text, tag)) => hash(column, &text, if layout.keeps_json_types() { tag } else { Tag::Text }),
             Err(_) => hash(column, &cell.text, cell.tag),
         };
-        let share = vanishing(
-            sample,
-            sample.iter().map(|row| row.cells.iter().enumerate().map(cell).fold(0, u64::wrapping_add)),
-        );
+        let share = vanishing(sample, sample.iter().map(|row| row.cells.iter().map(cell).fold(0, u64::wrapping_add)));
         Hint { cause: cause.into(), flag, share }
     });
-    let hash_cell = |row: &Sampled, column: usize| hash(column, &row.cells[column].text, row.cells[column].tag);
-    let sums: Vec<u64> = sample
-        .iter()
-        .map(|row| (0..row.cells.len()).map(|column| hash_cell(row, column)).fold(0, u64::wrapping_add))
-        .collect();
-    let by_column = layout.columns().enumerate().filter(|_| layout.columns.len() > 1).map(|(column, name)| Hint {
-        cause: format!("the column {:?}", name.trim()),
-        flag: format!("--ignore-columns {}", shell_word(name.trim())),
-        share: vanishing(sample, sample.iter().zip(&sums).map(|(row, sum)| sum.wrapping_sub(hash_cell(row, column)))),
-    });
+    let hash_cell = |(column, cell): &(usize, Cell<'_>)| hash(*column, &cell.text, cell.tag);
+    let sums: Vec<u64> = sample.iter().map(|row| row.cells.iter().map(hash_cell).fold(0, u64::wrapping_add)).collect();
+    let without = |column: usize| {
+        sample.iter().zip(&sums).map(move |(row, sum)| match row.cells.binary_search_by_key(&column, |cell| cell.0) {
+            Ok(found) => sum.wrapping_sub(hash_cell(&row.cells[found])),
+            Err(_) => *sum,
+        })
+    };
+    // Ignoring a column removes a row that has it, and at most as many copies of others.
+    let mut weights = vec![0; layout.columns.len().max(1)];
+    sample.iter().for_each(|row| row.cells.iter().for_each(|cell| weights[cell.0] += row.surplus.abs()));
+    let total: i128 = sample.iter().map(|row| row.surplus.abs()).sum();
+    let may_explain_most = |column: usize| layout.columns.len() > 1 && 4 * weights[column] > total;
+    let by_column =
+        layout.columns().enumerate().filter(|column| may_explain_most(column.0)).map(|(column, name)| Hint {
+            cause: format!("the column {:?}", name.trim()),
+            flag: format!("--ignore-columns {}", shell_word(if layout.is_sparse() { name } else { name.trim() })),
+            share: vanishing(sample, without(column)),
+        });
     let best = |hints: &mut dyn Iterator<Item = Hint>| {
         hints.reduce(|best, hint| if hint.share > best.share { hint } else { best }).filter(|hint| hint.share > 0.5)
     };

@@ -25,7 +25,9 @@
 pub mod arrow;
 mod csv;
 mod dataset;
+mod description;
 mod ends;
+mod form;
 mod format;
 mod generate;
 mod hints;
@@ -33,6 +35,7 @@ mod input;
 mod json;
 mod layout;
 mod lines;
+mod notes;
 mod options;
 mod output;
 mod record;
@@ -41,7 +44,8 @@ mod shaper;
 mod sync;
 mod values;
 
-pub use dataset::{Dataset, Description, open_pair};
+pub use dataset::{Dataset, open_pair};
+pub use description::Description;
 pub use format::Format;
 pub use generate::{Distribution, Generator};
 pub use hints::{Hint, hints};
@@ -50,7 +54,7 @@ pub use layout::Layout;
 pub use options::{DateOrder, DecimalMark, ReadOptions, Rules};
 pub use output::{Changes, Output, Printer, escape};
 pub use records::Records;
-pub use sync::{Lock, Rewrite};
+pub use sync::{KeyedUnion, Lock, Originals, Rewrite, WriteOptions};
 
 /// The longest line or row.
 const MAX_RECORD_BYTES: usize = 64 << 20;

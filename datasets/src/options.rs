@@ -24,6 +24,9 @@ pub struct ReadOptions {
     /// A quote in CSV is an ordinary character.
     #[serde(skip_serializing_if = "unset")]
     pub no_quotes: bool,
+    /// A quoted value of CSV may hold lines that look like whole rows. Otherwise such a value is an error.
+    #[serde(skip_serializing_if = "unset")]
+    pub multiline: bool,
     /// The lines above the header of CSV. Once this is given, no title is guessed.
     #[serde(skip_serializing_if = "unset")]
     pub skip_rows: Option<u64>,

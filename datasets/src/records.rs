@@ -1,16 +1,17 @@
 //! Reading a dataset as the engine's [`Source`].
 
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
-use ccf_engine::{Error, Result, Scan, Side, Sink, Source};
+use ccf_engine::{Error, Padding, Result, Scan, Side, Sink, Source};
 use parking_lot::Mutex;
 
 use crate::dataset::{Content, Files, Store};
+use crate::form::Form;
 use crate::input::{Chunk, Chunker, Compression, Cut, Part, Text};
-use crate::layout::keys_of;
 use crate::lines::{Integers, TOO_LONG, Terminator};
 use crate::shaper::{Scratch, Shaper};
-use crate::values::Habits;
+use crate::values::DecimalEvidence;
 use crate::{Dataset, Format, Layout, MAX_RECORD_BYTES, csv};
 
 /// A fault at an offset in a chunk.
@@ -23,19 +24,31 @@ pub(crate) trait Visit {
     fn record(&mut self, record: &[u8], stored: &[u8]);
     /// A row that is no record.
     fn blank(&mut self, stored: &[u8]);
+    /// A blank row that may stand for a row of nulls.
+    fn padding(&mut self, stored: &[u8]) {
+        self.blank(stored);
+    }
+}
+
+/// The rows that a scan passes over.
+#[derive(Debug, Default)]
+pub(crate) struct Skipped {
+    blank_rows: AtomicU64,
+    /// Those of them, in the part being read, that may stand for rows of nulls.
+    padding_rows: AtomicU64,
 }
 
 /// Gives rows to the engine.
 pub(crate) struct Feed<'a, 's> {
     sink: &'a mut Sink<'s>,
-    blank_rows: &'a AtomicU64,
+    skipped: &'a Skipped,
 }
 
 impl<'a, 's> Feed<'a, 's> {
     /// Starts a block, unless none of its records is wanted.
-    pub fn begin(sink: &'a mut Sink<'s>, block: u64, size: u64, blank_rows: &'a AtomicU64) -> Result<Option<Self>> {
+    pub fn begin(sink: &'a mut Sink<'s>, block: u64, size: u64, skipped: &'a Skipped) -> Result<Option<Self>> {
         sink.begin(block, size)?;
-        Ok(sink.gap().map(|_| Self { sink, blank_rows }))
+        Ok(sink.gap().map(|_| Self { sink, skipped }))
     }
 }
 
@@ -53,7 +66,12 @@ impl Visit for Feed<'_, '_> {
     }
 
     fn blank(&mut self, _stored: &[u8]) {
-        self.blank_rows.fetch_add(1, Ordering::Relaxed);
+        self.skipped.blank_rows.fetch_add(1, Ordering::Relaxed);
+    }
+
+    fn padding(&mut self, stored: &[u8]) {
+        self.blank(stored);
+        self.skipped.padding_rows.fetch_add(1, Ordering::Relaxed);
     }
 }
 
@@ -65,17 +83,32 @@ pub(crate) fn locate(part: &Part, cut: &dyn Cut, chunk: &Chunk, text: &[u8], (of
 /// One side's records under an agreed [`Layout`].
 #[derive(Debug)]
 pub struct Records {
-    pub(crate) dataset: Dataset,
+    pub(crate) dataset: Arc<Dataset>,
     pub(crate) layout: Layout,
     pub(crate) side: Side,
-    /// The most that a scan has met; only the first scan looks at every block.
-    blank_rows: AtomicU64,
+    /// The other side, if it was opened with this one.
+    pub(crate) other: Option<Arc<Dataset>>,
+    pub(crate) decimal_evidence: DecimalEvidence,
+    /// The blank rows and the padding of the first scan. Only that looks at every block.
+    skipped: OnceLock<(u64, Padding)>,
 }
 
 impl Records {
     /// `layout` must have been agreed with this dataset as `side`.
     pub fn new(dataset: Dataset, layout: &Layout, side: Side) -> Self {
-        Self { dataset, layout: layout.clone(), side, blank_rows: 0.into() }
+        Self::sharing(Arc::new(dataset), layout, side)
+    }
+
+    pub(crate) fn sharing(dataset: Arc<Dataset>, layout: &Layout, side: Side) -> Self {
+        let decimal_evidence = DecimalEvidence::default();
+        Self { dataset, layout: layout.clone(), side, other: None, decimal_evidence, skipped: OnceLock::new() }
+    }
+
+    pub(crate) fn pair(datasets: [Dataset; 2], layout: &Layout) -> [Self; 2] {
+        let datasets = datasets.map(Arc::new);
+        let dataset_of = |side: Side| Arc::clone(&datasets[side.index()]);
+        Side::BOTH
+            .map(|side| Self { other: Some(dataset_of(side.other())), ..Self::sharing(dataset_of(side), layout, side) })
     }
 
     /// How its records are made.
@@ -89,7 +122,7 @@ impl Records {
             Store::Files(files) => files.notes(),
             Store::Memory(_) => vec!["Arrow table".into()],
         };
-        match self.blank_rows.load(Ordering::Relaxed) {
+        match self.skipped.get().map_or(0, |skipped| skipped.0) {
             0 => {}
             1 => notes.push("skipped 1 blank row".into()),
             rows => notes.push(format!("skipped {rows} blank rows")),
@@ -106,34 +139,30 @@ impl Records {
     }
 
     pub(crate) fn shaper(&self, files: &Files, index: usize) -> Shaper<'_> {
-        let (options, columns) = (&files.input.options, files.columns_of(index));
-        let semicolons = matches!(&files.contents[index], Content::Csv(_, header) if header.dialect.delimiter == b';');
-        let habits = Habits { date_order: options.date_order, decimal_mark: options.decimal_mark, semicolons };
-        let agreed = &self.layout.keys[self.side.index()];
-        let keys = if self.dataset.description.headerless && agreed.len() == columns.len() {
-            agreed.clone()
-        } else {
-            keys_of(&columns)
-        };
-        let cells = match &files.contents[index] {
-            Content::Text(_) => files.json.columns.len(),
-            Content::Csv(_, header) => header.names.len(),
-            Content::Parquet(file) => file.schema().fields().len(),
-        };
-        let partition = &files.input.parts[index].partition;
-        let named =
-            columns[cells..].iter().filter_map(|column| partition.iter().find(|(name, _)| *name == column.name));
-        Shaper::new(&self.layout, self.side, &keys, &named.cloned().collect::<Vec<_>>(), habits)
+        files.shaper(index, &self.layout, self.side, self.dataset.description.headerless)
     }
 
-    fn scan_part(&self, files: &Files, index: usize, scan: &Scan<'_>, blank_rows: &AtomicU64) -> Result<()> {
-        let (part, shaper, first_block) = (&files.input.parts[index], self.shaper(files, index), (index as u64) << 40);
+    fn scan_files(&self, files: &Files, scan: &Scan<'_>, skipped: &Skipped, padding: &mut Padding) -> Result<()> {
+        for (index, part) in files.input.parts.iter().enumerate() {
+            self.scan_part(files, index, scan, skipped)?;
+            let rows = skipped.padding_rows.swap(0, Ordering::Relaxed);
+            if rows > 0 && self.layout.form > Form::FIRST {
+                padding.add(&self.shaper(files, index).null_record().map_err(|problem| part.error(problem))?, rows);
+            }
+        }
+        Ok(())
+    }
+
+    fn scan_part(&self, files: &Files, index: usize, scan: &Scan<'_>, skipped: &Skipped) -> Result<()> {
+        let part = &files.input.parts[index];
+        let shaper = self.shaper(files, index).watching(&self.decimal_evidence);
+        let first_block = (index as u64) << 40;
         let text = match &files.contents[index] {
-            Content::Parquet(file) => return file.scan(part, &shaper, first_block, scan, blank_rows),
+            Content::Parquet(file) => return file.scan(part, &shaper, first_block, scan, skipped),
             Content::Text(text) | Content::Csv(text, _) => text,
         };
         let terminator = Terminator::of(files.format);
-        let plain_lines = matches!(files.format, Format::Lines | Format::Nul) && !self.layout.rules.change_values();
+        let plain_lines = matches!(files.format, Format::Lines | Format::Nul) && shaper.is_plain;
         if plain_lines && part.compression == Compression::None && !text.is_transcoded() {
             return terminator.scan_in_place(part, text.mark.len() as u64, first_block, scan);
         }
@@ -143,7 +172,7 @@ impl Records {
             if !chunker.lock().next(chunk)? {
                 return Ok(false);
             }
-            match Feed::begin(sink, first_block + chunk.number, chunk.size, blank_rows)? {
+            match Feed::begin(sink, first_block + chunk.number, chunk.size, skipped)? {
                 Some(feed) if plain_lines && chunk.text().len() <= MAX_RECORD_BYTES => {
                     terminator.feed(chunk.text(), feed.sink)
                 }
@@ -158,15 +187,19 @@ impl Records {
 
 impl Source for Records {
     fn scan(&self, scan: &Scan<'_>) -> Result<()> {
-        let blank_rows = AtomicU64::new(0);
+        let skipped = Skipped::default();
+        let mut padding = Padding::default();
         let scanned = match &self.dataset.store {
-            Store::Files(files) => {
-                (0..files.contents.len()).try_for_each(|index| self.scan_part(files, index, scan, &blank_rows))
-            }
-            Store::Memory(table) => table.scan(&self.layout, self.side, scan, &blank_rows),
+            Store::Files(files) => self.scan_files(files, scan, &skipped, &mut padding),
+            Store::Memory(table) => table.scan(self, scan, &skipped),
         };
-        self.blank_rows.fetch_max(blank_rows.into_inner(), Ordering::Relaxed);
-        self.check_unchanged().and(scanned)
+        self.check_unchanged().and(scanned)?;
+        self.skipped.get_or_init(|| (skipped.blank_rows.into_inner(), padding));
+        Ok(())
+    }
+
+    fn padding(&self) -> Padding {
+        self.skipped.get().map(|skipped| skipped.1.clone()).unwrap_or_default()
     }
 
     fn size(&self) -> u64 {
@@ -230,6 +263,15 @@ impl<'a> TextReader<'a> {
             None => self.read_lines(&text, visitor),
         };
         read.map_err(|problem| locate(self.part, self.cut(), chunk, &text, problem))
+    }
+
+    /// Calls `visit` with the position and the text of each cell of a table's chunk.
+    pub fn each_cell(&self, chunk: &Chunk, visit: impl FnMut(usize, &[u8])) {
+        let text = self.text.to_utf8(chunk.text(), chunk.line);
+        match self.header {
+            Some(header) => csv::each_field(header, &text, visit),
+            None => self.files.json.each_value(&text, visit),
+        }
     }
 
     fn read_lines(&self, text: &[u8], visitor: &mut impl Visit) -> Result<(), Problem> {

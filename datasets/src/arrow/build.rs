@@ -1,4 +1,4 @@
-//! From the text of cells back to typed arrays.
+//! From the text of cells back to Arrow arrays, for a result in memory.
 
 use std::sync::Arc;
 
@@ -7,14 +7,17 @@ use arrow_array::{Array, ArrayRef, LargeBinaryArray, LargeStringArray, Primitive
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{ArrowError, DataType, Field};
 
-use super::cells::{Renderer, is_binary, per_second};
+use super::cells::{Renderer, Style};
+use super::node::{Node, per_second};
+use crate::values::Type;
 use crate::values::number::Number;
 
 /// An array of `field`'s type whose values have exactly these texts. The error is for a person.
-pub(super) fn array_of(field: &Field, texts: &[Option<&[u8]>]) -> Result<ArrayRef, String> {
+pub(super) fn array_of(field: &Field, agreed: &Type, texts: &[Option<&[u8]>]) -> Result<ArrayRef, String> {
+    let node = Node::of_field(field);
     let holds = |texts: &[Option<&[u8]>]| {
         let array = parse(field, texts).ok().filter(|array| array.len() == texts.len())?;
-        let (renderer, mut text) = (Renderer::new(&array, 0).ok()?, Vec::new());
+        let (renderer, mut text) = (Renderer::new(&array, &node, agreed, Style::Compared).ok()?, Vec::new());
         let same = |(row, expected): (usize, &Option<&[u8]>)| {
             text.clear();
             renderer.write(row, &mut text).then_some(&text[..]) == *expected
@@ -43,7 +46,9 @@ fn parse(field: &Field, texts: &[Option<&[u8]>]) -> Result<ArrayRef, ArrowError>
         DataType::Dictionary(_, values) => {
             cast(&parse(&field.clone().with_data_type((**values).clone()), texts)?, field.data_type())
         }
-        binary if is_binary(binary) => cast(&bytes, binary),
+        binary @ (DataType::Binary | DataType::LargeBinary | DataType::BinaryView | DataType::FixedSizeBinary(_)) => {
+            cast(&bytes, binary)
+        }
         nested if nested.is_nested() => {
             let lines: Vec<u8> =
                 texts.iter().flat_map(|text| [text.unwrap_or(b"null"), b"\n"]).flatten().copied().collect();

@@ -1,18 +1,20 @@
 //! Arrow tables in memory, as datasets and as results.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use arrow_array::{ArrayRef, RecordBatch, UInt64Array};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use ccf_engine::{Differences, Digest, Error, Result, Scan, Side};
 
+use super::batch::{Batch, RowMaker, rows_per_block};
 use super::build::array_of;
-use crate::dataset::Store;
-use crate::layout::keys_of;
-use crate::records::{Feed, Visit};
+use super::node::Node;
+use crate::dataset::{Content, Store};
+use crate::description::Column;
+use crate::records::{Feed, Skipped, Visit};
 use crate::shaper::{Scratch, Shaper};
-use crate::values::Habits;
+use crate::values::Type;
 use crate::{Dataset, Description, Format, Layout, Records, Rules};
 
 #[derive(Debug)]
@@ -21,13 +23,21 @@ pub(crate) struct InMemory {
     blocks: Vec<RecordBatch>,
 }
 
+fn nodes_of(schema: &Schema) -> Vec<Node> {
+    schema.fields().iter().map(|field| Node::of_field(field)).collect()
+}
+
+fn columns_of(schema: &Schema) -> Vec<Column> {
+    nodes_of(schema).iter().map(Node::column).collect()
+}
+
 /// A table in memory compares as its Parquet file would.
 fn describe(schema: &Schema) -> Description {
-    Description { format: Format::Parquet, columns: super::columns_of(schema), headerless: false }
+    Description::new(Format::Parquet, columns_of(schema))
 }
 
 fn shaper<'a>(schema: &Schema, layout: &'a Layout, side: Side) -> Shaper<'a> {
-    Shaper::new(layout, side, &keys_of(&super::columns_of(schema)), &[], Habits::default())
+    Shaper::new(layout, side, &layout.keys_of(&columns_of(schema)), &[])
 }
 
 impl Dataset {
@@ -40,7 +50,7 @@ impl Dataset {
         let blocks = batches.iter().flat_map(|batch| {
             let (rows, size) = (
                 batch.num_rows(),
-                super::rows_per_block(batch.num_rows() as u64, batch.get_array_memory_size() as u64).max(256),
+                rows_per_block(batch.num_rows() as u64, batch.get_array_memory_size() as u64).max(256),
             );
             (0..rows).step_by(size).map(move |start| batch.slice(start, size.min(rows - start)))
         });
@@ -53,22 +63,20 @@ impl InMemory {
         self.blocks.iter().map(|block| block.num_rows() as u64).sum()
     }
 
-    pub fn scan(&self, layout: &Layout, side: Side, scan: &Scan<'_>, blank_rows: &AtomicU64) -> Result<()> {
-        let (shaper, next) = (shaper(&self.schema, layout, side), AtomicUsize::new(0));
+    pub fn scan(&self, records: &Records, scan: &Scan<'_>, skipped: &Skipped) -> Result<()> {
+        let shaper = shaper(&self.schema, &records.layout, records.side).watching(&records.decimal_evidence);
+        let nodes = nodes_of(&self.schema);
+        let failed = |problem| Error::Data(format!("table {}: {problem}", records.side));
+        let next = AtomicUsize::new(0);
         scan.run(Scratch::default, |scratch, sink| {
             let number = next.fetch_add(1, Ordering::Relaxed);
             let Some(block) = self.blocks.get(number) else {
                 return Ok(false);
             };
-            if let Some(mut feed) = Feed::begin(sink, number as u64, block.num_rows() as u64, blank_rows)? {
-                let mut columns = block.columns().to_vec();
-                columns
-                    .iter_mut()
-                    .zip(self.schema.fields())
-                    .filter(|(_, field)| super::uuid::is_marked(field))
-                    .for_each(|(column, _)| super::uuid::spell_out(column));
-                super::read_batch(&columns, &shaper, scratch, &mut feed)
-                    .map_err(|(_, problem)| Error::Data(format!("table {side}: {problem}")))?;
+            if let Some(mut feed) = Feed::begin(sink, number as u64, block.num_rows() as u64, skipped)? {
+                let batch = Batch::whole(block);
+                let maker = RowMaker::new(&batch, &nodes, &shaper).map_err(failed)?;
+                maker.read(scratch, &mut feed).map_err(|(_, problem)| failed(problem))?;
             }
             Ok(true)
         })
@@ -92,8 +100,9 @@ pub fn hash_rows(batch: &RecordBatch, seed: u64) -> Result<Vec<u128>> {
     let (description, mut hasher) = (describe(&batch.schema()), Hasher(Vec::with_capacity(batch.num_rows()), seed));
     let layout = Layout::agree([&description; 2], &Rules::default())?;
     let shaper = shaper(&batch.schema(), &layout, Side::A);
-    super::read_batch(batch.columns(), &shaper, &mut Scratch::default(), &mut hasher)
-        .map_err(|(_, problem)| Error::Data(problem))?;
+    let (nodes, batch) = (nodes_of(&batch.schema()), Batch::whole(batch));
+    let maker = RowMaker::new(&batch, &nodes, &shaper).map_err(Error::Data)?;
+    maker.read(&mut Scratch::default(), &mut hasher).map_err(|(_, problem)| Error::Data(problem))?;
     Ok(hasher.0)
 }
 
@@ -125,13 +134,15 @@ pub fn difference_batches(sides: [&Records; 2], differences: &Differences) -> Re
             let mut arrays = counts.map(|counts| Arc::new(UInt64Array::from(counts)) as ArrayRef).to_vec();
             for (column, name) in names.iter().enumerate() {
                 let field = Field::new(*name, types[column][0].clone(), true);
-                let empty_is_null =
-                    layout.nulls_are_empty() && super::cells::kind_of(field.data_type()) != crate::values::Kind::Text;
+                let is_text = matches!(Node::of_field(&field).column().holds, Type::Text | Type::Binary);
+                let empty_is_null = layout.nulls_are_empty() && !is_text;
+                let agreed = layout.columns.get(column).map_or(&Type::Mixed, |column| &column.agreed);
+                let agreed = if is_text { &Type::Mixed } else { agreed };
                 let texts: Vec<_> = values
                     .iter()
                     .map(|row| row[column].as_deref().filter(|text| !(empty_is_null && text.is_empty())))
                     .collect();
-                match array_of(&field, &texts) {
+                match array_of(&field, agreed, &texts) {
                     Ok(array) => arrays.push(array),
                     Err(problem) if types[column].len() == 1 => return Err(Error::Data(problem)),
                     Err(_) => {
@@ -153,14 +164,14 @@ pub fn difference_batches(sides: [&Records; 2], differences: &Differences) -> Re
 fn candidate_types(sides: [&Records; 2], column: usize) -> Vec<DataType> {
     let typed = sides.iter().filter_map(|records| {
         let schema = match &records.dataset.store {
-            Store::Memory(table) => &table.schema,
+            Store::Memory(table) => Schema::clone(&table.schema),
             Store::Files(files) => match &files.contents[0] {
-                crate::dataset::Content::Parquet(file) => file.schema(),
+                Content::Parquet(file) => file.arrow_schema()?,
                 _ => return (files.format == Format::U32).then_some(DataType::UInt32),
             },
         };
-        let index =
-            keys_of(&super::columns_of(schema)).iter().position(|key| *key == records.layout().columns[column].key)?;
+        let layout = records.layout();
+        let index = layout.keys_of(&columns_of(&schema)).iter().position(|key| *key == layout.columns[column].key)?;
         Some(schema.field(index).data_type().clone())
     });
     typed.chain([DataType::Utf8, DataType::Binary]).collect()

@@ -4,39 +4,52 @@ use std::cell::Cell;
 use std::fs::File;
 use std::io::{BufReader, Read};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Once};
 
-use arrow_array::cast::AsArray;
-use arrow_array::types::{TimestampNanosecondType, TimestampSecondType};
-use arrow_array::{ArrayRef, BinaryArray, RecordBatch};
-use arrow_schema::{DataType, Schema, SchemaRef, TimeUnit};
+use arrow_schema::Schema;
 use ccf_engine::{Result, Scan};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
 use parquet::errors::ParquetError;
+use parquet::file::metadata::{KeyValue, ParquetMetaData, ParquetMetaDataReader, ParquetStatisticsPolicy};
 use parquet::file::reader::{ChunkReader, Length};
+use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor};
 
+use super::batch::{self, Batch, RowMaker};
+use super::footer::Footer;
+use super::node::Node;
+use super::schema;
 use crate::MAX_COLUMNS;
-use crate::dataset::Column;
+use crate::description::Column;
 use crate::input::{Compression, Part, Reader};
-use crate::records::Feed;
+use crate::records::{Feed, Skipped};
 use crate::shaper::{Scratch, Shaper};
-use crate::values::date::Moment;
 
 #[derive(Clone, Debug)]
 pub(crate) struct ParquetFile {
-    pub(super) metadata: ArrowReaderMetadata,
-    /// The columns of Spark's and Impala's 96-bit timestamps, and how to read them in seconds. In
-    /// nanoseconds alone, dates such as 9999-12-31 would wrap round.
-    int96: Option<(Vec<usize>, ArrowReaderMetadata)>,
-    pub(super) uuids: Vec<usize>,
+    /// For reading the values as they are stored; `nodes` says what they mean.
+    metadata: ArrowReaderMetadata,
+    /// The file's own schema.
+    stored: SchemaDescPtr,
+    pub(super) nodes: Vec<Node>,
 }
 
 /// The `parquet` crate's own reader for files seeks, which threads cannot share.
-struct Shared(Arc<File>, u64);
+pub(super) struct Shared(Arc<File>, u64);
+
+impl Shared {
+    pub fn open(part: &Part) -> Result<Self> {
+        Ok(Self(part.file()?, part.len))
+    }
+
+    /// The footer, as the file has it.
+    pub fn metadata(&self, part: &Part) -> Result<ParquetMetaData> {
+        guarded(part, UNREADABLE, || ParquetMetaDataReader::new().parse_and_finish(self))
+    }
+}
 
 impl Length for Shared {
     fn len(&self) -> u64 {
@@ -90,17 +103,16 @@ const UNREADABLE: &str = "it is truncated, corrupt or not Parquet";
 
 /// The batches of one row group.
 pub(super) struct Batches<'a> {
-    file: &'a ParquetFile,
     part: &'a Part,
-    readers: (ParquetRecordBatchReader, Option<ParquetRecordBatchReader>),
+    reader: ParquetRecordBatchReader,
+    /// For each column, whether it is read.
+    needed: Vec<bool>,
     rows_left: i64,
 }
 
 impl Batches<'_> {
-    /// The next batch, and its columns as they are compared.
-    pub fn next(&mut self) -> Result<Option<(RecordBatch, Vec<ArrayRef>)>> {
-        let (main, seconds) = &mut self.readers;
-        let Some(batch) = guarded(self.part, UNREADABLE, || main.next().transpose())? else {
+    pub fn next(&mut self) -> Result<Option<Batch>> {
+        let Some(batch) = guarded(self.part, UNREADABLE, || self.reader.next().transpose())? else {
             return if self.rows_left == 0 {
                 Ok(None)
             } else {
@@ -108,31 +120,9 @@ impl Batches<'_> {
             };
         };
         self.rows_left -= batch.num_rows() as i64;
-        let mut columns = batch.columns().to_vec();
-        if let Some(((indexes, _), seconds)) = self
-            .file
-            .int96
-            .as_ref()
-            .zip(guarded(self.part, UNREADABLE, || seconds.as_mut().and_then(Iterator::next).transpose())?)
-        {
-            for (&index, seconds) in indexes.iter().zip(seconds.columns()) {
-                let pairs = columns[index]
-                    .as_primitive::<TimestampNanosecondType>()
-                    .iter()
-                    .zip(seconds.as_primitive::<TimestampSecondType>());
-                let texts = pairs.map(|(wrapped, seconds)| {
-                    let (mut text, rest) = (
-                        Vec::new(),
-                        Moment::from_units(wrapped?.wrapping_sub(seconds?.wrapping_mul(1_000_000_000)), 1_000_000_000),
-                    );
-                    Moment { seconds: seconds?.wrapping_add(rest.seconds), ..rest }.write(&mut text, true);
-                    Some(text)
-                });
-                columns[index] = Arc::new(texts.collect::<BinaryArray>());
-            }
-        }
-        self.file.uuids.iter().for_each(|&index| super::uuid::spell_out(&mut columns[index]));
-        Ok(Some((batch, columns)))
+        let mut read = batch.columns().iter().cloned();
+        let columns = self.needed.iter().map(|&is_needed| if is_needed { read.next() } else { None });
+        Ok(Some(Batch { columns: columns.collect(), rows: batch.num_rows() }))
     }
 }
 
@@ -141,75 +131,65 @@ impl ParquetFile {
         if part.compression != Compression::None {
             return Err(part.error("Parquet cannot be read inside gzip or zstd; unpack it first"));
         }
-        let file = Shared(part.file()?, part.len);
-        let metadata = guarded(part, UNREADABLE, || ArrowReaderMetadata::load(&file, ArrowReaderOptions::new()))?;
-        let mut fields = metadata.schema().fields().to_vec();
-        if fields.len() > MAX_COLUMNS {
+        let file = Shared::open(part)?;
+        let footer = file.metadata(part)?;
+        let stored = footer.file_metadata().schema_descr_ptr();
+        if stored.root_schema().get_fields().len() > MAX_COLUMNS {
             return Err(part.error(format_args!("more than the limit of {MAX_COLUMNS} columns")));
         }
-        let stored = metadata.parquet_schema().root_schema().get_fields();
-        let is_int96 = |&index: &usize| {
-            stored.get(index).is_some_and(|stored| {
-                stored.is_primitive() && stored.get_physical_type() == parquet::basic::Type::INT96
-            }) && matches!(fields[index].data_type(), DataType::Timestamp(TimeUnit::Nanosecond, _))
-        };
-        let indexes: Vec<usize> = (0..fields.len()).filter(is_int96).collect();
-        let is_uuid = |&index: &usize| {
-            stored.get(index).is_some_and(|stored| {
-                stored.get_basic_info().logical_type_ref() == Some(&parquet::basic::LogicalType::Uuid)
-            }) || super::uuid::is_marked(&fields[index])
-        };
-        let uuids = (0..fields.len()).filter(is_uuid).collect();
-        if indexes.is_empty() {
-            return Ok(Self { metadata, int96: None, uuids });
-        }
-        for &index in &indexes {
-            fields[index] =
-                Arc::new(fields[index].as_ref().clone().with_data_type(DataType::Timestamp(TimeUnit::Second, None)));
-        }
-        let options = ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields)));
-        let in_seconds =
-            guarded(part, UNREADABLE, || ArrowReaderMetadata::try_new(Arc::clone(metadata.metadata()), options))?;
-        Ok(Self { metadata, int96: Some((indexes, in_seconds)), uuids })
+        let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
+        let metadata = guarded(part, UNREADABLE, || {
+            if !stored.columns().iter().any(|column| schema::needs_raw_bytes(column.self_type())) {
+                return ArrowReaderMetadata::try_new(Arc::new(footer), options);
+            }
+            let raw = SchemaDescriptor::new(schema::with_raw_bytes(&stored.root_schema_ptr())?);
+            let options = options.with_column_stats_policy(ParquetStatisticsPolicy::SkipAll);
+            ArrowReaderMetadata::load(&file, options.with_parquet_schema(Arc::new(raw)))
+        })?;
+        let mut opened = Self { metadata, stored, nodes: Vec::new() };
+        opened.nodes = guarded(part, UNREADABLE, || {
+            schema::nodes(opened.metadata.schema(), opened.stored.root_schema(), &Footer::new(opened.key_values())?)
+        })?;
+        Ok(opened)
+    }
+
+    fn key_values(&self) -> Option<&Vec<KeyValue>> {
+        self.metadata.metadata().file_metadata().key_value_metadata()
     }
 
     /// The name of an index that pandas has stored as a range, and so in no column.
     pub fn range_index(&self) -> Option<String> {
-        let entries = self.metadata.metadata().file_metadata().key_value_metadata()?;
-        let pandas: serde_json::Value =
-            entries.iter().find(|entry| entry.key == "pandas")?.value.as_ref()?.parse().ok()?;
+        let pandas = Footer::new(self.key_values()).ok()?.json("pandas");
         pandas["index_columns"].as_array()?.iter().find_map(|index| index["name"].as_str()).map(String::from)
     }
 
-    pub fn schema(&self) -> &SchemaRef {
-        self.metadata.schema()
+    /// The schema that Arrow's readers give the file, if they can read it.
+    pub(super) fn arrow_schema(&self) -> Option<Schema> {
+        parquet::arrow::parquet_to_arrow_schema(&self.stored, self.key_values()).ok()
     }
 
     pub fn columns(&self) -> Vec<Column> {
-        super::columns_of(self.schema())
+        self.nodes.iter().map(Node::column).collect()
     }
 
-    pub(super) fn batches<'a>(&'a self, part: &'a Part, group: usize) -> Result<Batches<'a>> {
-        let (file, stated) = (part.file()?, self.metadata.metadata().row_group(group));
-        let rows = super::rows_per_block(stated.num_rows() as u64, stated.total_byte_size() as u64);
-        let reader = |metadata: &ArrowReaderMetadata, columns| {
-            let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(
-                Shared(Arc::clone(&file), part.len),
-                metadata.clone(),
-            );
-            guarded(part, UNREADABLE, || {
-                builder.with_row_groups(vec![group]).with_batch_size(rows).with_projection(columns).build()
-            })
-        };
-        let seconds = self.int96.as_ref().map(|(indexes, metadata)| {
-            reader(metadata, ProjectionMask::roots(metadata.parquet_schema(), indexes.iter().copied()))
-        });
-        Ok(Batches {
-            file: self,
-            part,
-            readers: (reader(&self.metadata, ProjectionMask::all())?, seconds.transpose()?),
-            rows_left: stated.num_rows(),
-        })
+    pub(super) fn row_groups(&self) -> usize {
+        self.metadata.metadata().num_row_groups()
+    }
+
+    /// Reads the columns that the shaper needs.
+    pub(super) fn batches<'a>(&self, part: &'a Part, group: usize, shaper: &Shaper<'_>) -> Result<Batches<'a>> {
+        let stated = self.metadata.metadata().row_group(group);
+        let rows = batch::rows_per_block(stated.num_rows() as u64, stated.total_byte_size() as u64);
+        let needed: Vec<bool> = (0..self.nodes.len()).map(|cell| batch::is_needed(shaper, cell)).collect();
+        let by_leaf =
+            self.nodes.iter().zip(&needed).flat_map(|(node, &is_needed)| vec![is_needed; node.leaves().len()]);
+        let leaves = by_leaf.enumerate().filter_map(|(leaf, is_needed)| is_needed.then_some(leaf));
+        let projection = ProjectionMask::leaves(self.metadata.parquet_schema(), leaves);
+        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(Shared::open(part)?, self.metadata.clone());
+        let reader = guarded(part, UNREADABLE, || {
+            builder.with_row_groups(vec![group]).with_batch_size(rows).with_projection(projection).build()
+        })?;
+        Ok(Batches { part, reader, needed, rows_left: stated.num_rows() })
     }
 
     pub fn scan(
@@ -218,7 +198,7 @@ impl ParquetFile {
         shaper: &Shaper<'_>,
         first_block: u64,
         scan: &Scan<'_>,
-        blank_rows: &AtomicU64,
+        skipped: &Skipped,
     ) -> Result<()> {
         let groups = self.metadata.metadata().row_groups();
         let add = |rows: &mut u64, group: &parquet::file::metadata::RowGroupMetaData| {
@@ -233,18 +213,19 @@ impl ParquetFile {
                 let group = next.fetch_add(1, Ordering::Relaxed);
                 *current = first_rows
                     .get(group)
-                    .map(|&row| self.batches(part, group).map(|batches| (batches, row)))
+                    .map(|&row| self.batches(part, group, shaper).map(|batches| (batches, row)))
                     .transpose()?;
                 return Ok(current.is_some());
             };
-            let Some((batch, columns)) = batches.next()? else {
+            let Some(batch) = batches.next()? else {
                 *current = None;
                 return Ok(true);
             };
-            let first = std::mem::replace(row, row.wrapping_add(batch.num_rows() as u64));
-            let size = (batch.num_rows() as f64 * bytes_per_row) as u64;
-            if let Some(mut feed) = Feed::begin(sink, first_block.wrapping_add(first), size, blank_rows)? {
-                super::read_batch(&columns, shaper, scratch, &mut feed).map_err(|(index, problem)| {
+            let first = std::mem::replace(row, row.wrapping_add(batch.rows as u64));
+            let size = (batch.rows as f64 * bytes_per_row) as u64;
+            if let Some(mut feed) = Feed::begin(sink, first_block.wrapping_add(first), size, skipped)? {
+                let maker = RowMaker::new(&batch, &self.nodes, shaper).map_err(|problem| part.error(problem))?;
+                maker.read(scratch, &mut feed).map_err(|(index, problem)| {
                     part.error(format_args!("row {}: {problem}", first + index as u64 + 1))
                 })?;
             }

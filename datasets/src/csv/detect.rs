@@ -4,11 +4,10 @@ use std::io::Read;
 
 use ccf_engine::{Error, Result};
 
-use super::{Dialect, Fields};
+use super::doubt::{Swallowed, is_value, swallowed};
+use super::{Dialect, Fields, HeaderGuess};
 use crate::input::{CHUNK_BYTES, Part, Text};
 use crate::record::Spans;
-use crate::values::number::Number;
-use crate::values::{Habits, date};
 use crate::{Format, MAX_COLUMNS, MAX_RECORD_BYTES, ReadOptions};
 
 /// Rows that a guess looks at.
@@ -28,6 +27,10 @@ pub(crate) struct Header {
     pub quotes_all: bool,
     /// The lines of a title that was guessed.
     pub title: Vec<String>,
+    /// `None` if options say where the data starts.
+    pub guess: Option<HeaderGuess>,
+    /// A quoted row whose lines look more like rows than this is an error.
+    pub(super) tolerated: Swallowed,
     line: Option<u64>,
 }
 
@@ -37,17 +40,14 @@ struct Sampled {
     next: usize,
     fields: Vec<Vec<u8>>,
     after_blank: bool,
+    /// Whether it shows that the writer quotes what needs quotes.
+    proves_quoting: bool,
 }
 
 impl Sampled {
     fn filled(&self) -> impl Iterator<Item = &Vec<u8>> {
         self.fields.iter().filter(|field| !field.trim_ascii().is_empty())
     }
-}
-
-fn is_value(field: &[u8]) -> bool {
-    let text = String::from_utf8_lossy(field);
-    Number::parse_loosely(&text, Habits::default()) != Ok(None) || date::parse(&text, None) != Ok(None)
 }
 
 /// The start of a file's text.
@@ -108,9 +108,17 @@ impl<'a> Head<'a> {
                 continue;
             }
             let cells = splitter.split(body, row.quoted, &mut buffer, &mut spans);
-            let fields =
+            let fields: Vec<_> =
                 spans.0.iter().take(MAX_COLUMNS + 1).map(|span| cells[span.start..span.end].to_vec()).collect();
+            let needs_quotes = |field: &Vec<u8>| {
+                memchr::memchr3(dialect.delimiter, b'\n', b'\r', field).is_some() || field.starts_with(b"\"")
+            };
             rows.push(Sampled {
+                proves_quoting: row.quoted
+                    && (rows.is_empty()
+                        || fields.iter().any(needs_quotes)
+                        || memchr::memmem::find(body, b"\"\"").is_some())
+                    && swallowed(body, dialect, fields.len()) == Swallowed::Nothing,
                 start: start + row.start,
                 next: start + row.next,
                 fields,
@@ -152,8 +160,16 @@ impl Header {
         let guessing = options.skip_rows.is_none() && !options.no_header;
         let title_lines = if guessing { title_lines(&head, &rows, dialect.delimiter == usual)? } else { 0 };
         let decode = |field: &[u8]| String::from_utf8_lossy(&text.to_utf8(field, 1)).into_owned();
-        let title = rows[..title_lines].iter().map(|row| decode(head.text[row.start..row.next].trim_ascii())).collect();
-        let mut header = Self { dialect, names: Vec::new(), len: start, quotes_all: false, title, line: None };
+        let title: Vec<_> =
+            rows[..title_lines].iter().map(|row| decode(head.text[row.start..row.next].trim_ascii())).collect();
+        let tolerated = match rows.iter().any(|row| row.proves_quoting) {
+            _ if options.multiline => Swallowed::Likely,
+            true => Swallowed::Perhaps,
+            false => Swallowed::Nothing,
+        };
+        let guess = guessing.then(HeaderGuess::default);
+        let mut header =
+            Self { dialect, names: Vec::new(), len: start, quotes_all: false, title, guess, tolerated, line: None };
         let Some(first) = rows.get(title_lines) else {
             return match fault {
                 None if head.at_end => Ok(header),
@@ -178,6 +194,7 @@ impl Header {
         } else {
             (header.len, header.line) = (first.next, Some(head.line_at(first.start)));
             header.names = first.fields.iter().map(|name| decode(name)).collect();
+            header.guess = guessing.then(|| weigh(&header, &rows, title_lines));
         }
         let data = rows.get(title_lines + usize::from(!options.no_header)).unwrap_or(first);
         let in_quotes = data.fields.iter().flat_map(|field| {
@@ -204,6 +221,15 @@ impl Header {
             ),
         }
     }
+}
+
+/// The evidence for a title of `title_lines` rows, and the header under it.
+fn weigh(header: &Header, rows: &[Sampled], title_lines: usize) -> HeaderGuess {
+    let names = &rows[title_lines];
+    let data: Vec<_> = rows[title_lines + 1..].iter().map(|row| &row.fields[..]).collect();
+    let mut guess = HeaderGuess::new(&header.title, &header.names, &names.fields, &data);
+    guess.title_may_be_data = title_lines > 0 && !names.after_blank && rows[0].fields.len() == names.fields.len();
+    guess
 }
 
 /// The delimiter under which most rows are as wide as the first that has several fields.

@@ -1,15 +1,20 @@
 //! CSV and its relatives.
 
 mod detect;
+mod doubt;
 mod rows;
 
 pub(crate) use detect::Header;
+pub(crate) use doubt::HeaderGuess;
 pub(crate) use rows::{Dialect, Fields};
 
 use crate::record;
 use crate::records::{Problem, Visit};
 use crate::shaper::{Scratch, Shaper};
 use crate::{MAX_RECORD_BYTES, lines};
+
+const SWALLOWED: &str = "a quote opens here and closes on a later line, but each of these lines looks like a whole row; \
+    pass --no-quotes if quotes are ordinary text in this file, or --multiline if this is one value";
 
 /// Reads the rows of a chunk that `visitor` wants.
 #[inline]
@@ -25,14 +30,34 @@ pub(crate) fn read_chunk(
     for row in dialect.rows(text, true) {
         let row = row?;
         let (body, whole) = (&text[row.start..row.end], &text[row.start..row.next]);
+        let at_row = |problem: String| (row.start, problem);
         if dialect.is_blank(body) {
-            visitor.blank(whole);
+            // Only a value is put in quotes, so `""` is a row of nulls.
+            if !row.quoted {
+                let is_only_delimiters = body.iter().all(|&byte| byte == dialect.delimiter);
+                if is_only_delimiters {
+                    visitor.padding(whole)
+                } else {
+                    visitor.blank(whole)
+                }
+                continue;
+            }
+            if shaper.layout.drops_null_rows() {
+                shaper.check_null_row().map_err(at_row)?;
+                visitor.blank(whole);
+                continue;
+            }
+            if visitor.wants_next() {
+                visitor.record(&shaper.null_record().map_err(at_row)?, whole);
+            }
             continue;
         }
         if !visitor.wants_next() {
             continue;
         }
-        let at_row = |problem: String| (row.start, problem);
+        if row.quoted && shaper.layout.doubts_guesses() && doubt::swallowed(body, dialect, width) > header.tolerated {
+            return Err(at_row(SWALLOWED.into()));
+        }
         if body.len() > MAX_RECORD_BYTES {
             return Err(at_row(lines::TOO_LONG.into()));
         }
@@ -55,6 +80,15 @@ pub(crate) fn read_chunk(
         visitor.record(&scratch.record, whole);
     }
     Ok(())
+}
+
+/// Calls `visit` with the position and the text of each field, up to the first malformed row.
+pub(crate) fn each_field(header: &Header, text: &[u8], mut visit: impl FnMut(usize, &[u8])) {
+    let (mut fields, mut scratch) = (Fields::new(header.dialect), Scratch::default());
+    for row in header.dialect.rows(text, true).flatten() {
+        let cells = fields.split(&text[row.start..row.end], row.quoted, &mut scratch.text, &mut scratch.spans);
+        scratch.spans.0.iter().enumerate().for_each(|(position, span)| visit(position, &cells[span.start..span.end]));
+    }
 }
 
 /// Appends a field, in quotes if `quoted` or if it needs them.

@@ -1,11 +1,17 @@
 //! From a path to the files behind it, and from a file to chunks of text.
 
+mod binary;
 mod chunks;
+mod directory;
+mod pair;
 mod part;
+mod partition;
+pub(crate) mod table_logs;
 mod text;
 
 pub(crate) use chunks::{CHUNK_BYTES, Chunk, Chunker, Cut};
 pub(crate) use part::{Compression, Part, Reader};
+pub(crate) use partition::{Folder, SPELLED_NULL, type_of_all as partition_type};
 pub(crate) use text::Text;
 
 use std::fs::File;
@@ -17,9 +23,6 @@ use ccf_engine::{Error, Result};
 
 use crate::{Format, ReadOptions};
 
-/// Deeper directories are most likely a loop of symbolic links.
-const MAX_DIRECTORY_DEPTH: usize = 32;
-
 /// A file, a directory of part files, a pipe, or `-` for standard input, before its rows are looked at.
 ///
 /// A pipe is copied to a temporary file here, because records are read twice.
@@ -28,6 +31,8 @@ pub struct Input {
     pub(crate) path: PathBuf,
     pub(crate) parts: Vec<Part>,
     pub(crate) is_directory: bool,
+    /// What is hidden under the directory, and may hold rows.
+    pub(crate) skipped: Vec<PathBuf>,
     pub(crate) options: ReadOptions,
     pub(crate) format: Option<Format>,
 }
@@ -37,8 +42,13 @@ impl Input {
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
         let is_directory = path != Path::new("-") && path.is_dir();
-        let parts = if is_directory {
-            list(path)?.iter().map(|file| Part::open(file, partition_of(file, path))).collect::<Result<_>>()?
+        let listing = if is_directory { directory::list(path)? } else { directory::Listing::default() };
+        let parts: Vec<Part> = if is_directory {
+            listing
+                .files
+                .iter()
+                .map(|file| Part::open(file, partition::folders_of(file, path)))
+                .collect::<Result<_>>()?
         } else if path == Path::new("-") {
             let stdin = io::stdin()
                 .as_fd()
@@ -52,10 +62,13 @@ impl Input {
         if parts.is_empty() {
             return Err(Error::Data(format!("{} is a directory with no data files in it", path.display())));
         }
+        if is_directory {
+            table_logs::check_above(path, format == Some(Format::Parquet))?;
+        }
         let csv_options =
             options.delimiter.is_some() || options.skip_rows.is_some() || options.no_header || options.no_quotes;
         let format = format.or(csv_options.then_some(Format::Csv));
-        Ok(Self { path: path.into(), parts, is_directory, options: options.clone(), format })
+        Ok(Self { path: path.into(), parts, is_directory, skipped: listing.skipped, options: options.clone(), format })
     }
 
     /// The format, if the options, the name or the first bytes tell it.
@@ -75,7 +88,7 @@ impl Input {
 
     pub(crate) fn check_unchanged(&self) -> Result<()> {
         self.parts.iter().try_for_each(Part::check_unchanged)?;
-        if self.is_directory && !list(&self.path)?.iter().eq(self.files()) {
+        if self.is_directory && !directory::list(&self.path)?.files.iter().eq(self.files()) {
             return Err(Error::Data(format!(
                 "{} changed while it was being read: it has other files now",
                 self.path.display()
@@ -98,45 +111,4 @@ fn detect(path: &Path, parts: &[Part], is_directory: bool) -> Result<Option<Form
         )));
     }
     Ok(format_of(first).or_else(|| Format::of_name(path).filter(|_| is_directory)))
-}
-
-/// The data files under a directory, in order. Markers, checksums and hidden files are not data.
-fn list(directory: &Path) -> Result<Vec<PathBuf>> {
-    let (mut files, mut pending) = (Vec::new(), vec![(directory.to_owned(), 0)]);
-    while let Some((directory, depth)) = pending.pop() {
-        let failed = |cause| Error::io(format!("cannot read the directory {}", directory.display()), cause);
-        if depth > MAX_DIRECTORY_DEPTH {
-            return Err(failed(io::Error::other("it is nested too deep")));
-        }
-        for entry in std::fs::read_dir(&directory).map_err(failed)? {
-            let path = entry.map_err(failed)?.path();
-            let name = path.file_name().unwrap_or_default().to_string_lossy();
-            match &*name {
-                "_delta_log" | ".hoodie" => {
-                    return Err(failed(io::Error::other(
-                        "its log decides which files count, so export the table first",
-                    )));
-                }
-                _ if name.starts_with('.')
-                    || name.ends_with(".crc")
-                    || (name.starts_with('_') && !name.contains('=')) => {}
-                _ if path.is_dir() => pending.push((path, depth + 1)),
-                _ if path.is_file() => files.push(path),
-                _ => return Err(failed(io::Error::other(format!("{name} is not a regular file")))),
-            }
-        }
-    }
-    files.sort();
-    Ok(files)
-}
-
-/// The columns that Hive-style directories such as `day=2026-01-31` stand for.
-fn partition_of(file: &Path, root: &Path) -> Vec<(String, Option<String>)> {
-    let directories = file.parent().and_then(|parent| parent.strip_prefix(root).ok()).into_iter().flatten();
-    let decode = |text: &str| percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned();
-    let column = |name: &str| {
-        let (column, value) = name.split_once('=')?;
-        Some((decode(column), (value != "__HIVE_DEFAULT_PARTITION__").then(|| decode(value))))
-    };
-    directories.filter_map(|name| column(&name.to_string_lossy())).collect()
 }

@@ -9,6 +9,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use ccf_engine::{Error, Result};
 
+use super::Folder;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Compression {
     None,
@@ -16,25 +18,31 @@ pub(crate) enum Compression {
     Zstd,
 }
 
-/// Any write, truncation or replacement of a file changes one of these.
-type Stamp = [i64; 7];
+/// Any write, truncation or replacement of a file changes this.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Stamp {
+    device: u64,
+    inode: u64,
+    len: u64,
+    modified: (i64, i64),
+    /// A rename or a new link changes this too.
+    changed: (i64, i64),
+}
 
 fn stamp(file: &Metadata) -> Stamp {
-    [
-        file.dev() as i64,
-        file.ino() as i64,
-        file.len() as i64,
-        file.mtime(),
-        file.mtime_nsec(),
-        file.ctime(),
-        file.ctime_nsec(),
-    ]
+    Stamp {
+        device: file.dev(),
+        inode: file.ino(),
+        len: file.len(),
+        modified: (file.mtime(), file.mtime_nsec()),
+        changed: (file.ctime(), file.ctime_nsec()),
+    }
 }
 
 #[derive(Clone, Debug)]
 enum Origin {
     /// Opened anew for each pass: a directory may have more parts than a process has descriptors.
-    Named(Stamp),
+    Named(PathBuf, Stamp),
     /// A file of this process alone.
     Private(Arc<File>),
 }
@@ -45,12 +53,12 @@ pub(crate) struct Part {
     pub len: u64,
     pub compression: Compression,
     pub is_parquet: bool,
-    pub partition: Vec<(String, Option<String>)>,
+    pub partition: Vec<Folder>,
     origin: Origin,
 }
 
 impl Part {
-    pub fn open(path: &Path, partition: Vec<(String, Option<String>)>) -> Result<Self> {
+    pub fn open(path: &Path, partition: Vec<Folder>) -> Result<Self> {
         let failed = |cause| Error::io(format!("cannot open {}", path.display()), cause);
         let file = File::open(path).map_err(failed)?;
         let metadata = file.metadata().map_err(failed)?;
@@ -62,7 +70,7 @@ impl Part {
         if !metadata.is_file() || !honest() {
             return Ok(Self { partition, ..Self::copy_of(file, path)? });
         }
-        Self::new(path, &file, partition, Origin::Named(stamp(&metadata)), metadata.len())
+        Self::new(path, &file, partition, Origin::Named(path.into(), stamp(&metadata)), metadata.len())
     }
 
     pub fn copy_of(mut stream: File, name: &Path) -> Result<Self> {
@@ -72,26 +80,26 @@ impl Part {
         };
         let mut copy = tempfile::tempfile().map_err(failed)?;
         io::copy(&mut stream, &mut copy).map_err(failed)?;
-        Self::private(name, copy, Vec::new())
+        let len = copy.metadata().map_err(failed)?.len();
+        let copy = Arc::new(copy);
+        Self::new(name, &copy, Vec::new(), Origin::Private(Arc::clone(&copy)), len)
     }
 
-    /// A file that nothing else writes to.
-    pub fn private(name: &Path, file: File, partition: Vec<(String, Option<String>)>) -> Result<Self> {
-        let len = file.metadata().map_err(|cause| Error::io(format!("cannot read {}", name.display()), cause))?.len();
-        let file = Arc::new(file);
-        Self::new(name, &file, partition, Origin::Private(Arc::clone(&file)), len)
+    /// The same part with the contents of the file at `location`.
+    pub fn with_contents_at(&self, location: &Path) -> Result<Self> {
+        let failed = |cause| Error::io(format!("cannot read {}", location.display()), cause);
+        let file = File::open(location).map_err(failed)?;
+        let metadata = file.metadata().map_err(failed)?;
+        let origin = Origin::Named(location.into(), stamp(&metadata));
+        Self::new(&self.path, &file, self.partition.clone(), origin, metadata.len())
     }
 
-    fn new(
-        path: &Path,
-        file: &File,
-        partition: Vec<(String, Option<String>)>,
-        origin: Origin,
-        len: u64,
-    ) -> Result<Self> {
+    fn new(path: &Path, file: &File, partition: Vec<Folder>, origin: Origin, len: u64) -> Result<Self> {
         let mut part =
             Self { path: path.into(), len, compression: Compression::None, is_parquet: false, partition, origin };
         let (mut first, mut last) = ([0; 4], [0; 4]);
+        let mut bzip2_block = [0; 6];
+        let is_bzip2 = file.read_exact_at(&mut bzip2_block, 4).is_ok() && &bzip2_block == b"1AY&SY";
         if len >= 4 {
             file.read_exact_at(&mut first, 0)
                 .and(file.read_exact_at(&mut last, len - 4))
@@ -105,7 +113,7 @@ impl Part {
             [0x1F, 0x8B, 8, _] => Compression::Gzip,
             [0x28, 0xB5, 0x2F, 0xFD] | [0x50..=0x5F, 0x2A, 0x4D, 0x18] => Compression::Zstd,
             [0xFD, b'7', b'z', b'X'] | [b'P', b'K', 3, 4] | [4, 0x22, 0x4D, 0x18] => return Err(part.unsupported()),
-            [b'B', b'Z', b'h', _] if extension == "bz2" => return Err(part.unsupported()),
+            [b'B', b'Z', b'h', _] if is_bzip2 || extension == "bz2" => return Err(part.unsupported()),
             // Cut off inside its magic number.
             _ if len < 4 && extension == "gz" && len > 0 => Compression::Gzip,
             _ if len < 4 && extension == "zst" && len > 0 => Compression::Zstd,
@@ -120,15 +128,28 @@ impl Part {
 
     /// Whether it is a file that a sync could replace.
     pub fn is_named(&self) -> bool {
-        matches!(self.origin, Origin::Named(_))
+        matches!(self.origin, Origin::Named(..))
+    }
+
+    /// The device and the inode of such a file.
+    pub fn inode(&self) -> Option<(u64, u64)> {
+        match &self.origin {
+            Origin::Named(_, stamp) => Some((stamp.device, stamp.inode)),
+            Origin::Private(_) => None,
+        }
+    }
+
+    /// Whether `file` is this part as it was read, though perhaps under another name.
+    pub fn is_same_as(&self, file: &Metadata) -> bool {
+        matches!(&self.origin, Origin::Named(_, before) if *before == Stamp { changed: before.changed, ..stamp(file) })
     }
 
     pub fn file(&self) -> Result<Arc<File>> {
         match &self.origin {
             Origin::Private(file) => Ok(Arc::clone(file)),
-            Origin::Named(_) => {
+            Origin::Named(location, _) => {
                 self.check_unchanged()?;
-                File::open(&self.path).map(Arc::new).map_err(|cause| self.read_error(cause))
+                File::open(location).map(Arc::new).map_err(|cause| self.read_error(cause))
             }
         }
     }
@@ -149,10 +170,10 @@ impl Part {
     }
 
     pub fn check_unchanged(&self) -> Result<()> {
-        let Origin::Named(before) = &self.origin else {
+        let Origin::Named(location, before) = &self.origin else {
             return Ok(());
         };
-        let how = match fs::metadata(&self.path) {
+        let how = match fs::metadata(location) {
             Ok(now) if stamp(&now) == *before => return Ok(()),
             Ok(now) if now.len() < self.len => "it shrank",
             Ok(now) if now.len() > self.len => "it grew",

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use ccf_engine::{Error, Result};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::Part;
+use super::{Part, binary};
 
 /// How the bytes of one file are text.
 #[derive(Clone, Debug)]
@@ -17,18 +17,21 @@ pub(crate) struct Text {
     pub encoding: Option<&'static Encoding>,
     pub mark: &'static [u8],
     pub guess: Arc<Guess>,
+    /// What the file seems to be, if not text.
+    pub binary_kind: Option<&'static str>,
 }
 
 impl Text {
     /// Bytes that are not text, and so have no mark.
     pub fn binary() -> Self {
-        Self { encoding: None, mark: b"", guess: Arc::default() }
+        Self { encoding: None, mark: b"", guess: Arc::default(), binary_kind: None }
     }
 
     /// With `is_table`, UTF-16 is also recognised without a mark; a line may hold any bytes.
     pub fn detect(part: &Part, label: Option<&str>, is_table: bool) -> Result<Self> {
-        let mut start = Vec::new();
-        part.bytes()?.0.take(256).read_to_end(&mut start).map_err(|cause| part.read_error(cause))?;
+        let mut sample = Vec::new();
+        part.bytes()?.0.take(binary::SAMPLE_BYTES).read_to_end(&mut sample).map_err(|cause| part.read_error(cause))?;
+        let start = &sample[..sample.len().min(256)];
         if start.starts_with(b"\xFF\xFE\0\0") || start.starts_with(b"\0\0\xFE\xFF") {
             return Err(part.error("this is UTF-32 text; save it as UTF-8"));
         }
@@ -40,7 +43,9 @@ impl Text {
             Some((encoding, mark)) => (Some(encoding), mark),
             None => (asked.or(looks_utf16(1).then_some(UTF_16LE)).or(looks_utf16(0).then_some(UTF_16BE)), &b""[..]),
         };
-        Ok(Self { encoding, mark, guess: Arc::default() })
+        let is_utf16 = encoding == Some(UTF_16LE) || encoding == Some(UTF_16BE);
+        let binary_kind = if is_utf16 { None } else { binary::kind_of(&sample) };
+        Ok(Self { encoding, mark, guess: Arc::default(), binary_kind })
     }
 
     /// Whether the stream is not the file's own bytes after the mark.
@@ -96,6 +101,11 @@ impl Text {
             (None, [Some(_), Some(line)]) => Err(part.error_at(line, "this line is not UTF-8 but other text in the file is; name the encoding with --encoding (utf-8 compares the bytes as they are)")),
             _ => Ok(()),
         }
+    }
+
+    /// Whether it is read as Windows-1252 only because it is not UTF-8.
+    pub fn is_guessed(&self) -> bool {
+        self.encoding.is_none() && self.resolved() != UTF_8
     }
 
     /// The encoding, as far as the file has been read.

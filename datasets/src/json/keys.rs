@@ -7,10 +7,10 @@ use parking_lot::Mutex;
 
 use super::{Keys, LINES, lines, members, value};
 use crate::MAX_COLUMNS;
-use crate::dataset::Column;
+use crate::description::Column;
 use crate::input::{Chunk, Chunker, Part, Text};
 use crate::records::locate;
-use crate::values::Kind;
+use crate::values::{Kind, Type};
 
 /// What one worker has met.
 #[derive(Default)]
@@ -68,9 +68,10 @@ impl Keys {
         let mut results = results.into_inner();
         results.sort_by_key(|result| result.as_ref().err().map(|failure| failure.0));
         let workers = results.into_iter().collect::<Result<Vec<_>, _>>().map_err(|failure| failure.1)?;
-        if workers.iter().map(|found| found.rows).sum::<u64>() == 1
-            && workers.iter().any(|found| found.arrays_of_objects == 1)
-        {
+        let rows = workers.iter().map(|found| found.rows).sum();
+        self.rows_by_part.push(rows);
+        self.most_rows = self.most_rows.max(rows);
+        if rows == 1 && workers.iter().any(|found| found.arrays_of_objects == 1) {
             return Err(part.error(
                 "this is one JSON array, and JSON Lines has one object on each line; `jq -c '.[]'` converts it",
             ));
@@ -95,12 +96,13 @@ impl Keys {
         }
         if column == self.columns.len() {
             self.positions.insert(key.into(), column);
-            self.columns.push(Column { name: key.into(), kind: Kind::Untyped });
+            self.columns.push(Column::untyped(key));
             self.tags.push([false; 4]);
         }
         self.tags[column] = std::array::from_fn(|tag| self.tags[column][tag] | tags[tag]);
         if is_nested {
             self.columns[column].kind = Kind::Json;
+            self.columns[column].holds = Type::UntypedJson;
         }
         Ok(())
     }

@@ -3,12 +3,12 @@
 mod keys;
 mod value;
 
-pub(crate) use value::{canonical, is_literal, write_string};
+pub(crate) use value::{View, canonical, is_literal, trimmed, write_string};
 
 use ahash::AHashMap;
 
 use crate::MAX_RECORD_BYTES;
-use crate::dataset::Column;
+use crate::description::Column;
 use crate::lines::{TOO_LONG, Terminator};
 use crate::record::{Span, Tag};
 use crate::records::{Problem, Visit};
@@ -24,6 +24,8 @@ pub(crate) struct Keys {
     pub columns: Vec<Column>,
     /// For each column: whether it has values of each tag.
     pub tags: Vec<[bool; 4]>,
+    pub rows_by_part: Vec<u64>,
+    pub most_rows: u64,
     positions: AHashMap<String, usize>,
 }
 
@@ -78,46 +80,84 @@ impl Keys {
         scratch: &mut Scratch,
         visitor: &mut impl Visit,
     ) -> Result<(), Problem> {
-        let empty_rows_are_blank = shaper.layout.nulls_are_empty();
+        let layout = shaper.layout;
+        let drops_null_rows = layout.drops_null_rows();
         for (offset, line) in lines(text) {
             let at_line = |problem| (offset, problem);
             if line.trim_ascii().is_empty() {
                 visitor.blank(line);
                 continue;
             }
-            if empty_rows_are_blank {
+            if drops_null_rows {
                 self.parse(line, scratch).map_err(at_line)?;
-                if scratch.spans.all_empty() {
+                if scratch.text.is_empty() {
+                    shaper.check_null_row().map_err(at_line)?;
                     visitor.blank(line);
                     continue;
                 }
             }
             if visitor.wants_next() {
-                if !empty_rows_are_blank {
+                if !drops_null_rows {
                     self.parse(line, scratch).map_err(at_line)?;
                 }
-                shaper
-                    .shape(&scratch.text, &scratch.spans, &mut scratch.record, &mut scratch.respelled)
-                    .map_err(at_line)?;
+                self.shape(shaper, line, scratch).map_err(at_line)?;
                 visitor.record(&scratch.record, line);
             }
         }
         Ok(())
     }
 
-    fn parse(&self, line: &[u8], Scratch { text, spans, .. }: &mut Scratch) -> Result<(), String> {
+    fn shape(&self, shaper: &Shaper<'_>, line: &[u8], scratch: &mut Scratch) -> Result<(), String> {
+        let layout = shaper.layout;
+        // An object with only that key would pass for the bare value, so it becomes the column's value itself.
+        if let [only] = scratch.present[..]
+            && self.columns[only].name == WHOLE_LINE
+            && layout.keeps_json_types()
+            && line.trim_ascii_start().starts_with(b"{")
+        {
+            if layout.older_side.is_some() {
+                return Err(layout.upgrade_advice("takes this object for its value"));
+            }
+            if layout.is_sparse() {
+                scratch.text.clear();
+                canonical(&String::from_utf8_lossy(line), None, &mut scratch.text)?;
+                scratch.spans.0[only] = Span { start: 0, end: scratch.text.len(), tag: Tag::Literal };
+            }
+        }
+        if layout.is_sparse() {
+            shaper.shape_sparse(scratch)
+        } else {
+            shaper.shape(&scratch.text, &scratch.spans, &mut scratch.record, &mut scratch.respelled)
+        }
+    }
+
+    /// Calls `visit` with the position and the text of each value, in the lines that are valid.
+    pub fn each_value(&self, text: &[u8], mut visit: impl FnMut(usize, &[u8])) {
+        let mut scratch = Scratch::default();
+        for (_, line) in lines(text) {
+            if self.parse(line, &mut scratch).is_ok() {
+                for &cell in &scratch.present {
+                    visit(cell, &scratch.text[scratch.spans.0[cell].start..scratch.spans.0[cell].end]);
+                }
+            }
+        }
+    }
+
+    fn parse(&self, line: &[u8], Scratch { text, spans, present, .. }: &mut Scratch) -> Result<(), String> {
+        const MISSING: Span = Span { start: 0, end: 0, tag: Tag::Missing };
         text.clear();
-        spans.0.clear();
-        spans.0.resize(self.columns.len(), Span { start: 0, end: 0, tag: Tag::Missing });
+        spans.0.resize(self.columns.len(), MISSING);
+        present.drain(..).for_each(|cell| spans.0[cell] = MISSING);
         let mut next = 0;
         members(line, |key, value| {
-            let span = &mut spans.0[self.position(key, &mut next).ok_or_else(|| format!("the key {key:?} is new"))?];
-            if span.tag != Tag::Missing {
+            let cell = self.position(key, &mut next).ok_or_else(|| format!("the key {key:?} is new"))?;
+            if spans.0[cell].tag != Tag::Missing {
                 return Err(format!("the key {key:?} appears twice in one object"));
             }
             let start = text.len();
             value::write_cell(value, text)?;
-            *span = Span { start, end: text.len(), tag: value::tag(value) };
+            spans.0[cell] = Span { start, end: text.len(), tag: value::tag(value) };
+            present.push(cell);
             Ok(())
         })
     }

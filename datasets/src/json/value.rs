@@ -46,6 +46,34 @@ pub(super) fn raw(text: &str) -> serde_json::Result<&str> {
     serde_json::from_str(text).map(RawValue::get)
 }
 
+/// The same, for those that need no reason.
+pub(crate) fn trimmed(text: &str) -> Option<&str> {
+    raw(text).ok()
+}
+
+/// The top level of a valid value. What lies below it is still text.
+pub(crate) enum View<'a> {
+    Null,
+    /// A number or a boolean.
+    Literal(Cow<'a, str>),
+    String(Cow<'a, str>),
+    Array(Vec<&'a str>),
+    Object(Vec<(Cow<'a, str>, &'a str)>),
+}
+
+impl<'a> View<'a> {
+    /// `value` is from [`trimmed`], or from another view.
+    pub fn of(value: &'a str) -> Option<Self> {
+        Some(match value.as_bytes().first()? {
+            b'n' => Self::Null,
+            b'"' => Self::String(string(value).ok()?),
+            b'[' => Self::Array(serde_json::from_str::<Vec<_>>(value).ok()?.into_iter().map(RawValue::get).collect()),
+            b'{' => Self::Object(members(value).ok()?.into_iter().map(|(key, value)| (key, value.get())).collect()),
+            _ => Self::Literal(value.into()),
+        })
+    }
+}
+
 /// Whether `text` is a value other than a string or null.
 pub(crate) fn is_literal(text: &[u8]) -> bool {
     std::str::from_utf8(text).is_ok_and(|text| raw(text).is_ok_and(|value| value == text && tag(value) == Tag::Literal))

@@ -1,15 +1,22 @@
-//! What both sides agree on before they read a row: the columns, their order and how nulls compare.
+//! What both sides agree on before they read a row: the form, the columns, their order and their types.
+
+mod columns;
+mod older;
 
 use ahash::AHashMap;
-use ccf_engine::{Error, Result, Side};
+use ccf_engine::{Error, Key, Result, Side};
+use serde::Serialize;
 
-use crate::dataset::Column;
-use crate::values::{Kind, name_key};
+use crate::csv::HeaderGuess;
+use crate::description::Column;
+use crate::form::Form;
+use crate::values::{Kind, Type, name_key};
 use crate::{Description, Format, Rules};
 
 /// How the records of a pair are made, and so how they are shown. Both hosts compute the same one.
 #[derive(Clone, Debug)]
 pub struct Layout {
+    pub(crate) form: Form,
     pub(crate) formats: [Format; 2],
     pub(crate) columns: Vec<Shared>,
     pub(crate) rules: Rules,
@@ -17,22 +24,33 @@ pub struct Layout {
     pub(crate) keys: [Vec<ColumnKey>; 2],
     /// Whether rules leave out a column of either side.
     pub(crate) drops_columns: bool,
+    /// For records without columns: the partitions that both sides have, whose values start each record.
+    pub(crate) folders: Vec<String>,
+    /// The side whose host knows only form 1. What that form gets wrong is then an error.
+    pub(crate) older_side: Option<Side>,
+    notes: Vec<String>,
 }
 
-/// A name without case or padding, and which of the columns of that name is meant.
+/// A name without case or padding, and which of the columns of that name is meant. Between two JSON
+/// files, the name is exact.
 pub(crate) type ColumnKey = (String, usize);
 
 /// A column that is compared.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
 pub(crate) struct Shared {
     pub name: String,
     pub key: ColumnKey,
     pub kinds: [Kind; 2],
+    pub types: [Type; 2],
+    /// The type by which both sides spell their values. In form 1 it is `Mixed`.
+    pub agreed: Type,
+    /// Whether `1` is not `"1"`, and a missing key not null.
+    pub keeps_json_types: bool,
 }
 
 /// Columns whose names differ only in case are told apart by their exact names, and those of one
 /// name by their order.
-pub(crate) fn keys_of(columns: &[Column]) -> Vec<ColumnKey> {
+pub(crate) fn loose_keys_of(columns: &[Column]) -> Vec<ColumnKey> {
     let mut order: Vec<usize> = (0..columns.len()).collect();
     order.sort_by_key(|&index| columns[index].name.trim());
     let (mut keys, mut seen) = (vec![ColumnKey::default(); columns.len()], AHashMap::<String, usize>::new());
@@ -49,100 +67,104 @@ fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
 }
 
 impl Layout {
-    /// The layout for comparing A with B. It fails if they cannot be compared, and says what to pass.
+    /// The layout for comparing A with B, in the newest form that both know. It fails if they cannot be
+    /// compared, and says what to pass.
     pub fn agree(descriptions: [&Description; 2], rules: &Rules) -> Result<Self> {
         let formats = descriptions.map(|side| side.format);
-        let mut layout =
-            Self { formats, columns: Vec::new(), rules: rules.clone(), keys: Default::default(), drops_columns: false };
         if formats[0] != formats[1] && !formats.iter().all(|format| format.is_table()) {
             return Err(Error::Setting(format!(
                 "A is read as {} and B as {}, which cannot be compared; pass --format",
                 formats[0], formats[1]
             )));
         }
+        let mut layout = Self {
+            form: descriptions[0].form.min(descriptions[1].form).min(Form::NEWEST),
+            formats,
+            columns: Vec::new(),
+            rules: rules.clone(),
+            keys: Default::default(),
+            drops_columns: false,
+            folders: Vec::new(),
+            older_side: None,
+            notes: Vec::new(),
+        };
         if formats[0].is_table() {
             layout.match_columns(descriptions)?;
+            if let [Some(a), Some(b)] = descriptions.map(|side| side.header.as_ref()) {
+                layout.notes.extend(HeaderGuess::compare([a, b], layout.keys[0] != layout.keys[1])?);
+            }
         } else if !rules.columns.is_empty() || !rules.ignore_columns.is_empty() {
-            return Err(Error::Setting(format!(
-                "records read as {} have no columns; pass --format if these are tables",
-                formats[0]
-            )));
+            return Err(layout.no_columns());
         } else if formats[0] == Format::U32 && rules.change_values() {
             return Err(Error::Setting("32-bit integers can only be compared exactly".into()));
+        } else {
+            layout.match_folders(descriptions)?;
         }
         Ok(layout)
     }
 
-    fn match_columns(&mut self, descriptions: [&Description; 2]) -> Result<()> {
-        let mut columns = descriptions.map(|side| side.columns.clone());
-        for side in [0, 1].into_iter().filter(|&side| descriptions[side].headerless) {
-            let names = descriptions[1 - side].columns.iter().map(|column| column.name.clone());
-            columns[side].iter_mut().zip(names).for_each(|(column, name)| column.name = name);
+    /// The layout for data, as B, whose records must be those that a saved filter holds of other data.
+    pub fn of_saved(saved: &Description, data: &Description, rules: &Rules) -> Result<Self> {
+        if saved.form > Form::NEWEST {
+            return Err(Error::Setting("the filter is from a newer ccf; upgrade this one".into()));
         }
-        self.keys = columns.each_ref().map(|columns| keys_of(columns));
-
-        let mut all = Vec::<(Shared, [bool; 2])>::new();
-        let mut positions = AHashMap::new();
-        for (side, columns) in columns.iter().enumerate() {
-            for (column, key) in columns.iter().zip(&self.keys[side]) {
-                let position = *positions.entry(key).or_insert(all.len());
-                if position == all.len() {
-                    all.push((
-                        Shared { name: column.name.clone(), key: key.clone(), kinds: [Kind::Untyped; 2] },
-                        [false; 2],
-                    ));
-                }
-                (all[position].0.kinds[side], all[position].1[side]) = (column.kind, true);
+        let mut layout = Self::agree([saved, data], rules)?;
+        if layout.form == Form::FIRST {
+            return Ok(layout);
+        }
+        // The filter's records are made, so the data's types can have no say in their spelling.
+        let is_json = layout.keeps_json_types();
+        for column in &mut layout.columns {
+            let own = &column.types[0];
+            if !column.agreed.spells_floats_as(own) {
+                return Err(Error::Setting(format!(
+                    "the column {:?} has other floats or integers than the filter was built from",
+                    column.name
+                )));
             }
+            column.keeps_json_types = is_json && !matches!(own, Type::Folder(_));
+            column.agreed = own.clone();
         }
+        Ok(layout)
+    }
 
-        let [wanted, ignored] = [&self.rules.columns, &self.rules.ignore_columns]
-            .map(|names| names.iter().map(|name| name_key(name)).collect::<Vec<_>>());
-        let mut named = self.rules.columns.iter().chain(&self.rules.ignore_columns);
-        if let Some(unknown) = named.find(|name| !all.is_empty() && !positions.contains_key(&(name_key(name), 0))) {
-            let known = listed(all.iter().map(|column| column.0.name.as_str()));
-            return Err(Error::Setting(format!("there is no column {unknown:?}; the columns are {known}")));
+    /// A line has no columns, but the folders of its partition are still a part of what it is.
+    fn match_folders(&mut self, [a, b]: [&Description; 2]) -> Result<()> {
+        if self.form > Form::FIRST {
+            self.folders = a.folders.iter().filter(|name| b.folders.contains(name)).cloned().collect();
         }
-        let before = all.len();
-        all.retain(|(column, _)| {
-            (wanted.is_empty() || wanted.contains(&column.key.0)) && !ignored.contains(&column.key.0)
-        });
-        self.drops_columns = all.len() < before;
-        if all.is_empty() && before > 0 {
-            return Err(Error::Setting("no column is left to compare".into()));
+        if self.formats[0] == Format::U32 && !self.folders.is_empty() {
+            return Err(Error::Setting("32-bit integers cannot tell their partition; compare each by itself".into()));
         }
-
-        // A delimiter at the end of each row makes a last column without a name. If the other side
-        // lacks it, its reader requires it to be empty.
-        for side in [0, 1].into_iter().filter(|&side| self.formats[side].is_csv()) {
-            let trailing: Vec<_> = self.keys[side].iter().rev().take_while(|key| key.0.is_empty()).collect();
-            all.retain(|(column, present)| present[1 - side] || !trailing.contains(&&column.key));
+        for (side, description) in Side::BOTH.into_iter().zip([a, b]) {
+            let lone = description.folders.iter().filter(|name| !self.folders.contains(name));
+            self.notes
+                .extend(lone.map(|name| format!("only {side} is partitioned by {name:?}, so that is not compared")));
         }
-
-        // JSON has no header: a key that one file never uses is missing from each of its rows.
-        let lone = |side: usize| {
-            let lacks = !columns[1 - side].is_empty() && !self.keeps_json_types();
-            all.iter()
-                .filter(|(_, present)| lacks && !present[1 - side])
-                .map(|(column, _)| column.name.trim())
-                .collect::<Vec<_>>()
-        };
-        if let lone @ ([[_, ..], _] | [_, [_, ..]]) = [&lone(0)[..], &lone(1)[..]] {
-            let sides = Side::BOTH.iter().zip(lone).filter(|side| !side.1.is_empty());
-            let sides: Vec<_> =
-                sides.map(|(side, names)| format!("only {side} has {}", listed(names.iter().copied()))).collect();
-            let advice = if lone.concat().len() == all.len() {
-                "no column is shared, so check --delimiter, --skip-rows and --no-header".into()
-            } else {
-                format!(
-                    "to compare the others, pass --ignore-columns {}",
-                    crate::hints::shell_word(&lone.concat().join(","))
-                )
-            };
-            return Err(Error::Setting(format!("the columns differ: {}; {advice}", sides.join(", and "))));
-        }
-        self.columns = all.into_iter().map(|column| column.0).collect();
         Ok(())
+    }
+
+    fn no_columns(&self) -> Error {
+        Error::Setting(format!(
+            "records read as {} have no columns; pass --format if these are tables",
+            self.formats[0]
+        ))
+    }
+
+    /// The version of the form of its records.
+    pub fn form(&self) -> u32 {
+        self.form.0
+    }
+
+    /// Two hosts make the same records if their layouts have the same hash.
+    pub fn hash(&self) -> u64 {
+        let deciding = (self.form, self.formats, &self.columns, &self.rules, &self.keys, &self.folders);
+        Key::new(&serde_json::to_vec(&deciding).unwrap_or_default(), 0).to_bits()
+    }
+
+    /// Where the sides differ in something that is skipped or matched loosely, in words.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
     }
 
     /// Whether records have columns.
@@ -171,18 +193,46 @@ impl Layout {
         crate::record::cells(record).take(self.columns.len())
     }
 
-    /// The index of the column that a user named.
-    pub(crate) fn position(&self, name: &str) -> Result<usize> {
-        let key = (name_key(name), 0);
-        self.columns.iter().position(|column| column.key == key).ok_or_else(|| match self.is_table() {
-            true => Error::Setting(format!(
-                "there is no compared column {name:?}; the columns are {}",
-                listed(self.columns())
-            )),
-            false => Error::Setting(format!(
-                "records read as {} have no columns; pass --format if these are tables",
-                self.formats[0]
-            )),
+    /// The cells that are not missing, each with its column.
+    pub(crate) fn present_cells<'a>(
+        &self,
+        record: &'a [u8],
+    ) -> impl Iterator<Item = (usize, crate::record::Cell<'a>)> + use<'a> {
+        let width = self.columns.len();
+        crate::record::present_cells(record).take_while(move |cell| cell.0 < width)
+    }
+
+    pub(crate) fn keys_of(&self, columns: &[Column]) -> Vec<ColumnKey> {
+        if !self.is_sparse() {
+            return loose_keys_of(columns);
+        }
+        let mut seen = AHashMap::<&str, usize>::new();
+        let mut keys = Vec::new();
+        for column in columns {
+            keys.push((
+                column.name.clone(),
+                *seen.entry(&column.name).and_modify(|earlier| *earlier += 1).or_default(),
+            ));
+        }
+        keys
+    }
+
+    /// The indexes of the columns that a user named.
+    pub(crate) fn positions(&self, names: &[String]) -> Result<Vec<usize>> {
+        if self.is_table() && self.columns.is_empty() {
+            return Ok(Vec::new());
+        }
+        names.iter().map(|name| self.position(name)).collect()
+    }
+
+    fn position(&self, name: &str) -> Result<usize> {
+        let loose = name_key(name);
+        let exact = self.columns().position(|column| column == name);
+        exact.or_else(|| self.columns().position(|column| name_key(column) == loose)).ok_or_else(|| {
+            if !self.is_table() {
+                return self.no_columns();
+            }
+            Error::Setting(format!("there is no compared column {name:?}; the columns are {}", listed(self.columns())))
         })
     }
 
@@ -191,8 +241,28 @@ impl Layout {
         self.formats.iter().any(|format| format.is_csv())
     }
 
+    /// Form 1 takes a row of nulls for a blank row of CSV.
+    pub(crate) fn drops_null_rows(&self) -> bool {
+        self.form == Form::FIRST && self.nulls_are_empty()
+    }
+
     /// Between two JSON files, `1` is not `"1"` and a missing key is not null.
     pub(crate) fn keeps_json_types(&self) -> bool {
         self.formats == [Format::Jsonl; 2]
+    }
+
+    /// Whether keys are exact, and a record takes room only for those that its row has.
+    pub(crate) fn is_sparse(&self) -> bool {
+        self.keeps_json_types() && self.form > Form::FIRST
+    }
+
+    /// Whether a weak guess is an error. A filter of form 1 gets the answers that it always got.
+    pub(crate) fn doubts_guesses(&self) -> bool {
+        self.form > Form::FIRST || self.older_side.is_some()
+    }
+
+    /// Whether rows that differ can have one record.
+    pub(crate) fn is_lossy(&self) -> bool {
+        self.drops_columns || self.rules.change_values()
     }
 }

@@ -26,11 +26,3 @@ pub fn escape(bytes: &[u8]) -> Cow<'_, str> {
     }
     out.into()
 }
-
-pub(crate) fn hex(bytes: &[u8]) -> String {
-    bytes
-        .iter()
-        .flat_map(|byte| [byte >> 4, byte & 15])
-        .map(|digit| char::from(b"0123456789abcdef"[usize::from(digit)]))
-        .collect()
-}

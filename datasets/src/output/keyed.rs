@@ -17,6 +17,8 @@ pub struct Changes {
     pub pairs: u64,
     /// Each column that changed in any pair, with the number of such pairs.
     pub columns: Vec<(String, u64)>,
+    /// The rows that changed, with every copy counted. Each side's other surplus rows have no partner.
+    pub changed_rows: u64,
 }
 
 type Emit<'a> = dyn FnMut(&[u8], [u64; 2], Option<Annotation<'_>>) -> Result<()> + 'a;
@@ -24,11 +26,10 @@ type Emit<'a> = dyn FnMut(&[u8], [u64; 2], Option<Annotation<'_>>) -> Result<()>
 /// Emits the rows in the order of their keys, with each pair together.
 pub(super) fn pair(layout: &Layout, key: &[usize], differences: &Differences, emit: &mut Emit<'_>) -> Result<Changes> {
     let by_key = differences.rewritten(|record, out| {
-        let cells: Vec<_> = layout.cells(record).collect();
-        key.iter().for_each(|&column| record::push_cell(out, &cells[column].text, cells[column].tag, true));
+        record::push_key(out, record, key);
         out.extend_from_slice(record);
     })?;
-    let mut pairer = Pairer { layout, emit, pairs: 0, by_column: vec![0; layout.columns.len()] };
+    let mut pairer = Pairer { layout, emit, pairs: 0, changed_rows: 0, by_column: vec![0; layout.columns.len()] };
     let (mut rows, mut group, mut group_key) = (by_key.rows(), Vec::new(), Vec::new());
     while let Some(row) = rows.next_row()? {
         let mut ends = row.record.iter().enumerate().filter(|(_, byte)| **byte <= Tag::Missing as u8);
@@ -42,13 +43,29 @@ pub(super) fn pair(layout: &Layout, key: &[usize], differences: &Differences, em
     pairer.pair_group(&group)?;
     let columns =
         layout.columns().zip(pairer.by_column).filter(|column| column.1 > 0).map(|(name, pairs)| (name.into(), pairs));
-    Ok(Changes { pairs: pairer.pairs, columns: columns.collect() })
+    Ok(Changes { pairs: pairer.pairs, columns: columns.collect(), changed_rows: pairer.changed_rows })
+}
+
+/// The columns in which two rows differ, from the cells that each has.
+fn changed_columns<'a>(mut a: &'a [(usize, Cell<'a>)], mut b: &'a [(usize, Cell<'a>)]) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        loop {
+            let column = a.first().into_iter().chain(b.first()).map(|cell| cell.0).min()?;
+            let take = |cells: &mut &'a [(usize, Cell<'a>)]| {
+                cells.split_off(..usize::from(cells.first()?.0 == column))?.first()
+            };
+            if take(&mut a) != take(&mut b) {
+                return Some(column);
+            }
+        }
+    })
 }
 
 struct Pairer<'a, 'e> {
     layout: &'a Layout,
     emit: &'a mut Emit<'e>,
     pairs: u64,
+    changed_rows: u64,
     by_column: Vec<u64>,
 }
 
@@ -56,10 +73,8 @@ impl Pairer<'_, '_> {
     /// In the order of the rows, each that A has more of takes the free row that B has more of with
     /// the fewest changed cells; the first of them, if several tie.
     fn pair_group(&mut self, group: &[(Vec<u8>, [u64; 2])]) -> Result<()> {
-        let cells: Vec<Vec<Cell<'_>>> = group.iter().map(|row| self.layout.cells(&row.0).collect()).collect();
-        let changed = |a: usize, b: usize| {
-            cells[a].iter().zip(&cells[b]).enumerate().filter(|(_, (a, b))| a != b).map(|(column, _)| column)
-        };
+        let cells: Vec<Vec<_>> = group.iter().map(|row| self.layout.present_cells(&row.0).collect()).collect();
+        let changed = |a: usize, b: usize| changed_columns(&cells[a], &cells[b]);
         let (of_a, mut of_b): (Vec<usize>, Vec<usize>) =
             (0..group.len()).partition(|&row| group[row].1[0] > group[row].1[1]);
         let mut emit = |row: usize, paired: Option<&[usize]>| {
@@ -92,6 +107,8 @@ impl Pairer<'_, '_> {
             let columns: Vec<usize> = changed(a, b).collect();
             columns.iter().for_each(|&column| self.by_column[column] += 1);
             self.pairs += 1;
+            let surplus = |row: usize| group[row].1[0].abs_diff(group[row].1[1]);
+            self.changed_rows += surplus(a).min(surplus(b));
             emit(a, Some(&columns))?;
             emit(b, Some(&columns))?;
         }

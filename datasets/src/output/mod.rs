@@ -5,7 +5,6 @@ mod keyed;
 mod relay;
 
 pub use escape::escape;
-pub(crate) use escape::hex;
 pub use keyed::Changes;
 
 use std::io::Write;
@@ -15,6 +14,7 @@ use ccf_engine::{Differences, Error, Result};
 use crate::csv::write_field;
 use crate::json::{is_literal, write_string};
 use crate::record::{Cell, Tag};
+use crate::values::hex;
 use crate::values::number::Number;
 use crate::{Format, Layout};
 use relay::Hand;
@@ -78,9 +78,7 @@ impl<'a> Printer<'a> {
 
     /// Pairs the rows that have the same values in these columns, and names the cells that changed.
     pub fn key(mut self, columns: &[String]) -> Result<Self> {
-        let has_no_rows = self.layout.is_table() && self.layout.columns.is_empty();
-        self.key =
-            columns.iter().filter(|_| !has_no_rows).map(|name| self.layout.position(name)).collect::<Result<_>>()?;
+        self.key = self.layout.positions(columns)?;
         Ok(self)
     }
 
@@ -99,6 +97,14 @@ impl<'a> Printer<'a> {
             if self.threads > 1 { relay::on_two_threads(format, write) } else { relay::in_turn(format, write) }?;
         out.flush().map_err(failed)?;
         Ok(changes)
+    }
+
+    /// What [`write`](Self::write) returns, without the rows.
+    pub fn changes(&self, differences: &Differences) -> Result<Changes> {
+        if self.key.is_empty() {
+            return Ok(Changes::default());
+        }
+        keyed::pair(self.layout, &self.key, differences, &mut |_, _, _| Ok(()))
     }
 
     fn format(&self, differences: &Differences, write: Hand<'_>) -> Result<Changes> {
@@ -193,10 +199,15 @@ impl<'a> Printer<'a> {
             return self.layout.values(record).iter().flatten().for_each(|value| self.field(value, false, out));
         }
         // Quotes tell an empty text from null, and the JSON string "1" from the number.
-        let (nulls, types) = (!self.layout.nulls_are_empty(), self.layout.keeps_json_types());
-        for Cell { text, tag } in self.layout.cells(record) {
-            self.field(&text, tag == Tag::Text && ((nulls && text.is_empty()) || (types && is_literal(&text))), out);
+        let tells_nulls = !self.layout.nulls_are_empty();
+        let mut written = 0;
+        for (column, Cell { text, tag }) in self.layout.present_cells(record) {
+            out.resize(out.len() + column - written, b',');
+            let is_like_a_literal = self.layout.columns[column].keeps_json_types && is_literal(&text);
+            self.field(&text, tag == Tag::Text && ((tells_nulls && text.is_empty()) || is_like_a_literal), out);
+            written = column + 1;
         }
+        out.resize(out.len() + self.layout.columns.len() - written, b',');
     }
 
     fn field(&self, text: &[u8], quoted: bool, out: &mut Vec<u8>) {
@@ -239,10 +250,9 @@ impl<'a> Printer<'a> {
         out.extend(format!(r#"{{"count_a":{count_a},"count_b":{count_b},"#).bytes());
         if self.layout.is_table() {
             out.extend(br#""row":{"#);
-            let present = self.layout.cells(record).zip(&self.json_keys).filter(|(cell, _)| cell.tag != Tag::Missing);
-            for (position, (cell, key)) in present.enumerate() {
+            for (position, (column, cell)) in self.layout.present_cells(record).enumerate() {
                 out.extend((position > 0).then_some(b','));
-                write_string(key, out);
+                write_string(&self.json_keys[column], out);
                 out.push(b':');
                 write_json_cell(&cell, out);
             }

@@ -1,8 +1,6 @@
-//! Keeping out of the way of other syncs, and of programs that write.
+//! Keeping out of the way of other syncs.
 
-use std::fs::{self, File, TryLockError};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
-use std::path::Path;
+use std::fs::{File, TryLockError};
 
 use ccf_engine::{Error, Result, StagedFile};
 
@@ -42,31 +40,4 @@ impl Lock {
         }
         Ok(Self { _file: Some(file) })
     }
-}
-
-/// A program that keeps a file open would go on writing to the old one after the rename, and its
-/// rows would be lost. Linux shows such programs, as far as this user may see them.
-pub(super) fn check_no_writer(paths: &[&Path]) -> Result<()> {
-    let identity = |path: &Path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
-    let targets: Vec<_> =
-        paths.iter().filter_map(|path| Some((path, fs::canonicalize(path).ok()?, identity(path)?))).collect();
-    let entries = |directory: &Path| fs::read_dir(directory).into_iter().flatten().flatten();
-    let others = entries(Path::new("/proc")).filter_map(|entry| entry.file_name().to_str()?.parse::<u32>().ok());
-    for process in others.filter(|&process| process != std::process::id() && !targets.is_empty()) {
-        // The link of a descriptor has the write bit if it was opened for writing.
-        let writing = entries(Path::new(&format!("/proc/{process}/fd")))
-            .filter(|link| link.metadata().is_ok_and(|link| link.permissions().mode() & 0o200 != 0));
-        for link in writing.map(|link| link.path()) {
-            // Names are compared first: looking at a file on a dead mount would hang.
-            let name = fs::read_link(&link).unwrap_or_default();
-            if let Some((path, ..)) = targets
-                .iter()
-                .find(|target| target.1.file_name() == name.file_name() && identity(&link) == Some(target.2))
-            {
-                let problem = "has it open for writing, and what it writes after a sync would be lost; stop it or rotate the file first";
-                return Err(Error::Data(format!("{} is live: process {process} {problem}", path.display())));
-            }
-        }
-    }
-    Ok(())
 }

@@ -3,10 +3,12 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 
-use ccf_engine::{Plan, Result, StagedFile};
+use ccf_engine::{Result, StagedFile};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
+use super::Editor;
 use super::rows::RowWriter;
+use super::spelling::Examples;
 use crate::dataset::{Content, Files};
 use crate::input::{Chunk, Compression, Part, Text};
 use crate::records::{TextReader, Visit};
@@ -14,7 +16,9 @@ use crate::shaper::{Scratch, Shaper};
 
 /// Gathers the rows that stay.
 struct Keeper<'a> {
-    plan: &'a mut Plan,
+    editor: &'a mut Editor,
+    /// The part's partition, which is a part of each row.
+    folders: Vec<u8>,
     kept: Vec<u8>,
     removed: bool,
 }
@@ -25,7 +29,11 @@ impl Visit for Keeper<'_> {
     }
 
     fn record(&mut self, record: &[u8], stored: &[u8]) {
-        if self.plan.keeps(record) { self.blank(stored) } else { self.removed = true }
+        let whole_row = || {
+            let row = stored.strip_suffix(b"\n").unwrap_or(stored);
+            Some([&self.folders, row.strip_suffix(b"\r").unwrap_or(row)].concat())
+        };
+        if self.editor.keeps(record, whole_row) { self.blank(stored) } else { self.removed = true }
     }
 
     fn blank(&mut self, stored: &[u8]) {
@@ -33,14 +41,14 @@ impl Visit for Keeper<'_> {
     }
 }
 
-/// Writes the rows that the plan keeps and, if `append`, its additions. Returns whether it removed any.
+/// Writes the rows that stay and, if it has `examples` for them, the new ones. Returns whether that changes any row.
 pub(super) fn rewrite(
     files: &Files,
     index: usize,
     text: &Text,
     shaper: Shaper<'_>,
-    plan: &mut Plan,
-    append: bool,
+    editor: &mut Editor,
+    examples: Option<&Examples>,
     staged: &StagedFile,
 ) -> Result<bool> {
     let part = &files.input.parts[index];
@@ -51,8 +59,10 @@ pub(super) fn rewrite(
     let of_stream = if text.is_transcoded() { text.resolved() } else { UTF_8 };
     out.write(&above, of_stream)?;
 
-    let (mut chunk, mut scratch, removing) = (Chunk::default(), Scratch::default(), plan.removed() > 0);
-    let (mut keeper, mut line_end) = (Keeper { plan, kept: Vec::new(), removed: false }, None);
+    let (mut chunk, mut scratch, removing) = (Chunk::default(), Scratch::default(), editor.plan.removed() > 0);
+    let mut keeper = Keeper { editor, folders: Vec::new(), kept: Vec::new(), removed: false };
+    part.partition.iter().for_each(|folder| folder.write(&mut keeper.folders));
+    let mut line_end = None;
     while chunker.next(&mut chunk)? {
         line_end = line_end.or_else(|| {
             memchr::memchr(b'\n', chunk.text())
@@ -61,24 +71,28 @@ pub(super) fn rewrite(
         if removing {
             keeper.kept.clear();
             reader.read(&chunk, &mut scratch, &mut keeper)?;
+            keeper.editor.check().map_err(|problem| part.error(problem))?;
             out.write(&keeper.kept, text.resolved())?;
         } else {
             out.write(chunk.text(), of_stream)?;
         }
     }
-    if append {
+    if let Some(examples) = examples {
         let header = if let Content::Csv(_, header) = &files.contents[index] { Some(header) } else { None };
-        let rows = RowWriter::new(files, header, &reader.shaper, line_end.unwrap_or(b"\n"));
+        let rows = RowWriter::new(files, header, &reader.shaper, examples, line_end.unwrap_or(b"\n"));
         let mut row = rows.start(out.last_byte);
         out.write(&row, text.resolved())?;
-        keeper.plan.for_each_addition(|record, copies| {
+        keeper.editor.for_each_addition(|record, copies| {
             row.clear();
             rows.write(record, &mut row).map_err(|problem| part.error(problem))?;
+            if text.is_guessed() && !row.is_ascii() {
+                return Err(part.error(super::supply::guessed_encoding(reader.shaper.side)));
+            }
             (0..copies).try_for_each(|_| out.write(&row, text.resolved()))
         })?;
     }
     out.finish()?;
-    Ok(keeper.removed)
+    Ok(keeper.removed || examples.is_some())
 }
 
 enum Packer<'a> {

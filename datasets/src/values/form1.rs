@@ -1,11 +1,11 @@
-//! Reading text as a value of the type that the other side's column has.
+//! Form 1's reading of text as a value of the other side's type. Older hosts do the same, so it must not change.
 
 use serde::{Deserialize, Serialize};
 
-use super::date;
 use super::number::{Number, write_float};
+use super::{Type, date};
 
-/// What a column is known to hold.
+/// What form 1 knows of a column.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Kind {
@@ -28,6 +28,25 @@ pub(crate) enum Kind {
     Nested,
 }
 
+impl Kind {
+    pub fn of(holds: &Type) -> Self {
+        match holds.bare() {
+            Type::Untyped | Type::Null => Self::Untyped,
+            Type::UntypedJson => Self::Json,
+            Type::Boolean => Self::Boolean,
+            Type::Number => Self::Number,
+            Type::Float(floats) if floats.double => Self::Float64,
+            Type::Float(_) => Self::Float32,
+            Type::Date => Self::Date,
+            Type::Time => Self::Time,
+            Type::Timestamp => Self::Timestamp,
+            Type::Instant => Self::Instant,
+            nested if nested.is_nested() => Self::Nested,
+            _ => Self::Text,
+        }
+    }
+}
+
 /// If `text` is one of the ways in which exports spell a value of `kind`, appends the spelling that
 /// a typed column gives that value. Anything else is left to be compared as it is.
 pub(crate) fn respell_as(kind: Kind, text: &[u8], out: &mut Vec<u8>) -> Option<()> {
@@ -38,7 +57,7 @@ pub(crate) fn respell_as(kind: Kind, text: &[u8], out: &mut Vec<u8>) -> Option<(
         Kind::Untyped | Kind::Text => return None,
         Kind::Boolean if is_one_of(&["true", "t", "1"]) => out.extend(b"true"),
         Kind::Boolean => is_one_of(&["false", "f", "0"]).then(|| out.extend(b"false"))?,
-        Kind::Number => number(text)?.write(out),
+        Kind::Number => Number::parse_export(text)?.write(out),
         Kind::Float32 | Kind::Float64 if is_one_of(&["nan", "inf", "-inf", "infinity", "-infinity"]) => {
             write_float(text.parse::<f64>().ok()?, out)
         }
@@ -55,11 +74,6 @@ pub(crate) fn respell_as(kind: Kind, text: &[u8], out: &mut Vec<u8>) -> Option<(
     Some(())
 }
 
-/// No export pads a number with zeros, so `007` is a code whose zeros were lost, not the number 7.
-fn number(text: &str) -> Option<Number> {
-    Number::parse(text).filter(|_| !matches!(text.trim_start_matches(['-', '+']).as_bytes(), [b'0', b'0'..=b'9', ..]))
-}
-
 /// A text is a float if the float, printed with as many digits, gives that text. With up to
 /// `safe_digits` digits, every text is.
 fn float<F: std::str::FromStr + ryu::Float + Into<f64> + Copy>(
@@ -67,7 +81,7 @@ fn float<F: std::str::FromStr + ryu::Float + Into<f64> + Copy>(
     safe_digits: usize,
     out: &mut Vec<u8>,
 ) -> Option<()> {
-    let exact = number(text)?;
+    let exact = Number::parse_export(text)?;
     let digits = exact.significant_digits();
     let value = text.parse::<F>().ok().filter(|_| digits > safe_digits && digits < 100);
     match value.filter(|&value| Number::parse(&format!("{:.*e}", digits - 1, value.into())).as_ref() == Some(&exact)) {

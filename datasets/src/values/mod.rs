@@ -1,10 +1,19 @@
 //! Bringing the spellings of a value to one.
 
+pub(crate) mod calendar;
 pub(crate) mod date;
+pub(crate) mod float;
+mod form1;
+pub(crate) mod interval;
+pub(crate) mod iso;
+mod marks;
 pub(crate) mod number;
-mod typed;
+pub(crate) mod respell;
+mod types;
 
-pub(crate) use typed::{Kind, respell_as};
+pub(crate) use form1::{Kind, respell_as};
+pub(crate) use marks::DecimalEvidence;
+pub(crate) use types::Type;
 
 use std::borrow::Cow;
 
@@ -77,4 +86,20 @@ pub(crate) fn apply<'a>(
 /// A column's name without its case and padding.
 pub(crate) fn name_key(name: &str) -> String {
     caseless::default_case_fold_str(name.trim()).nfc().collect()
+}
+
+pub(crate) fn hex(bytes: &[u8]) -> String {
+    bytes
+        .iter()
+        .flat_map(|byte| [byte >> 4, byte & 15])
+        .map(|digit| char::from(b"0123456789abcdef"[usize::from(digit)]))
+        .collect()
+}
+
+pub(crate) fn from_hex(digits: &str) -> Option<Vec<u8>> {
+    let (pairs, []) = digits.as_bytes().as_chunks::<2>() else {
+        return None;
+    };
+    let value = |digit: u8| char::from(digit).to_digit(16);
+    pairs.iter().map(|&[high, low]| Some((value(high)? << 4 | value(low)?) as u8)).collect()
 }

@@ -1,5 +1,7 @@
 //! Decimal numbers of any length. No digit is ever lost to a float.
 
+use arrow_buffer::i256;
+
 use super::Habits;
 use crate::DecimalMark;
 
@@ -33,6 +35,12 @@ impl Number {
         let digits: Vec<u8> = whole.bytes().chain(fraction.bytes()).skip_while(|&digit| digit == b'0').collect();
         let point = digits.len() as i64 - fraction.len() as i64 + i64::from(exponent);
         Some(Self { negative: text.starts_with('-'), digits, point }.trimmed())
+    }
+
+    /// No export pads a number with zeros, so `007` is a code whose zeros were lost, not the number 7.
+    pub fn parse_export(text: &str) -> Option<Self> {
+        let is_padded = matches!(text.trim_start_matches(['-', '+']).as_bytes(), [b'0', b'0'..=b'9', ..]);
+        if is_padded { None } else { Self::parse(text) }
     }
 
     /// As people write numbers: also with a decimal comma, and with thousands set apart.
@@ -72,13 +80,41 @@ impl Number {
         self.digits.len()
     }
 
+    /// The number of digits before the point, or minus that of the zeros after it.
+    pub fn exponent(&self) -> i64 {
+        self.point
+    }
+
+    /// This number times ten to the `scale`, if that is an integer of at most `precision` digits.
+    pub fn scaled(&self, scale: i8, precision: u8) -> Option<i256> {
+        if self.digits.is_empty() {
+            return Some(i256::ZERO);
+        }
+        let len = self.point + i64::from(scale);
+        if len < self.digits.len() as i64 || len > i64::from(precision) {
+            return None;
+        }
+        let sign = if self.negative { "-" } else { "" };
+        i256::from_string(&format!("{sign}{:0<1$}", String::from_utf8_lossy(&self.digits), len as usize))
+    }
+
     /// To `decimals` places, halves away from zero.
-    pub fn rounded(mut self, decimals: Option<u32>) -> Self {
-        let Some(kept) =
-            decimals.map(|decimals| self.point + i64::from(decimals)).filter(|&kept| kept < self.digits.len() as i64)
-        else {
+    pub fn rounded(self, decimals: Option<u32>) -> Self {
+        match decimals.map(|decimals| self.point + i64::from(decimals)) {
+            Some(kept) => self.keeping(kept),
+            None => self,
+        }
+    }
+
+    /// To this many significant digits, halves away from zero.
+    pub fn with_digits(self, digits: usize) -> Self {
+        self.keeping(digits as i64)
+    }
+
+    fn keeping(mut self, kept: i64) -> Self {
+        if kept >= self.digits.len() as i64 {
             return self;
-        };
+        }
         let up = kept >= 0 && self.digits[kept as usize] >= b'5';
         self.digits.truncate(kept.max(0) as usize);
         if up {

@@ -1,144 +1,166 @@
-//! Writing a Parquet file anew, in its own schema and compression.
+//! Writing a Parquet file with fewer rows or more, in its own schema and compression.
+//!
+//! Nothing that stays passes through text or Arrow. A row group that loses no row is copied as bytes,
+//! and one that does as stored values. New rows are turned from text straight into stored values.
 
-use std::sync::Arc;
+mod dictionary;
+mod encode;
+mod file;
+mod key_values;
+mod shred;
+mod values;
 
-use arrow_array::{BooleanArray, RecordBatch};
-use ccf_engine::{Plan, Result, StagedFile};
-use parquet::arrow::ArrowWriter;
-use parquet::arrow::arrow_writer::ArrowWriterOptions;
-use parquet::basic::Type;
-use parquet::file::properties::WriterProperties;
+use ccf_engine::{Result, StagedFile};
 
 use super::ParquetFile;
-use super::read::guarded;
+use super::batch::{Batch, RowMaker};
+use super::cells::Style;
 use crate::input::Part;
-use crate::record::{self, Cell};
 use crate::records::Visit;
-use crate::shaper::{Origin, Scratch, Shaper};
-use crate::values::Kind;
+use crate::shaper::{Scratch, Shaper};
+use crate::sync::{Editor, Originals, Wanted};
+use file::FileWriter;
+use shred::Shredder;
 
-const UNWRITABLE: &str = "cannot write its new contents";
-const BATCH_ROWS: usize = 4096;
+/// The most rows and bytes of a new row group, which is gathered in memory.
+const GROUP_ROWS: usize = 1 << 20;
+const GROUP_BYTES: usize = 32 << 20;
 
-/// Asks the plan about each row.
-struct Keeper<'a> {
-    plan: &'a mut Plan,
-    kept: Vec<bool>,
+/// Calls a function with the index and the record of each row of a batch.
+struct EachRow<F> {
+    next_row: usize,
+    visit: F,
 }
 
-impl Visit for Keeper<'_> {
+impl<F: FnMut(usize, &[u8])> Visit for EachRow<F> {
     fn wants_next(&mut self) -> bool {
         true
     }
 
     fn record(&mut self, record: &[u8], _stored: &[u8]) {
-        self.kept.push(self.plan.keeps(record));
+        (self.visit)(self.next_row, record);
+        self.next_row += 1;
     }
 
     fn blank(&mut self, _stored: &[u8]) {
-        self.kept.push(true);
+        self.next_row += 1;
     }
 }
 
 impl ParquetFile {
-    /// Writes the rows that the plan keeps and, if `append`, its additions. Returns whether it
-    /// removed any.
+    fn each_row(&self, batch: &Batch, shaper: &Shaper<'_>, visit: impl FnMut(usize, &[u8])) -> Result<(), String> {
+        let maker = RowMaker::new(batch, &self.nodes, shaper)?;
+        maker.read(&mut Scratch::default(), &mut EachRow { next_row: 0, visit }).map_err(|(_, problem)| problem)
+    }
+
+    /// Writes the rows that stay and, if `append`, the new ones. Returns `false`, and may have written
+    /// nothing, if that changes no row. `whole` reads every column, if the editor must see whole rows.
     pub fn rewrite(
         &self,
         part: &Part,
         shaper: &Shaper<'_>,
-        plan: &mut Plan,
+        whole: Option<&Shaper<'_>>,
+        editor: &mut Editor,
         append: bool,
         staged: &StagedFile,
     ) -> Result<bool> {
-        let mut writer = self.writer(part, staged)?;
-        let (mut scratch, mut removed) = (Scratch::default(), false);
-        for group in 0..self.metadata.metadata().num_row_groups() {
-            let mut batches = self.batches(part, group)?;
-            while let Some((mut batch, columns)) = batches.next()? {
-                if plan.removed() > 0 {
-                    let mut keeper = Keeper { plan, kept: Vec::new() };
-                    super::read_batch(&columns, shaper, &mut scratch, &mut keeper)
-                        .map_err(|(_, problem)| part.error(problem))?;
-                    removed |= keeper.kept.contains(&false);
-                    batch = guarded(part, UNWRITABLE, || {
-                        arrow_select::filter::filter_record_batch(&batch, &BooleanArray::from(keeper.kept))
-                    })?;
-                }
-                guarded(part, UNWRITABLE, || writer.write(&batch))?;
+        let mut writer = FileWriter::new(self, part, staged)?;
+        // Row groups are copied only once it is known that the file changes.
+        let mut written = 0;
+        for group in (0..self.row_groups()).filter(|_| editor.plan.removed() > 0).collect::<Vec<_>>() {
+            let kept = self.rows_to_keep(part, group, shaper, whole, editor)?;
+            if kept.contains(&false) {
+                (written..group).try_for_each(|untouched| writer.copy_group(untouched))?;
+                writer.filter_group(group, &kept)?;
+                written = group + 1;
             }
-            guarded(part, UNWRITABLE, || writer.flush())?;
         }
-        if append {
-            let mut write = |records: &mut Vec<Arc<[u8]>>| {
-                let batch = self.batch_of(&std::mem::take(records), shaper).map_err(|problem| part.error(problem))?;
-                guarded(part, UNWRITABLE, || writer.write(&batch))
-            };
-            let mut records = Vec::new();
-            plan.for_each_addition(|record, copies| {
-                let record = Arc::<[u8]>::from(record);
-                (0..copies).try_for_each(|_| {
-                    records.push(Arc::clone(&record));
-                    if records.len() >= BATCH_ROWS.min((16 << 20) / record.len().max(1)) {
-                        write(&mut records)
-                    } else {
-                        Ok(())
-                    }
-                })
-            })?;
-            write(&mut records)?;
-        }
-        guarded(part, UNWRITABLE, || writer.close())?;
-        Ok(removed)
-    }
-
-    fn writer<'a>(&self, part: &Part, staged: &'a StagedFile) -> Result<ArrowWriter<&'a std::fs::File>> {
-        let (metadata, schema) = (self.metadata.metadata(), self.metadata.parquet_schema());
-        if let Some(column) = schema.columns().iter().find(|column| column.physical_type() == Type::INT96) {
-            return Err(part.error(format_args!(
-                "the column {} has the deprecated type INT96, which ccf reads but cannot write",
-                column.path()
-            )));
+        if written == 0 && !append {
+            return Ok(false);
         }
         if let Some(name) = self.range_index() {
             return Err(part.error(format_args!(
                 "its pandas index {name:?} is stored as a range, which other rows would break; save it with index=True"
             )));
         }
-        let mut properties = WriterProperties::builder()
-            .set_key_value_metadata(metadata.file_metadata().key_value_metadata().cloned())
-            .set_max_row_group_bytes(Some(64 << 20));
-        for column in metadata.row_groups().first().map_or(&[][..], |group| group.columns()) {
-            properties = properties.set_column_compression(column.column_path().clone(), column.compression());
+        (written..self.row_groups()).try_for_each(|untouched| writer.copy_group(untouched))?;
+        if append {
+            self.append(part, shaper, editor, &mut writer)?;
         }
-        let options = ArrowWriterOptions::new()
-            .with_properties(properties.build())
-            .with_skip_arrow_metadata(true)
-            .with_parquet_schema(schema.clone());
-        guarded(part, UNWRITABLE, || {
-            ArrowWriter::try_new_with_options(staged.file(), Arc::clone(self.schema()), options)
-        })
+        writer.finish()?;
+        Ok(true)
     }
 
-    fn batch_of(&self, records: &[Arc<[u8]>], shaper: &Shaper<'_>) -> Result<RecordBatch, String> {
-        let rows: Vec<Vec<Cell<'_>>> =
-            records.iter().map(|record| record::cells(record).take(shaper.origins.len()).collect()).collect();
-        let arrays = self.schema().fields().iter().enumerate().map(|(index, field)| {
-            let column =
-                shaper.origins.iter().position(|origin| matches!(origin.0, Origin::Cell(cell) if cell == index));
-            // CSV's empty cell is null wherever a null can stand.
-            let empty_is_null = shaper.layout.nulls_are_empty()
-                && (field.is_nullable() || super::cells::kind_of(field.data_type()) != Kind::Text);
-            let cells = rows.iter().map(|row| {
-                row.get(column?).filter(|cell| !(cell.is_null() || (empty_is_null && cell.text.is_empty())))
-            });
-            let stored = |cell: &'_ Cell<'_>| {
-                if self.uuids.contains(&index) { super::uuid::bytes_of(&cell.text) } else { cell.text.to_vec() }
+    fn rows_to_keep(
+        &self,
+        part: &Part,
+        group: usize,
+        shaper: &Shaper<'_>,
+        whole: Option<&Shaper<'_>>,
+        editor: &mut Editor,
+    ) -> Result<Vec<bool>> {
+        let mut kept = Vec::new();
+        let mut scratch = Scratch::default();
+        let mut batches = self.batches(part, group, whole.unwrap_or(shaper))?;
+        while let Some(batch) = batches.next()? {
+            editor.plan.resources().control().checkpoint()?;
+            let first = kept.len();
+            kept.resize(first + batch.rows, true);
+            let whole_rows = whole.map(|whole| RowMaker::new(&batch, &self.nodes, whole)).transpose();
+            let whole_rows = whole_rows.map_err(|problem| part.error(problem))?;
+            let ask = |row, record: &[u8]| {
+                let whole_row = || {
+                    whole_rows.as_ref()?.make(row, &mut scratch).ok()?;
+                    Some(scratch.record.clone())
+                };
+                kept[first + row] = editor.keeps(record, whole_row);
             };
-            let texts: Vec<_> = cells.map(|cell| cell.map(stored)).collect();
-            super::build::array_of(field, &texts.iter().map(Option::as_deref).collect::<Vec<_>>())
-        });
-        RecordBatch::try_new(Arc::clone(self.schema()), arrays.collect::<Result<_, _>>()?)
-            .map_err(|error| error.to_string())
+            self.each_row(&batch, shaper, ask).and_then(|()| editor.check()).map_err(|problem| part.error(problem))?;
+        }
+        Ok(kept)
+    }
+
+    fn append(&self, part: &Part, shaper: &Shaper<'_>, editor: &Editor, writer: &mut FileWriter<'_>) -> Result<()> {
+        let mut shredder =
+            Shredder::new(&self.nodes, writer.schema(), shaper).map_err(|problem| part.error(problem))?;
+        editor.for_each_addition(|record, copies| {
+            for _ in 0..copies {
+                shredder.push(record).map_err(|problem| part.error(problem))?;
+                if shredder.rows() >= GROUP_ROWS || shredder.bytes() >= GROUP_BYTES {
+                    writer.add_group(&shredder.take())?;
+                }
+            }
+            Ok(())
+        })?;
+        if shredder.rows() > 0 { writer.add_group(&shredder.take()) } else { Ok(()) }
+    }
+
+    /// Gives `originals` the rows that the other side wants, where their records leave something out.
+    pub fn supply(
+        &self,
+        part: &Part,
+        shaper: &Shaper<'_>,
+        wanted: &mut Wanted,
+        originals: &mut Originals,
+    ) -> Result<()> {
+        let mut scratch = Scratch::default();
+        for group in 0..self.row_groups() {
+            let mut batches = self.batches(part, group, shaper)?;
+            while !wanted.is_empty()
+                && let Some(batch) = batches.next()?
+            {
+                let mut taken = Vec::new();
+                let take = |row, record: &[u8]| taken.extend(wanted.take(record).map(|hash| (row, hash)));
+                let verbatim = self
+                    .each_row(&batch, shaper, take)
+                    .and_then(|()| RowMaker::with_style(&batch, &self.nodes, shaper, Style::Verbatim))
+                    .map_err(|problem| part.error(problem))?;
+                for (row, hash) in taken {
+                    verbatim.make(row, &mut scratch).map_err(|problem| part.error(problem))?;
+                    originals.add(hash, &scratch.record)?;
+                }
+            }
+        }
+        Ok(())
     }
 }
