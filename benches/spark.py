@@ -1,4 +1,4 @@
-"""`ccf.spark.diff` against `exceptAll` on two executor processes: shuffle bytes and time.
+"""`ccfdiff.spark.diff` against `exceptAll` on two executor processes: shuffle bytes and time.
 
 It writes its table into docs/spark.md. `benches/run` installs what it needs and calls it.
 """
@@ -16,7 +16,7 @@ import pyspark
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as f
 
-import ccf.spark
+import ccfdiff.spark
 
 ROWS = 10_000_000
 
@@ -69,13 +69,13 @@ def main() -> None:
         a, b = (spark.read.parquet(f"{directory}/{side}") for side in (0, 1))
 
         def with_ccf() -> list[int]:
-            rows = ccf.spark.diff(a, b)
+            rows = ccfdiff.spark.diff(a, b)
             return [
                 checksum(rows.where(more).select(*a.columns)) for more in ("count_a > count_b", "count_b > count_a")
             ]
 
         runs = {
-            "`ccf.spark.diff`": measure(spark, with_ccf),
+            "`ccfdiff.spark.diff`": measure(spark, with_ccf),
             "`exceptAll`, one direction": measure(spark, lambda: [checksum(a.exceptAll(b))]),
         }
         back = measure(spark, lambda: [checksum(b.exceptAll(a))])

@@ -1,4 +1,4 @@
-//! The filter behind `ccf.CountingCuckooFilter`.
+//! The filter behind `ccfdiff.CountingCuckooFilter`.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -35,7 +35,7 @@ pub fn numbers(column: &Column) -> PyResult<UInt64Array> {
         .ok_or_else(|| PyTypeError::new_err("expected uint64 without nulls"))
 }
 
-#[pyclass(frozen, module = "ccf._native")]
+#[pyclass(frozen, module = "ccfdiff._native")]
 pub struct Filter(RwLock<ccf_engine::Filter>);
 
 /// Hashes the values where they lie. An integer is its decimal text, as in a file of lines, except
@@ -157,7 +157,7 @@ impl Filter {
         })
     }
 
-    /// The whole numbers of `ccf.Stats`, its occupancy and its false-positive rate.
+    /// The whole numbers of `ccfdiff.Stats`, its occupancy and its false-positive rate.
     fn stats(&self, py: Python<'_>) -> (HashMap<&'static str, u64>, f64, f64) {
         let (stats, table_bytes) = py.detach(|| {
             let filter = self.0.read();

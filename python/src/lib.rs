@@ -1,4 +1,4 @@
-//! The native module behind the `ccf` package. It converts arguments and errors, and releases the
+//! The native module behind the `ccfdiff` package. It converts arguments and errors, and releases the
 //! interpreter while the engine works; every algorithm is the engine's.
 
 mod diff;
@@ -11,7 +11,7 @@ use ccf_engine::{Error, Resources};
 use pyo3::exceptions::{PyOSError, PyOverflowError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
-pyo3::create_exception!(ccf, FilterFullError, PyRuntimeError, "A filter had no room for a record.");
+pyo3::create_exception!(ccfdiff, FilterFullError, PyRuntimeError, "A filter had no room for a record.");
 
 fn raise(error: Error) -> PyErr {
     let message = error.to_string();

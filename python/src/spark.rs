@@ -1,4 +1,4 @@
-//! What the executors of `ccf.spark.diff` call.
+//! What the executors of `ccfdiff.spark.diff` call.
 
 use arrow_array::{RecordBatch, UInt64Array};
 use arrow_pyarrow::PyArrowType;

@@ -14,7 +14,7 @@ import pyarrow.csv
 import pyarrow.parquet
 import pytest
 
-import ccf
+import ccfdiff
 
 REPOSITORY = Path(__file__).parents[2]
 
@@ -31,7 +31,7 @@ def test_tables_agree_with_a_counter(method, convert):
     tables = [convert({"n": [row[0] for row in side], "s": [row[1] for row in side]}) for side in (a, b)]
     in_a, in_b = Counter(a), Counter(b)
     expected = {(in_a[row], in_b[row], *row) for row in in_a | in_b if in_a[row] != in_b[row]}
-    assert set(rows_of(ccf.diff(*tables, method=method))) == expected
+    assert set(rows_of(ccfdiff.diff(*tables, method=method))) == expected
 
 
 def test_columns_keep_their_types_and_a_table_equals_its_exports(tmp_path):
@@ -44,39 +44,39 @@ def test_columns_keep_their_types_and_a_table_equals_its_exports(tmp_path):
         }
     )
     table = flat.append_column("nested", pa.array([{"k": [1, None], "b": b"\xff"}, None]))
-    result = ccf.diff(table, table.slice(1))
+    result = ccfdiff.diff(table, table.slice(1))
     assert result.drop_columns(["count_a", "count_b"]).equals(table.slice(0, 1))
-    assert ccf.diff(table, table).schema == result.schema
+    assert ccfdiff.diff(table, table).schema == result.schema
 
     pyarrow.parquet.write_table(table, tmp_path / "t.parquet")
-    assert ccf.diff(table, tmp_path / "t.parquet").num_rows == 0
+    assert ccfdiff.diff(table, tmp_path / "t.parquet").num_rows == 0
     for write in (
         pyarrow.csv.write_csv,
         lambda t, path: t.to_pandas().to_csv(path, index=False),
         lambda t, path: pl.DataFrame(t).write_csv(path),
     ):
         write(flat, tmp_path / "t.csv")
-        assert ccf.diff(flat, tmp_path / "t.csv").num_rows == 0
+        assert ccfdiff.diff(flat, tmp_path / "t.csv").num_rows == 0
 
 
 def test_paths_options_and_errors(tmp_path):
     (tmp_path / "a").write_bytes(b"caf\xe9\nx\n")
     (tmp_path / "b").write_bytes(b"x\n")
-    assert ccf.diff(tmp_path / "a", str(tmp_path / "b")).to_pylist() == [
+    assert ccfdiff.diff(tmp_path / "a", str(tmp_path / "b")).to_pylist() == [
         {"count_a": 1, "count_b": 0, "record": b"caf\xe9"}
     ]
     (tmp_path / "t.csv").write_text("day:seen\n01.02.2026:mon\n")
-    table, read = pa.table({"day": ["2026-02-01"], "seen": ["tue"]}), ccf.ReadOptions(delimiter=":", date_order="dmy")
-    assert ccf.diff(tmp_path / "t.csv", table, read_a=read, dates=True, ignore_columns="seen").num_rows == 0
-    assert ccf.diff(pa.table({"v": [1]}), pa.table({"v": ["x"]})).column("v").to_pylist() == ["1", "x"]
-    assert ccf.diff(pd.DataFrame({"v": [1]}, index=["here"]), pd.DataFrame({"v": [1]})).num_rows == 0
+    table, read = pa.table({"day": ["2026-02-01"], "seen": ["tue"]}), ccfdiff.ReadOptions(delimiter=":", date_order="dmy")
+    assert ccfdiff.diff(tmp_path / "t.csv", table, read_a=read, dates=True, ignore_columns="seen").num_rows == 0
+    assert ccfdiff.diff(pa.table({"v": [1]}), pa.table({"v": ["x"]})).column("v").to_pylist() == ["1", "x"]
+    assert ccfdiff.diff(pd.DataFrame({"v": [1]}, index=["here"]), pd.DataFrame({"v": [1]})).num_rows == 0
     for exception, message, b in [
         (FileNotFoundError, "gone", "gone"),
         (ValueError, "columns differ", pa.table({"day": [1]})),
         (TypeError, "int", 1),
     ]:
         with pytest.raises(exception, match=message):
-            ccf.diff(table, b)
+            ccfdiff.diff(table, b)
 
 
 def test_a_pandas_index_that_is_in_no_column_is_named_and_not_broken(tmp_path):
@@ -86,7 +86,7 @@ def test_a_pandas_index_that_is_in_no_column_is_named_and_not_broken(tmp_path):
         )
     for command, message in [("diff", "is not compared"), ("sync", "save it with index=True")]:
         ran = subprocess.run(
-            [sys.executable, "-m", "ccf", command, "1.pq", "2.pq"], cwd=tmp_path, capture_output=True, text=True
+            [sys.executable, "-m", "ccfdiff", command, "1.pq", "2.pq"], cwd=tmp_path, capture_output=True, text=True
         )
         assert message in ran.stderr
 

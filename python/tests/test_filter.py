@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-import ccf
+import ccfdiff
 
 
 def command(*arguments):
@@ -20,7 +20,7 @@ def command(*arguments):
 
 def test_counts_agree_with_a_counter():
     values = np.random.default_rng(1).integers(-5000, 5000, 50_000)
-    filter_ = ccf.CountingCuckooFilter(10_000, fingerprint_bits=40)
+    filter_ = ccfdiff.CountingCuckooFilter(10_000, fingerprint_bits=40)
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(filter_.insert, np.split(values, 10)))
     model = Counter(values.tolist())
@@ -42,14 +42,14 @@ def test_counts_agree_with_a_counter():
     ],
 )
 def test_every_container_holds_the_same_records(records):
-    filter_ = ccf.CountingCuckooFilter(10)
+    filter_ = ccfdiff.CountingCuckooFilter(10)
     filter_.insert(records, counts=[1, 1000])
     assert (filter_.count(7), filter_.count("80"), 9 in filter_) == (1, 1000, False)
     assert (filter_.merged(filter_).count(80), filter_.remove(80, 400), filter_.delete(80)) == (2000, 600, 600)
 
 
 def test_numpy_integers_are_not_copied():
-    values, filter_ = np.arange(1_000_000), ccf.CountingCuckooFilter(1_000_000)
+    values, filter_ = np.arange(1_000_000), ccfdiff.CountingCuckooFilter(1_000_000)
     pool = pa.proxy_memory_pool(pa.default_memory_pool())
     before = pa.default_memory_pool()
     pa.set_memory_pool(pool)
@@ -68,8 +68,8 @@ def test_files_are_interchangeable_with_the_command_line(tmp_path):
         ("a.u32", "u32", [5, 2**32 - 1], [2, 1]),
     ]:
         assert command("filter", "build", tmp_path / name, "-o", tmp_path / "cli.ccf").returncode == 0
-        assert ccf.CountingCuckooFilter.load(tmp_path / "cli.ccf").query(records).tolist() == counts
-        ours = ccf.CountingCuckooFilter(100, format=format_)
+        assert ccfdiff.CountingCuckooFilter.load(tmp_path / "cli.ccf").query(records).tolist() == counts
+        ours = ccfdiff.CountingCuckooFilter(100, format=format_)
         ours.insert(records, counts)
         ours.save(tmp_path / "python.ccf")
         assert command("diff", tmp_path / name, tmp_path / "python.ccf").returncode == 0
@@ -77,15 +77,15 @@ def test_files_are_interchangeable_with_the_command_line(tmp_path):
 
 
 def test_errors_are_ordinary_exceptions(tmp_path):
-    filter_ = ccf.CountingCuckooFilter(1)
-    with pytest.raises(ccf.FilterFullError) as full:
+    filter_ = ccfdiff.CountingCuckooFilter(1)
+    with pytest.raises(ccfdiff.FilterFullError) as full:
         filter_.insert(range(100))
     assert np.flatnonzero(filter_.query(range(100)) == 0).tolist() == full.value.refused
     (tmp_path / "cut.ccf").write_bytes(b"\x89CCF")
     for exception, message, call in [
-        (FileNotFoundError, "missing", lambda: ccf.CountingCuckooFilter.load(tmp_path / "missing")),
-        (ValueError, "truncated", lambda: ccf.CountingCuckooFilter.load(tmp_path / "cut.ccf")),
-        (ValueError, "from 4 to 56", lambda: ccf.CountingCuckooFilter(1, fingerprint_bits=3)),
+        (FileNotFoundError, "missing", lambda: ccfdiff.CountingCuckooFilter.load(tmp_path / "missing")),
+        (ValueError, "truncated", lambda: ccfdiff.CountingCuckooFilter.load(tmp_path / "cut.ccf")),
+        (ValueError, "from 4 to 56", lambda: ccfdiff.CountingCuckooFilter(1, fingerprint_bits=3)),
         (ValueError, "cannot remove", lambda: filter_.remove("absent")),
         (ValueError, "null", lambda: filter_.query(["x", None])),
         (ValueError, "as many counts", lambda: filter_.insert(["x"], [1, 2])),

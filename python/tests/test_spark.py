@@ -16,7 +16,7 @@ import pytest
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as f
 
-import ccf.spark
+import ccfdiff.spark
 
 SCHEMA = (
     "n int, `odd. name` string, x double, d decimal(38, 9), t timestamp, l array<double>, s struct<a: int, b: binary>"
@@ -54,7 +54,7 @@ def random_rows(seed, count):
 
 
 def assert_agrees_with_except_all(a, b, **options):
-    result = ccf.spark.diff(a, b, **options)
+    result = ccfdiff.spark.diff(a, b, **options)
     assert result.columns == ["count_a", "count_b", *a.columns]
     rows = result.collect()
     for first, second, sign in [(a, b, 1), (b, a, -1)]:
@@ -74,8 +74,8 @@ def test_awkward_values(spark, options):
 def test_an_empty_side_and_equal_sides(spark):
     full, empty = (spark.createDataFrame(random_rows(1, count), SCHEMA) for count in (50, 0))
     assert sum(row.count_b for row in assert_agrees_with_except_all(empty, full)) == 50
-    assert ccf.spark.diff(full, full.toDF(*"abcdefg").select(*"gfedcba").toDF(*full.columns[::-1])).count() == 0
-    assert ccf.spark.diff(empty, empty).count() == 0
+    assert ccfdiff.spark.diff(full, full.toDF(*"abcdefg").select(*"gfedcba").toDF(*full.columns[::-1])).count() == 0
+    assert ccfdiff.spark.diff(empty, empty).count() == 0
 
 
 def test_one_very_hot_row(spark):
@@ -91,7 +91,7 @@ def test_a_retried_task_does_not_change_the_result(spark, tmp_path):
             raise OSError("a planned failure")
 
     a = spark.range(0, 50_000, 1, 2).mapInArrow(flaky, "id long")
-    assert sorted(map(tuple, ccf.spark.diff(a, spark.range(1, 50_001)).collect())) == [(0, 1, 50_000), (1, 0, 0)]
+    assert sorted(map(tuple, ccfdiff.spark.diff(a, spark.range(1, 50_001)).collect())) == [(0, 1, 50_000), (1, 0, 0)]
     assert len(list(tmp_path.iterdir())) == 4
     assert spark.sparkContext._jsc.sc().getExecutorMemoryStatus().size() == 3
 
@@ -99,12 +99,24 @@ def test_a_retried_task_does_not_change_the_result(spark, tmp_path):
 def test_a_source_that_changes_and_tables_that_do_not_match(spark):
     fresh = f.udf(lambda _: str(uuid.uuid4())).asNondeterministic()
     changing, steady = spark.range(10).select(fresh("id").alias("v")), spark.range(10).selectExpr("string(id) AS v")
-    with pytest.raises(ccf.spark.SourceChangedError, match="table B"):
-        ccf.spark.diff(steady, changing)
+    with pytest.raises(ccfdiff.spark.SourceChangedError, match="table B"):
+        ccfdiff.spark.diff(steady, changing)
     with pytest.raises(ValueError, match="columns differ"):
-        ccf.spark.diff(steady, spark.range(1))
+        ccfdiff.spark.diff(steady, spark.range(1))
     with pytest.raises(ValueError, match="string in A and bigint in B"):
-        ccf.spark.diff(steady, spark.range(1).toDF("V"))
+        ccfdiff.spark.diff(steady, spark.range(1).toDF("V"))
+
+
+def test_the_name_ccf_works_on_the_driver_and_the_executors(spark):
+    from ccf.spark import diff
+
+    def module_on_executor(_):
+        from ccf.spark import diff
+
+        return diff.__module__
+
+    assert [tuple(row) for row in diff(spark.range(3), spark.range(2)).collect()] == [(1, 0, 2)]
+    assert spark.sparkContext.range(2).map(module_on_executor).collect() == ["ccfdiff.spark"] * 2
 
 
 def test_the_documented_example_runs(spark):

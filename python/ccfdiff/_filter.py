@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ccf import _native
+from ccfdiff import _native
 
 Record = str | bytes | int
 

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import pyarrow as pa
 
-from ccf import _native
+from ccfdiff import _native
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,8 +11,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as f
 from pyspark.sql.types import StructField, StructType
 
-from ccf import _spark_tasks as tasks
-from ccf._spark_tasks import Digest
+from ccfdiff import _spark_tasks as tasks
+from ccfdiff._spark_tasks import Digest
 
 __all__ = ["SourceChangedError", "diff"]
 

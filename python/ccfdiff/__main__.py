@@ -3,7 +3,7 @@
 import signal
 import sys
 
-from ccf._native import command
+from ccfdiff._native import command
 
 
 def main() -> None:

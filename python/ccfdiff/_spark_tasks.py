@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyspark import Broadcast
 
-from ccf import _native
+from ccfdiff import _native
 
 Keys = NDArray[np.uint64]
 
