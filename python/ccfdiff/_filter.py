@@ -12,8 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ccfdiff import _native
-
-Record = str | bytes | int
+from ccfdiff._records import Record, count_array, plain_count, record_array, record_chunks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,21 +28,6 @@ class Stats:
     table_bytes: int
     occupancy: float
     false_positive_rate: float
-
-
-def _chunks(records: Iterable[Any]) -> list[pa.Array]:
-    """Arrow data, and contiguous NumPy integers, stay where they are."""
-    if isinstance(records, str | bytes):
-        raise TypeError("expected many records; for one, use add() or count()")
-    if hasattr(records, "__arrow_c_stream__"):
-        return list(pa.chunked_array(records).chunks)
-    array = pa.array(records)
-    return list(array.chunks) if isinstance(array, pa.ChunkedArray) else [array]
-
-
-def _one(record: Record) -> pa.Array:
-    is_large = isinstance(record, int) and record >= 2**63
-    return pa.array([record], pa.uint64() if is_large else None)
 
 
 class CountingCuckooFilter:
@@ -95,35 +79,35 @@ class CountingCuckooFilter:
 
         `FilterFullError.refused` has the indexes that did not fit. All others are stored.
         """
-        copies = None if counts is None else pa.array(counts).cast(pa.uint64())
-        if refused := self._filter.insert(_chunks(records), copies):
+        copies = None if counts is None else count_array(counts)
+        if refused := self._filter.insert(self._chunks(records), copies):
             error = _native.FilterFullError(f"{len(refused)} records did not fit; use a larger capacity")
             error.refused = refused
             raise error
 
     def query(self, records: Iterable[Any]) -> NDArray[np.uint64]:
         """The count of each record, as a read-only array."""
-        counts: NDArray[np.uint64] = self._filter.query(_chunks(records)).to_numpy()
+        counts: NDArray[np.uint64] = self._filter.query(self._chunks(records)).to_numpy()
         return counts
 
     def add(self, record: Record, count: int = 1) -> None:
         """Adds copies of one record."""
-        self.insert(_one(record), pa.array([count], pa.uint64()))
+        self.insert([record], [count])
 
     def count(self, record: Record) -> int:
         """The count of one record."""
-        return int(self.query(_one(record))[0])
+        return int(self.query([record])[0])
 
     def __contains__(self, record: Record) -> bool:
         return self.count(record) > 0
 
     def remove(self, record: Record, count: int = 1) -> int:
         """Takes copies away and returns how many are left. Colliding records keep their counts."""
-        return self._filter.remove(_one(record), count)
+        return self._filter.remove(self._one(record), plain_count(count))
 
     def delete(self, record: Record) -> int:
         """Deletes every copy, and any record that collides with it. Returns the count it had."""
-        return self._filter.remove(_one(record), None)
+        return self._filter.remove(self._one(record), None)
 
     def merged(self, other: CountingCuckooFilter) -> CountingCuckooFilter:
         """A filter with the counts of both added up. They need the same settings."""
@@ -134,3 +118,9 @@ class CountingCuckooFilter:
         """The statistics now."""
         counts, occupancy, rate = self._filter.stats()
         return Stats(**counts, occupancy=occupancy, false_positive_rate=rate)
+
+    def _chunks(self, records: Iterable[Any]) -> list[pa.Array]:
+        return record_chunks(records, is_u32=self._filter.is_u32())
+
+    def _one(self, record: Record) -> pa.Array:
+        return record_array([record], is_u32=self._filter.is_u32())

@@ -112,6 +112,10 @@ impl Filter {
         py.detach(|| self.0.read().save(path)).map_err(raise)
     }
 
+    fn is_u32(&self, py: Python<'_>) -> bool {
+        py.detach(|| self.0.read().note() == U32)
+    }
+
     /// Returns the indexes that were refused.
     fn insert(&self, py: Python<'_>, records: Vec<Column>, counts: Option<Column>) -> PyResult<Vec<usize>> {
         let counts = counts.as_ref().map(numbers).transpose()?;

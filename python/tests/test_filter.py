@@ -89,7 +89,7 @@ def test_errors_are_ordinary_exceptions(tmp_path):
         (ValueError, "cannot remove", lambda: filter_.remove("absent")),
         (ValueError, "null", lambda: filter_.query(["x", None])),
         (ValueError, "as many counts", lambda: filter_.insert(["x"], [1, 2])),
-        (TypeError, "Float64", lambda: filter_.query([0.5])),
+        (TypeError, "Float64", lambda: filter_.query(pa.array([0.5]))),
         (TypeError, "many records", lambda: filter_.insert("text")),
     ]:
         with pytest.raises(exception, match=message):
