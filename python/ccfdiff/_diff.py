@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import sys
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
@@ -12,6 +11,7 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from ccfdiff import _native
+from ccfdiff._tables import arrow_table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,14 +39,7 @@ class ReadOptions:
 def _data(source: Any, options: ReadOptions | None) -> tuple[str, str] | tuple[pa.Schema, list[pa.RecordBatch]]:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source), (options or ReadOptions())._json()
-    pandas = sys.modules.get("pandas")
-    if pandas is not None and isinstance(source, pandas.DataFrame):
-        # The index says where a row is, and order means nothing.
-        table = pa.Table.from_pandas(source, preserve_index=False)
-    elif hasattr(source, "__arrow_c_stream__"):
-        table = pa.table(source)
-    else:
-        raise TypeError(f"expected a path, or an Arrow, Polars or pandas table, not {type(source).__name__}")
+    table = arrow_table(source)
     return table.schema, table.to_batches()
 
 

@@ -66,7 +66,10 @@ def test_paths_options_and_errors(tmp_path):
         {"count_a": 1, "count_b": 0, "record": b"caf\xe9"}
     ]
     (tmp_path / "t.csv").write_text("day:seen\n01.02.2026:mon\n")
-    table, read = pa.table({"day": ["2026-02-01"], "seen": ["tue"]}), ccfdiff.ReadOptions(delimiter=":", date_order="dmy")
+    table, read = (
+        pa.table({"day": ["2026-02-01"], "seen": ["tue"]}),
+        ccfdiff.ReadOptions(delimiter=":", date_order="dmy"),
+    )
     assert ccfdiff.diff(tmp_path / "t.csv", table, read_a=read, dates=True, ignore_columns="seen").num_rows == 0
     assert ccfdiff.diff(pa.table({"v": [1]}), pa.table({"v": ["x"]})).column("v").to_pylist() == ["1", "x"]
     assert ccfdiff.diff(pd.DataFrame({"v": [1]}, index=["here"]), pd.DataFrame({"v": [1]})).num_rows == 0
