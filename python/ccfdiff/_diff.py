@@ -23,6 +23,8 @@ class ReadOptions:
     encoding: str | None = None
     no_header: bool = False
     no_quotes: bool = False
+    multiline: bool = False
+    """A quoted value may hold lines that look like rows."""
     skip_rows: int | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     decimal_mark: Literal["point", "comma"] | None = None
@@ -33,6 +35,8 @@ class ReadOptions:
         fields["delimiter"] = None if self.delimiter is None else ord(self.delimiter)
         for field in ("date_order", "decimal_mark"):
             fields[field] = names.get(fields[field], fields[field])
+        if not self.multiline:
+            del fields["multiline"]
         return json.dumps(fields)
 
 

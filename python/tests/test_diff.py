@@ -1,4 +1,5 @@
 import datetime
+import json
 import random
 import re
 import subprocess
@@ -80,6 +81,11 @@ def test_paths_options_and_errors(tmp_path):
     ]:
         with pytest.raises(exception, match=message):
             ccfdiff.diff(table, b)
+
+
+def test_multiline_is_sent_only_when_set():
+    assert "multiline" not in json.loads(ccfdiff.ReadOptions()._json())
+    assert json.loads(ccfdiff.ReadOptions(multiline=True)._json())["multiline"] is True
 
 
 def test_a_pandas_index_that_is_in_no_column_is_named_and_not_broken(tmp_path):
