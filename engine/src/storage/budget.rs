@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use rustix::process::{Resource, getrlimit};
 
+use super::cgroup;
+
 /// Spools are read in order, which a file does nearly as well as memory. So they get no more than
 /// this however large the budget is, and memory does not follow the size of the input.
 const SPOOL_LIMIT: u64 = 256 << 20;
@@ -30,14 +32,10 @@ impl Budget {
     }
 
     pub fn of_machine() -> Self {
-        let number_in = |path, prefix| -> Option<u64> {
-            let text = std::fs::read_to_string(path).ok()?;
-            text.strip_prefix(prefix)?.split_whitespace().next()?.parse().ok()
-        };
         // The shares leave room for buffers, stacks and the allocator, which are not accounted.
         let limits = [
-            Some(number_in("/proc/meminfo", "MemTotal:").map_or(2 << 30, |kib| kib * 1024 / 4)),
-            number_in("/sys/fs/cgroup/memory.max", "").map(|bytes| bytes / 2),
+            Some(physical_memory().map_or(2 << 30, |bytes| bytes / 4)),
+            cgroup::memory_limit().map(|bytes| bytes / 2),
             share_of_data_limit(),
             getrlimit(Resource::As).current.map(|bytes| bytes / 4),
         ];
@@ -71,6 +69,12 @@ impl Budget {
         lease.for_spool = take(&self.used_by_spools, bytes, (self.limit / 2).min(SPOOL_LIMIT));
         lease.for_spool.then_some(lease)
     }
+}
+
+fn physical_memory() -> Option<u64> {
+    let text = std::fs::read_to_string("/proc/meminfo").ok()?;
+    let kibibytes: u64 = text.strip_prefix("MemTotal:")?.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes * 1024)
 }
 
 fn share_of_data_limit() -> Option<u64> {

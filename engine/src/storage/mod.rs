@@ -2,6 +2,7 @@
 
 mod access;
 mod budget;
+mod cgroup;
 mod key_table;
 mod overflow;
 mod region;
