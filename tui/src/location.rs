@@ -29,9 +29,20 @@ impl Location {
             return Ok(Self { host: None, path: given.into(), given: given.into() });
         };
         let (host, path) = (String::from_utf8_lossy(&bytes[..colon]).replace(['[', ']'], ""), &bytes[colon + 1..]);
-        let is_plain = host.chars().all(|letter| letter.is_ascii_alphanumeric() || "@.-_:%+".contains(letter));
-        if !is_plain || host.split('@').any(|part| part.is_empty() || part.starts_with('-')) {
+        let (user, machine) = match host.rsplit_once('@') {
+            Some((user, machine)) => (Some(user), machine),
+            None => (None, host.as_str()),
+        };
+        if !is_host_name(machine) {
             bail!("{host:?} is not a host name; for a local file, write ./{}", given.display());
+        }
+        if let Some(user) = user
+            && !is_user_name(user)
+        {
+            bail!(
+                "{user:?} is not safe to pass as a user name; set User in ~/.ssh/config, or for a local file write ./{}",
+                given.display()
+            );
         }
         if path.is_empty() || path.starts_with(b":") || path.starts_with(b"//") {
             bail!("{} is not a path on another host; write [user@]host:path", given.display());
@@ -47,6 +58,28 @@ impl Location {
     pub fn is_file(&self, path: &Path) -> bool {
         self.host.is_none() && same_file(&self.path, path)
     }
+}
+
+fn is_host_name(name: &str) -> bool {
+    let is_allowed = |letter: char| letter.is_ascii_alphanumeric() || ".-_:%+".contains(letter);
+    !name.is_empty() && !name.starts_with('-') && name.chars().all(is_allowed)
+}
+
+/// Directory services have names such as `CORP\me`, `me@corp.example`, `Ada Lovelace` and `backup$`.
+/// ssh may paste one into the shell line of a `ProxyCommand`, so no word of it may expand, start a
+/// command, or become an option once the shell has removed its backslashes.
+fn is_user_name(name: &str) -> bool {
+    let is_allowed = |letter: char| {
+        if letter.is_ascii() {
+            letter.is_ascii_alphanumeric() || r".-_%+=,^#\".contains(letter)
+        } else {
+            !letter.is_control() && !letter.is_whitespace() && letter != char::REPLACEMENT_CHARACTER
+        }
+    };
+    let is_word = |word: &str| {
+        !word.is_empty() && !word.starts_with(['-', '#', '\\']) && !word.ends_with('\\') && word.chars().all(is_allowed)
+    };
+    name.strip_suffix('$').unwrap_or(name).split([' ', '@']).all(is_word)
 }
 
 pub fn same_file(left: &Path, right: &Path) -> bool {
@@ -79,5 +112,18 @@ mod tests {
         for given in ["-oProxyCommand=x:a", "me@-x:a", "a b:c", "$(x):a", "db1:", "s3://bucket/key"] {
             assert!(Location::parse(given.as_ref()).is_err(), "{given}");
         }
+    }
+
+    #[test]
+    fn a_user_name_may_be_unusual_but_not_an_option_or_a_command() {
+        let host_of = |user: &str| Location::parse(format!("{user}@db:a").as_ref()).map(|location| location.host);
+        for user in [r"CORP\me", "CORP^me", "me@corp.example", "Ada Lovelace", "backup$", "zoë", "me#EXT#", "a=b,c"] {
+            assert_eq!(host_of(user).unwrap(), Some(format!("{user}@db")));
+        }
+        for user in ["", "-l", "a -l", r"a \-l", r"a\", "$HOME", "a$b", "`a`", "a;b", "a|b", "a'b", "a\nb", "a*", "~a"]
+        {
+            assert!(host_of(user).is_err(), "{user}");
+        }
+        assert!(Location::parse(r"me@d\b:a".as_ref()).is_err());
     }
 }
