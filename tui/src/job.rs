@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use crate::cli::CompareArgs;
 use crate::commands::filter::{Contents, open_filter};
 use crate::location::Location;
-use crate::remote::Remote;
+use crate::remote::{Remote, ShowStderr};
 
 /// What to compare, and how.
 #[derive(Clone, Debug)]
@@ -85,7 +85,7 @@ impl Job {
     }
 
     /// With a `mode`, the sides are locked for a sync before they are read.
-    pub fn open(&self, resources: Resources, mode: Option<Mode>) -> Result<Opened> {
+    pub fn open(&self, resources: Resources, mode: Option<Mode>, show_stderr: ShowStderr) -> Result<Opened> {
         let (began, rules) = (Instant::now(), self.arguments.rules.rules());
         let reading = Side::BOTH.map(|side| self.arguments.input.options(side));
         let find =
@@ -112,7 +112,7 @@ impl Job {
         } else if let Some(far) = find(|side| side.host.is_some()) {
             let near = far.other();
             let input = self.input(near, &reading[near.index()])?;
-            let (mut remote, theirs) = Remote::open(self, far, input.format(), mode, resources.control())?;
+            let (mut remote, theirs) = Remote::open(self, far, input.format(), mode, resources.control(), show_stderr)?;
             let dataset = Dataset::open(input, Some(theirs.format()), &resources)?;
             layout = Layout::agree(near.order(dataset.description(), &theirs), &rules)?;
             remote.agree(dataset.description())?;

@@ -11,6 +11,7 @@ pub fn install() -> Result<()> {
     let mut signals = Signals::new(wanted).context("cannot catch signals")?;
     let watch = move || {
         for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
+            let _shells_stay_ended = crate::remote::end_all_shells();
             StagedFile::discard_all();
             crate::dashboard::clean_up();
             let _ = signal_hook::low_level::emulate_default_handler(signal);

@@ -41,7 +41,7 @@ pub fn sync(SyncArgs { pair, mirror, dry_run, compare }: SyncArgs) -> Result<()>
 
 fn run(pair: &Pair, arguments: CompareArgs, mode: Option<Mode>, progress: &Progress) -> Result<Compared> {
     let job = Job::new([&pair.a, &pair.b], arguments)?;
-    let opened = job.open(job.arguments.resources.resources(), mode)?;
+    let opened = job.open(job.arguments.resources.resources(), mode, progress.show_stderr())?;
     // A wrong key is better found before a long run.
     drop(printer(&opened.layout, pair)?);
     opened.compare(progress.watch(job.arguments.options()))

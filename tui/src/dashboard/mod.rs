@@ -3,6 +3,7 @@
 
 mod picker;
 mod settings;
+mod shell_stderr;
 mod state;
 mod table;
 mod tasks;
@@ -52,6 +53,8 @@ pub fn run(DashboardArgs { a, b, compare }: DashboardArgs) -> Result<()> {
         })?;
         show(terminal, app, &messages)
     });
+    // First, because ssh at a prompt puts back the terminal's mode as it found it, which is raw.
+    drop(crate::remote::end_all_shells());
     clean_up();
     shown
 }
@@ -76,6 +79,7 @@ pub fn clean_up() {
         let _ = crossterm::terminal::disable_raw_mode();
         StagedFile::discard_all();
         picker::remove_demo();
+        shell_stderr::print_kept();
     }
 }
 

@@ -10,6 +10,7 @@ use ccf_engine::{Control, Method, Mode, StagedFile};
 use parking_lot::Mutex;
 
 use super::picker::Picker;
+use super::shell_stderr;
 use super::state::{App, Busy, Entry, Finished, Message, Popup, Progress, Sweep, Work};
 use super::table::{Rows, Table};
 use crate::job::Job;
@@ -67,10 +68,11 @@ impl App {
         };
         (self.shared, self.table, self.failure) = (Arc::default(), Table::default(), None);
         let (live, last) = (Arc::clone(&self.shared), self.finished.take());
+        let show_stderr = shell_stderr::to_status_line(self.sender.clone());
         self.start(Work::Run, move |control, _| {
             // Closing a connection takes a moment, which the screen must not wait for.
             drop(last);
-            let opened = match job.open(job.arguments.resources.resources().with_control(control), None) {
+            let opened = match job.open(job.arguments.resources.resources().with_control(control), None, show_stderr) {
                 Ok(opened) => opened,
                 Err(error) => return Ok(Progress::Unopened(words::error(&error))),
             };
@@ -124,10 +126,12 @@ impl App {
                 .collect(),
         };
         self.sweeps[sweep as usize].clear();
+        let sender = self.sender.clone();
         self.start(Work::Sweep(sweep, jobs.len()), move |control, tell| {
             for job in jobs {
+                let show_stderr = shell_stderr::to_status_line(sender.clone());
                 let run = job
-                    .open(job.arguments.resources.resources().with_control(control.clone()), None)?
+                    .open(job.arguments.resources.resources().with_control(control.clone()), None, show_stderr)?
                     .compare(job.arguments.options())?;
                 tell(Progress::Swept(sweep, Box::new(Entry::of(&run))));
             }

@@ -1,31 +1,22 @@
-//! Starting `ccf serve` through a remote shell, and leading it.
+//! The conversation with `ccf serve` on another host, which this end leads.
 
-use std::io::Read;
-use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use ccf_datasets::{Description, Format, Records};
 use ccf_engine::{Control, Error, Link, Mode, Options, Outcome, Side};
-use parking_lot::Mutex;
 
 use super::notes::{self, Open, Reply, Request};
+use super::shell::{Shell, ShowStderr};
 use super::{DEFAULT_TIMEOUT, Zstd};
 use crate::job::Job;
-
-/// How long a remote shell gets to end by itself.
-const LAST_WORDS: Duration = Duration::from_millis(300);
-const KEPT_STDERR: usize = 1024;
 
 pub struct Remote {
     host: String,
     program: String,
     /// `None` once closed.
     link: Option<Link>,
-    shell: Child,
-    /// The end of what the shell wrote to its standard error. Its reader has the other reference.
-    stderr: Arc<Mutex<Vec<u8>>>,
+    shell: Shell,
     traffic: (u64, u64),
     pub notes: Vec<String>,
 }
@@ -38,17 +29,23 @@ impl Remote {
         format: Option<Format>,
         mode: Option<Mode>,
         control: &Control,
+        show_stderr: ShowStderr,
     ) -> Result<(Self, Description)> {
         let (location, arguments) = (&job.locations[side.index()], &job.arguments);
         let timeout = arguments.remote.timeout.unwrap_or(DEFAULT_TIMEOUT.as_secs() as u32);
         let rsh = arguments.remote.rsh.as_deref().unwrap_or("ssh");
         let program = arguments.remote.remote_program.as_deref().unwrap_or("ccf");
-        let mut remote = Self::start(
-            rsh,
-            location.host.as_deref().unwrap_or_default(),
-            program,
-            Duration::from_secs(timeout.into()),
-        )?;
+        let host = location.host.as_deref().unwrap_or_default();
+        let (shell, from_server, to_server) = Shell::start(rsh, host, program, show_stderr)?;
+        let link = Link::new(from_server, to_server, Zstd, Duration::from_secs(timeout.into()))?;
+        let mut remote = Self {
+            host: host.into(),
+            program: program.into(),
+            link: Some(link),
+            shell,
+            traffic: (0, 0),
+            notes: Vec::new(),
+        };
         let open = Open {
             path: location.path.as_path().into(),
             side,
@@ -68,44 +65,8 @@ impl Remote {
                 _ => Err(notes::out_of_turn()),
             }
         })?;
+        remote.shell.end_line();
         Ok((remote, description))
-    }
-
-    fn start(rsh: &str, host: &str, program: &str, timeout: Duration) -> Result<Self> {
-        let words = shlex::split(rsh).unwrap_or_default();
-        let (command, options) =
-            words.split_first().with_context(|| format!("the remote shell {rsh:?} is not a command"))?;
-        let mut shell = Command::new(command)
-            .args(options)
-            .args([host, program, "serve"])
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()
-            .with_context(|| format!("cannot start the remote shell {command:?}"))?;
-        let pipes = shell.stdout.take().zip(shell.stdin.take()).zip(shell.stderr.take());
-        let mut remote = Self {
-            host: host.into(),
-            program: program.into(),
-            link: None,
-            shell,
-            stderr: Arc::default(),
-            traffic: (0, 0),
-            notes: Vec::new(),
-        };
-        let ((input, output), mut errors) = pipes.context("the remote shell has no pipes")?;
-        let kept = Arc::clone(&remote.stderr);
-        std::thread::Builder::new().spawn(move || {
-            let mut buffer = [0; KEPT_STDERR];
-            while let Ok(read @ 1..) = errors.read(&mut buffer) {
-                let mut kept = kept.lock();
-                kept.extend_from_slice(&buffer[..read]);
-                let excess = kept.len().saturating_sub(KEPT_STDERR);
-                kept.drain(..excess);
-            }
-        })?;
-        remote.link = Some(Link::new(input, output, Zstd, timeout)?);
-        Ok(remote)
     }
 
     pub fn agree(&mut self, ours: &Description) -> Result<()> {
@@ -148,7 +109,7 @@ impl Remote {
             let _ = notes::send(&mut link, &Request::Close);
             self.traffic = link.close();
         }
-        self.wait();
+        self.shell.wait();
     }
 
     /// After any failure the conversation is over.
@@ -166,8 +127,9 @@ impl Remote {
     }
 
     /// Adds what the remote shell had to say.
-    fn explain(&mut self, mut reason: String) -> anyhow::Error {
-        let (status, silent) = (self.wait().and_then(|status| status.code()), self.traffic.1 == 0);
+    fn explain(&self, mut reason: String) -> anyhow::Error {
+        let status = self.shell.wait().and_then(|status| status.code());
+        let silent = self.traffic.1 == 0;
         match status {
             Some(126 | 127) if silent => {
                 reason = format!(
@@ -178,28 +140,11 @@ impl Remote {
             Some(status @ 1..) if silent => reason += &format!("; the remote shell exited with status {status}"),
             _ => {}
         }
-        let said = String::from_utf8_lossy(&self.stderr.lock())
-            .lines()
-            .map(str::trim)
-            .filter(|line| !line.is_empty())
-            .collect::<Vec<_>>()
-            .join(" / ");
+        let said = self.shell.last_words();
         if said.is_empty() {
             anyhow!("{}: {reason}", self.host)
         } else {
             anyhow!("{}: {reason} (it said: {said})", self.host)
-        }
-    }
-
-    /// Waits a moment for the shell to end and its standard error to be read.
-    fn wait(&mut self) -> Option<ExitStatus> {
-        let deadline = Instant::now() + LAST_WORDS;
-        loop {
-            let status = self.shell.try_wait().ok().flatten();
-            if (status.is_some() && Arc::strong_count(&self.stderr) == 1) || Instant::now() > deadline {
-                return status;
-            }
-            std::thread::sleep(Duration::from_millis(2));
         }
     }
 }
@@ -208,9 +153,6 @@ impl Drop for Remote {
     fn drop(&mut self) {
         if self.link.is_some() {
             self.close();
-        }
-        if self.wait().is_none() {
-            let _ = self.shell.kill().and_then(|()| self.shell.wait());
         }
     }
 }

@@ -3,9 +3,11 @@
 mod client;
 mod notes;
 mod server;
+mod shell;
 
 pub use client::Remote;
 pub use server::serve;
+pub use shell::{ShowStderr, end_all_shells};
 
 use std::time::Duration;
 

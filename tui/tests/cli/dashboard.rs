@@ -12,7 +12,7 @@ fn cells(count: u16) -> std::num::NonZero<u16> {
     count.try_into().unwrap()
 }
 
-struct Terminal {
+pub struct Terminal {
     child: Box<dyn Child + Send + Sync>,
     master: Box<dyn MasterPty + Send>,
     keys: Box<dyn Write + Send>,
@@ -20,7 +20,7 @@ struct Terminal {
 }
 
 impl Terminal {
-    fn start(place: &Place, script: &str) -> Self {
+    pub fn start(place: &Place, script: &str) -> Self {
         let pair = native_pty_system().openpty(PtySize::default()).unwrap();
         let mut command = CommandBuilder::from_argv(
             ["bash", "-c", &script.replace("ccf", &format!("exec {CCF}"))].map(Into::into).into(),
@@ -46,13 +46,13 @@ impl Terminal {
         }
     }
 
-    fn press(&mut self, keys: &str) -> &mut Self {
+    pub fn press(&mut self, keys: &str) -> &mut Self {
         self.keys.write_all(keys.as_bytes()).unwrap();
         self
     }
 
     #[track_caller]
-    fn until(&mut self, what: &str, holds: impl Fn(&vt100::Screen) -> bool) -> &mut Self {
+    pub fn until(&mut self, what: &str, holds: impl Fn(&vt100::Screen) -> bool) -> &mut Self {
         let deadline = Instant::now() + Duration::from_secs(60);
         while !holds(self.parser.lock().unwrap().screen()) {
             assert!(Instant::now() < deadline, "no {what:?} in\n{}", self.parser.lock().unwrap().screen().contents());
@@ -63,11 +63,11 @@ impl Terminal {
 
     /// Waits for a text, with any amount of space between its words.
     #[track_caller]
-    fn shows(&mut self, text: &str) -> &mut Self {
+    pub fn shows(&mut self, text: &str) -> &mut Self {
         self.until(text, |screen| screen.contents().split_whitespace().collect::<Vec<_>>().join(" ").contains(text))
     }
 
-    fn is_restored(&mut self) -> &mut Self {
+    pub fn is_restored(&mut self) -> &mut Self {
         self.until("restored terminal", |screen| {
             !screen.alternate_screen()
                 && !screen.hide_cursor()

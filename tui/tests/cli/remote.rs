@@ -1,9 +1,10 @@
 use std::time::Duration;
 
+use crate::dashboard::Terminal;
 use crate::{CCF, Place};
 
 /// A remote shell that runs the command here, with these words after it.
-fn rsh(rest: &str) -> String {
+pub fn rsh(rest: &str) -> String {
     format!(r#"-e "bash -c 'shift; exec \"\$@\" {rest}' rsh""#)
 }
 
@@ -76,6 +77,76 @@ fn failures_of_the_link_are_explained() {
     place.run(&format!("ccf diff a there:missing {}", rsh(""))).fails("there: cannot open missing");
     place.run("ccf diff -- a -oProxyCommand=x:b").fails("not a host name");
     place.run("ccf diff here:a there:b").fails("only one of A and B");
+}
+
+/// A place with two equal files, and `./rsh`: a remote shell that is this script. `$CCF` is the binary.
+fn place_with_shell(script: &str) -> Place {
+    let place = Place::with(&[("a", b"x\n"), ("b", b"x\n")]);
+    place.write("rsh", format!("#!/bin/bash\nCCF='{CCF}'\n{script}\n"));
+    place.set_mode("rsh", 0o755);
+    place
+}
+
+#[test]
+fn the_shell_gets_the_user_name_whole_and_is_heard_even_when_quiet() {
+    let place = place_with_shell(r#"printf '%s\r\n\033[2J' "$1" >&2; exec "$CCF" serve"#);
+    let ran = place.run(r"ccf diff -q a 'CORP\me@there:b' -e ./rsh").exits(0).prints("");
+    assert_eq!(ran.err, "CORP\\me@there: CORP\\me@there\nCORP\\me@there: \\x1B[2J\n");
+}
+
+#[test]
+fn a_prompt_shows_before_it_is_answered_and_the_bar_garbles_nothing() {
+    // By the 250th byte of about 340, the comparison is under way and the bar is drawn.
+    let place = place_with_shell(
+        r#"printf 'Hello\nCode: ' >&2; read code < /dev/tty
+        "$CCF" serve < <(dd bs=1 count=250 status=none; printf 'Midway' >&2; cat)"#,
+    );
+    let mut terminal = Terminal::start(&place, "ccf diff a there:b --method decode -e ./rsh");
+    terminal.until("only the prompt", |screen| screen.contents().trim_end() == "there: Hello\nthere: Code:");
+    terminal.press("1234\n").shows("Exact").until("whole lines and no bar", |screen| {
+        let text = screen.contents();
+        text.starts_with("there: Hello\nthere: Code: 1234\n")
+            && text.contains("\nthere: Midway\n")
+            && !text.contains('[')
+    });
+}
+
+#[test]
+fn the_dashboard_has_the_latest_line_as_its_status_and_prints_all_at_the_end() {
+    let place = place_with_shell(r#"printf 'Hello\nVisit the page\n\n' >&2; exec "$CCF" serve"#);
+    let mut terminal = Terminal::start(&place, "ccf dashboard a there:b -e ./rsh");
+    terminal.until("the status line alone", |screen| {
+        let text = screen.contents();
+        text.lines().nth(1).map(str::trim) == Some("there: Visit the page") && !text.contains("Hello")
+    });
+    terminal.press("q").is_restored().shows("there: Hello there: Visit the page");
+}
+
+/// Like ssh at a password prompt, it cleans up if it gets the chance.
+const WAITS_FOR_SIGTERM: &str = "trap 'echo cleaned up > state; exit 255' TERM; echo waiting | tee state >&2
+    for _ in {1..600}; do sleep 0.1; done";
+
+#[test]
+fn a_shell_may_clean_up_after_a_timeout_a_signal_and_quitting() {
+    let place = place_with_shell(WAITS_FOR_SIGTERM);
+    place.run("ccf diff a there:b -e ./rsh --timeout 1").fails("timed out");
+    assert_eq!(place.text("state"), "cleaned up\n");
+
+    let place = place_with_shell(WAITS_FOR_SIGTERM);
+    let ran = place.run("ccf diff a there:b -e ./rsh & until [ -s state ]; do sleep 0.01; done; kill $!; wait $!");
+    assert!(!ran.exits(128 + 15).err.contains("ccf:"));
+    assert_eq!(place.text("state"), "cleaned up\n");
+
+    let place = place_with_shell(WAITS_FOR_SIGTERM);
+    Terminal::start(&place, "ccf dashboard a there:b -e ./rsh").shows("there: waiting").press("q").is_restored();
+    assert_eq!(place.text("state"), "cleaned up\n");
+}
+
+#[test]
+fn a_shell_that_ignores_sigterm_is_killed() {
+    let place = place_with_shell("trap '' TERM; echo $$ > pid; for _ in {1..600}; do sleep 0.1; done; touch survived");
+    place.run("ccf diff a there:b -e ./rsh --timeout 1").fails("timed out");
+    place.run("test -e /proc/$(cat pid) || test -e survived").exits(1);
 }
 
 #[test]
