@@ -6,6 +6,7 @@ mod dashboard;
 mod diff;
 mod filter;
 mod public_data;
+mod release;
 mod remote;
 mod sync;
 mod tables;
