@@ -1,0 +1,112 @@
+"""Directories of parts: their types, their partitions, and the files that other programs keep beside them."""
+
+import json
+import zlib
+from datetime import datetime
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
+import pytest
+
+from .command import assert_diff_refused, assert_different, assert_equal, assert_sync_refused, assert_synced
+from .files import column, parquet, prepared, text, values_of
+
+
+@pytest.mark.parametrize("first", [pa.nulls(1), pa.array([None], pa.int8())], ids=["null", "integer"])
+def test_a_column_takes_its_type_from_all_parts(first):
+    parquet("a/0.parquet", {"id": [1], "v": first})
+    parquet("a/1.parquet", {"id": [2], "v": [0.3]})
+    assert_equal("a", text("b.csv", "id,v\n1,\n2,0.29999999999999999\n"))
+
+
+@pytest.mark.parametrize(
+    ("value", "spellings"),
+    [
+        (True, ["true", "True"]),
+        (2.0, ["2", "2.0"]),
+        (datetime(2024, 5, 6, 7, 8), ["2024-05-06 07%3A08%3A00", "2024-05-06%2007%3A08%3A00.000000"]),
+        ("tea & café", ["tea & café", "tea%20%26%20caf%C3%A9"]),
+    ],
+    ids=["boolean", "float", "timestamp", "text"],
+)
+def test_a_partition_is_a_value_in_any_spelling(value, spellings):
+    whole = parquet("whole.parquet", {"k": [value], "v": [1]})
+    for side, spelling in zip("ab", spellings, strict=True):
+        column(f"{side}/k={spelling}/0.parquet", [1])
+        assert_equal(side, whole)
+    assert_equal("a", "b")
+
+
+def test_partitions_that_are_not_utf8_differ():
+    column("a/k=%FC/0.parquet", [1])
+    column("b/k=%F6/0.parquet", [1])
+    assert_different("a", "b")
+
+
+def test_empty_parts_and_folder_markers_are_skipped():
+    column("a/k=x/0.parquet", [1])
+    text("a/k=x/1.parquet", "")
+    text("a/k=x_$folder$", "")
+    assert_equal("a", text("b.csv", "k,v\nx,1\n"))
+
+
+def test_a_row_with_only_its_partition_is_not_blank():
+    column("a/k=x/0.parquet", [1, None])
+    assert_equal("a", text("b.csv", "k,v\nx,1\nx,\n"))
+    assert_different("a", text("c.csv", "k,v\nx,1\n"))
+
+
+def test_rows_are_not_added_to_partitions():
+    column("b/k=x/0.parquet", [1])
+    assert_sync_refused(text("a.csv", "k,v\nx,1\ny,2\n"), "b", naming="partition")
+
+
+def test_a_parts_checksum_goes_when_the_part_changes():
+    for name, value in [("0.parquet", 1), ("1.parquet", 2)]:
+        contents = Path(column(f"b/{name}", [value])).read_bytes()
+        blocks = [contents[start : start + 512] for start in range(0, len(contents), 512)]
+        words = [512, *map(zlib.crc32, blocks)]
+        prepared(f"b/.{name}.crc").write_bytes(b"crc\0" + b"".join(word.to_bytes(4, "big") for word in words))
+    assert_synced(column("a.parquet", [1, 2, 3]), "b")
+    assert values_of("b") == [1, 2, 3]
+    assert [path.name for path in Path("b").glob(".*")] == [".0.parquet.crc"]
+
+
+@pytest.mark.parametrize("target", ["b", "b/0.parquet"])
+def test_parts_that_a_summary_file_describes_are_not_rewritten(target):
+    footer = pq.read_metadata(column("b/0.parquet", [1]))
+    footer.set_file_path("0.parquet")
+    footer.write_metadata_file("b/_metadata")
+    a = column("a.parquet", [1, 2])
+    assert_different(a, target)
+    assert_sync_refused(a, target, naming="_metadata")
+    assert ds.parquet_dataset("b/_metadata").to_table()["v"].to_pylist() == [1]
+
+
+ICEBERG = json.dumps({"format-version": 2, "table-uuid": "6f1c2a34-0b7e-4c55-9a10-3d2e8b7f4a61", "location": "table"})
+LOGS = {
+    "delta": {"_delta_log/00000000000000000000.json": '{"add":{"path":"data/k=x/0.parquet"}}\n'},
+    "spark": {"_spark_metadata/0": 'v1\n{"path":"data/k=x/0.parquet","action":"add"}\n'},
+    "hudi": {".hoodie/hoodie.properties": "hoodie.table.name=table\n"},
+    "iceberg": {"metadata/v1.metadata.json": ICEBERG, "metadata/version-hint.text": "1", "metadata/snap-1.avro": "Obj"},
+}
+
+
+@pytest.mark.parametrize("side", ["table", "table/data", "table/data/k=x"])
+@pytest.mark.parametrize("name", LOGS)
+def test_a_table_with_a_log_is_refused_at_any_depth(name, side):
+    column("table/data/k=x/0.parquet", [1])
+    column("table/data/k=x/uncommitted.parquet", [2])
+    for path, contents in LOGS[name].items():
+        text(f"table/{path}", contents)
+    a = text("a.csv", "v\n1\n" if side.endswith("k=x") else "k,v\nx,1\n")
+    assert_diff_refused(a, side, naming="log")
+    assert_sync_refused(a, side, "--mirror", naming="log")
+
+
+def test_one_part_of_a_table_with_a_log_is_not_rewritten():
+    part = column("table/0.parquet", [1])
+    text("table/_delta_log/00000000000000000000.json", '{"add":{"path":"0.parquet"}}\n')
+    assert_sync_refused(column("a.parquet", [2]), part, "--mirror", naming="log")
