@@ -104,6 +104,7 @@ impl Records {
         Self { dataset, layout: layout.clone(), side, other: None, decimal_evidence, skipped: OnceLock::new() }
     }
 
+    /// A and B, which can then give each other what a sync needs.
     pub(crate) fn pair(datasets: [Dataset; 2], layout: &Layout) -> [Self; 2] {
         let datasets = datasets.map(Arc::new);
         let dataset_of = |side: Side| Arc::clone(&datasets[side.index()]);

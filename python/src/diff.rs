@@ -1,6 +1,6 @@
-//! `ccf.diff`.
+//! `ccfdiff.diff`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
@@ -30,15 +30,25 @@ fn bad_option(error: serde_json::Error) -> Error {
     Error::Setting(format!("bad option: {error}"))
 }
 
+fn read_options(path: &Path, options: &str) -> Result<ReadOptions> {
+    if SavedFilter::is_filter(path) {
+        return Err(Error::Setting(format!("{} is a saved filter, not a dataset", path.display())));
+    }
+    serde_json::from_str(options).map_err(bad_option)
+}
+
 impl Opened {
+    fn both(a: Data, b: Data) -> Result<[Self; 2]> {
+        if let (Data::File(a, options_a), Data::File(b, options_b)) = (&a, &b) {
+            let options = [read_options(a, options_a)?, read_options(b, options_b)?];
+            return Ok(Input::open_both([a, b], options.each_ref())?.map(Self::File));
+        }
+        Ok([Self::new(a)?, Self::new(b)?])
+    }
+
     fn new(data: Data) -> Result<Self> {
         match data {
-            Data::File(path, _) if SavedFilter::is_filter(&path) => {
-                Err(Error::Setting(format!("{} is a saved filter, not a dataset", path.display())))
-            }
-            Data::File(path, options) => {
-                Input::open(path, &serde_json::from_str::<ReadOptions>(&options).map_err(bad_option)?).map(Self::File)
-            }
+            Data::File(path, options) => Input::open(&path, &read_options(&path, &options)?).map(Self::File),
             Data::Table(schema, batches) => {
                 Dataset::from_batches(schema.0.into(), &batches.into_iter().map(|batch| batch.0).collect::<Vec<_>>())
                     .map(Self::Table)
@@ -62,7 +72,8 @@ impl Opened {
 }
 
 fn compare(a: Data, b: Data, rules: &str, options: Options, resources: Resources) -> Result<Vec<RecordBatch>> {
-    let (a, b, rules) = (Opened::new(a)?, Opened::new(b)?, serde_json::from_str::<Rules>(rules).map_err(bad_option)?);
+    let rules = serde_json::from_str::<Rules>(rules).map_err(bad_option)?;
+    let [a, b] = Opened::both(a, b)?;
     let formats = (a.format(), b.format());
     let (a, b) = (a.dataset(formats.1, &resources)?, b.dataset(formats.0, &resources)?);
     let layout = Layout::agree([a.description(), b.description()], &rules)?;

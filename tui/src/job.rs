@@ -4,15 +4,17 @@ use std::ffi::OsStr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
-use ccf_datasets::{Dataset, Input, Layout, Lock, ReadOptions, Records, Rewrite, open_pair};
-use ccf_engine::{Mode, Options, Outcome, Resources, SavedFilter, Side, reconcile};
+use anyhow::{Result, bail, ensure};
+use ccf_datasets::{Dataset, Input, Layout, Lock, ReadOptions, Records, open_pair};
+use ccf_engine::{Options, Outcome, Resources, SavedFilter, Side, reconcile};
 use parking_lot::Mutex;
 
 use crate::cli::CompareArgs;
-use crate::commands::filter::{Contents, open_filter};
+use crate::commands::contents::Contents;
+use crate::commands::filter::open_filter;
 use crate::location::Location;
 use crate::remote::{Remote, ShowStderr};
+use crate::sync::Policy;
 
 /// What to compare, and how.
 #[derive(Clone, Debug)]
@@ -51,11 +53,6 @@ pub struct Compared {
     pub time: Duration,
 }
 
-/// Whether a mode may write to a side.
-pub fn writes(mode: Mode, side: Side) -> bool {
-    mode != Mode::Mirror || side == Side::B
-}
-
 impl Job {
     pub fn new(given: [&OsStr; 2], arguments: CompareArgs) -> Result<Self> {
         let locations = [Location::parse(given[0])?, Location::parse(given[1])?];
@@ -65,7 +62,7 @@ impl Job {
         );
         ensure!(!locations.iter().all(Location::is_stdin), "only one of A and B can be standard input");
         if let Some(report) =
-            arguments.report.as_ref().filter(|report| locations.iter().any(|side| side.is_file(report)))
+            arguments.report.as_ref().filter(|report| locations.iter().any(|side| side.has_file(report)))
         {
             bail!("the report would overwrite {}", report.display());
         }
@@ -84,8 +81,19 @@ impl Job {
         Ok(input)
     }
 
-    /// With a `mode`, the sides are locked for a sync before they are read.
-    pub fn open(&self, resources: Resources, mode: Option<Mode>, show_stderr: ShowStderr) -> Result<Opened> {
+    fn both_inputs(&self, reading: &[ReadOptions; 2]) -> Result<[Input; 2]> {
+        if self.copies.iter().any(|copy| copy.lock().is_some()) {
+            return Ok([self.input(Side::A, &reading[0])?, self.input(Side::B, &reading[1])?]);
+        }
+        let inputs = Input::open_both(self.locations.each_ref().map(|side| &*side.path), reading.each_ref())?;
+        for (copy, input) in self.copies.iter().zip(&inputs) {
+            *copy.lock() = input.is_copy().then(|| input.clone());
+        }
+        Ok(inputs)
+    }
+
+    /// For a `sync`, the sides are locked before they are read.
+    pub fn open(&self, resources: Resources, sync: Option<&Policy>, show_stderr: ShowStderr) -> Result<Opened> {
         let (began, rules) = (Instant::now(), self.arguments.rules.rules());
         let reading = Side::BOTH.map(|side| self.arguments.input.options(side));
         let find =
@@ -94,7 +102,7 @@ impl Job {
         let (layout, ends);
         if let Some(saved) = find(is_saved_filter) {
             let data = &self.locations[saved.other().index()];
-            ensure!(mode.is_none(), "a saved filter holds no records, so it cannot be synced");
+            ensure!(sync.is_none(), "a saved filter holds no records, so it cannot be synced");
             let filter = open_filter(&self.locations[saved.index()].path, &resources)?;
             ensure!(
                 data.host.is_none() && !is_saved_filter(data),
@@ -112,28 +120,30 @@ impl Job {
         } else if let Some(far) = find(|side| side.host.is_some()) {
             let near = far.other();
             let input = self.input(near, &reading[near.index()])?;
+            let mode = sync.filter(|policy| !policy.dry_run).map(|policy| policy.mode);
             let (mut remote, theirs) = Remote::open(self, far, input.format(), mode, resources.control(), show_stderr)?;
             let dataset = Dataset::open(input, Some(theirs.format()), &resources)?;
-            layout = Layout::agree(near.order(dataset.description(), &theirs), &rules)?;
-            remote.agree(dataset.description())?;
+            layout = Layout::between_hosts(near.order(dataset.description(), &theirs), &rules)?;
+            remote.agree(dataset.description(), &layout)?;
             ends = near.order(local(Records::new(dataset, &layout, near)), End::Remote(Box::new(remote)));
         } else {
-            let pair =
-                open_pair([self.input(Side::A, &reading[0])?, self.input(Side::B, &reading[1])?], &rules, &resources)?;
+            let pair = open_pair(self.both_inputs(&reading)?, &rules, &resources)?;
             layout = pair[0].layout().clone();
             ends = pair.map(local);
         }
         let mut opened = Opened { job: self.clone(), ends, layout, resources, began };
-        mode.map_or(Ok(()), |mode| self.lock(&mut opened.ends, mode))?;
+        if let Some(policy) = sync {
+            self.lock(&mut opened.ends, policy)?;
+        }
         Ok(opened)
     }
 
-    fn lock(&self, ends: &mut [End; 2], mode: Mode) -> Result<()> {
+    fn lock(&self, ends: &mut [End; 2], policy: &Policy) -> Result<()> {
         // One file cannot be locked twice.
         let same = self.locations[0].host.is_none() && self.locations[1].is_file(&self.locations[0].path);
         for (side, end) in Side::BOTH.into_iter().zip(ends).skip(usize::from(same)) {
             if let End::Local(records, lock @ None) = end {
-                *lock = Some(records.lock(writes(mode, side))?);
+                *lock = Some(records.lock(policy.writes(side))?);
             }
         }
         Ok(())
@@ -154,17 +164,23 @@ impl Opened {
         let (threads, options) = (resources.threads(), options.resources(resources));
         let outcome = match &mut ends {
             [End::Local(a, _), End::Local(b, _)] => reconcile(&**a, &**b, &options)?,
-            [End::Local(a, _), End::Remote(b)] => b.compare(a, Side::A, &options)?,
-            [End::Remote(a), End::Local(b, _)] => a.compare(b, Side::B, &options)?,
+            [End::Local(a, _), End::Remote(b)] => b.compare(a, &options)?,
+            [End::Remote(a), End::Local(b, _)] => a.compare(b, &options)?,
             [End::Local(a, _), End::Saved(b)] => b.compare(&**a, Side::A)?,
             [End::Saved(a), End::Local(b, _)] => a.compare(&**b, Side::B)?,
             _ => bail!("one of A and B must be a dataset on this host"),
         };
-        let notes = ends.each_ref().map(|end| match end {
+        let mut notes = ends.each_ref().map(|end| match end {
             End::Local(records, _) => records.notes(),
             End::Remote(remote) => remote.notes.clone(),
             End::Saved(_) => vec!["saved filter".into()],
         });
+        for side in Side::BOTH {
+            let padding = outcome.report().host(side).padding;
+            if padding > 0 {
+                notes[side.index()].push(format!("but took {padding} for the other side's rows of nulls"));
+            }
+        }
         Ok(Compared { job, ends, layout, outcome, notes, threads, time: began.elapsed() })
     }
 }
@@ -182,36 +198,22 @@ impl Compared {
         remote.unwrap_or((self.outcome.report().bytes_sent, self.outcome.report().bytes_received))
     }
 
-    /// Writes both sides aside and verifies them, and only then puts either in place.
-    pub fn apply(&mut self, mode: Mode) -> Result<()> {
-        ensure!(self.saved_side().is_none(), "a saved filter holds no records, so it cannot be synced");
-        let (outcome, summary) = (&self.outcome, self.outcome.differences().summary());
-        self.job.lock(&mut self.ends, mode)?;
+    /// Takes the locks that opening did not.
+    pub fn lock(&mut self, policy: &Policy) -> Result<()> {
+        self.job.lock(&mut self.ends, policy)
+    }
+
+    /// The datasets on this host in the order A, B; the other host; and the result.
+    pub fn sides(&mut self) -> (Vec<&Records>, Option<&mut Remote>, &Outcome) {
         let (mut locals, mut remote) = (Vec::new(), None);
-        for (side, end) in Side::BOTH.into_iter().zip(&mut self.ends) {
+        for end in &mut self.ends {
             match end {
-                End::Local(records, _) => locals.push((side, &**records)),
-                End::Remote(far) => remote = Some((side, far)),
+                End::Local(records, _) => locals.push(&**records),
+                End::Remote(far) => remote = Some(&mut **far),
                 End::Saved(_) => {}
             }
         }
-        let mut prepare = || -> Result<Vec<Rewrite<'_>>> {
-            let rewrites = locals
-                .iter()
-                .map(|(side, records)| records.rewrite(outcome.differences().plan(*side, mode)?))
-                .collect::<Result<Vec<_>, _>>()?;
-            if let Some((side, remote)) = &mut remote {
-                remote.prepare(mode, (mode.changes(&summary, *side) != (0, 0)).then_some(outcome))?;
-            }
-            rewrites.iter().try_for_each(Rewrite::check)?;
-            Ok(rewrites)
-        };
-        let rewrites = prepare().context("nothing was written")?;
-        // The other host goes first: it is the likelier to fail, and then nothing here has changed.
-        let committed = remote
-            .map_or(Ok(()), |(_, remote)| remote.commit())
-            .and_then(|()| Ok(rewrites.into_iter().try_for_each(Rewrite::commit)?));
-        committed.context("the sync stopped with each file wholly old or wholly new; run it again")
+        (locals, remote, &self.outcome)
     }
 
     /// Ends the connection to another host, if there is one.

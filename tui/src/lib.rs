@@ -11,12 +11,15 @@ mod remote;
 mod report;
 mod signals;
 mod summary;
+mod sync;
 mod words;
 
 use std::ffi::OsString;
 use std::io::Write;
 
 use clap::Parser;
+
+use cli::Command;
 
 /// Runs the command and returns its exit status. The first argument is the program's name.
 ///
@@ -29,9 +32,12 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             return if usage.use_stderr() { 2 } else { 0 };
         }
     };
+    // For these, a reader that has gone may have missed the verdict or the report.
+    let tells_by_status =
+        matches!(command, Command::Diff(_) | Command::Sync(_) | Command::Dashboard(_) | Command::Serve(_));
     match signals::install().and_then(|()| commands::run(command)) {
         Ok(status) => status,
-        Err(error) if commands::is_closed_pipe(&error) => 0,
+        Err(error) if !tells_by_status && commands::is_closed_pipe(&error) => 0,
         Err(error) => {
             let style = anstyle::AnsiColor::Red.on_default().bold();
             let _ = writeln!(anstream::stderr(), "{style}ccf:{style:#} {}", words::error(&error));

@@ -58,6 +58,11 @@ impl Location {
     pub fn is_file(&self, path: &Path) -> bool {
         self.host.is_none() && same_file(&self.path, path)
     }
+
+    /// Whether `path` names this file, or one that lies under this directory.
+    pub fn has_file(&self, path: &Path) -> bool {
+        self.is_file(path) || path.canonicalize().is_ok_and(|real| real.ancestors().any(|above| self.is_file(above)))
+    }
 }
 
 fn is_host_name(name: &str) -> bool {

@@ -1,21 +1,24 @@
 //! The JSON report of `--report`.
 
 use anyhow::{Context, Result};
+use ccf_datasets::Changes;
 use ccf_engine::{Mode, Phase, Side};
 use serde_json::{Map, Value, json};
 
 use crate::job::Compared;
+use crate::summary::unpaired_rows;
+use crate::sync::Synced;
 
-/// Writes the report, if one was asked for. `sync` is the mode of a sync, and whether it was applied.
-pub fn write(run: &Compared, sync: Option<(Mode, bool)>) -> Result<()> {
+/// Writes the report, if one was asked for.
+pub fn write(run: &Compared, by_key: Option<&Changes>, sync: Option<&Synced>) -> Result<()> {
     let Some(path) = &run.job.arguments.report else {
         return Ok(());
     };
-    std::fs::write(path, format!("{:#}\n", build(run, sync)))
+    std::fs::write(path, format!("{:#}\n", build(run, by_key, sync)))
         .with_context(|| format!("cannot write the report {}", path.display()))
 }
 
-fn build(run: &Compared, sync: Option<(Mode, bool)>) -> Value {
+fn build(run: &Compared, by_key: Option<&Changes>, sync: Option<&Synced>) -> Value {
     let (report, summary, (sent, received)) =
         (run.outcome.report(), run.outcome.differences().summary(), run.traffic());
     let phase_times = |time: &dyn Fn(Phase) -> std::time::Duration| -> Map<_, _> {
@@ -30,6 +33,8 @@ fn build(run: &Compared, sync: Option<(Mode, bool)>) -> Value {
         "only_b": summary.only_b,
         "more_in_a": summary.more_in_a,
         "more_in_b": summary.more_in_b,
+        "form": run.layout.form(),
+        "notes": run.layout.notes(),
         "bytes_sent": sent,
         "bytes_received": received,
         "simd": ccf_engine::simd(),
@@ -55,8 +60,9 @@ fn build(run: &Compared, sync: Option<(Mode, bool)>) -> Value {
             object[name]["collisions"] = accuracy.collisions[side.index()].into();
             object[name]["predicted_collisions"] = accuracy.predicted_collisions[side.index()].into();
         }
-        if let Some((added, removed)) = sync.map(|(mode, _)| mode.changes(&summary, side)) {
-            (object[name]["added"], object[name]["removed"]) = (added.into(), removed.into());
+        if let Some(change) = sync.map(|synced| synced.changes[side.index()]) {
+            object[name]["added"] = change.added.into();
+            object[name]["removed"] = change.removed.into();
         }
     }
     if let Some(accuracy) = report.accuracy {
@@ -67,8 +73,20 @@ fn build(run: &Compared, sync: Option<(Mode, bool)>) -> Value {
         (object["shards_measured"], object["shards"]) =
             (accuracy.shards_measured.into(), accuracy.geometry.shards().into());
     }
-    if let Some((mode, applied)) = sync {
-        (object["mirror"], object["applied"]) = ((mode == Mode::Mirror).into(), applied.into());
+    if let Some(changes) = by_key {
+        let [only_a, only_b] = unpaired_rows(run, changes);
+        let columns = changes.columns.iter().map(|(name, pairs)| json!({ "name": name, "pairs": pairs }));
+        object["by_key"] = json!({
+            "changed": changes.changed_rows,
+            "only_a": only_a,
+            "only_b": only_b,
+            "columns": columns.collect::<Value>(),
+        });
+    }
+    if let Some(synced) = sync {
+        object["mirror"] = (synced.policy.mode == Mode::Mirror).into();
+        object["applied"] = (!synced.policy.dry_run).into();
+        object["warnings"] = synced.warnings.clone().into();
     }
     object
 }

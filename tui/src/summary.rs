@@ -5,9 +5,10 @@ use std::io::Write;
 use anstyle::{AnsiColor, Style};
 use anyhow::Result;
 use ccf_datasets::{Changes, Hint, escape, hints};
-use ccf_engine::{Accuracy, Mode, Side, Summary};
+use ccf_engine::{Accuracy, Side};
 
 use crate::job::Compared;
+use crate::sync::Change;
 use crate::words::{self, count, plural};
 
 /// Nothing is left to tell of a failure to write to standard error.
@@ -20,7 +21,7 @@ fn styled(style: Style, text: &str) -> String {
 }
 
 /// The sides, the counts of differences, and how far the result is proven.
-pub fn of_run(run: &Compared) -> Vec<String> {
+pub fn of_run(run: &Compared, by_key: Option<&Changes>) -> Vec<String> {
     let (report, summary, bold) = (run.outcome.report(), run.outcome.differences().summary(), Style::new().bold());
     let mut lines = Vec::new();
     for side in Side::BOTH {
@@ -32,6 +33,8 @@ pub fn of_run(run: &Compared) -> Vec<String> {
             escape(notes.as_bytes())
         ));
     }
+    let note = styled(AnsiColor::Yellow.on_default().bold(), "Note:");
+    lines.extend(run.layout.notes().iter().map(|text| format!("{note} {}", escape(text.as_bytes()))));
     let kinds = [
         (summary.only_a, "only in A"),
         (summary.only_b, "only in B"),
@@ -44,7 +47,10 @@ pub fn of_run(run: &Compared) -> Vec<String> {
         .filter(|kind| Some(kind.0) != run.saved_side().map(Side::index))
         .map(|(_, (number, kind))| format!("{} {kind}", count(*number)));
     let verdict = |colour: AnsiColor, word| styled(colour.on_default().bold(), word);
-    if summary.total() > 0 {
+    if let Some(changes) = by_key.filter(|_| summary.total() > 0) {
+        lines.push(format!("{} {}", verdict(AnsiColor::Red, "Different:"), of_changes(run, changes)));
+        lines.extend(of_changed_columns(changes));
+    } else if summary.total() > 0 {
         lines.push(format!(
             "{} {}: {}",
             verdict(AnsiColor::Red, "Different:"),
@@ -114,12 +120,28 @@ fn of_accuracy(accuracy: &Accuracy) -> String {
     )
 }
 
-pub fn of_changes(changes: &Changes) -> String {
-    let columns =
-        changes.columns.iter().map(|(name, pairs)| format!("{} in {}", escape(name.as_bytes()), count(*pairs)));
-    let columns =
-        if changes.pairs == 0 { String::new() } else { format!(": {}", columns.collect::<Vec<_>>().join(", ")) };
-    format!("By key, {} changed{columns}", plural(changes.pairs, "row"))
+/// The surplus rows of A and of B that have no partner by key.
+pub fn unpaired_rows(run: &Compared, changes: &Changes) -> [u64; 2] {
+    Side::BOTH.map(|side| run.outcome.differences().summary().surplus(side) - changes.changed_rows)
+}
+
+fn of_changes(run: &Compared, changes: &Changes) -> String {
+    let [only_a, only_b] = unpaired_rows(run, changes).map(count);
+    format!("{} changed, {only_a} only in A, {only_b} only in B", plural(changes.changed_rows, "row"))
+}
+
+fn of_changed_columns(changes: &Changes) -> Option<String> {
+    const SHOWN: usize = 20;
+    let named = |(name, pairs): &(String, u64)| format!("{} in {}", escape(name.as_bytes()), count(*pairs));
+    let mut columns: Vec<_> = changes.columns.iter().take(SHOWN).map(named).collect();
+    columns.extend((changes.columns.len() > SHOWN).then(|| format!("and {} more", changes.columns.len() - SHOWN)));
+    let noun = if changes.pairs == changes.changed_rows { "row" } else { "distinct row" };
+    (changes.pairs > 0).then(|| format!("By key, {} changed: {}", plural(changes.pairs, noun), columns.join(", ")))
+}
+
+pub fn of_warnings(warnings: &[String]) -> Vec<String> {
+    let label = styled(AnsiColor::Yellow.on_default().bold(), "Warning:");
+    warnings.iter().map(|warning| format!("{label} {}", escape(warning.as_bytes()))).collect()
 }
 
 pub fn of_hint(hint: &Hint) -> String {
@@ -134,10 +156,10 @@ pub fn of_hints(run: &Compared) -> Result<Vec<String>> {
 }
 
 /// What a sync does to each side: in the future, or if `done` in the past.
-pub fn of_plan(summary: &Summary, mode: Mode, done: bool) -> [String; 2] {
+pub fn of_plan(changes: [Change; 2], done: bool) -> [String; 2] {
     let [add, remove, keep] =
         if done { ["added", "removed", "not rewritten"] } else { ["would add", "would remove", "would stay as it is"] };
-    Side::BOTH.map(|side| match mode.changes(summary, side) {
+    Side::BOTH.map(|side| match (changes[side.index()].added, changes[side.index()].removed) {
         (0, 0) => format!("{side}: {keep}"),
         (added, 0) => format!("{side}: {add} {}", plural(added, "row")),
         (0, removed) => format!("{side}: {remove} {}", plural(removed, "row")),

@@ -76,10 +76,13 @@ pub struct InputArgs {
     /// A quote in CSV is an ordinary character
     #[arg(long, value_name = "SIDE", num_args = 0..=1, require_equals = true, default_missing_value = "both", value_parser = ["a", "b", "both"])]
     no_quotes: Option<String>,
+    /// A quoted value of CSV may hold lines that look like whole rows
+    #[arg(long, value_name = "SIDE", num_args = 0..=1, require_equals = true, default_missing_value = "both", value_parser = ["a", "b", "both"])]
+    multiline: Option<String>,
     /// dmy or mdy: how --dates reads 01/02/2026
     #[arg(long, value_name = "ORDER", value_parser = sided(date_order))]
     date_order: Vec<Sided<DateOrder>>,
-    /// point or comma: how --numbers reads 1,234
+    /// point or comma: how a number such as 1,234 or 1.500 is read
     #[arg(long, value_name = "MARK", value_parser = sided(decimal_mark))]
     decimal_mark: Vec<Sided<DecimalMark>>,
 }
@@ -97,13 +100,15 @@ impl InputArgs {
         options.skip_rows = last(&self.skip_rows, side);
         options.no_header = applies(&self.no_header);
         options.no_quotes = applies(&self.no_quotes);
+        options.multiline = applies(&self.multiline);
         options.date_order = last(&self.date_order, side);
         options.decimal_mark = last(&self.decimal_mark, side);
         options
     }
 
     pub(super) fn words(&self) -> impl Iterator<Item = String> {
-        let switches = [("no-header", &self.no_header), ("no-quotes", &self.no_quotes)].into_iter();
+        let switches = [("no-header", &self.no_header), ("no-quotes", &self.no_quotes), ("multiline", &self.multiline)]
+            .into_iter();
         flags!(self, format, delimiter, encoding, skip_rows, date_order, decimal_mark)
             .chain(switches.filter_map(|(flag, sides)| Some(format!("--{flag}={}", sides.as_ref()?))))
     }

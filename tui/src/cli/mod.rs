@@ -10,13 +10,20 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use ccf_datasets::{Distribution, Format, Output};
+use ccf_engine::Side;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
+
+use crate::sync::DeleteLimit;
 
 /// A parser for one of these names.
 fn one_of<T: Copy + Send + Sync + 'static>(choices: Vec<(&'static str, T)>) -> impl TypedValueParser<Value = T> {
     PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).try_map(move |name| {
-        choices.iter().find(|choice| choice.0 == name).map(|choice| choice.1).ok_or("not a possible value")
+        choices
+            .iter()
+            .find(|choice| choice.0.eq_ignore_ascii_case(&name))
+            .map(|choice| choice.1)
+            .ok_or("not a possible value")
     })
 }
 
@@ -57,6 +64,8 @@ Examples:
 Examples:
   ccf sync a.log b.log                  each record at the larger of its two counts, on both
   ccf sync a.csv db2:a.csv --mirror     make the second equal to the first
+  ccf sync a.csv b.csv --mirror --max-delete 5% --backup
+  ccf sync a.csv b.csv --key id --prefer a
   ccf sync a.log b.log --dry-run")]
     Sync(SyncArgs),
     /// Watch, tune and apply a run in the terminal
@@ -120,10 +129,19 @@ pub struct DiffArgs {
 pub struct SyncArgs {
     #[command(flatten)]
     pub pair: Pair,
-    /// Make B equal to A. Only this removes rows
+    /// Make B equal to A
     #[arg(long)]
     pub mirror: bool,
-    /// Print the differences and the plan, and write nothing
+    /// In a union, give a key that both sides have only the rows of this side
+    #[arg(long, value_name = "SIDE", requires = "key", conflicts_with = "mirror", ignore_case = true, value_parser = one_of(vec![("a", Side::A), ("b", Side::B)]))]
+    pub prefer: Option<Side>,
+    /// Write nothing if a side would lose more than N rows, or more than P% of its rows
+    #[arg(long, value_name = "N|P%")]
+    pub max_delete: Option<DeleteLimit>,
+    /// Keep each file that is replaced as NAME~, or as .NAME~ in a directory of parts
+    #[arg(long)]
+    pub backup: bool,
+    /// Print the differences and the plan, refuse what a real run would, and change nothing
     #[arg(short = 'n', long)]
     pub dry_run: bool,
     #[command(flatten)]

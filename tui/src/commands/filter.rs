@@ -4,56 +4,13 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use ccf_datasets::{Dataset, Description, Format, Input, Layout, Output, Printer, ReadOptions, Records, Rules};
+use ccf_datasets::{Dataset, Input, Output, Printer, Records};
 use ccf_engine::{Error, Filter, Resources, SavedFilter, Side, StagedFile, for_each_block};
-use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::contents::Contents;
 use crate::cli::{BuildArgs, FilterCommand, LookupArgs};
 use crate::{summary, words};
-
-/// What a filter's records are, kept as JSON in its note: later data must be read the same way.
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct Contents {
-    data: Description,
-    pub rules: Rules,
-}
-
-impl Contents {
-    /// A filter without a note, such as one that the library saved, holds lines.
-    pub fn of(filter: &SavedFilter) -> Result<Self> {
-        let note = if filter.note().is_empty() { br#"{"data":{"format":"lines"},"rules":{}}"# } else { filter.note() };
-        serde_json::from_slice(note)
-            .context("the filter's note does not say what records it holds; it is from another program or a newer ccf")
-    }
-
-    /// A filter of lines answers for lines, whatever the data's name suggests.
-    pub fn reading(&self, mut given: ReadOptions) -> ReadOptions {
-        given.format = given.format.or(Some(self.data.format()).filter(|format| !format.is_table()));
-        given
-    }
-
-    fn open(&self, path: &Path, given: ReadOptions, resources: &Resources) -> Result<Records> {
-        self.records(Input::open(path, &self.reading(given))?, resources)
-    }
-
-    /// The data's records, made as the filter's were.
-    pub fn records(&self, input: Input, resources: &Resources) -> Result<Records> {
-        let format = self.data.format();
-        let dataset = Dataset::open(input, Some(format), resources)?;
-        let family = |format| if format == Format::Tsv { Format::Csv } else { format };
-        let theirs = dataset.description().format();
-        ensure!(family(theirs) == family(format), "the filter was built from {format}, and cannot answer for {theirs}");
-        let layout = Layout::agree([&self.data, dataset.description()], &self.rules)
-            .context("the filter (A) does not fit the data (B)")?;
-        let own = Layout::agree([&self.data; 2], &self.rules)?;
-        ensure!(
-            layout.columns().count() >= own.columns().count(),
-            "the filter has an unnamed last column that the data lacks"
-        );
-        Ok(Records::new(dataset, &layout, Side::B))
-    }
-}
 
 pub fn open_filter(path: &Path, resources: &Resources) -> Result<SavedFilter> {
     crate::signals::guard_mapping(path)?;
@@ -118,20 +75,19 @@ fn build(arguments: &BuildArgs) -> Result<()> {
         contents = Contents::of(&like)?;
         records = contents.open(&arguments.data, reading, &resources)?;
         ensure!(
-            records.layout().columns().count()
-                == Layout::agree([&contents.data; 2], &contents.rules)?.columns().count(),
+            records.layout().columns().count() == contents.own_layout()?.columns().count(),
             "the data has columns that the other filter lacks"
         );
     } else {
         let dataset = Dataset::open(Input::open(&arguments.data, &reading)?, None, &resources)?;
-        contents = Contents { data: dataset.description().clone(), rules: arguments.rules.rules() };
-        records = Records::new(dataset, &Layout::agree([&contents.data; 2], &contents.rules)?, Side::A);
+        contents = Contents::new(&dataset, arguments.rules.rules());
+        records = Records::new(dataset, &contents.own_layout()?, Side::A);
     }
     builder = arguments.capacity.into_iter().fold(builder, |builder, capacity| builder.capacity(capacity));
     builder =
         arguments.false_positive_rate.into_iter().fold(builder, |builder, rate| builder.false_positive_rate(rate));
     let mut filter = builder.build_from(&records)?;
-    filter.set_note(serde_json::to_vec(&contents)?);
+    filter.set_note(contents.to_note()?);
     save(&filter, staged, &arguments.output)
 }
 
@@ -183,12 +139,14 @@ fn merge(paths: &[impl AsRef<Path>], output: &Path, resources: &Resources) -> Re
     for path in paths[1..].iter().map(AsRef::as_ref) {
         let next = open_filter(path, resources)?;
         let advice = format!("build it with --like {}", paths[0].as_ref().display());
-        let same_records = next.note() == first.note() || Contents::of(&next)? == Contents::of(&first)?;
-        ensure!(
-            same_records,
-            "cannot merge {}: the filters do not match: they hold other columns, formats or rules; {advice}",
-            path.display()
-        );
+        let mut note = sum.note().to_vec();
+        if next.note() != note {
+            let contents = Contents::of_note(&note)?.merged(Contents::of(&next)?).with_context(|| {
+                let problem = "the filters do not match: they hold other columns, formats or rules";
+                format!("cannot merge {}: {problem}; {advice}", path.display())
+            })?;
+            note = contents.to_note()?;
+        }
         sum = match sum.merged(&next.load()?) {
             Err(mismatch @ Error::Mismatch(_)) => bail!("cannot merge {}: {mismatch}; {advice}", path.display()),
             Err(Error::Full) => bail!(
@@ -197,6 +155,7 @@ fn merge(paths: &[impl AsRef<Path>], output: &Path, resources: &Resources) -> Re
             ),
             merged => merged?,
         };
+        sum.set_note(note);
     }
     save(&sum, staged, output)
 }

@@ -1,6 +1,7 @@
 //! One file for each command.
 
 mod compare;
+pub mod contents;
 pub mod filter;
 mod generate;
 

@@ -14,6 +14,7 @@ use super::shell_stderr;
 use super::state::{App, Busy, Entry, Finished, Message, Popup, Progress, Sweep, Work};
 use super::table::{Rows, Table};
 use crate::job::Job;
+use crate::sync::Policy;
 use crate::{report, summary, words};
 
 /// The wait after each step in slow motion. A filter fills in a hundred steps.
@@ -78,7 +79,7 @@ impl App {
             };
             let run =
                 opened.compare(job.arguments.options().detail(true).observer(move |event| live.lock().apply(event)))?;
-            report::write(&run, None)?;
+            report::write(&run, None, None)?;
             let (layout, differences) = (run.layout.clone(), run.outcome.differences().clone());
             let (hints, rows) = (hints(&layout, &differences)?, Arc::new(Rows::load(&layout, &differences)?));
             let (notes, entry) = (run.notes.clone(), Entry::of(&run));
@@ -147,13 +148,12 @@ impl App {
         let run = Arc::clone(&finished.run);
         self.start(Work::Apply, move |_, _| {
             let mut run = run.lock();
-            let applied = run.apply(mode);
+            let synced = run.sync(Policy::new(mode), None);
             run.close();
-            applied.and_then(|()| report::write(&run, Some((mode, true))))?;
-            Ok(Progress::Ended(format!(
-                "synced. {}. Press r to compare again",
-                summary::of_plan(&run.outcome.differences().summary(), mode, true).join("; ")
-            )))
+            let synced = synced?;
+            report::write(&run, None, Some(&synced))?;
+            let said = [&summary::of_plan(synced.changes, true)[..], &synced.warnings].concat();
+            Ok(Progress::Ended(format!("synced. {}. Press r to compare again", said.join("; "))))
         });
     }
 

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
-use ccf_datasets::{Description, Format, Records};
-use ccf_engine::{Control, Error, Link, Mode, Options, Outcome, Side};
+use anyhow::{Context, Result, anyhow, bail};
+use ccf_datasets::{Description, Format, Layout, Records, Rules};
+use ccf_engine::{Control, Error, Link, Mode, Options, Outcome, Side, Source};
 
 use super::notes::{self, Open, Reply, Request};
 use super::shell::{Shell, ShowStderr};
@@ -19,6 +19,13 @@ pub struct Remote {
     shell: Shell,
     traffic: (u64, u64),
     pub notes: Vec<String>,
+    pub(super) side: Side,
+    pub(super) format: Format,
+    pub(super) has_rules: bool,
+    /// Whether it knows only the notes and the form of the first release.
+    pub(super) is_older: bool,
+    /// Whether it has a say before its rows are added here.
+    pub(super) supplies: bool,
 }
 
 impl Remote {
@@ -45,6 +52,11 @@ impl Remote {
             shell,
             traffic: (0, 0),
             notes: Vec::new(),
+            side,
+            format: Format::Lines,
+            has_rules: arguments.rules.rules() != Rules::default(),
+            is_older: false,
+            supplies: false,
         };
         let open = Open {
             path: location.path.as_path().into(),
@@ -66,31 +78,38 @@ impl Remote {
             }
         })?;
         remote.shell.end_line();
+        remote.format = description.format();
+        remote.is_older = description.form() == 1;
         Ok((remote, description))
     }
 
-    pub fn agree(&mut self, ours: &Description) -> Result<()> {
-        self.talk(|link| notes::send(link, &Request::Compare(ours.clone())))
+    pub fn agree(&mut self, ours: &Description, layout: &Layout) -> Result<()> {
+        let dataset = ours.clone();
+        let request =
+            if self.is_older { Request::Compare(dataset) } else { Request::Agree { dataset, layout: layout.hash() } };
+        self.talk(|link| notes::send(link, &request))
     }
 
-    /// `side` is that of `records`.
-    pub fn compare(&mut self, records: &Records, side: Side, options: &Options) -> Result<Outcome> {
-        let outcome;
-        (outcome, self.notes) =
-            self.talk(|link| match (link.lead(records, side, options)?, notes::receive(link)?) {
-                (outcome, Reply::Compared(notes)) => Ok((outcome, notes)),
-                _ => Err(notes::out_of_turn()),
-            })?;
+    pub fn compare(&mut self, records: &Records, options: &Options) -> Result<Outcome> {
+        let side = self.side.other();
+        let (mut outcome, reply) = self.talk(|link| Ok((link.lead(records, side, options)?, notes::receive(link)?)))?;
+        match reply {
+            Reply::Compared(notes) if self.is_older => {
+                // Against CSV it skips the rows of nulls, and only its summary tells.
+                if self.format == Format::Parquet && notes.iter().any(|note| note.contains("blank row")) {
+                    bail!(records.layout().upgrade_advice("does not count the rows of nulls that it has"));
+                }
+                self.notes = notes;
+            }
+            Reply::Found { notes, padding, supplies } => {
+                outcome.pad(side, &records.padding())?;
+                outcome.pad(self.side, &padding)?;
+                self.notes = notes;
+                self.supplies = supplies;
+            }
+            _ => bail!("{}: {}", self.host, notes::out_of_turn()),
+        }
         Ok(outcome)
-    }
-
-    /// `changes` is the outcome, unless the other host stays as it is.
-    pub fn prepare(&mut self, mode: Mode, changes: Option<&Outcome>) -> Result<()> {
-        self.talk(|link| {
-            notes::send(link, &Request::Prepare { mode, records: changes.is_some() })?;
-            changes.map_or(Ok(()), |outcome| link.share(outcome))?;
-            matches!(notes::receive(link)?, Reply::Prepared).then_some(()).ok_or_else(notes::out_of_turn)
-        })
     }
 
     pub fn commit(&mut self) -> Result<()> {
@@ -113,7 +132,7 @@ impl Remote {
     }
 
     /// After any failure the conversation is over.
-    fn talk<T>(&mut self, exchange: impl FnOnce(&mut Link) -> Result<T, Error>) -> Result<T> {
+    pub(super) fn talk<T>(&mut self, exchange: impl FnOnce(&mut Link) -> Result<T, Error>) -> Result<T> {
         let mut link =
             self.link.take().with_context(|| format!("{}: the connection is closed; run again", self.host))?;
         let result = exchange(&mut link);

@@ -2,10 +2,12 @@
 
 mod client;
 mod notes;
+mod prepare;
 mod server;
 mod shell;
 
 pub use client::Remote;
+pub use notes::unset;
 pub use server::serve;
 pub use shell::{ShowStderr, end_all_shells};
 

@@ -4,13 +4,13 @@ use std::io::{Read, Write};
 use std::path::{Component, Path, PathBuf};
 use std::time::Duration;
 
-use ccf_datasets::{Dataset, Input, Layout, Records};
-use ccf_engine::{Error, Link, Mode, Resources, Result, SavedFilter};
+use ccf_datasets::{Dataset, Input, Layout, Lock, Records, Rewrite};
+use ccf_engine::{Error, Follower, Link, Padding, Resources, Result, SavedFilter, Source};
 
-use super::notes::{self, Open, Reply, Request};
+use super::notes::{self, Open, Reply, Request, SyncNote};
 use super::{DEFAULT_TIMEOUT, Zstd};
 use crate::cli::ServeArgs;
-use crate::job::writes;
+use crate::sync::Policy;
 
 /// Serves one run. A failure goes to the other host, unless it is the link that failed.
 /// Returns whether all went well.
@@ -40,39 +40,116 @@ fn answer(link: &mut Link, limits: &ServeArgs) -> Result<()> {
 
     let dataset = Dataset::open(open_within(limits, path.into(), &reading)?, format, &resources)?;
     notes::send(link, &Reply::Opened(dataset.description().clone()))?;
-    let theirs = match notes::receive(link)? {
-        Request::Compare(description) => description,
+    let (theirs, their_layout) = match notes::receive(link)? {
+        Request::Agree { dataset, layout } => (dataset, Some(layout)),
+        Request::Compare(dataset) if dataset.form() == 1 => (dataset, None),
         Request::Close => return Ok(()),
         _ => return Err(notes::out_of_turn()),
     };
-    let layout = Layout::agree(side.order(dataset.description(), &theirs), &rules)?;
+    let layout = Layout::between_hosts(side.order(dataset.description(), &theirs), &rules)?;
+    if their_layout.is_some_and(|hash| hash != layout.hash()) {
+        return Err(Error::Setting(format!(
+            "the two hosts would not make the same records of a row; this one has ccf {}, so upgrade the older one",
+            env!("CARGO_PKG_VERSION")
+        )));
+    }
     let records = Records::new(dataset, &layout, side);
-    let lock = |mode: Mode| records.lock(writes(mode, side) && !limits.read_only);
-    let early_lock = mode.map(lock).transpose()?;
+    let served = Served { records: &records, is_read_only: limits.read_only };
+    let early_lock = mode.map(|mode| records.lock(Policy::new(mode).writes(side) && !limits.read_only)).transpose()?;
 
     let follower = link.follow(&records, &resources)?;
-    notes::send(link, &Reply::Compared(records.notes()))?;
-    let (mode, changes) = match notes::receive(link)? {
-        Request::Prepare { mode, records } if follower.side() == side => (mode, records),
-        Request::Close => return Ok(()),
-        _ => return Err(notes::out_of_turn()),
+    let found = match their_layout {
+        Some(_) => Reply::Found { notes: records.notes(), padding: records.padding(), supplies: records.supplies() },
+        None => Reply::Compared(records.notes()),
     };
-    if changes && limits.read_only {
-        return Err(Error::Setting("this server is read-only (ccf serve --read-only)".into()));
-    }
-    let _lock = early_lock.map_or_else(|| lock(mode), Ok)?;
-    let rewrite =
-        changes.then(|| records.rewrite(follower.receive_differences(link)?.plan(side, mode)?)).transpose()?;
-    records.check_unchanged()?;
-    notes::send(link, &Reply::Prepared)?;
+    notes::send(link, &found)?;
     match notes::receive(link)? {
-        Request::Commit => rewrite
-            .map_or_else(|| records.check_unchanged(), |rewrite| rewrite.check().and_then(|()| rewrite.commit()))?,
-        Request::Close => return Ok(()),
-        _ => return Err(notes::out_of_turn()),
+        Request::Close => Ok(()),
+        request if follower.side() == side => served.sync(link, request, follower, early_lock),
+        _ => Err(notes::out_of_turn()),
     }
-    notes::send(link, &Reply::Committed)?;
-    notes::receive::<Request>(link).map(drop)
+}
+
+/// This host's side, after the run.
+struct Served<'a> {
+    records: &'a Records,
+    is_read_only: bool,
+}
+
+impl<'a> Served<'a> {
+    fn sync(&self, link: &mut Link, request: Request, follower: Follower, lock: Option<Lock>) -> Result<()> {
+        let (note, is_older) = match request {
+            Request::Plan(note) => (note, false),
+            Request::Prepare { mode, records } => {
+                (SyncNote { policy: Policy::new(mode), padding: Padding::default(), records, supply: false }, true)
+            }
+            _ => return Err(notes::out_of_turn()),
+        };
+        let _lock = match lock {
+            Some(lock) => lock,
+            None => self.records.lock(note.policy.writes(follower.side()) && !self.is_read_only)?,
+        };
+        let Some(rewrite) = self.stage(link, &note, follower, is_older)? else {
+            return Ok(());
+        };
+        match notes::receive(link)? {
+            Request::Commit => match rewrite {
+                Staged::Changed(rewrite) => rewrite.check().and_then(|()| rewrite.commit())?,
+                Staged::Unchanged => self.records.check_unchanged()?,
+            },
+            Request::Close => return Ok(()),
+            _ => return Err(notes::out_of_turn()),
+        }
+        notes::send(link, &Reply::Committed)?;
+        notes::receive::<Request>(link).map(drop)
+    }
+
+    /// `None` if the leader has closed instead.
+    fn stage(
+        &self,
+        link: &mut Link,
+        note: &SyncNote,
+        follower: Follower,
+        is_older: bool,
+    ) -> Result<Option<Staged<'a>>> {
+        let side = follower.side();
+        let mut own_plan = None;
+        if note.records {
+            let differences = follower.receive_differences(link)?;
+            let differences = differences.padded(side, &self.records.padding())?.padded(side.other(), &note.padding)?;
+            let [a, b] = note.policy.plans(self.records, &differences)?.of_sides;
+            let [ours, theirs] = side.order(a, b);
+            let originals = self.records.supply(&theirs)?;
+            if note.supply {
+                notes::send_originals(link, &originals)?;
+            }
+            own_plan = Some(ours).filter(|plan| plan.added() > 0 || plan.removed() > 0);
+        }
+        let mut originals = None;
+        if !is_older {
+            let (replaced, sends_originals) = match notes::receive(link)? {
+                Request::Stage { replaced, originals } => (replaced, originals),
+                Request::Close => return Ok(None),
+                _ => return Err(notes::out_of_turn()),
+            };
+            originals = sends_originals.then(|| notes::receive_originals(link)).transpose()?;
+            self.records.check_apart(&replaced)?;
+        }
+        if own_plan.is_some() && self.is_read_only {
+            return Err(Error::Setting("this server is read-only (ccf serve --read-only)".into()));
+        }
+        let rewrite =
+            own_plan.map(|plan| self.records.rewrite_with(plan, originals, note.policy.write_options())).transpose()?;
+        self.records.check_unchanged()?;
+        let replaced = rewrite.iter().flat_map(Rewrite::replaced_files).collect();
+        notes::send(link, &if is_older { Reply::Prepared } else { Reply::Staged { replaced } })?;
+        Ok(Some(rewrite.map_or(Staged::Unchanged, Staged::Changed)))
+    }
+}
+
+enum Staged<'a> {
+    Unchanged,
+    Changed(Rewrite<'a>),
 }
 
 fn open_within(limits: &ServeArgs, asked: PathBuf, reading: &ccf_datasets::ReadOptions) -> Result<Input> {

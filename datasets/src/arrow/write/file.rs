@@ -311,8 +311,6 @@ impl<'a> New<'a> {
 
     fn write_footer(self, file: FileMetaData, with_page_indexes: bool) -> ParquetResult<()> {
         let mut indexes = PageIndexBuilder::try_new(self.groups.len(), file.schema_descr().num_columns())?;
-        indexes.try_allocate_column_indexes(self.groups.len(), file.schema_descr().num_columns())?;
-        indexes.try_allocate_offset_indexes(self.groups.len(), file.schema_descr().num_columns())?;
         let mut metadata = ParquetMetaDataBuilder::new(file);
         for (ordinal, group) in self.groups.into_iter().enumerate() {
             metadata = metadata.add_row_group(group.metadata);

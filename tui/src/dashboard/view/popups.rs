@@ -10,6 +10,7 @@ use ratatui::widgets::{Clear, Padding};
 use super::{panel, safe, wrapped};
 use crate::dashboard::state::{App, Finished, Popup};
 use crate::dashboard::table::Kind;
+use crate::sync::Change;
 use crate::{summary, words};
 
 /// The most bytes of one record that the detail shows.
@@ -102,7 +103,9 @@ fn plan(finished: &Finished, mode: Mode) -> Vec<Line<'static>> {
         _ => "Union: both get each record at the larger of its two counts.".into(),
     };
     let mut lines = vec![what.bold().into(), Line::default()];
-    for (side, change) in Side::BOTH.into_iter().zip(summary::of_plan(&finished.differences.summary(), mode, false)) {
+    for (side, change) in
+        Side::BOTH.into_iter().zip(summary::of_plan(Change::of(mode, &finished.differences.summary()), false))
+    {
         lines.extend([
             change.bold().into(),
             format!("   {}", safe(finished.entry.job.locations[side.index()].to_string().as_bytes())).into(),
