@@ -156,6 +156,7 @@ fn value_options(layout: &Layout) -> Vec<(&'static str, String, Rules, Habits)> 
         ("the Unicode form of accents", "--normalize".into(), Rules { normalize: true, ..none() }, plain),
         ("letter case", "--ignore-case".into(), Rules { ignore_case: true, ..none() }, plain),
     ];
+    options.push(("the spacing and key order of JSON", "--json".into(), Rules { json: true, ..none() }, plain));
     let numbers = || Rules { numbers: true, ..none() };
     options.push(("the spelling of numbers", "--numbers".into(), numbers(), plain));
     options.push((

@@ -29,6 +29,9 @@ mod description;
 mod ends;
 mod form;
 mod format;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 mod generate;
 mod hints;
 mod input;

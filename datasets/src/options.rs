@@ -90,6 +90,9 @@ pub struct Rules {
     /// Compare dates and times by value.
     #[serde(skip_serializing_if = "unset")]
     pub dates: bool,
+    /// Compare text that is a JSON object or array without its spacing and the order of its keys.
+    #[serde(skip_serializing_if = "unset")]
+    pub json: bool,
 }
 
 impl Rules {

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from json import dumps
 from typing import Any, Literal
 
 import pyarrow as pa
@@ -37,7 +37,7 @@ class ReadOptions:
             fields[field] = names.get(fields[field], fields[field])
         if not self.multiline:
             del fields["multiline"]
-        return json.dumps(fields)
+        return dumps(fields)
 
 
 def _data(source: Any, options: ReadOptions | None) -> tuple[str, str] | tuple[pa.Schema, list[pa.RecordBatch]]:
@@ -64,6 +64,7 @@ def diff(
     numbers: bool = False,
     round: int | None = None,
     dates: bool = False,
+    json: bool = False,
     read_a: ReadOptions | None = None,
     read_b: ReadOptions | None = None,
     method: Literal["auto", "query", "decode", "sketch"] = "auto",
@@ -89,6 +90,7 @@ def diff(
         "numbers": numbers,
         "round": round,
         "dates": dates,
+        "json": json,
     }
-    batches = _native.diff(_data(a, read_a), _data(b, read_b), json.dumps(rules), method, seed, threads, memory)
+    batches = _native.diff(_data(a, read_a), _data(b, read_b), dumps(rules), method, seed, threads, memory)
     return pa.Table.from_batches(batches)

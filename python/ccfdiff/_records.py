@@ -1,13 +1,15 @@
 """Records and counts as Arrow arrays, with no value changed.
 
-Arrow is never left to guess a type. It would cut a NumPy string at its first NUL, overflow on
-`[1, 2**63]`, and take `True` or `"3"` for a count.
+Arrow is never left to guess a type. It would cut a NumPy string at its first NUL, and overflow on
+`[1, 2**63]`.
 """
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Iterable
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -60,11 +62,13 @@ def count_array(counts: Iterable[Any]) -> pa.Array:
 
 
 def plain_count(count: Any) -> int:
-    """One count as an `int`."""
+    """One count as an `int`. It may be spelled as any whole number, such as `2.0`, `"2"` or `True`."""
     if count is None:
         raise ValueError("a count cannot be null")
-    if not _is_integer(count):
+    if not isinstance(count, str | Real | Decimal | np.bool_) or isinstance(count, np.timedelta64):
         raise TypeError(f"a count must be an integer, not {type(count).__name__}")
+    if not isinstance(count, str) and count % 1 != 0:
+        raise ValueError(f"a count must be a whole number, not {count}")
     if not 0 <= int(count) < 2**64:
         raise ValueError(f"a count must be from 0 to 2**64 - 1, not {count}")
     return int(count)
@@ -130,7 +134,7 @@ def _unpack_numpy(array: NDArray[Any], noun: str) -> pa.ChunkedArray | list[Any]
 def _unpack_arrow(array: pa.ChunkedArray, noun: str) -> pa.ChunkedArray | list[Any]:
     is_dictionary = pa.types.is_dictionary(array.type)
     value_type = array.type.value_type if is_dictionary else array.type
-    if isinstance(value_type, pa.BaseExtensionType):
-        # The engine would see only the storage, such as the ordinal of a pandas period.
+    if isinstance(value_type, pa.BaseExtensionType) and value_type.extension_name.startswith("pandas."):
+        # The engine sees only the storage, and the ordinal of a period does not tell its unit.
         raise TypeError(f"a {noun} cannot be of type {value_type}")
     return array.to_pylist() if is_dictionary else array

@@ -157,6 +157,13 @@ def test_counts_in_any_container(container):
     assert filter_.query(["x", "y"]).tolist() == [3, 2**40]
 
 
+def test_a_count_may_be_spelled_as_any_whole_number():
+    filter_ = ccfdiff.CountingCuckooFilter(100)
+    for counts in (np.array([2.0]), ["3"], [True]):
+        filter_.insert(["x"], counts)
+    assert filter_.count("x") == 6
+
+
 def test_counts_in_chunks_and_beyond_int64():
     filter_ = new_filter()
     filter_.insert(["x", "y"], pa.chunked_array([[1], [2]]))
@@ -166,7 +173,7 @@ def test_counts_in_chunks_and_beyond_int64():
 
 @pytest.mark.parametrize(
     ("exception", "count"),
-    [(TypeError, True), (TypeError, 1.5), (TypeError, "3"), (ValueError, -1), (ValueError, 2**64), (ValueError, None)],
+    [(ValueError, 1.5), (TypeError, b"3"), (ValueError, -1), (ValueError, 2**64), (ValueError, None)],
 )
 def test_what_is_no_count_is_refused(exception, count):
     filter_ = new_filter()

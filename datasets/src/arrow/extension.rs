@@ -17,7 +17,7 @@ pub(super) fn geometry_mark(system: &Value) -> Option<Mark> {
         Some(id) => format!("{}:{}", plain(&id["authority"]), plain(&id["code"])),
         None => plain(system),
     };
-    (!DEFAULT_SYSTEMS.contains(&name.as_str())).then(|| Mark::Extension(format!("geometry in {name}")))
+    (!DEFAULT_SYSTEMS.contains(&name.as_str())).then(|| Mark::Extension(format!("geometry with the CRS {name}")))
 }
 
 impl Node {

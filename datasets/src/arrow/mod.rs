@@ -19,3 +19,5 @@ mod write;
 pub(crate) use memory::InMemory;
 pub use memory::{difference_batches, hash_rows};
 pub(crate) use read::ParquetFile;
+#[cfg(fuzzing)]
+pub(crate) use write::encode_as_every_type;

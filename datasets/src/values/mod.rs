@@ -59,28 +59,40 @@ pub(crate) fn apply<'a>(
             return Ok((out.into(), Tag::Literal));
         }
         if text.starts_with(['[', '{'])
-            && tag == Tag::Literal
+            && (tag == Tag::Literal || rules.json)
             && crate::json::canonical(text, Some(rules.round), &mut out).is_ok()
         {
             return Ok((out.into(), tag));
         }
     }
+    out.clear();
+    if rules.json && text.trim_start().starts_with(['[', '{']) && crate::json::canonical(text, None, &mut out).is_ok() {
+        return Ok((folded(rules, &String::from_utf8_lossy(&out)).into_owned().into_bytes().into(), tag));
+    }
+    out.clear();
     if rules.dates
         && let Some(moment) = date::parse(text, habits.date_order)?
     {
         moment.write(&mut out, false);
         return Ok((out.into(), tag));
     }
-    let text = match text.is_ascii() {
+    Ok(match folded(rules, text) {
+        Cow::Borrowed(text) => (text.as_bytes().into(), tag),
+        Cow::Owned(text) => (text.into_bytes().into(), tag),
+    })
+}
+
+/// `text` without the case and the Unicode form that the rules ignore.
+fn folded<'a>(rules: &Rules, text: &'a str) -> Cow<'a, str> {
+    Cow::Owned(match text.is_ascii() {
         true if rules.ignore_case => text.to_ascii_lowercase(),
         false if rules.ignore_case && rules.normalize => {
             caseless::default_case_fold_str(&text.nfd().collect::<String>()).nfc().collect()
         }
         false if rules.ignore_case => caseless::default_case_fold_str(text),
         false if rules.normalize => text.nfc().collect(),
-        _ => return Ok((text.as_bytes().into(), tag)),
-    };
-    Ok((text.into_bytes().into(), tag))
+        _ => return text.into(),
+    })
 }
 
 /// A column's name without its case and padding.

@@ -111,8 +111,8 @@ fn check(seed: u64, size: usize) {
 
     let mode = if random.bool() { Mode::Union } else { Mode::Mirror };
     match sync(&paths[0], &paths[1], mode) {
-        Err(error) if expected.iter().any(|row| row.0.concat().contains("é€")) => {
-            assert!(error.to_string().contains("faithfully"), "seed {seed}: {error}")
+        Err(error) if pair.iter().any(|side| side.notes().concat().contains("a guess")) => {
+            assert!(error.to_string().contains("only a guess"), "seed {seed}: {error}")
         }
         synced => {
             synced.unwrap_or_else(|error| panic!("seed {seed}: {error}"));

@@ -155,12 +155,11 @@ fn int96_timestamps_keep_far_dates_and_nanoseconds() {
         differences(&path, &text(directory.path(), "t.csv", "t\n9999-12-31 00:00:00.000000001\n0001-01-01\n")),
         []
     );
-    assert!(
-        sync(&path, &text(directory.path(), "u.csv", "t\n2026-01-01\n"), Mode::Union)
-            .unwrap_err()
-            .to_string()
-            .contains("INT96")
-    );
+    let other = text(directory.path(), "u.csv", "t\n0001-01-01\n9000-01-01 00:00:00.000000007\n");
+    sync(&other, &path, Mode::Mirror).unwrap();
+    let reader = SerializedFileReader::new(File::open(&path).unwrap()).unwrap();
+    assert_eq!(reader.metadata().row_group(1).column(0).column_type(), parquet::basic::Type::INT96);
+    assert_eq!(differences(&path, &other), []);
 }
 
 #[test]

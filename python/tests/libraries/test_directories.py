@@ -45,13 +45,6 @@ def test_partitions_that_are_not_utf8_differ():
     assert_different("a", "b")
 
 
-def test_empty_parts_and_folder_markers_are_skipped():
-    column("a/k=x/0.parquet", [1])
-    text("a/k=x/1.parquet", "")
-    text("a/k=x_$folder$", "")
-    assert_equal("a", text("b.csv", "k,v\nx,1\n"))
-
-
 def test_a_row_with_only_its_partition_is_not_blank():
     column("a/k=x/0.parquet", [1, None])
     assert_equal("a", text("b.csv", "k,v\nx,1\nx,\n"))

@@ -144,6 +144,9 @@ pub struct RuleArgs {
     /// Compare dates and times by value, in their common spellings
     #[arg(long)]
     dates: bool,
+    /// Ignore the spacing and the key order of text that is a JSON object or array
+    #[arg(long)]
+    json: bool,
 }
 
 impl RuleArgs {
@@ -152,6 +155,7 @@ impl RuleArgs {
         (rules.columns, rules.ignore_columns, rules.nulls) = (given.columns, given.ignore_columns, given.null);
         (rules.trim, rules.ignore_case, rules.normalize) = (given.trim, given.ignore_case, given.normalize);
         (rules.numbers, rules.round, rules.dates) = (given.numbers, given.round, given.dates);
+        rules.json = given.json;
         rules
     }
 
@@ -162,6 +166,7 @@ impl RuleArgs {
             ("--normalize", self.normalize),
             ("--numbers", self.numbers),
             ("--dates", self.dates),
+            ("--json", self.json),
         ];
         flags!(self, columns, ignore_columns, null, round)
             .chain(switches.into_iter().filter(|switch| switch.1).map(|switch| switch.0.into()))

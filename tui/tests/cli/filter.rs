@@ -61,7 +61,7 @@ fn a_damaged_filter_is_refused_by_every_command() {
 
 /// These files stand for what users have saved. They pin the note and the bytes of a table's records.
 #[test]
-fn version_1_filters_of_tables_still_answer() {
+fn filters_of_tables_in_every_form_still_answer() {
     let place = Place::with(&[
         ("t.csv", b"id,Name\n1,\" Ada \"\n2,\x01\n"),
         (
@@ -73,11 +73,18 @@ fn version_1_filters_of_tables_still_answer() {
     ]);
     let golden = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden");
     for (data, rules) in [("csv", "--trim --ignore-case"), ("jsonl", "")] {
+        let [first, second] = ["v1", "v1-form2"].map(|version| format!("{golden}/{version}-{data}.ccf"));
+        place.run(&format!("ccf filter build t.{data} -o new.ccf --like {first} && cmp new.ccf {first}")).exits(0);
+        place.run(&format!("ccf filter build t.{data} -o new.ccf {rules} && cmp new.ccf {second}")).exits(0);
+        place.run(&format!("ccf diff t.{data} {first} && ccf diff t.{data} {second}")).exits(0);
         place
-            .run(&format!("ccf filter build t.{data} -o new.ccf {rules} && cmp new.ccf {golden}/v1-{data}.ccf"))
-            .exits(0);
-        place.run(&format!("ccf diff t.{data} {golden}/v1-{data}.ccf")).exits(0);
+            .run(&format!(
+                "ccf filter merge {second} {first} -o sum.ccf && ccf filter query sum.ccf t.{data} | cut -c1-2"
+            ))
+            .prints("co\n2,\n2,\n");
     }
+    place.write("wide.jsonl", (0..12).map(|key| format!("{{\"k{key}\":{key}}}\n")).collect::<String>());
+    place.run(&format!("ccf filter build wide.jsonl -o new.ccf && cmp new.ccf {golden}/v1-form2-gaps.ccf")).exits(0);
     place.run(&format!("ccf filter query {golden}/v1-csv.ccf other.csv")).prints("count,id,Name\n1,1,ada\n0,2,bo\n");
     place.run(&format!("ccf filter query {golden}/v1-csv.ccf t.jsonl")).fails("built from csv");
 }

@@ -5,6 +5,8 @@ mod crash;
 mod dashboard;
 mod diff;
 mod filter;
+mod guards;
+mod guesses;
 mod public_data;
 mod release;
 mod remote;

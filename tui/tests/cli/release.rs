@@ -349,3 +349,39 @@ fn old_filters_of_json_lines_still_work() {
     };
     loose.check();
 }
+
+#[test]
+#[ignore = "needs the released binary in CCF_RELEASE"]
+fn what_the_release_would_get_wrong_is_refused_at_either_end() {
+    let place = Place::with(&[
+        ("upper.jsonl", b"{\"K\":1}\n"),
+        ("lower.jsonl", b"{\"k\":1}\n"),
+        ("nulls.csv", b"k\n1\n\"\"\n"),
+        ("one.csv", b"k\n1\n"),
+        ("mon/day=1/a.log", b"x\n"),
+        ("tue/day=2/a.log", b"x\n"),
+        ("oak.csv", b"oak,,\nelm,tall,green\nash,low,red\n"),
+        ("fir.csv", b"fir,,\nelm,tall,green\nash,low,red\n"),
+    ]);
+    for (ours, theirs) in
+        [("upper.jsonl", "lower.jsonl"), ("nulls.csv", "one.csv"), ("mon", "tue"), ("oak.csv", "fir.csv")]
+    {
+        OLD_SERVER.run(&place, &format!("diff {ours} there:{theirs}")).fails("the host of B has an older ccf");
+        OLD_CLIENT.run(&place, &format!("diff {theirs} there:{ours}")).fails("the host of A has an older ccf");
+    }
+}
+
+#[test]
+#[ignore = "needs the released binary in CCF_RELEASE"]
+fn the_release_is_not_left_to_ignore_an_option() {
+    let place = Place::with(&[("a.csv", b"id,v\n1,new\n"), ("b.csv", b"id,v\n1,old\n")]);
+    for options in ["--backup", "--key id --prefer a", "--json", "--multiline"] {
+        OLD_SERVER.run(&place, &format!("sync a.csv there:b.csv {options}")).fails("upgrade");
+    }
+    OLD_SERVER.run(&place, "sync a.csv there:b.csv --mirror --max-delete 0").fails("--max-delete");
+    OLD_SERVER.run(&place, "sync a.csv there:b.csv --dry-run").exits(0);
+    assert_eq!((place.text("b.csv"), place.leftovers()), ("id,v\n1,old\n".into(), vec![]));
+
+    Binary::New.run(&place, "filter build a.csv -o new.ccf").exits(0);
+    Binary::Old.run(&place, "filter query new.ccf a.csv").fails("a newer ccf");
+}

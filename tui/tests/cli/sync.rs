@@ -74,9 +74,10 @@ fn new_rows_take_the_targets_form() {
     ];
     for (name, old, added) in targets {
         let place = Place::with(&[("a.csv", "id,name\n2,Café; x\n1,Zoë\n".as_bytes()), (name, old)]);
+        let sync = if old.contains(&0xEB) && !old.contains(&0) { "ccf sync --encoding b=latin1" } else { "ccf sync" };
         place
             .run(&format!(
-                "gzip -k {name} && ccf sync a.csv {name} && ccf sync a.csv {name}.gz && zcat {name}.gz | cmp - {name}"
+                "gzip -k {name} && {sync} a.csv {name} && {sync} a.csv {name}.gz && zcat {name}.gz | cmp - {name}"
             ))
             .exits(0);
         assert_eq!(place.read(name), [old, added].concat(), "{}", String::from_utf8_lossy(&place.read(name)));
@@ -91,7 +92,7 @@ fn new_rows_take_the_targets_form() {
 fn a_sync_that_cannot_be_faithful_touches_neither_side() {
     let (a, b) = ("id,name\n2,表\n".as_bytes(), b"id,name\n1,Zo\xEB\n");
     let place = Place::with(&[("a.csv", a), ("b.csv", b)]);
-    place.run("ccf sync a.csv b.csv").fails("windows-1252, cannot hold '表'");
+    place.run("ccf sync a.csv b.csv --encoding b=latin1").fails("windows-1252, cannot hold '表'");
     place.run("ccf sync a.csv b.csv --ignore-columns name").fails("dropped columns");
     place.run("ccf sync a.csv b.csv --trim").fails("would not be faithful");
     assert_eq!((place.read("a.csv"), place.read("b.csv"), place.leftovers()), (a.into(), b.into(), vec![]));

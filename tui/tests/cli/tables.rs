@@ -1,7 +1,7 @@
 use crate::{Place, Ran};
 
 /// `/` separates rows.
-fn diff(extension: &str, a: &str, b: &str, options: &str) -> Ran {
+pub fn diff(extension: &str, a: &str, b: &str, options: &str) -> Ran {
     let place = Place::with(&[]);
     place.write(&format!("a.{extension}"), a.replace('/', "\n"));
     place.write(&format!("b.{extension}"), b.replace('/', "\n"));
@@ -71,6 +71,7 @@ fn a_hint_gives_the_flag_that_then_works() {
         ("4,1.50", "4.0,\"1,5\"", "--numbers"),
         ("4,0.1234", "4,0.12", "--round 2"),
         ("4,2026-02-01", "4,01.02.2026", "--dates --date-order dmy"),
+        (r#"4,"{""a"":1,""b"":2}""#, r#"4,"{""b"": 2, ""a"": 1}""#, "--json"),
         ("4,", "4,\\N", "--null '\\N'"),
     ] {
         let [a, b] = [a, b].map(|row| format!("id,seen/{row}"));

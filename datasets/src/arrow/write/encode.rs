@@ -153,3 +153,35 @@ fn interval(interval: Interval, signed: bool) -> Option<Vec<u8>> {
     }
     Some(bytes)
 }
+
+/// An integer column holds a text only if Rust reads the same number in it, and no column panics.
+#[cfg(fuzzing)]
+pub(crate) fn encode_as_every_type(text: &[u8]) {
+    use std::sync::{Arc, LazyLock};
+
+    use parquet::schema::{parser::parse_message_type, types::SchemaDescriptor};
+    static SCHEMA: LazyLock<SchemaDescriptor> = LazyLock::new(|| {
+        let columns = "required int32 a; required int64 b; required fixed_len_byte_array(12) c; required binary d;";
+        SchemaDescriptor::new(Arc::new(parse_message_type(&format!("message m {{ {columns} }}")).unwrap()))
+    });
+    let scalars = [
+        Scalar::Decimal { precision: 76, scale: 10 },
+        Scalar::Float { bits: 32 },
+        Scalar::Duration { per_second: NANOS },
+        Scalar::Date { per_day: 1, calendar: Calendar::Hybrid },
+        Scalar::Time { per_second: 1000 },
+        Scalar::Timestamp { per_second: 1000, zoned: true, calendar: Calendar::Hybrid },
+        Scalar::Int96 { zoned: false, calendar: Calendar::Gregorian },
+        Scalar::Interval { signed: false },
+        Scalar::Months,
+        Scalar::Period { per_year: 12 },
+        Scalar::Uuid,
+    ];
+    for column in SCHEMA.columns() {
+        scalars.iter().for_each(|&scalar| drop(encode(text, scalar, &Type::Mixed, column)));
+    }
+    if let Some(stored) = encode(text, Scalar::Integer { bits: 32, signed: true }, &Type::Mixed, &SCHEMA.column(0)) {
+        let stored = i32::from_le_bytes(stored.try_into().unwrap());
+        assert_eq!(String::from_utf8_lossy(text).parse(), Ok(f64::from(stored)));
+    }
+}

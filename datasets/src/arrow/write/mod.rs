@@ -19,6 +19,8 @@ use crate::input::Part;
 use crate::records::Visit;
 use crate::shaper::{Scratch, Shaper};
 use crate::sync::{Editor, Originals, Wanted};
+#[cfg(fuzzing)]
+pub(crate) use encode::encode_as_every_type;
 use file::FileWriter;
 use shred::Shredder;
 

@@ -1,0 +1,59 @@
+//! The value parsers, for the fuzzer. Each function panics if one of them breaks a promise.
+
+use crate::record::Tag;
+use crate::values::float::Floats;
+use crate::values::respell::respell;
+use crate::values::{self, DecimalEvidence, Habits, Kind, Type};
+use crate::{DateOrder, DecimalMark, Rules};
+
+fn scalar_types() -> Vec<Type> {
+    let floats = [16, 32, 64].map(|bits| Type::Float(Floats::of(bits)));
+    let others =
+        [Type::Boolean, Type::Number, Type::Date, Type::Time, Type::Instant, Type::Interval, Type::Uuid, Type::Json];
+    floats.into_iter().chain(others).collect()
+}
+
+/// A value's one spelling is spelled the same again, by itself and inside a nested value.
+pub fn respell_as_every_type(text: &[u8]) {
+    let members = scalar_types().into_iter().zip('a'..).map(|(member, name)| (name.to_string(), member)).collect();
+    let map = Type::Map(Box::new(Type::Date), Box::new(Type::Struct(members)));
+    let nested = [Type::UntypedJson, map.entry()[1].clone(), Type::List(Box::new(map))];
+    for as_type in scalar_types().into_iter().chain(nested) {
+        let (mut once, mut twice) = (Vec::new(), Vec::new());
+        if respell(&as_type, text, &mut once).is_some() && respell(&as_type, &once, &mut twice).is_some() {
+            assert_eq!(once.escape_ascii().to_string(), twice.escape_ascii().to_string(), "{as_type:?}");
+        }
+        values::respell_as(Kind::of(&as_type), text, &mut twice);
+    }
+    crate::input::partition_type([text].into_iter());
+    crate::arrow::encode_as_every_type(text);
+}
+
+/// The bits of `choices` turn the rules and the habits on. A number is the same number after the rules.
+pub fn apply_rules(text: &[u8], choices: u16) {
+    let is_on = |bit: u16| choices >> bit & 1 == 1;
+    let rules = Rules {
+        trim: is_on(0),
+        ignore_case: is_on(1),
+        normalize: is_on(2),
+        numbers: is_on(3),
+        round: is_on(4).then_some(2),
+        dates: is_on(5),
+        json: is_on(6),
+        ..Rules::default()
+    };
+    let habits = Habits {
+        date_order: is_on(7).then_some(if is_on(8) { DateOrder::DayFirst } else { DateOrder::MonthFirst }),
+        decimal_mark: is_on(9).then_some(DecimalMark::Comma),
+        semicolons: is_on(10),
+    };
+    assert_eq!(DecimalEvidence::default().add(text, true, habits.semicolons), Ok(()));
+    let as_float = |text: &[u8]| std::str::from_utf8(text).ok()?.parse::<f64>().ok().filter(|value| value.is_finite());
+    if let Ok((applied, _)) = values::apply(&rules, habits, text, Tag::Text)
+        && rules.round.is_none()
+        && habits.decimal_mark.is_none()
+        && let Some(value) = as_float(text)
+    {
+        assert_eq!(as_float(&applied), Some(value));
+    }
+}
