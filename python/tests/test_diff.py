@@ -88,6 +88,39 @@ def test_multiline_is_sent_only_when_set():
     assert json.loads(ccfdiff.ReadOptions(multiline=True)._json())["multiline"] is True
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda n: pa.array([pa.MonthDayNano([n, 1, 1])]),
+        lambda n: pa.array([[pa.MonthDayNano([1, 1, n])]]),
+        lambda n: pa.array([[n]], pa.large_list_view(pa.int8())),
+        lambda n: pa.RunEndEncodedArray.from_arrays([2, 3], ["x", str(n)]).slice(1),
+        lambda n: pa.array([0, n], pa.time32("s")).slice(1),
+        lambda n: pa.array([b"0" * 16, bytes([n]) * 16], pa.uuid()).slice(1),
+        lambda n: pa.array(pd.PeriodIndex.from_ordinals([600], freq="MD"[n - 1])),
+    ],
+)
+def test_types_that_only_arrow_has_are_read_whole(make):
+    one, two = pa.table({"v": make(1)}), pa.table({"v": make(2)})
+    assert ccfdiff.diff(one, one).num_rows == 0
+    assert sorted(row[:2] for row in rows_of(ccfdiff.diff(one, two))) == [(0, 1), (1, 0)]
+
+
+def test_a_union_is_refused_by_name():
+    union = pa.UnionArray.from_sparse(pa.array([0], pa.int8()), [pa.array([1]), pa.array(["1"])])
+    table = pa.table({"id": [1], "v": union})
+    with pytest.raises(ValueError, match='"v" holds a union'):
+        ccfdiff.diff(table, table)
+    assert ccfdiff.diff(table, table, ignore_columns="v").num_rows == 0
+
+
+def test_rows_of_nulls_and_the_newer_options(tmp_path):
+    (tmp_path / "t.csv").write_text('n,v\n1,"x\n2,y"\n\n3,"[1, 2]"\n')
+    table = pa.table({"n": [1, None, None, 3], "v": ["x\n2,y", None, None, "[1,2]"]})
+    rows = ccfdiff.diff(table, tmp_path / "t.csv", read_b=ccfdiff.ReadOptions(multiline=True), json=True)
+    assert [row[:2] for row in rows_of(rows)] == [(2, 1)]
+
+
 def test_a_pandas_index_that_is_in_no_column_is_named_and_not_broken(tmp_path):
     for start in (1, 2):
         pd.DataFrame({"v": range(start, 4)}, index=pd.RangeIndex(start, 4, name="id")).to_parquet(
