@@ -131,13 +131,27 @@ impl Files {
         let mut columns = self.own_columns(index);
         let mut folders: Vec<_> = self.input.parts[index].partition.iter().collect();
         if self.format.is_table() {
-            // Some writers keep a partition's column in the files too.
-            let is_own =
-                |folder: &Folder| columns.iter().any(|column| name_key(&column.name) == name_key(&folder.name));
-            folders.retain(|folder| !columns.is_empty() && !is_own(folder));
+            let has_rows = !columns.is_empty() || self.json.most_rows > 0;
+            folders.retain(|folder| has_rows && !self.has_column(&columns, &folder.name));
             columns.extend(folders.iter().map(|folder| Column::untyped(&folder.name)));
         }
         (columns, folders)
+    }
+
+    /// Some writers keep a partition's column in the files too.
+    fn has_column(&self, own: &[Column], name: &str) -> bool {
+        if self.format == Format::Jsonl {
+            return own.iter().any(|column| column.name == name);
+        }
+        let name = name_key(name);
+        own.iter().any(|column| name_key(&column.name) == name)
+    }
+
+    /// The folders of a part that are not compared, because it has their columns itself.
+    pub fn overridden_folders(&self, index: usize) -> impl Iterator<Item = &Folder> {
+        let folders = &self.input.parts[index].partition;
+        let own = if folders.is_empty() { Vec::new() } else { self.own_columns(index) };
+        folders.iter().filter(move |folder| self.has_column(&own, &folder.name))
     }
 
     /// The columns in the first part's order, each with the type that all parts give it together.
@@ -171,7 +185,9 @@ impl Files {
         for (column, values) in common.iter_mut().zip(folder_values) {
             if let Some(values) = values {
                 column.needs_form_2 |= values.iter().any(|value| std::str::from_utf8(value).is_err());
-                column.holds = column.holds.merge(&partition_type(values.iter().copied()));
+                let (guessed, spellings) = partition_type(&values);
+                column.holds = column.holds.merge(&guessed);
+                column.spellings = spellings;
             }
         }
         Ok(common)
@@ -201,7 +217,12 @@ impl Files {
             if is_headerless && agreed.len() == columns.len() { agreed.clone() } else { layout.keys_of(&columns) };
         let options = &self.input.options;
         let semicolons = matches!(&self.contents[index], Content::Csv(_, header) if header.dialect.delimiter == b';');
-        let habits = Habits { date_order: options.date_order, decimal_mark: options.decimal_mark, semicolons };
+        let habits = Habits {
+            date_order: options.date_order,
+            decimal_mark: options.decimal_mark,
+            semicolons,
+            holds_json: false,
+        };
         Shaper::new(layout, side, &keys, &folders).with_habits(habits)
     }
 

@@ -41,11 +41,20 @@ pub(crate) struct Column {
     /// Whether form 1 misreads its values.
     #[serde(default, skip_serializing_if = "unset")]
     pub needs_form_2: bool,
+    /// The names of its folders that are not in their value's one spelling. A sync writes them as they are.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub spellings: Vec<String>,
 }
 
 impl Column {
     pub fn untyped(name: &str) -> Self {
-        Self { name: name.into(), kind: Kind::Untyped, holds: Type::Untyped, needs_form_2: false }
+        Self {
+            name: name.into(),
+            kind: Kind::Untyped,
+            holds: Type::Untyped,
+            needs_form_2: false,
+            spellings: Vec::new(),
+        }
     }
 }
 
@@ -69,7 +78,8 @@ impl Description {
     #[must_use]
     pub fn to_saved(&self) -> Self {
         let form = if self.format.is_table() { self.form } else { Form::FIRST };
-        Self { form, header: None, folders: Vec::new(), ..self.clone() }
+        let columns = self.columns.iter().map(|column| Column { spellings: Vec::new(), ..column.clone() }).collect();
+        Self { form, columns, header: None, folders: Vec::new(), ..self.clone() }
     }
 
     /// The same in form 1, if that form gives every row that it reads the same record.

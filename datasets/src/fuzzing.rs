@@ -25,7 +25,7 @@ pub fn respell_as_every_type(text: &[u8]) {
         }
         values::respell_as(Kind::of(&as_type), text, &mut twice);
     }
-    crate::input::partition_type([text].into_iter());
+    crate::input::partition_type(&[text]);
     crate::arrow::encode_as_every_type(text);
 }
 
@@ -46,6 +46,7 @@ pub fn apply_rules(text: &[u8], choices: u16) {
         date_order: is_on(7).then_some(if is_on(8) { DateOrder::DayFirst } else { DateOrder::MonthFirst }),
         decimal_mark: is_on(9).then_some(DecimalMark::Comma),
         semicolons: is_on(10),
+        holds_json: is_on(11),
     };
     assert_eq!(DecimalEvidence::default().add(text, true, habits.semicolons), Ok(()));
     let as_float = |text: &[u8]| std::str::from_utf8(text).ok()?.parse::<f64>().ok().filter(|value| value.is_finite());

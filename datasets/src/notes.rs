@@ -44,6 +44,10 @@ impl Files {
                 None => {}
             }
         }
+        let overridden = self.overridden_folders(index);
+        notes.extend(
+            overridden.map(|folder| format!("read {:?} from the files and not from their folders", folder.name)),
+        );
         notes.extend(self.binary_kind(index).map(|kind| format!("but it looks like {kind}, not text")));
         notes.extend(self.is_json_document(index).then(|| "one JSON document, read as one row".into()));
         match &self.contents[index] {

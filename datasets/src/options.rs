@@ -1,5 +1,6 @@
 //! How to read a file, and how to compare its values.
 
+use ccf_engine::Side;
 use serde::{Deserialize, Serialize};
 
 use crate::Format;
@@ -105,4 +106,9 @@ impl Rules {
 /// Defaults are not written, so an older reader refuses only the options that it would misread.
 pub(crate) fn unset<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
+}
+
+/// The `a` of `--format a=lines`.
+pub(crate) fn flag_side(side: Side) -> String {
+    side.to_string().to_lowercase()
 }

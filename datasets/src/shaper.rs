@@ -8,6 +8,7 @@ use ccf_engine::Side;
 use crate::form::Form;
 use crate::input::{Folder, SPELLED_NULL};
 use crate::layout::{ColumnKey, Shared};
+use crate::options::flag_side;
 use crate::record::{self, Span, Spans, Tag};
 use crate::values::respell::{respell, write_document_of_string};
 use crate::values::{self, DecimalEvidence, Habits, Kind, Type};
@@ -101,7 +102,7 @@ impl<'a> ColumnSource<'a> {
         } else if is_typed {
             source.is_typed_number = column.types[side.index()].is_numeric();
         } else if !column.keeps_json_types && !column.agreed.takes_any_text() {
-            source.reading = Reading::As(column.agreed.bare());
+            source.reading = Reading::As(&column.agreed);
         }
         source
     }
@@ -288,7 +289,7 @@ impl<'a> Shaper<'a> {
         respelled: &'v mut Vec<u8>,
     ) -> Result<(Cow<'v, [u8]>, Tag), String> {
         let source = &self.sources[column];
-        let (mut value, mut tag) = match &source.origin {
+        let (mut value, tag) = match &source.origin {
             Origin::Cell(cell) => (&text[spans.0[*cell].start..spans.0[*cell].end], spans.0[*cell].tag),
             Origin::Constant(value, tag) => (&value[..], *tag),
         };
@@ -301,12 +302,11 @@ impl<'a> Shaper<'a> {
             return Ok((value.into(), source.tags[tag as usize]));
         }
         let shared = &self.layout.columns[column];
-        // Both sides must round the numbers inside a nested value, not only the side that is JSON.
         let holds_json = shared.agreed.is_nested() || matches!(shared.agreed, Type::Json | Type::UntypedJson);
-        if tag == Tag::Text && holds_json && !shared.keeps_json_types {
-            tag = Tag::Literal;
-        }
-        let habits = if is_typed_number { Habits::default() } else { self.habits };
+        let habits = Habits {
+            holds_json: holds_json && !shared.keeps_json_types,
+            ..if is_typed_number { Habits::default() } else { self.habits }
+        };
         let (value, tag) = values::apply(&self.layout.rules, habits, value, tag)
             .map_err(|problem| format!("column {:?}: {problem}", shared.name))?;
         Ok((value, source.tags[tag as usize]))
@@ -349,7 +349,7 @@ impl<'a> Shaper<'a> {
             return Ok(());
         };
         evidence.add(value, is_read, self.habits.semicolons).map_err(|doubt| {
-            let side = self.side.to_string().to_lowercase();
+            let side = flag_side(self.side);
             format!("{doubt}; pass --decimal-mark {side}=comma or --decimal-mark {side}=point")
         })
     }

@@ -132,6 +132,9 @@ impl Compared {
         let plans = policy.plans(any_side, outcome.differences())?;
         let changes = plans.of_sides.each_ref().map(|plan| Change { added: plan.added(), removed: plan.removed() });
         let mut warnings = warnings(&policy, &plans, rows);
+        if changes == [Change::default(); 2] {
+            return Ok(Synced { policy, changes, warnings });
+        }
 
         let prepare = || -> Result<Vec<Rewrite<'_>>> {
             for side in Side::BOTH {
@@ -155,7 +158,7 @@ impl Compared {
             prepare().context(if policy.dry_run { "the sync would be refused" } else { "nothing was written" })?;
         if !policy.dry_run {
             commit(remote, rewrites)
-                .context("the sync stopped with each file wholly old or wholly new; run it again")?;
+                .context("the sync stopped with each file wholly old or wholly new, and another run will finish it")?;
         }
         Ok(Synced { policy, changes, warnings })
     }

@@ -290,6 +290,6 @@ impl Node {
         };
         let is_misread = |leaf: &&Leaf| leaf.scalar != leaf.in_form_1 && leaf.scalar != Scalar::Text;
         let needs_form_2 = self.has_mark() || self.leaves().iter().any(is_misread);
-        Column { name: self.name.clone(), kind, holds: self.to_type(0), needs_form_2 }
+        Column { kind, holds: self.to_type(0), needs_form_2, ..Column::untyped(&self.name) }
     }
 }

@@ -38,9 +38,9 @@ pub(crate) struct ParquetFile {
 }
 
 /// The `parquet` crate's own reader for files seeks, which threads cannot share.
-pub(super) struct Shared(Arc<File>, u64);
+pub(super) struct FileBytes(Arc<File>, u64);
 
-impl Shared {
+impl FileBytes {
     pub fn open(part: &Part) -> Result<Self> {
         Ok(Self(part.file()?, part.len))
     }
@@ -51,13 +51,13 @@ impl Shared {
     }
 }
 
-impl Length for Shared {
+impl Length for FileBytes {
     fn len(&self) -> u64 {
         self.1
     }
 }
 
-impl ChunkReader for Shared {
+impl ChunkReader for FileBytes {
     type T = BufReader<Reader>;
 
     fn get_read(&self, start: u64) -> Result<Self::T, ParquetError> {
@@ -131,7 +131,7 @@ impl ParquetFile {
         if part.compression != Compression::None {
             return Err(part.error("Parquet cannot be read inside gzip or zstd; unpack it first"));
         }
-        let file = Shared::open(part)?;
+        let file = FileBytes::open(part)?;
         let footer = file.metadata(part)?;
         let stored = footer.file_metadata().schema_descr_ptr();
         if stored.root_schema().get_fields().len() > MAX_COLUMNS {
@@ -185,7 +185,7 @@ impl ParquetFile {
             self.nodes.iter().zip(&needed).flat_map(|(node, &is_needed)| vec![is_needed; node.leaves().len()]);
         let leaves = by_leaf.enumerate().filter_map(|(leaf, is_needed)| is_needed.then_some(leaf));
         let projection = ProjectionMask::leaves(self.metadata.parquet_schema(), leaves);
-        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(Shared::open(part)?, self.metadata.clone());
+        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(FileBytes::open(part)?, self.metadata.clone());
         let reader = guarded(part, UNREADABLE, || {
             builder.with_row_groups(vec![group]).with_batch_size(rows).with_projection(projection).build()
         })?;

@@ -11,12 +11,11 @@ use arrow_cast::display::array_value_to_string;
 use super::cells::{Style, Write};
 use super::node::{Calendar, Scalar};
 use super::scalars::{fixed_bytes, primitive};
-use crate::values::date::Moment;
+use crate::values::date::{DAY, Moment};
 use crate::values::interval::Interval;
 use crate::values::number::write_scaled;
 use crate::values::{Type, calendar};
 
-pub(super) const DAY: i64 = 86_400;
 pub(super) const NANOS: i64 = 1_000_000_000;
 pub(super) const JULIAN_DAY_OF_1970: i64 = 2_440_588;
 /// From 1900 on, the old calendar's zones are today's.

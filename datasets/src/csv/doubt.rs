@@ -78,6 +78,9 @@ pub(crate) struct HeaderGuess {
     #[serde(skip_serializing_if = "unset")]
     titles: u64,
     headers: u64,
+    /// The greatest hash of a title, which more parts under the same title do not change.
+    #[serde(skip_serializing_if = "unset")]
+    title: u64,
     /// The first row has names that rows of data would not have.
     #[serde(skip_serializing_if = "unset")]
     pub is_certain: bool,
@@ -89,8 +92,8 @@ pub(crate) struct HeaderGuess {
     pub header_may_be_data: bool,
 }
 
-fn hash_of<'a>(fields: impl Iterator<Item = &'a str>) -> u64 {
-    fields.fold(0, |hash, field| Key::new(field.as_bytes(), hash).to_bits())
+fn hash_of_all(texts: &[String]) -> u64 {
+    texts.iter().fold(0, |hash, text| Key::new(text.as_bytes(), hash).to_bits())
 }
 
 impl HeaderGuess {
@@ -98,6 +101,7 @@ impl HeaderGuess {
     pub(super) fn new(title: &[String], names: &[String], header: &[Vec<u8>], rows: &[&[Vec<u8>]]) -> Self {
         let (mut is_typed_like_data, mut repeats, mut stands_out) = (false, false, false);
         let has_common_name = header.iter().any(|name| is_common_name(name));
+        let years = header.iter().filter(|name| is_year(name)).count();
         for (column, name) in header.iter().enumerate() {
             let cells = || rows.iter().filter(|row| **row != header).filter_map(|row| row.get(column));
             let classes: Vec<_> = cells().map(|cell| class_of(cell)).filter(|&class| class != Class::Empty).collect();
@@ -108,14 +112,15 @@ impl HeaderGuess {
                     repeats |= cells().any(|cell| cell == name);
                 }
                 // A table may have a column for each year.
-                Class::Number if has_common_name && is_year(name) => {}
+                Class::Number if is_year(name) && (has_common_name || years > 1) => {}
                 own => is_typed_like_data |= classes.iter().all(|&class| class == own),
             }
         }
         let is_certain = !is_typed_like_data && (has_common_name || stands_out);
         Self {
-            titles: hash_of(title.iter().map(String::as_str)),
-            headers: hash_of(names.iter().map(String::as_str)),
+            titles: hash_of_all(title),
+            headers: hash_of_all(names),
+            title: hash_of_all(title),
             is_certain,
             title_may_be_data: false,
             header_may_be_data: !is_certain && (is_typed_like_data || repeats),
@@ -126,6 +131,7 @@ impl HeaderGuess {
     pub fn add(&mut self, other: &Self) {
         self.titles = self.titles.wrapping_add(other.titles);
         self.headers = self.headers.wrapping_add(other.headers);
+        self.title = self.title.max(other.title);
         self.is_certain |= other.is_certain;
         self.title_may_be_data |= other.title_may_be_data;
         self.header_may_be_data |= other.header_may_be_data;
@@ -137,7 +143,7 @@ impl HeaderGuess {
         let is_certain = a.is_certain || b.is_certain;
         if !is_certain && a.title_may_be_data && b.title_may_be_data && (titles_differ || headers_differ) {
             return Err(Error::Setting(
-                "A and B start with different lines, which may be a title and a header or may be data; \
+                "the first lines may be a title and a header or may be data, and A and B would not lose the same lines; \
                  pass --skip-rows 1 if the first line is a title, --skip-rows 0 if it is the header, or else --no-header"
                     .into(),
             ));
@@ -145,12 +151,12 @@ impl HeaderGuess {
         if !is_certain && (a.header_may_be_data || b.header_may_be_data) && headers_differ {
             let skipped = if a.titles == 0 && b.titles == 0 { "0" } else { "with the lines above it" };
             return Err(Error::Setting(format!(
-                "the first rows of A and B were taken for headers, but they look like data and are not the same; \
+                "the first row of each file was taken for its header but looks like data, and A and B would not lose the same rows; \
                  pass --no-header, or --skip-rows {skipped} if each file has a header"
             )));
         }
         let mut notes = Vec::new();
-        if titles_differ && a.titles != 0 && b.titles != 0 {
+        if a.title != b.title && a.title != 0 && b.title != 0 {
             notes.push("the titles of A and B differ, and are not compared".into());
         }
         if !is_certain && is_reordered {

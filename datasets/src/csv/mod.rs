@@ -8,13 +8,21 @@ pub(crate) use detect::Header;
 pub(crate) use doubt::HeaderGuess;
 pub(crate) use rows::{Dialect, Fields};
 
+use crate::options::flag_side;
 use crate::record;
 use crate::records::{Problem, Visit};
 use crate::shaper::{Scratch, Shaper};
 use crate::{MAX_RECORD_BYTES, lines};
 
-const SWALLOWED: &str = "a quote opens here and closes on a later line, but each of these lines looks like a whole row; \
-    pass --no-quotes if quotes are ordinary text in this file, or --multiline if this is one value";
+#[cold]
+fn swallowed_rows(shaper: &Shaper<'_>) -> String {
+    let needs = if shaper.layout.older_side.is_some() { ", which the command's own ccf must know," } else { "" };
+    format!(
+        "a quote opens here and closes on a later line, but each of these lines looks like a whole row; \
+         pass --no-quotes if quotes are ordinary text in this file, or --multiline={}{needs} if this is one value",
+        flag_side(shaper.side)
+    )
+}
 
 /// Reads the rows of a chunk that `visitor` wants.
 #[inline]
@@ -47,6 +55,10 @@ pub(crate) fn read_chunk(
                 visitor.blank(whole);
                 continue;
             }
+            let found = 1 + memchr::memchr_iter(dialect.delimiter, body).count();
+            if found > width {
+                return Err(at_row(header.wrong_width(found)));
+            }
             if visitor.wants_next() {
                 visitor.record(&shaper.null_record().map_err(at_row)?, whole);
             }
@@ -56,7 +68,7 @@ pub(crate) fn read_chunk(
             continue;
         }
         if row.quoted && shaper.layout.doubts_guesses() && doubt::swallowed(body, dialect, width) > header.tolerated {
-            return Err(at_row(SWALLOWED.into()));
+            return Err(at_row(swallowed_rows(shaper)));
         }
         if body.len() > MAX_RECORD_BYTES {
             return Err(at_row(lines::TOO_LONG.into()));

@@ -131,14 +131,6 @@ impl Part {
         matches!(self.origin, Origin::Named(..))
     }
 
-    /// The device and the inode of such a file.
-    pub fn inode(&self) -> Option<(u64, u64)> {
-        match &self.origin {
-            Origin::Named(_, stamp) => Some((stamp.device, stamp.inode)),
-            Origin::Private(_) => None,
-        }
-    }
-
     /// Whether `file` is this part as it was read, though perhaps under another name.
     pub fn is_same_as(&self, file: &Metadata) -> bool {
         matches!(&self.origin, Origin::Named(_, before) if *before == Stamp { changed: before.changed, ..stamp(file) })

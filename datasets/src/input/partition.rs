@@ -1,15 +1,14 @@
 //! The columns that Hive-style directories such as `day=2026-01-31` stand for.
 
+use std::collections::BTreeSet;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use ahash::AHashMap;
+use ahash::AHashSet;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode, percent_encode};
 
-use crate::values::float::{self, Floats};
-use crate::values::number::Number;
-use crate::values::respell::respell;
-use crate::values::{Type, iso};
+use crate::values::Type;
+use crate::values::respell::{respell, type_of_folder};
 
 const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 /// DuckDB once named the folder of nulls so. Among text it is text.
@@ -45,40 +44,22 @@ impl Folder {
     }
 }
 
-/// The type that some writer would spell as this text. No writer pads a float with zeros, so `1.10` is a
-/// version and not 1.1.
-fn type_of(text: &str) -> Type {
-    let mantissa = text.split(['e', 'E']).next().unwrap_or_default();
-    let is_padded = mantissa.split_once('.').is_some_and(|(_, fraction)| fraction != "0" && fraction.ends_with('0'));
-    let is_number = Number::parse_export(text).is_some() && !is_padded && !text.starts_with('+');
-    if ["true", "false"].iter().any(|word| word.eq_ignore_ascii_case(text)) {
-        Type::Boolean
-    } else if is_number && !text.contains(['.', 'e', 'E']) {
-        Type::Number
-    } else if is_number || float::special(text).is_some() {
-        Type::Float(Floats::of(64))
-    } else if iso::moment(text).is_some() {
-        match text.split_once([' ', 'T']) {
-            None => Type::Date,
-            Some((_, time)) if time.contains(['Z', '+', '-']) => Type::Instant,
-            Some(_) => Type::Timestamp,
-        }
-    } else if iso::time(text).is_some() {
-        Type::Time
-    } else {
-        Type::Text
-    }
-}
-
-/// The type of a partition with these values. If two folders would be one value of it, they are text.
-pub(crate) fn type_of_all<'a>(values: impl Iterator<Item = &'a [u8]> + Clone) -> Type {
-    let values = values.filter(|&value| value != SPELLED_NULL);
-    let types = values.clone().map(|value| std::str::from_utf8(value).map_or(Type::Text, type_of));
-    let merged = types.fold(Type::Null, |merged, next| merged.merge(&next));
-    let mut spellings = AHashMap::new();
-    let is_told_apart = { values }.all(|value| {
+/// The type of a partition with these values, and those of them that are not in its one spelling. If two
+/// folders would be one value, they are text.
+pub(crate) fn type_of_all(values: &[&[u8]]) -> (Type, Vec<String>) {
+    let as_text = (Type::Folder(Box::new(Type::Text)), Vec::new());
+    let values: BTreeSet<&[u8]> = values.iter().copied().filter(|&value| value != SPELLED_NULL).collect();
+    let Ok(values) = values.into_iter().map(std::str::from_utf8).collect::<Result<Vec<_>, _>>() else {
+        return as_text;
+    };
+    let merged = values.iter().fold(Type::Null, |merged, value| merged.merge(&type_of_folder(value)));
+    let (mut seen, mut spellings) = (AHashSet::new(), Vec::new());
+    for value in &values {
         let mut text = Vec::new();
-        respell(&merged, value, &mut text).is_some() && *spellings.entry(text).or_insert(value) == value
-    });
-    Type::Folder(Box::new(if is_told_apart && merged != Type::Null { merged } else { Type::Text }))
+        if respell(&merged, value.as_bytes(), &mut text).is_none() || !seen.insert(text.clone()) {
+            return as_text;
+        }
+        spellings.extend((text != value.as_bytes()).then(|| value.to_string()));
+    }
+    if values.is_empty() { as_text } else { (Type::Folder(Box::new(merged)), spellings) }
 }

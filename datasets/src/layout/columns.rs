@@ -63,6 +63,7 @@ impl Layout {
                         types: [Type::Null, Type::Null],
                         agreed: Type::Mixed,
                         keeps_json_types: self.keeps_json_types(),
+                        spellings: Default::default(),
                     };
                     matches.push(Match { shared, names: [None, None] });
                 }
@@ -70,6 +71,7 @@ impl Layout {
                 found.names[side] = Some(column.name.clone());
                 found.shared.kinds[side] = column.kind;
                 found.shared.types[side] = column.holds.clone();
+                found.shared.spellings[side] = column.spellings.clone();
             }
         }
         matches
@@ -140,6 +142,18 @@ impl Layout {
             column.agreed = column.types[0].merge(&column.types[1]);
             // A folder's name cannot tell a number from a string.
             column.keeps_json_types &= !column.types.iter().any(|holds| matches!(holds, Type::Folder(_)));
+            let is_respelled = column.spellings.iter().any(|spellings| !spellings.is_empty());
+            if matches!(&column.agreed, Type::Folder(guessed) if guessed.is_numeric() && is_respelled) {
+                self.notes
+                    .push(format!("the folders of {:?} look like numbers, and are compared as such", column.name));
+            }
+            let has_several_widths = |inner: &Type| matches!(inner, Type::Float(floats) if floats.exact() != *floats);
+            if column.types.iter().any(|holds| holds.contains(has_several_widths)) {
+                self.notes.push(format!(
+                    "the parts have {:?} in floats of several widths, so all compare as the narrowest would",
+                    column.name
+                ));
+            }
             if let Some(problem) = column.agreed.problem() {
                 return Err(Error::Data(format!(
                     "the column {:?} {problem}; to compare the others, pass --ignore-columns {}",

@@ -24,6 +24,8 @@ pub struct Layout {
     pub(crate) keys: [Vec<ColumnKey>; 2],
     /// Whether rules leave out a column of either side.
     pub(crate) drops_columns: bool,
+    /// Whether only one side has a partition of records without columns.
+    drops_folders: bool,
     /// For records without columns: the partitions that both sides have, whose values start each record.
     pub(crate) folders: Vec<String>,
     /// The side whose host knows only form 1. What that form gets wrong is then an error.
@@ -46,6 +48,8 @@ pub(crate) struct Shared {
     pub agreed: Type,
     /// Whether `1` is not `"1"`, and a missing key not null.
     pub keeps_json_types: bool,
+    /// For each side, [`Column::spellings`].
+    pub spellings: [Vec<String>; 2],
 }
 
 /// Columns whose names differ only in case are told apart by their exact names, and those of one
@@ -84,6 +88,7 @@ impl Layout {
             rules: rules.clone(),
             keys: Default::default(),
             drops_columns: false,
+            drops_folders: false,
             folders: Vec::new(),
             older_side: None,
             notes: Vec::new(),
@@ -137,6 +142,7 @@ impl Layout {
             return Err(Error::Setting("32-bit integers cannot tell their partition; compare each by itself".into()));
         }
         for (side, description) in Side::BOTH.into_iter().zip([a, b]) {
+            self.drops_folders |= description.folders.len() > self.folders.len();
             let lone = description.folders.iter().filter(|name| !self.folders.contains(name));
             self.notes
                 .extend(lone.map(|name| format!("only {side} is partitioned by {name:?}, so that is not compared")));
@@ -263,6 +269,6 @@ impl Layout {
 
     /// Whether rows that differ can have one record.
     pub(crate) fn is_lossy(&self) -> bool {
-        self.drops_columns || self.rules.change_values()
+        self.drops_columns || self.drops_folders || self.rules.change_values()
     }
 }

@@ -1,7 +1,6 @@
 //! Putting verified files in place, without losing what another program writes at that moment.
 
 use std::ffi::OsString;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -65,10 +64,13 @@ impl<'a> Replacement<'a> {
     fn settle(self, is_still_open: bool) -> Result<()> {
         let is_as_read = self.sealed.path().metadata().is_ok_and(|old| self.part.is_same_as(&old));
         if is_as_read && !is_still_open {
-            return self.backup.map_or(Ok(()), |backup| self.sealed.keep_as(&backup));
+            if let Some(backup) = &self.backup {
+                self.sealed.keep_as(backup)?;
+            }
+            return Ok(());
         }
-        let names = (1..).map(|number| self.sealed.path().with_extension(format!("ccf-late-{number}")));
-        let kept = { names }.find(|name| name.symlink_metadata().is_err()).unwrap_or_default();
+        let mut names = (1..).map(|number| self.sealed.path().with_extension(format!("ccf-late-{number}")));
+        let kept = names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default();
         self.sealed.keep_as(&kept)?;
         Err(Error::Data(format!(
             "{} was replaced, but another program {} the old file at that moment. That file is kept as {}, \
@@ -101,10 +103,9 @@ impl<'a> Rewrite<'a> {
 
     /// A number for each file that a commit replaces, old backups too. It is the same in every process of a machine.
     pub fn replaced_files(&self) -> Vec<u64> {
-        let backups =
-            self.replacements.iter().filter_map(|replacement| replacement.backup.as_ref()?.symlink_metadata().ok());
-        let parts = self.replacements.iter().filter_map(|replacement| replacement.part.inode());
-        parts.chain(backups.map(|backup| (backup.dev(), backup.ino()))).map(file_id).collect()
+        let targets = self.replacements.iter().map(|replacement| replacement.sealed.target());
+        let backups = self.replacements.iter().filter_map(|replacement| replacement.backup.as_deref());
+        targets.chain(backups).filter_map(file_id).collect()
     }
 
     /// Fails if the side has changed since it was read, or if a program is writing to it.

@@ -55,7 +55,7 @@ impl Editor {
         let shown: String = String::from_utf8_lossy(&values.join(&b',')).chars().take(80).collect();
         Err(format!(
             "only some of the rows that compare as {shown:?} are to go, but they differ in what is not compared, \
-             so there is no telling which; sync without --columns, --trim and the like"
+             so there is no telling which; sync without --columns, --trim and the like, or one partition at a time"
         ))
     }
 

@@ -4,7 +4,8 @@ use ahash::AHashMap;
 use ccf_engine::{Differences, Plan, Result, Row, Side, for_each_block};
 
 use super::editor::hash_of;
-use crate::{Records, record};
+use crate::Records;
+use crate::record::{self, Cell};
 
 /// The rows that have one key.
 #[derive(Clone, Copy, Debug, Default)]
@@ -21,6 +22,7 @@ struct KeyRows {
 pub struct KeyedUnion {
     columns: Vec<usize>,
     keys: AHashMap<u128, KeyRows>,
+    empty_is_null: bool,
     side_read: Side,
     prefer: Option<Side>,
 }
@@ -30,7 +32,8 @@ impl KeyedUnion {
     /// With `prefer`, a key that both sides have gets that side's rows.
     pub fn new(records: &Records, differences: &Differences, key: &[String], prefer: Option<Side>) -> Result<Self> {
         let columns = records.layout.positions(key)?;
-        let mut union = Self { columns, keys: AHashMap::new(), side_read: records.side, prefer };
+        let empty_is_null = records.layout.nulls_are_empty();
+        let mut union = Self { columns, empty_is_null, keys: AHashMap::new(), side_read: records.side, prefer };
         let mut rows = differences.rows();
         while let Some(row) = rows.next_row()? {
             if let Some(key) = union.key_of(row.record) {
@@ -53,10 +56,13 @@ impl KeyedUnion {
     }
 
     fn key_of(&self, record: &[u8]) -> Option<u128> {
+        let is_null = |cell: Cell<'_>| cell.is_null() || (self.empty_is_null && cell.text.is_empty());
+        if self.columns.iter().all(|&column| is_null(record::cell_at(record, column))) {
+            return None;
+        }
         let mut key = Vec::new();
         record::push_key(&mut key, record, &self.columns);
-        // Each cell has at least its tag.
-        (key.len() > self.columns.len()).then(|| hash_of(&key))
+        Some(hash_of(&key))
     }
 
     fn equal_rows(&self, key: &KeyRows) -> u64 {

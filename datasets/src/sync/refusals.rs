@@ -4,12 +4,8 @@ use ccf_engine::{Error, Result, Side};
 
 use crate::dataset::Files;
 use crate::input::table_logs;
+use crate::options::flag_side;
 use crate::{Format, Layout};
-
-/// The `a` of `--format a=lines`.
-pub(super) fn flag_side(side: Side) -> String {
-    side.to_string().to_lowercase()
-}
 
 /// A record has only what was compared, so a row can be made of it only if that was everything.
 pub(super) fn check_additions(files: &Files, layout: &Layout) -> Result<()> {

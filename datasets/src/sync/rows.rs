@@ -7,7 +7,7 @@ use crate::dataset::Files;
 use crate::json::{self, WHOLE_LINE};
 use crate::record::{self, Cell, Tag};
 use crate::shaper::{Origin, Shaper};
-use crate::values::{Kind, float};
+use crate::values::{Kind, Type, float};
 
 pub(super) struct RowWriter<'a> {
     files: &'a Files,
@@ -174,8 +174,9 @@ impl<'a> RowWriter<'a> {
         let has = |tag: Tag| self.files.json.tags.get(*position).is_some_and(|tags| tags[tag as usize]);
         let their_kind = self.their_kind(*column);
         let is_float = matches!(their_kind, Kind::Float32 | Kind::Float64);
-        let is_typed = is_float || matches!(their_kind, Kind::Boolean | Kind::Number | Kind::Nested);
-        let is_text = their_kind == Kind::Text && shared.agreed != crate::values::Type::Json;
+        let is_guessed = matches!(shared.agreed, Type::Folder(_));
+        let is_typed = !is_guessed && (is_float || matches!(their_kind, Kind::Boolean | Kind::Number | Kind::Nested));
+        let is_text = their_kind == Kind::Text && shared.agreed != Type::Json;
         let takes_literals =
             !shared.keeps_json_types && !has(Tag::Text) && (is_typed || (has(Tag::Literal) && !is_text));
         let takes_nulls = self.shaper.layout.nulls_are_empty() && (has(Tag::Null) || has(Tag::Literal));

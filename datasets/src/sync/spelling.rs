@@ -1,20 +1,35 @@
 //! Spelling a typed value as a text file spells the others of its column, so that the column keeps its type
 //! for the programs that infer one.
 
-use ccf_engine::Result;
+use ahash::AHashMap;
+use ccf_engine::{Result, Side};
 
 use crate::Records;
 use crate::dataset::Files;
 use crate::input::Chunk;
+use crate::layout::Shared;
 use crate::records::TextReader;
-use crate::values::respell::boolean;
+use crate::values::respell::{boolean, respell};
 use crate::values::{Kind, float, iso};
 
 /// How far the search for an example goes, since a column may be null throughout.
 const MAX_CHUNKS: usize = 64;
 
-/// For each column of the layout, a value as the target spells it.
-pub(super) struct Examples(Vec<Option<String>>);
+/// For each column of the layout.
+pub(super) struct Examples {
+    /// A value as the target spells it.
+    of_target: Vec<Option<String>>,
+    /// The names of the other side's folders, by the text that they have in a record.
+    folder_names: Vec<AHashMap<Vec<u8>, String>>,
+}
+
+fn folder_names(column: &Shared, side: Side) -> AHashMap<Vec<u8>, String> {
+    let by_text = |name: &String| {
+        let mut text = Vec::new();
+        respell(&column.agreed, name.as_bytes(), &mut text).map(|()| (text, name.clone()))
+    };
+    column.spellings[side.index()].iter().filter_map(by_text).collect()
+}
 
 fn is_moment(kind: Kind) -> bool {
     matches!(kind, Kind::Date | Kind::Timestamp | Kind::Instant)
@@ -48,13 +63,18 @@ impl Examples {
                 });
             }
         }
-        Ok(Self(examples))
+        let folder_names = records.layout.columns.iter().map(|column| folder_names(column, records.side.other()));
+        Ok(Self { of_target: examples, folder_names: folder_names.collect() })
     }
 
     /// The target's spelling of a record's `text`, whose type on the other side is `kind`.
     pub fn spell(&self, column: usize, kind: Kind, text: &[u8]) -> Option<String> {
+        let example = self.of_target[column].as_deref();
+        if let Some(name) = self.folder_names[column].get(text).filter(|_| example.is_none()) {
+            return Some(name.clone());
+        }
         let text = std::str::from_utf8(text).ok()?;
-        match (kind, self.0[column].as_deref()) {
+        match (kind, example) {
             (Kind::Boolean, Some(example)) => Some(boolean_like(example, boolean(text)?).into()),
             (Kind::Float32, _) => whole_float(text, 32),
             (Kind::Float64, _) => whole_float(text, 64),

@@ -8,10 +8,11 @@ use ahash::AHashMap;
 use ccf_engine::{Error, Plan, Result, Side};
 
 use super::editor::hash_of;
-use super::refusals::{check_is_text, flag_side};
+use super::refusals::check_is_text;
 use crate::dataset::{Content, Files};
 use crate::form::Form;
 use crate::input::{Reader, Text};
+use crate::options::flag_side;
 use crate::values::Type;
 use crate::{Format, Records};
 

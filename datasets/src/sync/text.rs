@@ -33,7 +33,7 @@ impl Visit for Keeper<'_> {
             let row = stored.strip_suffix(b"\n").unwrap_or(stored);
             Some([&self.folders, row.strip_suffix(b"\r").unwrap_or(row)].concat())
         };
-        if self.editor.keeps(record, whole_row) { self.blank(stored) } else { self.removed = true }
+        if self.editor.keeps(record, whole_row) { self.kept.extend_from_slice(stored) } else { self.removed = true }
     }
 
     fn blank(&mut self, stored: &[u8]) {

@@ -18,7 +18,8 @@ const MONTHS: [&str; 12] = [
     "november",
     "december",
 ];
-const DAY: i64 = 86_400;
+/// In seconds.
+pub(crate) const DAY: i64 = 86_400;
 /// In days since 1970.
 const FOUR_DIGIT_YEARS: std::ops::Range<i64> = -719_528..2_932_897;
 

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-const NANOS: i128 = 1_000_000_000;
+pub(super) const NANOS: i128 = 1_000_000_000;
 
 /// A month has no fixed number of days, nor a day of hours, so the three parts stay apart.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -1,11 +1,8 @@
 //! Dates and times as programs export them, and as a typed column prints them.
 
 use super::calendar::days_of;
-use super::date::{self, Moment};
-use super::interval::{parse_clock, parse_seconds};
-
-const DAY: i64 = 86_400;
-const NANOS: i128 = 1_000_000_000;
+use super::date::{self, DAY, Moment};
+use super::interval::{NANOS, parse_clock, parse_seconds};
 
 /// A date that starts with its year, of any size, with or without a time.
 pub(crate) fn moment(text: &str) -> Option<Moment> {

@@ -30,6 +30,8 @@ pub(crate) struct Habits {
     pub decimal_mark: Option<DecimalMark>,
     /// Files delimited by semicolons are so because their decimal mark is the comma.
     pub semicolons: bool,
+    /// Whether a text in brackets is a nested value, whose numbers the rules reach too.
+    pub holds_json: bool,
 }
 
 /// Applies the rules to one value. The error says why the value is ambiguous.
@@ -50,6 +52,11 @@ pub(crate) fn apply<'a>(
     if rules.nulls.iter().any(|null| null == text || (rules.ignore_case && null.eq_ignore_ascii_case(text))) {
         return Ok((Cow::default(), Tag::Null));
     }
+    if (rules.json || habits.holds_json)
+        && let Some(nested) = apply_inside(rules, text)
+    {
+        return Ok((nested.into(), tag));
+    }
     let mut out = Vec::new();
     if rules.numbers || rules.round.is_some() {
         let habits = if tag == Tag::Literal { Habits::default() } else { habits };
@@ -59,15 +66,11 @@ pub(crate) fn apply<'a>(
             return Ok((out.into(), Tag::Literal));
         }
         if text.starts_with(['[', '{'])
-            && (tag == Tag::Literal || rules.json)
+            && tag == Tag::Literal
             && crate::json::canonical(text, Some(rules.round), &mut out).is_ok()
         {
             return Ok((out.into(), tag));
         }
-    }
-    out.clear();
-    if rules.json && text.trim_start().starts_with(['[', '{']) && crate::json::canonical(text, None, &mut out).is_ok() {
-        return Ok((folded(rules, &String::from_utf8_lossy(&out)).into_owned().into_bytes().into(), tag));
     }
     out.clear();
     if rules.dates
@@ -80,6 +83,19 @@ pub(crate) fn apply<'a>(
         Cow::Borrowed(text) => (text.as_bytes().into(), tag),
         Cow::Owned(text) => (text.into_bytes().into(), tag),
     })
+}
+
+/// The rules applied to a JSON object or array, if `text` is one.
+fn apply_inside(rules: &Rules, text: &str) -> Option<Vec<u8>> {
+    if !text.trim_start().starts_with(['[', '{']) {
+        return None;
+    }
+    // Escapes are undone before letters are folded, and keys are sorted after.
+    let (mut unescaped, mut out) = (Vec::new(), Vec::new());
+    crate::json::canonical(text, None, &mut unescaped).ok()?;
+    let numbers = (rules.numbers || rules.round.is_some()).then_some(rules.round);
+    crate::json::canonical(&folded(rules, std::str::from_utf8(&unescaped).ok()?), numbers, &mut out).ok()?;
+    Some(out)
 }
 
 /// `text` without the case and the Unicode form that the rules ignore.

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use super::float::{self, Floats};
 use super::interval::Interval;
 use super::number::Number;
 use super::{Type, iso};
@@ -12,7 +13,12 @@ use crate::json::{self, View};
 /// Anything else is left to be compared as it is, and nothing is appended.
 pub(crate) fn respell(as_type: &Type, text: &[u8], out: &mut Vec<u8>) -> Option<()> {
     let start = out.len();
-    let written = try_respell(as_type.bare(), std::str::from_utf8(text).ok()?, out);
+    let text = std::str::from_utf8(text).ok()?;
+    // The type of a folder is only a guess, so no spelling counts that would not have led to it.
+    if matches!(as_type, Type::Folder(guessed) if guessed.merge(&type_of_folder(text)) == Type::Mixed) {
+        return None;
+    }
+    let written = try_respell(as_type.bare(), text, out);
     if written.is_none() {
         out.truncate(start);
     }
@@ -38,6 +44,34 @@ fn try_respell(as_type: &Type, text: &str, out: &mut Vec<u8>) -> Option<()> {
         _ => return None,
     }
     Some(())
+}
+
+/// The type that some writer would give a folder of this name. None pads a float with zeros, or gives it an
+/// exponent after several digits: `1.10` is a version, and `12e34` a hash.
+pub(crate) fn type_of_folder(text: &str) -> Type {
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unzip();
+    let mantissa = mantissa.unwrap_or(text);
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, "0"));
+    let is_padded = fraction != "0" && fraction.ends_with('0');
+    let is_unusual = text.starts_with('+') || (exponent.is_some() && whole.trim_start_matches('-').len() != 1);
+    let is_number = Number::parse_export(text).is_some() && !is_padded && !is_unusual;
+    if ["true", "false"].iter().any(|word| word.eq_ignore_ascii_case(text)) {
+        Type::Boolean
+    } else if is_number && whole == text {
+        Type::Number
+    } else if is_number || float::special(text).is_some() {
+        Type::Float(Floats::of(64))
+    } else if iso::moment(text).is_some() {
+        match text.split_once([' ', 'T']) {
+            None => Type::Date,
+            Some((_, time)) if time.contains(['Z', '+', '-']) => Type::Instant,
+            Some(_) => Type::Timestamp,
+        }
+    } else if iso::time(text).is_some() {
+        Type::Time
+    } else {
+        Type::Text
+    }
 }
 
 pub(crate) fn boolean(text: &str) -> Option<bool> {
@@ -162,7 +196,6 @@ fn write_object(mut members: Vec<Member<'_>>, out: &mut Vec<u8>) -> Option<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::values::float::Floats;
 
     #[test]
     fn exports_meet_their_values_and_changes_do_not() {

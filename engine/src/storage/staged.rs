@@ -48,6 +48,7 @@ impl StagedFile {
         STAGED.lock().push(path.clone());
         let mut staged = Self { target: target.into(), path, file, is_rehearsal: true };
         staged.target = follow_links(target).map_err(|cause| staged.error(cause))?;
+        staged.unnamed_file_beside().map_err(|cause| staged.error(cause))?;
         Ok(staged)
     }
 
@@ -137,9 +138,13 @@ impl StagedFile {
         Ok(SealedFile::new(self.target.clone(), std::mem::take(&mut self.path), metadata))
     }
 
+    fn unnamed_file_beside(&self) -> io::Result<File> {
+        tempfile::tempfile_in(self.target.parent().unwrap_or(Path::new("/")))
+    }
+
     /// Meets the refusals that a real staged file would, and leaves nothing in the directory.
     fn try_access_on_unnamed_file(&self) -> io::Result<()> {
-        let probe = tempfile::tempfile_in(self.target.parent().unwrap_or(Path::new("/")))?;
+        let probe = self.unnamed_file_beside()?;
         access::copy(&self.target, &probe)?;
         access::check(&self.target, &probe)
     }

@@ -131,3 +131,11 @@ def test_a_row_of_nulls_in_json_is_a_row():
 def test_a_quoted_empty_field_is_a_row():
     pd.DataFrame({"v": ["four", None]}).to_csv("a.csv", index=False)
     assert_different("a.csv", text("b.csv", "v\nfour\n"))
+
+
+def test_the_flags_for_values_reach_inside_nested_ones():
+    a = column("a.parquet", [{"s": "Ab", "x": 1.234}])
+    flags = ["--ignore-case", "--round", "2"]
+    assert_equal(a, column("b.parquet", [{"s": "aB", "x": 1.226}]), *flags)
+    assert_equal(a, text("b.jsonl", '{"v": {"s": "AB", "x": 1.23}}\n'), *flags)
+    assert_different(a, column("b.parquet", [{"s": "aB", "x": 1.236}]), *flags)

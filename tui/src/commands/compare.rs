@@ -31,6 +31,7 @@ pub fn sync(SyncArgs { pair, mirror, dry_run, prefer, max_delete, backup, compar
     let synced = run.sync(policy, max_delete)?;
     drop(progress);
     run.close();
+    summary::print(&summary::of_warnings(&synced.warnings));
     let changes = changes_by_key(&run, &pair)?;
     report::write(&run, changes.as_ref(), Some(&synced))?;
     let plan = summary::of_plan(synced.changes, !dry_run);
@@ -39,7 +40,6 @@ pub fn sync(SyncArgs { pair, mirror, dry_run, prefer, max_delete, backup, compar
     } else if !pair.quiet {
         summary::print(&[summary::of_run(&run, changes.as_ref()), plan.into()].concat());
     }
-    summary::print(&summary::of_warnings(&synced.warnings));
     Ok(())
 }
 

@@ -21,6 +21,8 @@ pub struct Remote {
     pub notes: Vec<String>,
     pub(super) side: Side,
     pub(super) format: Format,
+    /// Whether either side is CSV.
+    meets_csv: bool,
     pub(super) has_rules: bool,
     /// Whether it knows only the notes and the form of the first release.
     pub(super) is_older: bool,
@@ -54,6 +56,7 @@ impl Remote {
             notes: Vec::new(),
             side,
             format: Format::Lines,
+            meets_csv: false,
             has_rules: arguments.rules.rules() != Rules::default(),
             is_older: false,
             supplies: false,
@@ -84,6 +87,7 @@ impl Remote {
     }
 
     pub fn agree(&mut self, ours: &Description, layout: &Layout) -> Result<()> {
+        self.meets_csv = [self.format, ours.format()].iter().any(|format| matches!(format, Format::Csv | Format::Tsv));
         let dataset = ours.clone();
         let request =
             if self.is_older { Request::Compare(dataset) } else { Request::Agree { dataset, layout: layout.hash() } };
@@ -94,10 +98,13 @@ impl Remote {
         let side = self.side.other();
         let (mut outcome, reply) = self.talk(|link| Ok((link.lead(records, side, options)?, notes::receive(link)?)))?;
         match reply {
-            Reply::Compared(notes) if self.is_older => {
+            Reply::Compared(mut notes) if self.is_older => {
                 // Against CSV it skips the rows of nulls, and only its summary tells.
-                if self.format == Format::Parquet && notes.iter().any(|note| note.contains("blank row")) {
-                    bail!(records.layout().upgrade_advice("does not count the rows of nulls that it has"));
+                if self.meets_csv && notes.iter().any(|note| note.contains("blank row")) {
+                    if !matches!(self.format, Format::Csv | Format::Tsv) {
+                        bail!(records.layout().upgrade_advice("does not count the rows of nulls that it has"));
+                    }
+                    notes.push("among which its older ccf counts a row of nulls such as \"\"".into());
                 }
                 self.notes = notes;
             }

@@ -119,9 +119,11 @@ impl<'a> Served<'a> {
             let differences = differences.padded(side, &self.records.padding())?.padded(side.other(), &note.padding)?;
             let [a, b] = note.policy.plans(self.records, &differences)?.of_sides;
             let [ours, theirs] = side.order(a, b);
-            let originals = self.records.supply(&theirs)?;
             if note.supply {
-                notes::send_originals(link, &originals)?;
+                notes::send_originals(link, &self.records.supply(&theirs)?)?;
+            } else if is_older && self.records.supplies() {
+                // An older leader does not ask, but must still hear of a refusal.
+                self.records.supply(&theirs)?;
             }
             own_plan = Some(ours).filter(|plan| plan.added() > 0 || plan.removed() > 0);
         }

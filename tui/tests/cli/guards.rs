@@ -52,14 +52,18 @@ fn a_guessed_encoding_writes_no_text() {
 fn sides_that_overlap_are_refused() {
     let place = Place::with(&[("d/x", b"1\n"), ("d/y", b"2\n"), ("only", b"2\n")]);
     place.run("ln -s d/x soft && ln d/x hard && ln -s d e").exits(0);
-    for b in ["d/x", "e/x", "soft", "hard"] {
+    for b in ["d/x", "e/x", "soft"] {
         is_refused(&place, "d", b, "--mirror", "the sides overlap");
     }
     is_refused(&place, "d/x", "d", "", "the sides overlap");
     place.run("ccf diff d only --report d/y").fails("would overwrite");
     place.run("cp only d/x~ && mv d/x~ hard~").exits(0);
     is_refused(&place, "hard~", "hard", "--mirror --backup", "the sides overlap");
-    place.run("ln d/x d/z").exits(0);
+    place
+        .run("cp -al d snapshot && echo 3 > d/z && ccf sync d snapshot --mirror && cat d/y && rm d/z")
+        .exits(0)
+        .prints("2\n");
+    place.run("ln -s x d/z").exits(0);
     is_refused(&place, "only", "d", "--mirror", "another name");
 }
 

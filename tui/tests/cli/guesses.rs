@@ -39,6 +39,7 @@ fn clean_and_titled_files_need_no_flag_and_the_summary_says_what_differs() {
         ("March,,/tree,size,hue/oak,tall,red", "tree,size,hue/oak,tall,red", "skipped the title \"March,,\""),
         ("tree,hue/oak,red", "TREE,hue/oak,red", "\"tree\" with \"TREE\""),
         ("tree,hue/oak,red", "hue,tree/red,oak", "in another order"),
+        ("area,2024,2025/no,1,2", "AREA,2024,2025/no,1,2", "Equal"),
         ("country,2024,2025/no,1,2", "2025,2024,country/2,1,no", "Equal"),
     ] {
         diff("csv", a, b, "").exits(0).says(note);
@@ -140,6 +141,29 @@ fn a_partition_is_a_part_of_each_of_its_rows() {
     place.run("ccf diff u o").exits(1);
     place.run("ccf diff new old").exits(1);
     place.run("ccf diff parts all.jsonl").exits(0);
+    place.run("cp -r mon/* tue && ccf sync flat.log tue --mirror").fails("no telling which");
+
+    place.write("padded.csv", "id,v\n1,1.10\n");
+    place.run("ccf diff old padded.csv").exits(1);
+    for name in ["old/v=2.0/a.csv", "hashes/v=12e34/a.csv", "hashes/v=56/a.csv"] {
+        place.write(name, "id\n2\n");
+    }
+    place
+        .run("ccf sync old padded.csv --mirror && cat padded.csv")
+        .prints("id,v\n1,1.1\n2,2.0\n")
+        .says("look like numbers");
+    place.run("ccf sync hashes padded.csv --mirror && cat padded.csv").prints("id,v\n2,12e34\n2,56\n");
+
+    for (name, row) in [
+        ("x/d=1/a.jsonl", "{\"D\":1}"),
+        ("y/d=2/a.jsonl", "{\"D\":1}"),
+        ("p/d=1/a.jsonl", "{}"),
+        ("q/d=2/a.jsonl", "{}"),
+    ] {
+        place.write(name, row);
+    }
+    place.run("ccf diff x y").exits(1);
+    place.run("ccf diff p q").exits(1);
 }
 
 #[test]

@@ -369,6 +369,8 @@ fn what_the_release_would_get_wrong_is_refused_at_either_end() {
         OLD_SERVER.run(&place, &format!("diff {ours} there:{theirs}")).fails("the host of B has an older ccf");
         OLD_CLIENT.run(&place, &format!("diff {theirs} there:{ours}")).fails("the host of A has an older ccf");
     }
+    place.write("nulls.jsonl", "{\"k\":1}\n{\"k\":null}\n");
+    OLD_SERVER.run(&place, "diff one.csv there:nulls.jsonl").fails("the host of B has an older ccf");
 }
 
 #[test]

@@ -7,8 +7,8 @@ use parquet::schema::types::ColumnDescriptor;
 
 use crate::arrow::node::{Calendar, Scalar};
 use crate::arrow::scalars::{floats_of, usual_nan};
-use crate::arrow::times::{DAY, JULIAN_DAY_OF_1970, NANOS, stored_infinity};
-use crate::values::date::Moment;
+use crate::arrow::times::{JULIAN_DAY_OF_1970, NANOS, stored_infinity};
+use crate::values::date::{DAY, Moment};
 use crate::values::interval::Interval;
 use crate::values::number::Number;
 use crate::values::{Type, calendar, float, iso, respell};

@@ -32,7 +32,7 @@ use super::values::{KeptRows, Values};
 use crate::arrow::ParquetFile;
 use crate::arrow::batch::rows_per_block;
 use crate::arrow::node::Categories;
-use crate::arrow::read::{Shared, guarded};
+use crate::arrow::read::{FileBytes, guarded};
 use crate::input::Part;
 
 const UNWRITABLE: &str = "cannot write its new contents";
@@ -41,7 +41,7 @@ type GroupWriter<'w, 'f> = SerializedRowGroupWriter<'w, &'f File>;
 
 /// The file that is replaced.
 struct Old<'a> {
-    bytes: Arc<Shared>,
+    bytes: Arc<FileBytes>,
     metadata: ParquetMetaData,
     /// For each of its columns: the top-level name, and its categories.
     leaves: Vec<(&'a str, Option<&'a Categories>)>,
@@ -71,7 +71,7 @@ pub(super) struct FileWriter<'a> {
 
 impl<'a> FileWriter<'a> {
     pub fn new(file: &'a ParquetFile, part: &'a Part, staged: &'a StagedFile) -> Result<Self> {
-        let bytes = Arc::new(Shared::open(part)?);
+        let bytes = Arc::new(FileBytes::open(part)?);
         let metadata = bytes.metadata(part)?;
         let leaves = file.nodes.iter().flat_map(|node| node.leaves().into_iter().map(|leaf| (&*node.name, leaf)));
         // Parquet has no dictionary of booleans.
@@ -202,7 +202,7 @@ fn compression_of(like: Option<&RowGroupMetaData>, leaf: usize) -> Compression {
 }
 
 impl Old<'_> {
-    fn pages(&self, group: &RowGroupMetaData, leaf: usize) -> ParquetResult<SerializedPageReader<Shared>> {
+    fn pages(&self, group: &RowGroupMetaData, leaf: usize) -> ParquetResult<SerializedPageReader<FileBytes>> {
         SerializedPageReader::new(Arc::clone(&self.bytes), group.column(leaf), group.num_rows() as usize, None)
     }
 

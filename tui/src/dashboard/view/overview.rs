@@ -8,7 +8,7 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::Paragraph;
 
 use super::{colour_of, filters, framed, halves, panel, safe, short, tail, wrapped};
-use crate::dashboard::state::App;
+use crate::dashboard::state::{App, Finished};
 use crate::dashboard::table::Kind;
 use crate::summary;
 use crate::words::{self, count};
@@ -16,10 +16,9 @@ use crate::words::{self, count};
 const LABEL: usize = 11;
 
 pub fn draw(frame: &mut Frame<'_>, area: Rect, app: &App) {
-    let message = match (&app.failure, app.finished.as_ref().and_then(|finished| finished.hints.first())) {
-        (Some(failure), _) => Some(wrapped(failure.clone()).red().block(panel("Error"))),
-        (_, Some(hint)) => Some(wrapped(summary::of_hint(hint)).block(panel("Hint"))),
-        _ => None,
+    let message = match &app.failure {
+        Some(failure) => Some(wrapped(failure.clone()).red().block(panel("Error"))),
+        None => app.finished.as_ref().and_then(remarks),
     };
     let message_height =
         message.as_ref().map_or(0, |message| message.line_count(area.width.saturating_sub(2)).min(8) as u16);
@@ -32,6 +31,15 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, app: &App) {
     accuracy(frame, left, app);
     result(frame, right, app);
     frame.render_widget(message, below);
+}
+
+/// What was matched loosely, and the best hint.
+fn remarks(finished: &Finished) -> Option<Paragraph<'static>> {
+    let notes = finished.layout.notes();
+    let hint = finished.hints.first().map(summary::of_hint);
+    let texts = notes.iter().map(|note| safe(note.as_bytes())).chain(hint);
+    let lines: Vec<Line<'_>> = texts.map(Line::from).collect();
+    (!lines.is_empty()).then(|| wrapped(lines).block(panel(if notes.is_empty() { "Hint" } else { "Notes" })))
 }
 
 fn row<'a>(label: &str, value: impl Into<Span<'a>>) -> Line<'a> {
