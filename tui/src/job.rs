@@ -1,6 +1,7 @@
 //! A run from opening the datasets to writing them: the one path of `diff`, `sync` and the dashboard.
 
 use std::ffi::OsStr;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -65,6 +66,14 @@ impl Job {
             arguments.report.as_ref().filter(|report| locations.iter().any(|side| side.has_file(report)))
         {
             bail!("the report would overwrite {}", report.display());
+        }
+        // A sync must not find out only after it has written.
+        if let Some(directory) = arguments.report.as_ref().and_then(|report| report.parent()) {
+            ensure!(
+                Path::new(".").join(directory).is_dir(),
+                "cannot write the report: there is no directory {}",
+                directory.display()
+            );
         }
         arguments.options().check()?;
         Ok(Self { locations, arguments, copies: Default::default() })

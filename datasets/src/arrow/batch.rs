@@ -12,7 +12,7 @@ use crate::values::Type;
 
 /// Rows to a block of about a megabyte.
 pub(super) fn rows_per_block(rows: u64, bytes: u64) -> usize {
-    (rows.saturating_mul(1 << 20) / bytes.max(1)).clamp(1, 8192) as usize
+    (rows.saturating_mul(1 << 20) / bytes.max(1)).min(rows).clamp(1, 8192) as usize
 }
 
 /// Some rows of a table. A column that is not needed may be absent.

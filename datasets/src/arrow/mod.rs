@@ -10,6 +10,7 @@ mod extension;
 mod footer;
 mod memory;
 mod node;
+mod pages;
 mod read;
 mod scalars;
 mod schema;

@@ -9,10 +9,8 @@ use std::sync::{Arc, Once};
 
 use arrow_schema::Schema;
 use ccf_engine::{Result, Scan};
-use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
-};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader};
+use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{KeyValue, ParquetMetaData, ParquetMetaDataReader, ParquetStatisticsPolicy};
 use parquet::file::reader::{ChunkReader, Length};
@@ -21,6 +19,7 @@ use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor};
 use super::batch::{self, Batch, RowMaker};
 use super::footer::Footer;
 use super::node::Node;
+use super::pages::RowGroupPages;
 use super::schema;
 use crate::MAX_COLUMNS;
 use crate::description::Column;
@@ -185,9 +184,11 @@ impl ParquetFile {
             self.nodes.iter().zip(&needed).flat_map(|(node, &is_needed)| vec![is_needed; node.leaves().len()]);
         let leaves = by_leaf.enumerate().filter_map(|(leaf, is_needed)| is_needed.then_some(leaf));
         let projection = ProjectionMask::leaves(self.metadata.parquet_schema(), leaves);
-        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(FileBytes::open(part)?, self.metadata.clone());
+        let bytes = Arc::new(FileBytes::open(part)?);
+        let pages = RowGroupPages { bytes, metadata: self.metadata.metadata(), group: stated, stored: &self.stored };
         let reader = guarded(part, UNREADABLE, || {
-            builder.with_row_groups(vec![group]).with_batch_size(rows).with_projection(projection).build()
+            let levels = parquet_to_arrow_field_levels(self.metadata.parquet_schema(), projection, None)?;
+            ParquetRecordBatchReader::try_new_with_row_groups(&levels, &pages, rows, None)
         })?;
         Ok(Batches { part, reader, needed, rows_left: stated.num_rows() })
     }

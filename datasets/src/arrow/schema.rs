@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use ahash::AHashMap;
 use arrow_ipc as ipc;
 use arrow_schema::Schema;
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
@@ -85,8 +86,9 @@ pub(super) fn nodes(plain: &Schema, root: &Type, footer: &Footer<'_>) -> Result<
     let mut annotator = Annotator { footer, stored: stored.into_iter() };
     let (arrow, spark) = (footer.arrow_fields()?, footer.spark_schema());
     let (geo, pandas) = (footer.json("geo"), footer.json("pandas"));
-    let pandas_columns = pandas["columns"].as_array().map_or(&[][..], Vec::as_slice);
-    let categoricals: Vec<_> = pandas_columns.iter().filter(|column| column["pandas_type"] == "categorical").collect();
+    let pandas_columns = pandas["columns"].as_array().into_iter().flatten();
+    let pandas_columns: AHashMap<_, _> =
+        pandas_columns.filter_map(|column| Some((column["field_name"].as_str()?, column))).collect();
 
     let mut nodes: Vec<Node> = plain.fields().iter().map(|field| Node::of_field(field)).collect();
     if nodes.iter().map(|node| node.leaves().len()).sum::<usize>() != annotator.stored.len() {
@@ -98,15 +100,24 @@ pub(super) fn nodes(plain: &Schema, root: &Type, footer: &Footer<'_>) -> Result<
         if node.mark.is_none() {
             node.mark = geometry_mark(&geo["columns"][&node.name]["crs"]);
         }
-        // fastparquet stores no Arrow schema.
-        if let Shape::Leaf(Leaf { categories: categories @ None, .. }) = &mut node.shape
-            && let Some(column) = categoricals.iter().find(|column| column["field_name"] == node.name)
-        {
-            *categories =
-                Some(Categories { is_ordered: column["metadata"]["ordered"] == true, ..Categories::default() });
+        if let (Shape::Leaf(leaf), Some(column)) = (&mut node.shape, pandas_columns.get(node.name.as_str())) {
+            apply_pandas_type(leaf, column);
         }
     }
     Ok(nodes)
+}
+
+/// fastparquet stores no Arrow schema, and a duration as a time of day.
+fn apply_pandas_type(leaf: &mut Leaf, column: &Value) {
+    if leaf.categories.is_none() && column["pandas_type"] == "categorical" {
+        let is_ordered = column["metadata"]["ordered"] == true;
+        leaf.categories = Some(Categories { is_ordered, ..Categories::default() });
+    }
+    if let Scalar::Time { per_second } = leaf.scalar
+        && column["numpy_type"].as_str().is_some_and(|name| name.starts_with("timedelta"))
+    {
+        leaf.scalar = Scalar::Duration { per_second };
+    }
 }
 
 impl Annotator<'_> {

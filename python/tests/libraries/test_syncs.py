@@ -184,3 +184,14 @@ def test_one_json_document_gets_no_second():
     pd.DataFrame({"v": [1, 2]}).to_json("a.json")
     pd.DataFrame({"v": [3]}).to_json("b.json")
     assert_sync_refused("a.json", "b.json", naming="document")
+
+
+@pytest.mark.parametrize("times", ["int64", "int96"])
+def test_fastparquet_reads_its_own_files_back(times):
+    fastparquet = pytest.importorskip("fastparquet")
+    at = pd.to_datetime(["2026-01-31", None, "1999-09-09"]).astype("datetime64[ns]")
+    frame = pd.DataFrame({"v": ["x", "y", "z"], "at": at, "wait": pd.to_timedelta([1, 2, 3], unit="D").as_unit("us")})
+    frame.to_parquet("a.parquet")
+    fastparquet.write("b.parquet", frame[:2], times=times)
+    assert_synced("a.parquet", "b.parquet", "--mirror")
+    assert fastparquet.ParquetFile("b.parquet").to_pandas().to_dict("list") == frame.to_dict("list")

@@ -96,6 +96,7 @@ fn max_delete_is_checked_before_any_write() {
     for limit in ["0", "2", "74.9%"] {
         is_refused(&place, "a", "b", &format!("--mirror --max-delete {limit}"), "B would lose 3 of its 4 rows");
     }
+    is_refused(&place, "a", "b", "--mirror --report missing/r", "cannot write the report");
     place.run("ccf sync a b --mirror --max-delete 101%").fails("from 0% to 100%");
     place.run("ccf sync a b --mirror -n --max-delete 3 && ccf sync a b --mirror --max-delete 75%").exits(0);
     place.run("ccf sync -q none b --mirror --report r").exits(0).says("Warning: A is empty");

@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
 use ccf_engine::{Result, StagedFile};
-use parquet::basic::{ColumnOrder, Compression, Type as Physical};
+use parquet::basic::{ColumnOrder, Compression, Encoding, Type as Physical};
 use parquet::bloom_filter::Sbbf;
 use parquet::column::page::{Page, PageReader};
 use parquet::column::reader::get_column_reader;
@@ -197,6 +197,10 @@ fn check_categories<'v>(
 /// Takes the next rows of a column chunk.
 type Take<'a> = &'a mut dyn FnMut(&Values) -> ParquetResult<()>;
 
+fn is_dictionary(encoding: Encoding) -> bool {
+    matches!(encoding, Encoding::PLAIN_DICTIONARY | Encoding::RLE_DICTIONARY)
+}
+
 fn compression_of(like: Option<&RowGroupMetaData>, leaf: usize) -> Compression {
     like.map_or(Compression::SNAPPY, |group| group.column(leaf).compression())
 }
@@ -265,7 +269,7 @@ impl Old<'_> {
 }
 
 impl<'a> New<'a> {
-    /// `like` gives the new group its compression and its Bloom filters.
+    /// `like` gives the new group its compression, its use of dictionaries and its Bloom filters.
     fn write_group(
         &mut self,
         old: &Old<'_>,
@@ -277,6 +281,11 @@ impl<'a> New<'a> {
         let mut properties = WriterProperties::builder().set_sorting_columns(sorted_by.cloned());
         for (leaf, column) in schema.columns().iter().enumerate() {
             properties = properties.set_column_compression(column.path().clone(), compression_of(like, leaf));
+            // fastparquet loses the plain values of a column that also has a dictionary.
+            if like.is_some_and(|group| !group.column(leaf).encodings().any(is_dictionary)) {
+                properties = properties.set_column_dictionary_enabled(column.path().clone(), false);
+                properties = properties.set_column_encoding(column.path().clone(), Encoding::PLAIN);
+            }
             if like.is_some_and(|group| group.column(leaf).bloom_filter_offset().is_some()) {
                 properties = properties.set_column_bloom_filter_enabled(column.path().clone(), true);
             }
