@@ -68,6 +68,9 @@ pub(crate) fn finish(record: &mut Vec<u8>) {
 /// Appends missing cells, which a cell with this text must follow.
 #[inline]
 pub(crate) fn push_gap(record: &mut Vec<u8>, missing: usize, next_text: &[u8]) {
+    if missing == 0 {
+        return;
+    }
     record.resize(record.len() + missing.min(SHORT_GAP), Tag::Missing as u8);
     if let Some(rest) = missing.checked_sub(SHORT_GAP) {
         let (marker, count) =

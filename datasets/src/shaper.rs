@@ -78,6 +78,8 @@ pub(crate) struct Scratch {
     pub respelled: Vec<u8>,
     /// For JSON: the cells that the row has. All other spans are missing.
     pub present: Vec<usize>,
+    /// The columns of the layout that those fill.
+    filled: Vec<usize>,
 }
 
 impl<'a> ColumnSource<'a> {
@@ -258,21 +260,30 @@ impl<'a> Shaper<'a> {
 
     /// Like [`shape`](Self::shape) between two JSON files, at the cost of only the cells that are present.
     pub fn shape_sparse(&self, scratch: &mut Scratch) -> Result<(), String> {
-        let Scratch { text, spans, record, respelled, present } = scratch;
+        let Scratch { text, spans, record, respelled, present, filled } = scratch;
         if self.evidence.is_some() {
             self.weigh(text, spans, present.iter().copied())?;
         }
-        let filled = present.iter().filter_map(|&cell| self.column_of(cell));
-        let mut columns: Vec<usize> = filled.chain(self.folder_columns.iter().copied()).collect();
-        columns.sort_unstable();
+        filled.clear();
+        filled.extend(present.iter().filter_map(|&cell| self.column_of(cell)));
+        filled.extend_from_slice(&self.folder_columns);
+        filled.sort_unstable();
         record.clear();
+        let may_need_escapes = record::needs_escapes(text);
         let mut next = 0;
-        for column in columns {
-            let (value, tag) = self.value(column, text, spans, respelled)?;
+        for &column in filled.iter() {
+            let source = &self.sources[column];
+            let (value, tag, may_need_escapes) = match source.origin {
+                Origin::Cell(cell) if !self.changes_values && !source.is_respelled() => {
+                    let Span { start, end, tag } = spans.0[cell];
+                    (Cow::Borrowed(&text[start..end]), source.tags[tag as usize], may_need_escapes)
+                }
+                _ => self.value(column, text, spans, respelled).map(|(value, tag)| (value, tag, true))?,
+            };
             // Where one side has a folder, a null is the same as a missing key.
             if tag != Tag::Null || self.layout.columns[column].keeps_json_types {
                 record::push_gap(record, column - next, &value);
-                record::push_cell(record, &value, tag, true);
+                record::push_cell(record, &value, tag, may_need_escapes);
                 next = column + 1;
             }
         }

@@ -178,10 +178,16 @@ pub(super) enum Swallowed {
 }
 
 /// Some writers never quote, and then two values that start and end with a quote seem to be one.
+#[inline]
 pub(super) fn swallowed(row: &[u8], dialect: Dialect, width: usize) -> Swallowed {
+    let has_lines = width > 1 && memchr::memchr2(b'\n', b'\r', row).is_some();
+    if has_lines { weigh_lines(row, dialect, width) } else { Swallowed::Nothing }
+}
+
+fn weigh_lines(row: &[u8], dialect: Dialect, width: usize) -> Swallowed {
     let has_full_width = |line: &[u8]| memchr::memchr_iter(dialect.delimiter, line).count() + 1 == width;
     let lines = || row.split(|&byte| byte == b'\n' || byte == b'\r').filter(|line| !line.is_empty());
-    if width < 2 || memchr::memchr2(b'\n', b'\r', row).is_none() || !lines().all(has_full_width) {
+    if !lines().all(has_full_width) {
         return Swallowed::Nothing;
     }
     let classes = |line: &[u8]| -> Vec<Class> {

@@ -13,6 +13,7 @@ use crate::record;
 use crate::records::{Problem, Visit};
 use crate::shaper::{Scratch, Shaper};
 use crate::{MAX_RECORD_BYTES, lines};
+use doubt::Swallowed;
 
 #[cold]
 fn swallowed_rows(shaper: &Shaper<'_>) -> String {
@@ -35,6 +36,7 @@ pub(crate) fn read_chunk(
 ) -> Result<(), Problem> {
     let (dialect, width) = (header.dialect, header.names.len());
     let (mut fields, plain) = (Fields::new(dialect), shaper.is_plain && !record::needs_escapes(text));
+    let may_swallow = shaper.layout.doubts_guesses() && header.tolerated < Swallowed::Likely;
     for row in dialect.rows(text, true) {
         let row = row?;
         let (body, whole) = (&text[row.start..row.end], &text[row.start..row.next]);
@@ -67,7 +69,7 @@ pub(crate) fn read_chunk(
         if !visitor.wants_next() {
             continue;
         }
-        if row.quoted && shaper.layout.doubts_guesses() && doubt::swallowed(body, dialect, width) > header.tolerated {
+        if row.quoted && may_swallow && doubt::swallowed(body, dialect, width) > header.tolerated {
             return Err(at_row(swallowed_rows(shaper)));
         }
         if body.len() > MAX_RECORD_BYTES {
