@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, SupportsInt, cast
 
 import numpy as np
 import pyarrow as pa
@@ -69,9 +69,10 @@ def plain_count(count: Any) -> int:
         raise TypeError(f"a count must be an integer, not {type(count).__name__}")
     if not isinstance(count, str) and count % 1 != 0:
         raise ValueError(f"a count must be a whole number, not {count}")
-    if not 0 <= int(count) < 2**64:
+    whole = int(cast(SupportsInt, count))
+    if not 0 <= whole < 2**64:
         raise ValueError(f"a count must be from 0 to 2**64 - 1, not {count}")
-    return int(count)
+    return whole
 
 
 def _plain_record(record: Any) -> bytes | int:

@@ -149,6 +149,8 @@ fn write_inner(as_type: &Type, value: &str, out: &mut Vec<u8>) -> Option<()> {
                 json::write_string(std::str::from_utf8(&text).ok()?, out);
             }
         }
+        // As in a column, what is no value of the type stays as it is.
+        (scalar, View::Literal(_)) if !scalar.takes_any_text() => out.extend_from_slice(value.as_bytes()),
         _ => json::canonical(value, Some(None), out).ok()?,
     }
     Some(())
@@ -213,6 +215,7 @@ mod tests {
             (float(32), "2097152.3", Some("2097152.2")),
             (float(16), "0.099975586", Some("0.1")),
             (Type::Number, "007", None),
+            (Type::List(Box::new(Type::Boolean)), "[0, -0]", Some("[false,-0]")),
             (Type::Date, "31/01/2026", None),
             (Type::Timestamp, "-Infinity", Some("-infinity")),
             (Type::Time, "00:30:00+01", Some("23:30:00")),

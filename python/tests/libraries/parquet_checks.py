@@ -1,5 +1,7 @@
 """What a sync must keep of a Parquet file besides its values."""
 
+import json
+
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -68,9 +70,24 @@ def check(case, side, old, new, result):
         check_other_readers(case, side, old, new, result)
 
 
+def key_values(path):
+    """The key-value metadata, and apart from it how many categories pandas is told that each column has."""
+    entries = dict(pq.read_metadata(path).metadata or {})
+    counts = {}
+    if b"pandas" in entries:
+        entries[b"pandas"] = json.loads(entries[b"pandas"])
+        for column in entries[b"pandas"]["columns"]:
+            if column["pandas_type"] == "categorical":
+                counts[column["field_name"]] = column["metadata"].pop("num_categories")
+    return entries, counts
+
+
 def check_metadata(old, new):
     assert schema_of(new) == schema_of(old), "the Parquet schema has changed"
-    assert (pq.read_metadata(new).metadata or {}) == (pq.read_metadata(old).metadata or {}), "the metadata has changed"
+    (entries_before, counts_before), (entries, counts) = key_values(old), key_values(new)
+    assert entries == entries_before, "the metadata has changed"
+    for name, count in counts.items():
+        assert count >= counts_before[name], f"pandas is told of fewer categories of {name}"
     assert not codecs(old) or codecs(new) <= codecs(old), "the codec has changed"
     assert pq.read_metadata(new).num_rows == sum(map(len, row_groups(new))), "the footer miscounts the rows"
     with pq.ParquetFile(new, page_checksum_verification=True) as file:
