@@ -77,7 +77,7 @@ def key_values(path):
     if b"pandas" in entries:
         entries[b"pandas"] = json.loads(entries[b"pandas"])
         for column in entries[b"pandas"]["columns"]:
-            if column["pandas_type"] == "categorical":
+            if "num_categories" in (column["metadata"] or {}):
                 counts[column["field_name"]] = column["metadata"].pop("num_categories")
     return entries, counts
 
