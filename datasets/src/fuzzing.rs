@@ -1,10 +1,9 @@
 //! The value parsers, for the fuzzer. Each function panics if one of them breaks a promise.
 
-use crate::record::Tag;
-use crate::values::float::Floats;
-use crate::values::respell::respell;
-use crate::values::{self, DecimalEvidence, Habits, Kind, Type};
-use crate::{DateOrder, DecimalMark, Rules};
+use crate::schema::{Rules, partition_type};
+use crate::value::float::Floats;
+use crate::value::respell::respell;
+use crate::value::{self, Conventions, DateOrder, DecimalEvidence, DecimalMark, Kind, Tag, Type};
 
 fn scalar_types() -> Vec<Type> {
     let floats = [16, 32, 64].map(|bits| Type::Float(Floats::of(bits)));
@@ -23,13 +22,13 @@ pub fn respell_as_every_type(text: &[u8]) {
         if respell(&as_type, text, &mut once).is_some() && respell(&as_type, &once, &mut twice).is_some() {
             assert_eq!(once.escape_ascii().to_string(), twice.escape_ascii().to_string(), "{as_type:?}");
         }
-        values::respell_as(Kind::of(&as_type), text, &mut twice);
+        value::respell_as(Kind::of(&as_type), text, &mut twice);
     }
-    crate::input::partition_type(&[text]);
-    crate::arrow::encode_as_every_type(text);
+    partition_type(&[text]);
+    crate::formats::encode_as_every_type(text);
 }
 
-/// The bits of `choices` turn the rules and the habits on. A number is the same number after the rules.
+/// The bits of `choices` turn the rules and the conventions on. A number is the same number after the rules.
 pub fn apply_rules(text: &[u8], choices: u16) {
     let is_on = |bit: u16| choices >> bit & 1 == 1;
     let rules = Rules {
@@ -42,17 +41,17 @@ pub fn apply_rules(text: &[u8], choices: u16) {
         json: is_on(6),
         ..Rules::default()
     };
-    let habits = Habits {
+    let conventions = Conventions {
         date_order: is_on(7).then_some(if is_on(8) { DateOrder::DayFirst } else { DateOrder::MonthFirst }),
         decimal_mark: is_on(9).then_some(DecimalMark::Comma),
         semicolons: is_on(10),
         holds_json: is_on(11),
     };
-    assert_eq!(DecimalEvidence::default().add(text, true, habits.semicolons), Ok(()));
+    assert_eq!(DecimalEvidence::default().add(text, true, conventions.semicolons), Ok(()));
     let as_float = |text: &[u8]| std::str::from_utf8(text).ok()?.parse::<f64>().ok().filter(|value| value.is_finite());
-    if let Ok((applied, _)) = values::apply(&rules, habits, text, Tag::Text)
+    if let Ok((applied, _)) = rules.apply(conventions, text, Tag::Text)
         && rules.round.is_none()
-        && habits.decimal_mark.is_none()
+        && conventions.decimal_mark.is_none()
         && let Some(value) = as_float(text)
     {
         assert_eq!(as_float(&applied), Some(value));

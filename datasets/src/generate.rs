@@ -4,8 +4,8 @@ use std::io::{self, Write};
 
 use ccf_engine::{Error, Key, Result};
 
-use crate::Format;
-use crate::values::date::Moment;
+use crate::formats::Format;
+use crate::value::date::Moment;
 
 /// How many copies the distinct records have.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

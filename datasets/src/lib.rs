@@ -1,4 +1,4 @@
-//! Files as multisets of records, and back: lines, CSV, JSON Lines and Parquet.
+//! Files as multisets of records, and back: lines, CSV, JSON Lines, Parquet and Arrow.
 //!
 //! A file becomes a [`Source`](ccf_engine::Source) in three steps. [`Dataset::open`] finds out what
 //! it is. [`Layout::agree`] settles, from the [`Description`]s of both sides, how a row turns into
@@ -21,47 +21,46 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// From the top down: each of these uses only those after it.
+mod generate;
+
+mod report;
+
 #[doc(hidden)]
-pub mod arrow;
-mod csv;
-mod dataset;
-mod description;
-mod ends;
-mod form;
-mod format;
+pub mod sides;
+
+mod formats;
+
+mod files;
+
+mod schema;
+
+mod value;
+
+mod advice;
+mod defaults;
+mod limits;
+
+pub use files::Lock;
+pub use formats::{Format, ReadOptions};
+pub use generate::{Distribution, Generator};
+pub use report::{Changes, Hint, Output, Printer, escape, hints};
+pub use schema::{Layout, Rules};
+pub use sides::{Dataset, Description, Input, Records, Rewrite, open_pair};
+pub use value::{DateOrder, DecimalMark};
+
+/// What serves the Python package. It names types of the `arrow` crates, whose major version changes often,
+/// so it is not part of the stable interface.
+#[doc(hidden)]
+pub mod tables {
+    pub use crate::report::{difference_batches, difference_batches_by_key};
+    pub use crate::sides::hash_rows;
+}
+
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
-mod generate;
-mod hints;
-mod input;
-mod json;
-mod layout;
-mod lines;
-mod notes;
-mod options;
-mod output;
-mod record;
-mod records;
-mod shaper;
-mod sync;
-mod values;
 
-pub use dataset::{Dataset, open_pair};
-pub use description::Description;
-pub use format::Format;
-pub use generate::{Distribution, Generator};
-pub use hints::{Hint, hints};
-pub use input::Input;
-pub use layout::Layout;
-pub use options::{DateOrder, DecimalMark, ReadOptions, Rules};
-pub use output::{Changes, Output, Printer, escape};
-pub use records::Records;
-pub use sync::{KeyedUnion, Lock, Originals, Rewrite, WriteOptions};
-
-/// The longest line or row.
-const MAX_RECORD_BYTES: usize = 64 << 20;
-/// The most columns of a table.
-const MAX_COLUMNS: usize = 16_384;
-/// The deepest nesting of a value.
-const MAX_DEPTH: usize = 128;
+mod released;
+#[doc(hidden)]
+pub use released::arrow;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use arrow_array::RecordBatch;
 use arrow_pyarrow::PyArrowType;
 use arrow_schema::Schema;
-use ccf_datasets::arrow::difference_batches;
+use ccf_datasets::tables::difference_batches;
 use ccf_datasets::{Dataset, Format, Input, Layout, ReadOptions, Records, Rules};
 use ccf_engine::{Control, Error, Options, Resources, Result, SavedFilter, Side, reconcile};
 use pyo3::prelude::*;

@@ -11,7 +11,7 @@ use crate::{raise, resources};
 /// The low half of each row's hash, which is its key, and the high half.
 #[pyfunction]
 pub fn hash_rows(py: Python<'_>, batch: PyArrowType<RecordBatch>, seed: u64) -> PyResult<(Column, Column)> {
-    let hashes = py.detach(|| ccf_datasets::arrow::hash_rows(&batch.0, seed)).map_err(raise)?;
+    let hashes = py.detach(|| ccf_datasets::tables::hash_rows(&batch.0, seed)).map_err(raise)?;
     let half = |shift: u32| column(hashes.iter().map(|hash| (hash >> shift) as u64).collect::<UInt64Array>());
     Ok((half(0), half(64)))
 }

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
+use ccf_datasets::sides::{DataSide, FilterSide};
 use ccf_datasets::{Dataset, Input, Layout, Lock, ReadOptions, Records, open_pair};
 use ccf_engine::{Options, Outcome, Resources, SavedFilter, Side, reconcile};
 use parking_lot::Mutex;
 
 use crate::cli::CompareArgs;
-use crate::commands::contents::Contents;
 use crate::commands::filter::open_filter;
 use crate::location::Location;
 use crate::remote::{Remote, ShowStderr};
@@ -30,7 +30,7 @@ pub struct Job {
 enum End {
     Local(Box<Records>, Option<Lock>),
     Remote(Box<Remote>),
-    Saved(Box<SavedFilter>),
+    Saved(Box<Records>),
 }
 
 /// Both sides, open and agreed.
@@ -117,15 +117,13 @@ impl Job {
                 data.host.is_none() && !is_saved_filter(data),
                 "a saved filter can be compared only with a dataset on this host"
             );
-            let contents = Contents::of(&filter)?;
-            ensure!(
-                rules == Default::default() || rules == contents.rules,
-                "the filter was built with other options for comparing; leave them out, and its own apply"
-            );
-            let input = self.input(saved.other(), &contents.reading(reading[saved.other().index()].clone()))?;
-            let records = contents.records(input, &resources)?;
-            layout = records.layout().clone();
-            ends = saved.order(End::Saved(Box::new(filter)), local(records));
+            let filter = FilterSide::new(filter)?;
+            let input =
+                self.input(saved.other(), &filter.contents().reading(reading[saved.other().index()].clone()))?;
+            let dataset = Dataset::open(input, Some(filter.description().format()), &resources)?;
+            layout = filter.agree(saved, dataset.description(), &rules)?;
+            let filter = Records::new(Dataset::new(filter), &layout, saved);
+            ends = saved.order(End::Saved(Box::new(filter)), local(Records::new(dataset, &layout, saved.other())));
         } else if let Some(far) = find(|side| side.host.is_some()) {
             let near = far.other();
             let input = self.input(near, &reading[near.index()])?;
@@ -175,8 +173,8 @@ impl Opened {
             [End::Local(a, _), End::Local(b, _)] => reconcile(&**a, &**b, &options)?,
             [End::Local(a, _), End::Remote(b)] => b.compare(a, &options)?,
             [End::Remote(a), End::Local(b, _)] => a.compare(b, &options)?,
-            [End::Local(a, _), End::Saved(b)] => b.compare(&**a, Side::A)?,
-            [End::Saved(a), End::Local(b, _)] => a.compare(&**b, Side::B)?,
+            [End::Local(a, _), End::Saved(b)] => b.data_side().compare(b, a, &options)?,
+            [End::Saved(a), End::Local(b, _)] => a.data_side().compare(a, b, &options)?,
             _ => bail!("one of A and B must be a dataset on this host"),
         };
         let mut notes = ends.each_ref().map(|end| match end {

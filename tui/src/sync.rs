@@ -1,66 +1,14 @@
 //! A sync: what was asked for, what that changes, and carrying it out on both sides.
 
 use anyhow::{Context, Result, bail, ensure};
-use ccf_datasets::{KeyedUnion, Records, Rewrite, WriteOptions};
-use ccf_engine::{Differences, Mode, Plan, Side, Summary};
-use serde::{Deserialize, Serialize};
+use ccf_datasets::Rewrite;
+pub use ccf_datasets::sides::Policy;
+use ccf_datasets::sides::{Announcement, Order, Plans};
+use ccf_engine::{Mode, Side, Summary};
 
 use crate::job::Compared;
 use crate::remote::Remote;
-use crate::remote::unset;
 use crate::words::{count, plural};
-
-/// What the sides are to become, and how they are written. It crosses the link.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Policy {
-    pub mode: Mode,
-    #[serde(default, skip_serializing_if = "unset")]
-    pub key: Vec<String>,
-    /// In a union, the side whose rows a key gets if both have it.
-    #[serde(default, skip_serializing_if = "unset")]
-    pub prefer: Option<Side>,
-    #[serde(default, skip_serializing_if = "unset")]
-    pub backup: bool,
-    #[serde(default, skip_serializing_if = "unset")]
-    pub dry_run: bool,
-}
-
-/// The changes to A and to B.
-pub struct Plans {
-    pub of_sides: [Plan; 2],
-    /// The keys that a union leaves on more than one row.
-    repeated_keys: u64,
-}
-
-impl Policy {
-    pub fn new(mode: Mode) -> Self {
-        Self { mode, key: Vec::new(), prefer: None, backup: false, dry_run: false }
-    }
-
-    /// Whether `side` must be locked for writing.
-    pub fn writes(&self, side: Side) -> bool {
-        !self.dry_run && (self.mode != Mode::Mirror || side == Side::B)
-    }
-
-    pub fn write_options(&self) -> WriteOptions {
-        let mut options = WriteOptions::default();
-        options.backup = self.backup;
-        options.dry_run = self.dry_run;
-        options
-    }
-
-    /// Both hosts come to the same plans, each from its own `records`.
-    pub fn plans(&self, records: &Records, differences: &Differences) -> ccf_engine::Result<Plans> {
-        if self.mode == Mode::Mirror || self.key.is_empty() {
-            let of_sides = [differences.plan(Side::A, self.mode)?, differences.plan(Side::B, self.mode)?];
-            return Ok(Plans { of_sides, repeated_keys: 0 });
-        }
-        let union = KeyedUnion::new(records, differences, &self.key, self.prefer)?;
-        let of_sides = [union.plan(differences, Side::A)?, union.plan(differences, Side::B)?];
-        Ok(Plans { of_sides, repeated_keys: union.repeated_keys() })
-    }
-}
 
 /// The rows that one side gains and loses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -145,10 +93,22 @@ impl Compared {
             let rewrites = match &mut remote {
                 Some(remote) => vec![remote.prepare(any_side, outcome, &policy, plans.of_sides, &mut warnings)?],
                 None => {
-                    let sides = locals.iter().zip(plans.of_sides);
-                    sides
-                        .map(|(records, plan)| records.rewrite_with(plan, None, policy.write_options()))
-                        .collect::<Result<_, _>>()?
+                    for side in Side::BOTH {
+                        let records = locals[side.index()];
+                        let other = locals[side.other().index()];
+                        let sync = Announcement { policy: &policy, outcome, plans: &plans.of_sides, other };
+                        records.data_side().announce(records, &sync)?;
+                    }
+                    let mut rewrites = Vec::new();
+                    for (side, plan) in Side::BOTH.into_iter().zip(plans.of_sides) {
+                        let other = locals[side.other().index()];
+                        let originals = other.supply(&plan)?;
+                        let order = Order { plan, originals, options: policy.write_options(), replaced_by_other: &[] };
+                        let rewrite = locals[side.index()].prepare(order)?;
+                        other.check_apart(&rewrite.replaced_files())?;
+                        rewrites.push(rewrite);
+                    }
+                    rewrites
                 }
             };
             rewrites.iter().try_for_each(Rewrite::check)?;

@@ -4,11 +4,11 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use ccf_datasets::sides::Contents;
 use ccf_datasets::{Dataset, Input, Output, Printer, Records};
 use ccf_engine::{Error, Filter, Resources, SavedFilter, Side, StagedFile, for_each_block};
 use serde_json::json;
 
-use super::contents::Contents;
 use crate::cli::{BuildArgs, FilterCommand, LookupArgs};
 use crate::{summary, words};
 

@@ -1,7 +1,6 @@
 //! One file for each command.
 
 mod compare;
-pub mod contents;
 pub mod filter;
 mod generate;
 

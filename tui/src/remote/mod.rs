@@ -7,7 +7,6 @@ mod server;
 mod shell;
 
 pub use client::Remote;
-pub use notes::unset;
 pub use server::serve;
 pub use shell::{ShowStderr, end_all_shells};
 

@@ -5,7 +5,8 @@ use std::io::Read;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
-use ccf_datasets::{Description, Format, Originals, ReadOptions, Rules};
+use ccf_datasets::sides::Originals;
+use ccf_datasets::{Description, Format, ReadOptions, Rules};
 use ccf_engine::{Error, Link, Mode, Padding, Result, Side};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

@@ -1,6 +1,7 @@
 //! The leader's part in writing both sides aside, up to the commit.
 
 use anyhow::{Result, bail};
+use ccf_datasets::sides::Order;
 use ccf_datasets::{Format, Records, Rewrite};
 use ccf_engine::{Outcome, Plan, Source};
 
@@ -24,7 +25,7 @@ impl Remote {
     ) -> Result<Rewrite<'a>> {
         let [a, b] = plans;
         let [theirs, ours] = self.side.order(a, b);
-        let for_them = local.supplies().then(|| local.supply(&theirs)).transpose()?;
+        let for_them = local.supply(&theirs)?;
         if self.is_older {
             return self.prepare_older(local, outcome, policy, [ours, theirs], warnings);
         }
@@ -43,7 +44,12 @@ impl Remote {
             }
             wants_originals.then(|| notes::receive_originals(link)).transpose()
         })?;
-        let rewrite = local.rewrite_with(ours, for_us, policy.write_options())?;
+        let rewrite = local.prepare(Order {
+            plan: ours,
+            originals: for_us,
+            options: policy.write_options(),
+            replaced_by_other: &[],
+        })?;
         let replaced_there = self.talk(|link| {
             notes::send(link, &Request::Stage { replaced: rewrite.replaced_files(), originals: for_them.is_some() })?;
             for_them.iter().try_for_each(|originals| notes::send_originals(link, originals))?;
@@ -90,7 +96,12 @@ impl Remote {
                     .upgrade_advice("can lose the months of intervals and the order of categories in Parquet"),
             );
         }
-        let rewrite = local.rewrite_with(ours, None, policy.write_options())?;
+        let rewrite = local.prepare(Order {
+            plan: ours,
+            originals: None,
+            options: policy.write_options(),
+            replaced_by_other: &[],
+        })?;
         self.talk(|link| {
             notes::send(link, &Request::Prepare { mode: policy.mode, records: changes(&theirs) })?;
             if changes(&theirs) {

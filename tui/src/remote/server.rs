@@ -4,6 +4,7 @@ use std::io::{Read, Write};
 use std::path::{Component, Path, PathBuf};
 use std::time::Duration;
 
+use ccf_datasets::sides::Order;
 use ccf_datasets::{Dataset, Input, Layout, Lock, Records, Rewrite};
 use ccf_engine::{Error, Follower, Link, Padding, Resources, Result, SavedFilter, Source};
 
@@ -59,7 +60,11 @@ fn answer(link: &mut Link, limits: &ServeArgs) -> Result<()> {
 
     let follower = link.follow(&records, &resources)?;
     let found = match their_layout {
-        Some(_) => Reply::Found { notes: records.notes(), padding: records.padding(), supplies: records.supplies() },
+        Some(_) => Reply::Found {
+            notes: records.notes(),
+            padding: records.padding(),
+            supplies: records.data_side().supplies(&records),
+        },
         None => Reply::Compared(records.notes()),
     };
     notes::send(link, &found)?;
@@ -120,8 +125,8 @@ impl<'a> Served<'a> {
             let [a, b] = note.policy.plans(self.records, &differences)?.of_sides;
             let [ours, theirs] = side.order(a, b);
             if note.supply {
-                notes::send_originals(link, &self.records.supply(&theirs)?)?;
-            } else if is_older && self.records.supplies() {
+                notes::send_originals(link, &self.records.data_side().supply(self.records, &theirs)?)?;
+            } else if is_older {
                 // An older leader does not ask, but must still hear of a refusal.
                 self.records.supply(&theirs)?;
             }
@@ -140,8 +145,16 @@ impl<'a> Served<'a> {
         if own_plan.is_some() && self.is_read_only {
             return Err(Error::Setting("this server is read-only (ccf serve --read-only)".into()));
         }
-        let rewrite =
-            own_plan.map(|plan| self.records.rewrite_with(plan, originals, note.policy.write_options())).transpose()?;
+        let rewrite = own_plan
+            .map(|plan| {
+                self.records.prepare(Order {
+                    plan,
+                    originals,
+                    options: note.policy.write_options(),
+                    replaced_by_other: &[],
+                })
+            })
+            .transpose()?;
         self.records.check_unchanged()?;
         let replaced = rewrite.iter().flat_map(Rewrite::replaced_files).collect();
         notes::send(link, &if is_older { Reply::Prepared } else { Reply::Staged { replaced } })?;

@@ -1,0 +1,181 @@
+//! Text encodings: the one place that reads byte-order marks and turns other encodings into UTF-8.
+
+use std::borrow::Cow;
+use std::io::Read;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use ccf_engine::{Error, Result};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::transcoder::Transcoder;
+use super::{ByteStream, Part, binary};
+
+/// How the bytes of one file are text. The default is for bytes that are not text, and so have no mark.
+#[derive(Debug, Default)]
+pub(crate) struct TextEncoding {
+    /// `None` if neither a mark nor an option tells.
+    known: Option<&'static Encoding>,
+    pub byte_order_mark: &'static [u8],
+    /// What the file seems to be, if not text.
+    pub binary_kind: Option<&'static str>,
+    /// The first lines beyond ASCII that were UTF-8, and that were not.
+    first_utf8: FirstLine,
+    first_other: FirstLine,
+}
+
+impl TextEncoding {
+    /// With `is_table`, UTF-16 is also recognised without a mark; a line may hold any bytes.
+    pub fn detect(part: &Part, label: Option<&str>, is_table: bool) -> Result<Self> {
+        let mut sample = Vec::new();
+        let mut start = part.bytes()?.bytes.take(binary::SAMPLE_BYTES);
+        start.read_to_end(&mut sample).map_err(|cause| part.read_error(cause))?;
+        if sample.starts_with(b"\xFF\xFE\0\0") || sample.starts_with(b"\0\0\xFE\xFF") {
+            return Err(part.error("this is UTF-32 text; save it as UTF-8"));
+        }
+        let mut encoding = Self { known: label.map(encoding_named).transpose()?, ..Self::default() };
+        let marks: [(_, &[u8]); 3] = [(UTF_8, b"\xEF\xBB\xBF"), (UTF_16LE, b"\xFF\xFE"), (UTF_16BE, b"\xFE\xFF")];
+        if let Some((marked, mark)) = marks.into_iter().find(|(_, mark)| sample.starts_with(mark)) {
+            encoding.known = Some(marked);
+            encoding.byte_order_mark = mark;
+        } else if encoding.known.is_none() && is_table {
+            encoding.known = unmarked_utf16(&sample);
+        }
+        if encoding.known != Some(UTF_16LE) && encoding.known != Some(UTF_16BE) {
+            encoding.binary_kind = binary::kind_of(&sample);
+        }
+        Ok(encoding)
+    }
+
+    /// Whether the stream is not the file's own bytes after the mark.
+    pub fn is_transcoded(&self) -> bool {
+        self.known.is_some_and(|encoding| encoding != UTF_8)
+    }
+
+    /// The file's text after the mark.
+    pub fn stream(&self, part: &Part) -> Result<ByteStream> {
+        let mut stream = part.bytes()?;
+        stream.bytes.read_exact(&mut vec![0; self.byte_order_mark.len()]).map_err(|cause| part.read_error(cause))?;
+        if self.is_transcoded() {
+            stream.bytes = Box::new(Transcoder::new(stream.bytes, self.resolved()));
+        }
+        Ok(stream)
+    }
+
+    /// Makes a chunk of a table's stream, which starts at `line`, UTF-8.
+    pub fn to_utf8<'a>(&self, chunk: &'a [u8], line: u64) -> Cow<'a, [u8]> {
+        if self.is_transcoded() || chunk.is_ascii() {
+            return Cow::Borrowed(chunk);
+        }
+        let valid = Encoding::utf8_valid_up_to(chunk);
+        if valid == chunk.len() {
+            self.first_utf8.offer(line);
+            return Cow::Borrowed(chunk);
+        }
+        self.first_other.offer(line + memchr::memchr_iter(b'\n', &chunk[..valid]).count() as u64);
+        if self.known.is_some() {
+            return Cow::Borrowed(chunk);
+        }
+        if has_much_utf8(chunk) {
+            self.first_utf8.offer(line);
+        }
+        let (text, _) = WINDOWS_1252.decode_without_bom_handling(chunk);
+        Cow::Owned(text.into_owned().into_bytes())
+    }
+
+    /// After a scan: fails if some of the file was read as UTF-8 and some as Windows-1252.
+    pub fn check_guess(&self, part: &Part) -> Result<()> {
+        match (self.known, self.first_utf8.get(), self.first_other.get()) {
+            (None, Some(_), Some(line)) => Err(part.error_at(
+                line,
+                "this line is not UTF-8 but other text in the file is; \
+                 name the encoding with --encoding (utf-8 compares the bytes as they are)",
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether it is read as Windows-1252 only because it is not UTF-8.
+    pub fn is_guessed(&self) -> bool {
+        self.known.is_none() && self.first_other.get().is_some()
+    }
+
+    /// The encoding, as far as the file has been read.
+    pub fn resolved(&self) -> &'static Encoding {
+        if self.is_guessed() { WINDOWS_1252 } else { self.known.unwrap_or(UTF_8) }
+    }
+
+    /// For the summary. Plain UTF-8 needs no word.
+    pub fn note(&self) -> Option<String> {
+        match self.known {
+            Some(encoding) if self.byte_order_mark.is_empty() => Some(encoding.name().into()),
+            Some(encoding) => Some(format!("{} with a byte-order mark", encoding.name())),
+            None if self.is_guessed() => Some("Windows-1252 (a guess; see --encoding)".into()),
+            None => None,
+        }
+    }
+}
+
+/// In UTF-16, the high byte of an ASCII character is zero, and the low one is not.
+fn unmarked_utf16(sample: &[u8]) -> Option<&'static Encoding> {
+    let start = &sample[..sample.len().min(256)];
+    let zeros_from = |first| start.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
+    let fits = |high, low| zeros_from(high) * 4 > start.len() && zeros_from(low) * 16 <= start.len();
+    if fits(1, 0) {
+        Some(UTF_16LE)
+    } else if fits(0, 1) {
+        Some(UTF_16BE)
+    } else {
+        None
+    }
+}
+
+/// Windows-1252 text forms a UTF-8 sequence by chance now and then, but not often.
+fn has_much_utf8(chunk: &[u8]) -> bool {
+    let mut sequences = 0;
+    let mut stray_bytes = 0;
+    for piece in chunk.utf8_chunks() {
+        sequences += piece.valid().chars().filter(|letter| !letter.is_ascii()).count();
+        stray_bytes += piece.invalid().len();
+    }
+    sequences * 10 > stray_bytes
+}
+
+fn encoding_named(label: &str) -> Result<&'static Encoding> {
+    let plain = label.to_ascii_lowercase().replace(['-', '_'], "");
+    let label_of_python = match plain.as_str() {
+        "utf16" | "utf16le" => "utf-16le",
+        "utf16be" => "utf-16be",
+        "utf8sig" => "utf-8",
+        "latin1" => "latin1",
+        "cp932" => "shift_jis",
+        "cp936" => "gbk",
+        "cp949" => "euc-kr",
+        _ => label,
+    };
+    Encoding::for_label_no_replacement(label_of_python.as_bytes()).ok_or_else(|| {
+        Error::Setting(format!("unknown encoding {label:?}; try utf-8, utf-16le, utf-16be or windows-1252"))
+    })
+}
+
+/// The lowest of the line numbers that workers offer.
+#[derive(Debug)]
+struct FirstLine(AtomicU64);
+
+impl Default for FirstLine {
+    fn default() -> Self {
+        Self(AtomicU64::new(u64::MAX))
+    }
+}
+
+impl FirstLine {
+    fn offer(&self, line: u64) {
+        self.0.fetch_min(line, Ordering::Relaxed);
+    }
+
+    fn get(&self) -> Option<u64> {
+        match self.0.load(Ordering::Relaxed) {
+            u64::MAX => None,
+            line => Some(line),
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! One file of a dataset. It is read with `pread` and never mapped, so one that shrinks gives an error, not a signal.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, Read};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use ccf_engine::{Error, Result};
+
+use super::transcoder::Malformed;
+use super::{Compression, RangeReader};
+use crate::schema::Folder;
+
+/// The bytes that are kept of each end of a file, for magic numbers.
+const EDGE_BYTES: u64 = 16;
+
+/// Any write, truncation or replacement of a file changes this.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Stamp {
+    device: u64,
+    inode: u64,
+    len: u64,
+    modified: (i64, i64),
+    /// A rename or a new link changes this too.
+    changed: (i64, i64),
+}
+
+fn stamp(file: &Metadata) -> Stamp {
+    Stamp {
+        device: file.dev(),
+        inode: file.ino(),
+        len: file.len(),
+        modified: (file.mtime(), file.mtime_nsec()),
+        changed: (file.ctime(), file.ctime_nsec()),
+    }
+}
+
+/// Where the bytes of a part are.
+#[derive(Clone, Debug)]
+enum Backing {
+    /// Opened anew for each pass: a directory may have more parts than a process has descriptors.
+    Named(PathBuf, Stamp),
+    /// A file of this process alone.
+    Private(Arc<File>),
+}
+
+/// What the first bytes of a file can tell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FirstBytes {
+    /// Whether it is compressed.
+    MayBeMagic,
+    /// Nothing: any bytes are data.
+    AreData,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Part {
+    pub path: PathBuf,
+    pub len: u64,
+    pub compression: Compression,
+    pub partition: Vec<Folder>,
+    /// The first and the last few bytes, as they are stored.
+    pub start: Vec<u8>,
+    pub end: Vec<u8>,
+    first_bytes: FirstBytes,
+    backing: Backing,
+}
+
+/// The bytes of a part, in order.
+pub(crate) struct ByteStream {
+    pub bytes: Box<dyn Read + Send>,
+    /// How far into the stored file they have been read.
+    pub position: Arc<AtomicU64>,
+}
+
+/// Files of /proc and /sys do not tell their true length.
+fn tells_its_length(file: &File, metadata: &Metadata) -> bool {
+    let has_byte_at = |offset| file.read_at(&mut [0], offset).is_ok_and(|read| read == 1);
+    match metadata.len() {
+        0 => !has_byte_at(0),
+        len => metadata.blocks() > 0 || has_byte_at(len - 1),
+    }
+}
+
+impl Part {
+    pub fn open(path: &Path, first_bytes: FirstBytes) -> Result<Self> {
+        let failed = |cause| Error::io(format!("cannot open {}", path.display()), cause);
+        let file = File::open(path).map_err(failed)?;
+        let metadata = file.metadata().map_err(failed)?;
+        if !metadata.is_file() || !tells_its_length(&file, &metadata) {
+            return Self::copy_of(file, path, first_bytes);
+        }
+        Self::new(path, &file, metadata.len(), first_bytes, Backing::Named(path.into(), stamp(&metadata)))
+    }
+
+    /// Reads a pipe to its end, into a temporary file.
+    pub fn copy_of(mut pipe: File, name: &Path, first_bytes: FirstBytes) -> Result<Self> {
+        let place = std::env::temp_dir();
+        let failed = |cause| {
+            Error::io(format!("cannot copy {} to a temporary file in {}", name.display(), place.display()), cause)
+        };
+        let mut copy = tempfile::tempfile().map_err(failed)?;
+        let len = io::copy(&mut pipe, &mut copy).map_err(failed)?;
+        let copy = Arc::new(copy);
+        Self::new(name, &copy, len, first_bytes, Backing::Private(Arc::clone(&copy)))
+    }
+
+    /// The same part with the contents of the file at `location`.
+    pub fn with_contents_at(&self, location: &Path) -> Result<Self> {
+        let failed = |cause| Error::io(format!("cannot read {}", location.display()), cause);
+        let file = File::open(location).map_err(failed)?;
+        let metadata = file.metadata().map_err(failed)?;
+        let backing = Backing::Named(location.into(), stamp(&metadata));
+        let part = Self::new(&self.path, &file, metadata.len(), self.first_bytes, backing)?;
+        Ok(Self { partition: self.partition.clone(), ..part })
+    }
+
+    fn new(path: &Path, file: &File, len: u64, first_bytes: FirstBytes, backing: Backing) -> Result<Self> {
+        let edge = len.min(EDGE_BYTES);
+        let mut part = Self {
+            path: path.into(),
+            len,
+            compression: Compression::None,
+            partition: Vec::new(),
+            start: vec![0; edge as usize],
+            end: vec![0; edge as usize],
+            first_bytes,
+            backing,
+        };
+        file.read_exact_at(&mut part.start, 0).map_err(|cause| part.read_error(cause))?;
+        file.read_exact_at(&mut part.end, len - edge).map_err(|cause| part.read_error(cause))?;
+        if first_bytes == FirstBytes::MayBeMagic {
+            part.compression = Compression::detect(path, &part.start).map_err(|problem| part.error(problem))?;
+        }
+        Ok(part)
+    }
+
+    /// The compression of its new contents. An empty file has only its name to tell.
+    pub fn compression_to_write(&self) -> Compression {
+        if self.len == 0 { Compression::of_name(&self.path) } else { self.compression }
+    }
+
+    /// Whether it is a file that a sync could replace.
+    pub fn is_named(&self) -> bool {
+        matches!(self.backing, Backing::Named(..))
+    }
+
+    /// Whether `file` is this part as it was read, though perhaps under another name.
+    pub fn is_same_as(&self, file: &Metadata) -> bool {
+        matches!(&self.backing, Backing::Named(_, before) if *before == Stamp { changed: before.changed, ..stamp(file) })
+    }
+
+    pub fn file(&self) -> Result<Arc<File>> {
+        match &self.backing {
+            Backing::Private(file) => Ok(Arc::clone(file)),
+            Backing::Named(location, _) => {
+                self.check_unchanged()?;
+                File::open(location).map(Arc::new).map_err(|cause| self.read_error(cause))
+            }
+        }
+    }
+
+    /// The bytes inside any compression.
+    pub fn bytes(&self) -> Result<ByteStream> {
+        let stored = RangeReader::new(self.file()?, 0, self.len);
+        let position = stored.position();
+        let bytes = self.compression.decoder(stored).map_err(|cause| self.read_error(cause))?;
+        Ok(ByteStream { bytes, position })
+    }
+
+    pub fn check_unchanged(&self) -> Result<()> {
+        let Backing::Named(location, before) = &self.backing else {
+            return Ok(());
+        };
+        let how = match fs::metadata(location) {
+            Ok(now) if stamp(&now) == *before => return Ok(()),
+            Ok(now) if now.len() < self.len => "it shrank",
+            Ok(now) if now.len() > self.len => "it grew",
+            Ok(_) => "it was written to or replaced",
+            Err(_) => "it is gone",
+        };
+        Err(Error::Data(format!(
+            "{} changed while it was being read: {how}; run again when nothing writes to it",
+            self.path.display()
+        )))
+    }
+
+    /// A change to the file explains any other fault in it, so it is looked for first.
+    pub fn error(&self, problem: impl std::fmt::Display) -> Error {
+        match self.check_unchanged() {
+            Ok(()) => Error::Data(format!("{}: {problem}", self.path.display())),
+            Err(changed) => changed,
+        }
+    }
+
+    pub fn error_at(&self, line: u64, problem: impl std::fmt::Display) -> Error {
+        self.error(format_args!("line {line}: {problem}"))
+    }
+
+    pub fn read_error(&self, cause: io::Error) -> Error {
+        if cause.raw_os_error().is_some() {
+            return Error::io(format!("cannot read {}", self.path.display()), cause);
+        }
+        let is_of_the_text = cause.get_ref().is_some_and(|inner| inner.is::<Malformed>());
+        match self.compression.name() {
+            Some(archive) if cause.kind() == io::ErrorKind::UnexpectedEof => {
+                self.error(format_args!("the {archive} archive is truncated"))
+            }
+            Some(archive) if !is_of_the_text => self.error(format_args!("the {archive} archive is corrupt ({cause})")),
+            _ => self.error(cause),
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! How a format hands over its cells: in batches, which workers take side by side.
+
+use ccf_engine::{Error, Result};
+
+use crate::schema::{Feed, Problem, RecordMaker, Scratch, TypedBatch};
+
+/// One pass over one part. Every pass must cut the same rows into the same batches.
+pub(crate) trait Batches: Sync {
+    /// One for each worker. Together the cursors come to each batch once; a lone cursor does so in order.
+    fn cursor(&self) -> Box<dyn Cursor + '_>;
+
+    /// After the last batch: fails for what only the whole part shows.
+    fn finish(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// One worker's way through the batches.
+pub(crate) trait Cursor: Send {
+    /// Moves to the next batch that no other cursor has taken.
+    fn advance(&mut self) -> Result<Option<BatchPlace>>;
+
+    /// The cells of that batch. A later pass wants few batches, and does not ask for the others, so as much of
+    /// the reading as can wait belongs here.
+    fn cells(&mut self) -> Result<Cells<'_>>;
+
+    /// Names the file, and the line or row, of a problem with those cells.
+    fn locate(&self, problem: Problem) -> Error;
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct BatchPlace {
+    /// Numbers rise in the order of the rows, may have gaps, and stay under 2^40.
+    pub number: u64,
+    /// Its share of the file's length, for the progress bar.
+    pub size: u64,
+}
+
+/// About a megabyte of rows.
+pub(crate) enum Cells<'a> {
+    /// Columns of values with their types. Nothing has been printed yet.
+    Typed(&'a TypedBatch<'a>),
+    /// Rows of text, which has no types. They are split into cells only where they are wanted.
+    Text(&'a dyn TextRows),
+}
+
+pub(crate) trait TextRows {
+    /// Gives the engine the records that it wants.
+    fn feed(&self, maker: &RecordMaker<'_>, scratch: &mut Scratch, feed: &mut Feed<'_, '_>) -> Result<(), Problem>;
+
+    /// Calls `visit` with the position in its row and the text of each cell, as far as the rows are well formed.
+    fn for_each_cell(&self, _visit: &mut dyn FnMut(usize, &[u8])) {}
+}

@@ -1,0 +1,118 @@
+//! What is known of one file once its first rows have been looked at.
+
+use super::evidence::Swallowed;
+use super::read;
+use super::rows::Dialect;
+use super::write::CsvWriter;
+use crate::files::RecordEnds;
+use crate::formats::text::{RowWriter, Syntax};
+use crate::schema::{Column, HeaderGuess, Problem, RecordMaker, RowSink, Scratch, Spellings};
+
+/// What stands above the data of one file, and how the data is written.
+#[derive(Debug)]
+pub(super) struct Header {
+    pub dialect: Dialect,
+    /// Empty if the file has no rows at all.
+    pub names: Vec<String>,
+    /// The line that has them, if one does.
+    pub line: Option<u64>,
+    /// Whether the options say that the first row is data.
+    pub is_absent: bool,
+    /// Where the data starts in the text.
+    pub len: usize,
+    /// Whether the first row of data has every field in quotes.
+    pub quotes_all: bool,
+    /// The lines of a title that was guessed.
+    pub title: Vec<String>,
+    /// `None` if options say where the data starts.
+    pub guess: Option<HeaderGuess>,
+    /// A quoted row whose lines look more like rows than this is an error.
+    pub tolerated: Swallowed,
+}
+
+impl Header {
+    #[inline(always)]
+    pub fn check_width(&self, fields: usize) -> Result<(), String> {
+        if fields == self.names.len() { Ok(()) } else { Err(self.wrong_width(fields)) }
+    }
+
+    #[cold]
+    pub fn wrong_width(&self, found: usize) -> String {
+        let width = self.names.len();
+        let fields = if found == 1 { "field" } else { "fields" };
+        let length = if found < width { "short" } else { "long" };
+        let (model, flags) = match self.line {
+            Some(line) => (format!("the header on line {line}"), "--delimiter and --skip-rows"),
+            None => ("the first row".into(), "--delimiter"),
+        };
+        format!("a {length} row: it has {found} {fields} and {model} has {width}; mend the row, or check {flags}")
+    }
+}
+
+impl RecordEnds for Header {
+    fn whole_records(&self, text: &[u8]) -> usize {
+        self.dialect.whole_rows(text)
+    }
+
+    fn line_end(&self) -> u8 {
+        self.dialect.line_end[self.dialect.line_end.len() - 1]
+    }
+}
+
+impl Syntax for Header {
+    const IS_TABLE: bool = true;
+
+    fn read_rows(
+        &self,
+        maker: &RecordMaker<'_>,
+        text: &[u8],
+        scratch: &mut Scratch,
+        sink: &mut impl RowSink,
+    ) -> Result<(), Problem> {
+        read::read_rows(self, maker, text, scratch, sink)
+    }
+
+    fn row_writer<'a>(
+        &'a self,
+        maker: &'a RecordMaker<'a>,
+        spellings: &'a Spellings,
+        _: &'static [u8],
+    ) -> impl RowWriter {
+        CsvWriter::new(self, maker, spellings)
+    }
+
+    fn for_each_cell(&self, text: &[u8], visit: &mut dyn FnMut(usize, &[u8])) {
+        read::for_each_field(self.dialect, text, visit);
+    }
+
+    fn header_len(&self) -> usize {
+        self.len
+    }
+
+    fn columns(&self) -> Vec<Column> {
+        self.names.iter().map(|name| Column::untyped(name)).collect()
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let mut notes = vec![match self.dialect.delimiter {
+            b',' => "commas".into(),
+            b';' => "semicolons".into(),
+            b'\t' => "tabs".into(),
+            b'|' => "bars".into(),
+            other => format!("delimiter {:?}", char::from(other)),
+        }];
+        for line in &self.title {
+            let start: String = line.chars().take(40).collect();
+            notes.push(format!("skipped the title {start:?}"));
+        }
+        notes
+    }
+
+    fn header_guess(&self) -> Option<&HeaderGuess> {
+        self.guess.as_ref()
+    }
+
+    fn has_semicolons(&self) -> bool {
+        self.dialect.delimiter == b';'
+    }
+}

@@ -1,0 +1,50 @@
+//! CSV and its relatives.
+
+mod detect;
+mod evidence;
+mod header;
+mod read;
+mod rows;
+mod sample;
+mod write;
+
+use ccf_engine::{Resources, Result};
+
+use super::text::TextFile;
+use super::{FileFormat, PartReader, ReadOptions};
+use crate::files::Part;
+use crate::schema::{DataModel, RecordKind};
+use header::Header;
+
+pub(super) const FORMAT: Csv = Csv { name: "csv", extensions: &["csv", "psv"], usual_delimiter: b',' };
+pub(super) const TAB_FORMAT: Csv = Csv { name: "tsv", extensions: &["tsv", "tab"], usual_delimiter: b'\t' };
+
+pub(super) struct Csv {
+    name: &'static str,
+    extensions: &'static [&'static str],
+    /// The delimiter where the text speaks for no other.
+    usual_delimiter: u8,
+}
+
+impl FileFormat for Csv {
+    fn name(&self) -> &'static str {
+        self.name
+    }
+
+    fn extensions(&self) -> &'static [&'static str] {
+        self.extensions
+    }
+
+    fn model(&self) -> DataModel {
+        DataModel { record: RecordKind::Row, has_nulls: false, is_typed: false, has_header_row: true, is_json: false }
+    }
+
+    fn open(&self, parts: &[Part], options: &ReadOptions, _: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
+        let open = |part| {
+            let file = TextFile::open::<Header>(part, self.name, options)?;
+            let header = detect::header_of(&file, self.usual_delimiter, options)?;
+            Ok(file.with_syntax(header))
+        };
+        parts.iter().map(open).collect()
+    }
+}

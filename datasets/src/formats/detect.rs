@@ -1,0 +1,71 @@
+//! Telling the format of a dataset, where no option names it.
+
+use std::io::Read;
+use std::path::Path;
+
+use ccf_engine::{Error, Result};
+
+use super::{Format, ReadOptions};
+use crate::files::{Compression, FirstBytes, Part, TextEncoding};
+
+/// What the first bytes of a file with this name can tell.
+pub(crate) fn first_bytes_of(path: &Path) -> FirstBytes {
+    match Format::of_name(path) {
+        Some(format) if Compression::of_name(path) == Compression::None => format.implementation().first_bytes(),
+        _ => FirstBytes::MayBeMagic,
+    }
+}
+
+/// The format that the options, the signatures or the names tell. `directory` is that of the parts, if any.
+pub(crate) fn format_of_dataset(
+    parts: &[Part],
+    directory: Option<&Path>,
+    options: &ReadOptions,
+) -> Result<Option<Format>> {
+    if options.format.is_some() {
+        return Ok(options.format);
+    }
+    let first = first_with_content(parts);
+    let format = first.and_then(format_of_part);
+    if let (Some(directory), Some(first)) = (directory, first)
+        && let Some(other) = parts.iter().find(|part| part.len > 0 && format_of_part(part) != format)
+    {
+        return Err(Error::Data(format!(
+            "{} is a directory with files of more than one format, such as {} and {}; pass --format if they are alike",
+            directory.display(),
+            first.path.display(),
+            other.path.display()
+        )));
+    }
+    let has_csv_options =
+        options.delimiter.is_some() || options.skip_rows.is_some() || options.no_header || options.no_quotes;
+    Ok(format.or(directory.and_then(Format::of_name)).or(has_csv_options.then_some(Format::Csv)))
+}
+
+/// The format for parts that do not tell theirs, against a side of the format `other`.
+pub(crate) fn format_to_meet(other: Option<Format>, parts: &[Part], options: &ReadOptions) -> Result<Format> {
+    let (Some(other), Some(part)) = (other, first_with_content(parts)) else {
+        return Ok(Format::Lines);
+    };
+    if !other.is_table() {
+        return Ok(other);
+    }
+    let stream = TextEncoding::detect(part, options.encoding.as_deref(), true)?.stream(part)?;
+    let mut start = Vec::new();
+    stream.bytes.take(4096).read_to_end(&mut start).map_err(|cause| part.read_error(cause))?;
+    Ok(match start.trim_ascii_start().first() {
+        Some(b'{') => Format::Jsonl,
+        None | Some(b'[') if other == Format::Jsonl => Format::Jsonl,
+        _ => Format::Csv,
+    })
+}
+
+/// Or else the first.
+fn first_with_content(parts: &[Part]) -> Option<&Part> {
+    parts.iter().find(|part| part.len > 0).or(parts.first())
+}
+
+fn format_of_part(part: &Part) -> Option<Format> {
+    let by_signature = Format::ALL.iter().copied().find(|format| format.implementation().has_signature(part));
+    by_signature.or_else(|| Format::of_name(&part.path))
+}

@@ -1,0 +1,97 @@
+//! What every format can do: recognise its files, read them, and write them anew.
+
+use std::path::Path;
+
+use ccf_engine::{Resources, Result, Side};
+
+use super::{Batches, Edit, Format, ReadOptions};
+use crate::files::table_logs::{self, DataFiles};
+use crate::files::{FirstBytes, Part};
+use crate::schema::{Column, DataModel, HeaderGuess, RecordMaker};
+
+/// One kind of file.
+pub(crate) trait FileFormat: Sync {
+    /// For `--format` and the summary: the name of its variant of [`Format`], in lower case.
+    fn name(&self) -> &'static str;
+
+    /// In lower case, without the dot.
+    fn extensions(&self) -> &'static [&'static str];
+
+    fn model(&self) -> DataModel;
+
+    /// Whether the file's own bytes prove it to be of this format, whatever its name.
+    fn has_signature(&self, _part: &Part) -> bool {
+        false
+    }
+
+    /// Whether a file with its extension that starts as an archive does is one.
+    fn first_bytes(&self) -> FirstBytes {
+        FirstBytes::MayBeMagic
+    }
+
+    /// Which of the tables that have a log may keep their rows in such files.
+    fn data_files(&self) -> DataFiles {
+        DataFiles::Other
+    }
+
+    /// Reads what stands before the rows, and gives a reader for each part. They are all of one dataset.
+    fn open(&self, parts: &[Part], options: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>>;
+}
+
+/// One file whose columns are known.
+pub(crate) trait PartReader: std::fmt::Debug + Send + Sync {
+    /// None if it is empty, or not a table.
+    fn columns(&self) -> Vec<Column>;
+
+    /// Starts a pass. Only the cells that `maker` [`needs`](RecordMaker::needs) have to be read.
+    fn batches<'a>(&'a self, maker: &'a RecordMaker<'a>) -> Result<Box<dyn Batches + 'a>>;
+
+    /// Writes the rows that stay, and the new ones, to the staged file. All else stays as it is for other
+    /// programs, or this fails. Returns `false`, and may have written nothing, if no row changes.
+    ///
+    /// The caller reads the result back, and checks it against the plan.
+    fn rewrite(&self, edit: Edit<'_>) -> Result<bool>;
+
+    /// What was detected or left out, in words. It is asked after a pass.
+    fn notes(&self) -> Vec<String>;
+
+    /// Whether the dataset has rows although it has no columns, as `{}` is one.
+    fn has_empty_rows(&self) -> bool {
+        false
+    }
+
+    /// What was taken for a title and a header with no flag to say so.
+    fn header_guess(&self) -> Option<&HeaderGuess> {
+        None
+    }
+
+    /// Whether semicolons delimit it, which speaks for decimal commas.
+    fn has_semicolons(&self) -> bool {
+        false
+    }
+
+    /// The types in which a result in memory shows its columns.
+    fn arrow_schema(&self) -> Option<arrow_schema::Schema> {
+        None
+    }
+
+    /// Whether its text was read in an encoding that is only a guess.
+    fn has_guessed_encoding(&self) -> bool {
+        false
+    }
+
+    /// Fails if what was read as its rows may be something else, and so must not be copied to another side.
+    fn check_can_give_rows(&self, _side: Side) -> Result<()> {
+        Ok(())
+    }
+
+    /// Fails if replacing the file would harm it, or a file beside it.
+    fn check_can_be_replaced(&self, _side: Side) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Fails if `path`, which has files of this format, lies inside a table whose log decides which of them count.
+pub(crate) fn check_place(path: &Path, format: Option<Format>) -> Result<()> {
+    table_logs::check_above(path, format.map_or(DataFiles::Other, |format| format.implementation().data_files()))
+}

@@ -1,0 +1,104 @@
+//! The records of a chunk of lines.
+
+use super::keys::KeySet;
+use super::line::for_each_member;
+use crate::formats::text::Terminator;
+use crate::schema::record::Span;
+use crate::schema::{Problem, RecordMaker, RowSink, Scratch};
+use crate::value::Tag;
+use crate::value::json::{self, WHOLE_LINE};
+
+/// Reads the rows of a chunk that `sink` wants.
+pub(super) fn read_rows(
+    keys: &KeySet,
+    maker: &RecordMaker<'_>,
+    text: &[u8],
+    scratch: &mut Scratch,
+    sink: &mut impl RowSink,
+) -> Result<(), Problem> {
+    // Then every line must be parsed, to know whether it counts.
+    let drops_null_rows = maker.layout.drops_null_rows();
+    for (offset, line) in Terminator::LINE_FEED.split(text) {
+        let at_line = |problem| Problem::at(offset, problem);
+        if line.trim_ascii().is_empty() {
+            sink.blank(line);
+            continue;
+        }
+        if drops_null_rows {
+            parse(keys, line, scratch).map_err(at_line)?;
+            if scratch.text.is_empty() {
+                maker.check_null_row().map_err(at_line)?;
+                sink.blank(line);
+                continue;
+            }
+        }
+        if sink.wants_next() {
+            if !drops_null_rows {
+                parse(keys, line, scratch).map_err(at_line)?;
+            }
+            make_record(keys, maker, line, scratch).map_err(at_line)?;
+            sink.record(&scratch.record, line);
+        }
+    }
+    Ok(())
+}
+
+/// Calls `visit` with the position and the text of each value, in the lines that are valid.
+pub(super) fn for_each_value(keys: &KeySet, text: &[u8], visit: &mut dyn FnMut(usize, &[u8])) {
+    let mut scratch = Scratch::default();
+    for (_, line) in Terminator::LINE_FEED.split(text) {
+        if parse(keys, line, &mut scratch).is_ok() {
+            for &cell in &scratch.present {
+                visit(cell, scratch.spans[cell].of(&scratch.text));
+            }
+        }
+    }
+}
+
+/// Puts the cells of a line in `scratch`. Its cost follows the keys that the line has, not those of the dataset.
+fn parse(keys: &KeySet, line: &[u8], scratch: &mut Scratch) -> Result<(), String> {
+    let Scratch { text, spans, present, .. } = scratch;
+    text.clear();
+    spans.resize(keys.keys.len(), Span::MISSING);
+    for cell in present.drain(..) {
+        spans[cell] = Span::MISSING;
+    }
+    let mut expected = 0;
+    for_each_member(line, |key, value| {
+        let cell = keys.position(key, expected).ok_or_else(|| format!("the key {key:?} is new"))?;
+        if spans[cell].tag != Tag::Missing {
+            return Err(format!("the key {key:?} appears twice in one object"));
+        }
+        let start = text.len();
+        json::write_cell(value, text)?;
+        spans[cell] = Span { start, end: text.len(), tag: json::tag(value) };
+        present.push(cell);
+        expected = cell + 1;
+        Ok(())
+    })
+}
+
+/// Makes the record of the line that has been parsed.
+fn make_record(keys: &KeySet, maker: &RecordMaker<'_>, line: &[u8], scratch: &mut Scratch) -> Result<(), String> {
+    let layout = maker.layout;
+    // An object with only that key would pass for the bare value, so it becomes the column's value itself.
+    if let [only] = scratch.present[..]
+        && keys.keys[only].name == WHOLE_LINE
+        && layout.keeps_json_types()
+        && line.trim_ascii_start().starts_with(b"{")
+    {
+        if layout.older_side.is_some() {
+            return Err(layout.upgrade_advice("takes this object for its value"));
+        }
+        if layout.is_sparse() {
+            scratch.text.clear();
+            json::canonical(&String::from_utf8_lossy(line), None, &mut scratch.text)?;
+            scratch.spans[only] = Span { start: 0, end: scratch.text.len(), tag: Tag::Literal };
+        }
+    }
+    if layout.is_sparse() {
+        maker.make_sparse(scratch)
+    } else {
+        maker.make(&scratch.text, &scratch.spans, &mut scratch.record, &mut scratch.respelled)
+    }
+}

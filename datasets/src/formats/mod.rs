@@ -1,0 +1,29 @@
+//! The kinds of file. Each has a folder here that implements [`FileFormat`], and a line in `list.rs`.
+//! No format knows another, and nothing above this module asks which one it has.
+
+mod csv;
+mod integers;
+mod json;
+mod lines;
+mod parquet;
+
+mod batches;
+mod detect;
+mod edit;
+mod file_format;
+mod list;
+mod options;
+mod originals;
+mod panics;
+mod text;
+
+pub(crate) use batches::{BatchPlace, Batches, Cells, Cursor, TextRows};
+pub(crate) use detect::{first_bytes_of, format_of_dataset, format_to_meet};
+pub(crate) use edit::{Edit, Editor};
+pub(crate) use file_format::{FileFormat, PartReader, check_place};
+pub use list::Format;
+pub use options::ReadOptions;
+pub use originals::Originals;
+#[cfg(fuzzing)]
+pub(crate) use parquet::encode_as_every_type;
+pub(crate) use text::guessed_encoding;

@@ -1,0 +1,158 @@
+//! Parquet.
+
+mod file_bytes;
+mod footer;
+mod pages;
+mod read;
+mod schema;
+mod write;
+
+#[cfg(fuzzing)]
+pub(crate) use write::encode_as_every_type;
+
+use std::sync::Arc;
+
+use ccf_engine::{Resources, Result, Side};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
+use parquet::errors::ParquetError;
+use parquet::file::metadata::{KeyValue, ParquetMetaData, ParquetStatisticsPolicy, RowGroupMetaData};
+use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor};
+
+use super::panics::guarded;
+use super::{Batches, Edit, FileFormat, PartReader, ReadOptions};
+use crate::files::table_logs::{self, DataFiles};
+use crate::files::{Compression, Part};
+use crate::limits::MAX_COLUMNS;
+use crate::schema::{Column, DataModel, RecordMaker};
+use crate::value::typed::node::Node;
+use file_bytes::FileBytes;
+use footer::Footer;
+
+const MAGIC: &[u8] = b"PAR1";
+const UNREADABLE: &str = "it is truncated, corrupt or not Parquet";
+
+pub(super) const FORMAT: Parquet = Parquet;
+
+pub(super) struct Parquet;
+
+impl FileFormat for Parquet {
+    fn name(&self) -> &'static str {
+        "parquet"
+    }
+
+    fn extensions(&self) -> &'static [&'static str] {
+        &["parquet", "pq", "parq"]
+    }
+
+    fn model(&self) -> DataModel {
+        DataModel::TYPED
+    }
+
+    /// Between its two magic numbers, a file has at least the length of its footer.
+    fn has_signature(&self, part: &Part) -> bool {
+        part.len >= 12 && part.start.starts_with(MAGIC) && part.end.ends_with(MAGIC)
+    }
+
+    fn data_files(&self) -> DataFiles {
+        DataFiles::OfLakehouses
+    }
+
+    fn open(&self, parts: &[Part], _: &ReadOptions, _: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
+        parts.iter().map(|part| Ok(Box::new(ParquetFile::open(part)?) as Box<dyn PartReader>)).collect()
+    }
+}
+
+#[derive(Debug)]
+struct ParquetFile {
+    part: Part,
+    /// For reading the values as they are stored; `nodes` says what they mean.
+    metadata: ArrowReaderMetadata,
+    /// The file's own schema.
+    stored: SchemaDescPtr,
+    nodes: Vec<Node>,
+}
+
+impl ParquetFile {
+    fn open(part: &Part) -> Result<Self> {
+        if part.compression != Compression::None {
+            return Err(part.error("Parquet cannot be read inside gzip or zstd; unpack it first"));
+        }
+        let bytes = FileBytes::open(part)?;
+        let footer = bytes.metadata(part)?;
+        let stored = footer.file_metadata().schema_descr_ptr();
+        if stored.root_schema().get_fields().len() > MAX_COLUMNS {
+            return Err(part.error(format_args!("more than the limit of {MAX_COLUMNS} columns")));
+        }
+        let metadata = guarded(part, UNREADABLE, || metadata_for_stored_values(&bytes, footer))?;
+        let mut file = Self { part: part.clone(), metadata, stored, nodes: Vec::new() };
+        file.nodes = guarded(part, UNREADABLE, || {
+            schema::nodes(file.metadata.schema(), file.stored.root_schema(), &Footer::new(file.key_values())?)
+        })?;
+        Ok(file)
+    }
+
+    fn key_values(&self) -> Option<&Vec<KeyValue>> {
+        self.metadata.metadata().file_metadata().key_value_metadata()
+    }
+
+    fn row_groups(&self) -> &[RowGroupMetaData] {
+        self.metadata.metadata().row_groups()
+    }
+
+    /// The name of an index that pandas has stored as a range, and so in no column.
+    fn range_index(&self) -> Option<String> {
+        let pandas = Footer::new(self.key_values()).ok()?.json("pandas");
+        pandas["index_columns"].as_array()?.iter().find_map(|index| index["name"].as_str()).map(String::from)
+    }
+}
+
+/// What makes the `parquet` crate give each value as it is stored, with nothing lost to a conversion.
+fn metadata_for_stored_values(bytes: &FileBytes, footer: ParquetMetaData) -> Result<ArrowReaderMetadata, ParquetError> {
+    let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
+    let stored = footer.file_metadata().schema_descr();
+    if !stored.columns().iter().any(|column| schema::needs_raw_bytes(column.self_type())) {
+        return ArrowReaderMetadata::try_new(Arc::new(footer), options);
+    }
+    let raw = SchemaDescriptor::new(schema::with_raw_bytes(&stored.root_schema_ptr())?);
+    let options = options.with_column_stats_policy(ParquetStatisticsPolicy::SkipAll);
+    ArrowReaderMetadata::load(bytes, options.with_parquet_schema(Arc::new(raw)))
+}
+
+impl PartReader for ParquetFile {
+    fn columns(&self) -> Vec<Column> {
+        self.nodes.iter().map(Column::typed).collect()
+    }
+
+    fn batches<'a>(&'a self, maker: &'a RecordMaker<'a>) -> Result<Box<dyn Batches + 'a>> {
+        Ok(Box::new(read::RowGroups::new(self, maker)))
+    }
+
+    fn rewrite(&self, edit: Edit<'_>) -> Result<bool> {
+        write::rewrite(self, edit)
+    }
+
+    fn notes(&self) -> Vec<String> {
+        match self.range_index() {
+            Some(name) => vec![format!("its pandas index {name:?} is in no column, and is not compared")],
+            None => Vec::new(),
+        }
+    }
+
+    /// The schema that Arrow's readers give the file, if they can read it.
+    fn arrow_schema(&self) -> Option<arrow_schema::Schema> {
+        parquet::arrow::parquet_to_arrow_schema(&self.stored, self.key_values()).ok()
+    }
+
+    fn check_can_be_replaced(&self, _side: Side) -> Result<()> {
+        let real = self.part.path.canonicalize().unwrap_or_default();
+        let mut summaries = table_logs::possible_roots(&real).map(|root| root.join("_metadata"));
+        let Some(summary) = summaries.find(|summary| summary.is_file()) else {
+            return Ok(());
+        };
+        Err(self.part.error(format_args!(
+            "{} holds the offsets and counts of its rows, and would be wrong; \
+             remove that first, and write it anew afterwards",
+            summary.display()
+        )))
+    }
+}

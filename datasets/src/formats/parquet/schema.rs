@@ -1,0 +1,213 @@
+//! The meaning of a Parquet file's columns: its own types first, and then its writer's marks.
+
+use std::sync::Arc;
+
+use ahash::AHashMap;
+use arrow_ipc as ipc;
+use arrow_schema::Schema;
+use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
+use parquet::errors::ParquetError;
+use parquet::schema::types::{Type, TypePtr};
+use serde_json::Value;
+
+use super::footer::{self, Footer};
+use crate::value::typed::extension::geometry_mark;
+use crate::value::typed::node::{Calendar, Categories, Leaf, Mark, Node, Scalar, Shape};
+
+/// Whether the `parquet` crate would lose a part of this column's values: the far dates of INT96, or
+/// the months of an interval.
+pub(super) fn needs_raw_bytes(column: &Type) -> bool {
+    column.get_physical_type() == Physical::INT96 || column.get_basic_info().converted_type() == ConvertedType::INTERVAL
+}
+
+/// The schema with such columns as twelve plain bytes, which is how both are stored.
+pub(super) fn with_raw_bytes(stored: &TypePtr) -> Result<TypePtr, ParquetError> {
+    let info = stored.get_basic_info();
+    if stored.is_group() {
+        let fields = stored.get_fields().iter().map(with_raw_bytes).collect::<Result<_, _>>()?;
+        return Ok(Arc::new(Type::GroupType { basic_info: info.clone(), fields }));
+    }
+    if !needs_raw_bytes(stored) {
+        return Ok(Arc::clone(stored));
+    }
+    let bytes = Type::primitive_type_builder(info.name(), Physical::FIXED_LEN_BYTE_ARRAY);
+    bytes.with_length(12).with_repetition(info.repetition()).build().map(Arc::new)
+}
+
+/// A column as Parquet has it.
+struct Stored<'a> {
+    column: &'a Type,
+    /// A type of a group around it that cannot be read.
+    inside: Option<String>,
+}
+
+fn list_stored<'a>(part: &'a Type, inside: Option<&str>, found: &mut Vec<Stored<'a>>) {
+    if part.is_primitive() {
+        return found.push(Stored { column: part, inside: inside.map(String::from) });
+    }
+    let own = match part.get_basic_info().logical_type_ref() {
+        None | Some(LogicalType::List | LogicalType::Map) => None,
+        Some(LogicalType::Variant(_)) => Some("the type VARIANT".into()),
+        Some(other) => Some(format!("the Parquet type {other:?}")),
+    };
+    part.get_fields().iter().for_each(|field| list_stored(field, inside.or(own.as_deref()), found));
+}
+
+/// What the writers' own schemas say of one node.
+#[derive(Clone, Copy)]
+struct Hints<'a> {
+    arrow: Option<ipc::Field<'a>>,
+    spark: &'a Value,
+}
+
+impl<'a> Hints<'a> {
+    fn arrow_children(self) -> Vec<ipc::Field<'a>> {
+        self.arrow.and_then(|field| field.children()).into_iter().flatten().collect()
+    }
+
+    /// For the member of a struct, or for a column. Names may repeat, so the position is tried first.
+    fn of_member(arrow: &[ipc::Field<'a>], spark: &'a Value, position: usize, name: &str) -> Self {
+        let arrow = arrow.get(position).into_iter().chain(arrow).find(|field| field.name() == Some(name)).copied();
+        let fields = spark["fields"].as_array().map_or(&[][..], Vec::as_slice);
+        let spark = fields.get(position).into_iter().chain(fields).find(|field| field["name"] == name);
+        Self { arrow, spark: spark.map_or(&Value::Null, |field| &field["type"]) }
+    }
+}
+
+struct Annotator<'a> {
+    footer: &'a Footer<'a>,
+    stored: std::vec::IntoIter<Stored<'a>>,
+}
+
+/// `plain` is the Arrow schema that Parquet's types alone give, after [`with_raw_bytes`].
+pub(super) fn nodes(plain: &Schema, root: &Type, footer: &Footer<'_>) -> Result<Vec<Node>, String> {
+    let mut stored = Vec::new();
+    list_stored(root, None, &mut stored);
+    let mut annotator = Annotator { footer, stored: stored.into_iter() };
+    let (arrow, spark) = (footer.arrow_fields()?, footer.spark_schema());
+    let (geo, pandas) = (footer.json("geo"), footer.json("pandas"));
+    let pandas_columns = pandas["columns"].as_array().into_iter().flatten();
+    let pandas_columns: AHashMap<_, _> =
+        pandas_columns.filter_map(|column| Some((column["field_name"].as_str()?, column))).collect();
+
+    let mut nodes: Vec<Node> = plain.fields().iter().map(|field| Node::of_field(field)).collect();
+    if nodes.iter().map(|node| node.leaves().len()).sum::<usize>() != annotator.stored.len() {
+        return Err(format!("a column is nested deeper than the limit of {}", crate::limits::MAX_DEPTH));
+    }
+    for (position, node) in nodes.iter_mut().enumerate() {
+        let hints = Hints::of_member(&arrow, &spark, position, &node.name);
+        annotator.annotate(node, hints, true);
+        if node.mark.is_none() {
+            node.mark = geometry_mark(&geo["columns"][&node.name]["crs"]);
+        }
+        if let (Shape::Leaf(leaf), Some(column)) = (&mut node.shape, pandas_columns.get(node.name.as_str())) {
+            apply_pandas_type(leaf, column);
+        }
+    }
+    Ok(nodes)
+}
+
+/// fastparquet stores no Arrow schema, and a duration as a time of day.
+fn apply_pandas_type(leaf: &mut Leaf, column: &Value) {
+    if leaf.categories.is_none() && column["pandas_type"] == "categorical" {
+        let is_ordered = column["metadata"]["ordered"] == true;
+        leaf.categories = Some(Categories { is_ordered, ..Categories::default() });
+    }
+    if let Scalar::Time { per_second } = leaf.scalar
+        && column["numpy_type"].as_str().is_some_and(|name| name.starts_with("timedelta"))
+    {
+        leaf.scalar = Scalar::Duration { per_second };
+    }
+}
+
+impl Annotator<'_> {
+    fn annotate(&mut self, node: &mut Node, hints: Hints<'_>, is_column: bool) {
+        let children = hints.arrow_children();
+        match &mut node.shape {
+            Shape::Leaf(leaf) => {
+                if let Some(stored) = self.stored.next() {
+                    self.annotate_leaf(leaf, stored.column, hints, is_column);
+                    node.mark = stored.inside.map(Mark::Unreadable).or_else(|| mark_of(stored.column));
+                }
+            }
+            Shape::List(item) => {
+                let fixed = hints.arrow.and_then(|field| field.type_as_fixed_size_list());
+                node.length = fixed.map(|list| list.listSize() as usize);
+                self.annotate(
+                    item,
+                    Hints { arrow: children.first().copied(), spark: &hints.spark["elementType"] },
+                    false,
+                )
+            }
+            Shape::Struct(members) => {
+                for (position, member) in members.iter_mut().enumerate() {
+                    let hints = Hints::of_member(&children, hints.spark, position, &member.name);
+                    self.annotate(member, hints, false);
+                }
+            }
+            Shape::Map(pair) => {
+                let entries = Hints { arrow: children.first().copied(), ..hints }.arrow_children();
+                for (position, name) in ["keyType", "valueType"].into_iter().enumerate() {
+                    let hints = Hints { arrow: entries.get(position).copied(), spark: &hints.spark[name] };
+                    self.annotate(&mut pair[position], hints, false);
+                }
+            }
+        }
+        if let Some(field) = hints.arrow
+            && let Some(name) = footer::metadata_of(field, "ARROW:extension:name")
+        {
+            node.apply_extension(name, footer::metadata_of(field, "ARROW:extension:metadata").unwrap_or_default());
+        }
+        if hints.spark == "variant" {
+            node.mark = Some(Mark::Unreadable("the type VARIANT".into()));
+        }
+        if let Shape::Leaf(leaf @ Leaf { scalar: Scalar::Uuid, .. }) = &mut node.shape {
+            leaf.in_form_1 = if is_column { Scalar::Uuid } else { Scalar::Binary };
+        }
+    }
+
+    fn annotate_leaf(&self, leaf: &mut Leaf, column: &Type, hints: Hints<'_>, is_column: bool) {
+        let info = column.get_basic_info();
+        let mut scalar = match info.converted_type() {
+            _ if column.get_physical_type() == Physical::INT96 => {
+                Scalar::Int96 { zoned: false, calendar: Calendar::Gregorian }
+            }
+            ConvertedType::INTERVAL => Scalar::Interval { signed: false },
+            _ => leaf.scalar,
+        };
+        if let Some(field) = hints.arrow {
+            scalar = footer::with_arrow_type(scalar, field).unwrap_or(scalar);
+            leaf.categories = self.footer.categories(field);
+        }
+        leaf.in_form_1 = in_form_1(scalar, hints.arrow, is_column);
+        leaf.scalar = match (scalar, info.converted_type()) {
+            (Scalar::Binary, _) if info.logical_type_ref() == Some(&LogicalType::Uuid) => Scalar::Uuid,
+            (Scalar::Binary, ConvertedType::ENUM) => Scalar::Text,
+            (Scalar::Text, ConvertedType::JSON) => Scalar::Json,
+            _ => self.footer.in_calendar(footer::with_spark_type(scalar, hints.spark).unwrap_or(scalar)),
+        };
+    }
+}
+
+/// Form 1 read a file as the `parquet` crate does, but for INT96 outside nested values.
+fn in_form_1(scalar: Scalar, arrow: Option<ipc::Field<'_>>, is_column: bool) -> Scalar {
+    let unit = arrow.and_then(|field| field.type_as_timestamp()).map(|timestamp| timestamp.unit());
+    let interval = arrow.and_then(|field| field.type_as_interval()).map(|interval| interval.unit());
+    match scalar {
+        Scalar::Int96 { .. } if !is_column && unit.is_none_or(|unit| unit == ipc::TimeUnit::NANOSECOND) => {
+            Scalar::WrappedInt96
+        }
+        Scalar::Interval { .. } => Scalar::PartOfInterval { months: interval == Some(ipc::IntervalUnit::YEAR_MONTH) },
+        Scalar::Integer { bits: 128, .. } => Scalar::Binary,
+        other => Leaf::new(other).in_form_1,
+    }
+}
+
+fn mark_of(column: &Type) -> Option<Mark> {
+    match column.get_basic_info().logical_type_ref()? {
+        LogicalType::Geometry(geometry) => geometry_mark(&geometry.crs.clone().into()),
+        LogicalType::Geography(geography) => geometry_mark(&geography.crs.clone().into()),
+        LogicalType::_Unknown { field_id } => Some(Mark::Extension(format!("the Parquet type number {field_id}"))),
+        _ => None,
+    }
+}

@@ -1,0 +1,85 @@
+//! Writing a Parquet file with fewer rows or more, in its own schema and compression.
+//!
+//! Nothing that stays passes through text or Arrow. A row group that loses no row is copied as bytes,
+//! and one that does as stored values. New rows are turned from text straight into stored values.
+
+mod dictionary;
+mod encode;
+mod file;
+mod key_values;
+mod shred;
+mod values;
+
+use ccf_engine::Result;
+
+use super::ParquetFile;
+use super::read::GroupReader;
+use crate::formats::Edit;
+#[cfg(fuzzing)]
+pub(crate) use encode::encode_as_every_type;
+use file::FileWriter;
+use shred::Shredder;
+
+/// The most rows and bytes of a new row group, which is gathered in memory.
+const GROUP_ROWS: usize = 1 << 20;
+const GROUP_BYTES: usize = 32 << 20;
+
+/// Returns `false`, and may have written nothing, if no row changes.
+pub(super) fn rewrite(file: &ParquetFile, mut edit: Edit<'_>) -> Result<bool> {
+    let mut writer = FileWriter::new(file, edit.staged)?;
+    let groups = file.row_groups().len();
+    // Row groups are copied only once it is known that the file changes.
+    let mut written = 0;
+    if edit.editor.removes_rows() {
+        for group in 0..groups {
+            let kept = rows_to_keep(file, group, &mut edit)?;
+            if kept.contains(&false) {
+                (written..group).try_for_each(|untouched| writer.copy_group(untouched))?;
+                writer.filter_group(group, &kept)?;
+                written = group + 1;
+            }
+        }
+    }
+    if written == 0 && edit.new_rows.is_none() {
+        return Ok(false);
+    }
+    if let Some(name) = file.range_index() {
+        return Err(file.part.error(format_args!(
+            "its pandas index {name:?} is stored as a range, which other rows would break; save it with index=True"
+        )));
+    }
+    (written..groups).try_for_each(|untouched| writer.copy_group(untouched))?;
+    if edit.new_rows.is_some() {
+        append(file, &edit, &mut writer)?;
+    }
+    writer.finish()?;
+    Ok(true)
+}
+
+fn rows_to_keep(file: &ParquetFile, group: usize, edit: &mut Edit<'_>) -> Result<Vec<bool>> {
+    let mut kept = Vec::new();
+    let mut batches = GroupReader::new(file, group, edit.widest_maker())?;
+    while let Some(batch) = batches.next()? {
+        edit.editor.checkpoint()?;
+        kept.extend(edit.rows_to_keep(&batch).map_err(|problem| file.part.error(problem))?);
+    }
+    Ok(kept)
+}
+
+fn append(file: &ParquetFile, edit: &Edit<'_>, writer: &mut FileWriter<'_>) -> Result<()> {
+    let unfit = |problem| file.part.error(problem);
+    let mut shredder = Shredder::new(&file.nodes, writer.schema(), edit.maker).map_err(unfit)?;
+    edit.editor.for_each_addition(|record, copies| {
+        for _ in 0..copies {
+            shredder.push(record).map_err(unfit)?;
+            if shredder.rows() >= GROUP_ROWS || shredder.bytes() >= GROUP_BYTES {
+                writer.add_group(&shredder.take())?;
+            }
+        }
+        Ok(())
+    })?;
+    if shredder.rows() > 0 {
+        writer.add_group(&shredder.take())?;
+    }
+    Ok(())
+}

@@ -1,0 +1,202 @@
+//! What the formats that are streams of records share: chunks, encodings, and copying the rows that stay.
+//! Such a format implements [`Syntax`], and [`TextPart`] makes a reader of that.
+
+mod new_rows;
+mod read;
+mod rewrite;
+mod terminator;
+
+pub(super) use new_rows::{NewRows, NewValue, RowWriter, end_of_last_line};
+pub(super) use terminator::Terminator;
+
+use ccf_engine::{Result, Side};
+
+use super::{Batches, Edit, PartReader, ReadOptions};
+use crate::advice::flag_side;
+use crate::files::{Chunker, Part, RecordEnds, TextEncoding};
+use crate::schema::{Column, Feed, HeaderGuess, Problem, RecordMaker, RowSink, Scratch, Spellings};
+
+/// How the text of one part holds its rows. The methods with the names of [`PartReader`]'s mean the same.
+pub(super) trait Syntax: RecordEnds + std::fmt::Debug + Send {
+    /// Whether the text is made UTF-8 before it is read. Otherwise its bytes count as they are.
+    const IS_TABLE: bool;
+
+    /// Reads the rows of a chunk that `sink` wants.
+    fn read_rows(
+        &self,
+        maker: &RecordMaker<'_>,
+        text: &[u8],
+        scratch: &mut Scratch,
+        sink: &mut impl RowSink,
+    ) -> Result<(), Problem>;
+
+    /// `line_end` is that of the file's first line of data.
+    fn row_writer<'a>(
+        &'a self,
+        maker: &'a RecordMaker<'a>,
+        spellings: &'a Spellings,
+        line_end: &'static [u8],
+    ) -> impl RowWriter + 'a;
+
+    /// [`read_rows`](Self::read_rows) for the engine, which may have a faster way.
+    fn feed(
+        &self,
+        maker: &RecordMaker<'_>,
+        text: &[u8],
+        scratch: &mut Scratch,
+        feed: &mut Feed<'_, '_>,
+    ) -> Result<(), Problem> {
+        self.read_rows(maker, text, scratch, feed)
+    }
+
+    /// A pass in which workers do not wait for each other's chunks, if the file allows one.
+    fn parallel_batches<'a>(
+        &self,
+        _file: &'a TextFile,
+        _maker: &RecordMaker<'_>,
+    ) -> Result<Option<Box<dyn Batches + 'a>>> {
+        Ok(None)
+    }
+
+    /// See [`TextRows::for_each_cell`](super::TextRows::for_each_cell).
+    fn for_each_cell(&self, _text: &[u8], _visit: &mut dyn FnMut(usize, &[u8])) {}
+
+    /// The length of the text above the data.
+    fn header_len(&self) -> usize {
+        0
+    }
+
+    fn columns(&self) -> Vec<Column> {
+        Vec::new()
+    }
+
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn has_empty_rows(&self) -> bool {
+        false
+    }
+
+    fn header_guess(&self) -> Option<&HeaderGuess> {
+        None
+    }
+
+    fn has_semicolons(&self) -> bool {
+        false
+    }
+
+    /// The error is a problem with the file.
+    fn check_can_be_replaced(&self, _side: Side) -> Result<(), String> {
+        Ok(())
+    }
+}
+
+/// A part whose encoding is known.
+#[derive(Debug)]
+pub(super) struct TextFile {
+    pub part: Part,
+    pub encoding: TextEncoding,
+    /// For `--format`.
+    format_name: &'static str,
+}
+
+impl TextFile {
+    pub fn open<S: Syntax>(part: &Part, format_name: &'static str, options: &ReadOptions) -> Result<Self> {
+        let mut encoding = TextEncoding::detect(part, options.encoding.as_deref(), S::IS_TABLE)?;
+        if options.format.is_some() {
+            // The user says that it is text.
+            encoding.binary_kind = None;
+        }
+        Ok(Self { part: part.clone(), encoding, format_name })
+    }
+
+    /// A part whose bytes are no text, and so have no encoding.
+    pub fn of_bytes(part: &Part, format_name: &'static str) -> Self {
+        Self { part: part.clone(), encoding: TextEncoding::default(), format_name }
+    }
+
+    pub fn with_syntax(self, syntax: impl Syntax + 'static) -> Box<dyn PartReader> {
+        Box::new(TextPart { file: self, syntax })
+    }
+}
+
+#[derive(Debug)]
+struct TextPart<S> {
+    file: TextFile,
+    syntax: S,
+}
+
+impl<S: Syntax> TextPart<S> {
+    /// The chunks of the data, and the text above it.
+    fn chunker(&self) -> Result<(Chunker<'_>, Vec<u8>)> {
+        let mut chunker = Chunker::new(&self.file.part, &self.file.encoding, &self.syntax)?;
+        let header = chunker.take_start(self.syntax.header_len())?;
+        Ok((chunker, header))
+    }
+}
+
+impl<S: Syntax> PartReader for TextPart<S> {
+    fn columns(&self) -> Vec<Column> {
+        self.syntax.columns()
+    }
+
+    fn batches<'a>(&'a self, maker: &'a RecordMaker<'a>) -> Result<Box<dyn Batches + 'a>> {
+        match self.syntax.parallel_batches(&self.file, maker)? {
+            Some(batches) => Ok(batches),
+            None => Ok(Box::new(read::Chunks::new(self)?)),
+        }
+    }
+
+    fn rewrite(&self, edit: Edit<'_>) -> Result<bool> {
+        rewrite::rewrite(self, edit)
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let encoding = &self.file.encoding;
+        let binary = encoding.binary_kind.map(|kind| format!("but it looks like {kind}, not text"));
+        encoding.note().into_iter().chain(binary).chain(self.syntax.notes()).collect()
+    }
+
+    fn has_empty_rows(&self) -> bool {
+        self.syntax.has_empty_rows()
+    }
+
+    fn header_guess(&self) -> Option<&HeaderGuess> {
+        self.syntax.header_guess()
+    }
+
+    fn has_semicolons(&self) -> bool {
+        self.syntax.has_semicolons()
+    }
+
+    fn has_guessed_encoding(&self) -> bool {
+        self.file.encoding.is_guessed()
+    }
+
+    /// The pieces of a binary file are not rows, to take or to give.
+    fn check_can_give_rows(&self, side: Side) -> Result<()> {
+        let Some(kind) = self.file.encoding.binary_kind else {
+            return Ok(());
+        };
+        Err(self.file.part.error(format_args!(
+            "it looks like {kind}, not text, so it has no rows to sync; if it is text, pass --format {}={}",
+            flag_side(side),
+            self.file.format_name
+        )))
+    }
+
+    fn check_can_be_replaced(&self, side: Side) -> Result<()> {
+        self.check_can_give_rows(side)?;
+        self.syntax.check_can_be_replaced(side).map_err(|problem| self.file.part.error(problem))
+    }
+}
+
+/// The refusal to write text other than ASCII from or to a side whose encoding is a guess.
+pub(crate) fn guessed_encoding(side: Side) -> String {
+    format!(
+        "it is not UTF-8, and Windows-1252 is only a guess, by which no text is written; \
+         name its encoding, as in --encoding {}=windows-1252",
+        flag_side(side)
+    )
+}

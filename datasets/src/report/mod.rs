@@ -1,0 +1,14 @@
+//! Showing the differences: printing, pairing by key, and hints.
+
+mod arrow_table;
+mod escape;
+mod hints;
+mod keyed;
+mod printer;
+mod relay;
+
+pub use arrow_table::{difference_batches, difference_batches_by_key};
+pub use escape::escape;
+pub use hints::{Hint, hints};
+pub use keyed::Changes;
+pub use printer::{Output, Printer};

@@ -1,0 +1,172 @@
+//! What both sides agree on before they read a row: the form, the columns, their order and their types.
+
+mod agreement;
+mod columns;
+mod older;
+
+use ccf_engine::{Error, Key, Result, Side};
+use serde::Serialize;
+
+use super::column::exact_keys;
+use super::{Column, ColumnKey, DataModel, Form, RecordKind, Rules, loose_keys, loose_name, record};
+use crate::value::{Cell, Kind, Type};
+
+/// How the records of a pair are made, and so how they are shown. Both hosts compute the same one.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    pub(crate) form: Form,
+    format_names: [&'static str; 2],
+    models: [DataModel; 2],
+    pub(crate) columns: Vec<AgreedColumn>,
+    pub(crate) rules: Rules,
+    /// For each side, the keys of its columns as the other side's names have them.
+    pub(crate) keys: [Vec<ColumnKey>; 2],
+    /// Whether rules leave out a column of either side.
+    pub(crate) drops_columns: bool,
+    /// Whether only one side has a partition of records without columns.
+    drops_folders: bool,
+    /// For records without columns: the partitions that both sides have, whose values start each record.
+    pub(crate) folders: Vec<String>,
+    /// The side whose host knows only form 1. What that form gets wrong is then an error.
+    pub(crate) older_side: Option<Side>,
+    notes: Vec<String>,
+}
+
+/// A column that is compared.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct AgreedColumn {
+    pub name: String,
+    pub key: ColumnKey,
+    pub kinds: [Kind; 2],
+    pub types: [Type; 2],
+    /// The type by which both sides spell their values. In form 1 it is `Mixed`.
+    pub agreed: Type,
+    /// Whether `1` is not `"1"`, and a missing key not null.
+    pub keeps_json_types: bool,
+    /// For each side, [`Column::spellings`].
+    pub spellings: [Vec<String>; 2],
+}
+
+fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    names.into_iter().map(|name| format!("{name:?}")).collect::<Vec<_>>().join(", ")
+}
+
+impl Layout {
+    fn no_columns(&self) -> Error {
+        Error::Setting(format!(
+            "records read as {} have no columns; pass --format if these are tables",
+            self.format_names[0]
+        ))
+    }
+
+    /// The version of the form of its records.
+    pub fn form(&self) -> u32 {
+        self.form.0
+    }
+
+    /// Two hosts make the same records if their layouts have the same hash.
+    pub fn hash(&self) -> u64 {
+        let deciding = (self.form, self.format_names, &self.columns, &self.rules, &self.keys, &self.folders);
+        Key::new(&serde_json::to_vec(&deciding).unwrap_or_default(), 0).to_bits()
+    }
+
+    /// Where the sides differ in something that is skipped or matched loosely, in words.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// Whether records have columns.
+    pub fn is_table(&self) -> bool {
+        self.record_kind() == RecordKind::Row
+    }
+
+    /// The names of the compared columns, in A's order.
+    pub fn columns(&self) -> impl Iterator<Item = &str> {
+        self.columns.iter().map(|column| column.name.as_str())
+    }
+
+    /// A record's values as text, one for each column, with `None` for null. A record that is not
+    /// a table's row has one value.
+    pub fn values(&self, record: &[u8]) -> Vec<Option<Vec<u8>>> {
+        match self.record_kind() {
+            RecordKind::Line { .. } => vec![Some(record.into())],
+            RecordKind::Integer => {
+                let value = record.iter().fold(0u32, |value, &byte| value << 8 | u32::from(byte));
+                vec![Some(value.to_string().into())]
+            }
+            RecordKind::Row => {
+                let cells = record::cells(record).take(self.columns.len());
+                cells.map(|cell| (!cell.is_null()).then(|| cell.text.into_owned())).collect()
+            }
+        }
+    }
+
+    pub(crate) fn model(&self, side: Side) -> DataModel {
+        self.models[side.index()]
+    }
+
+    /// It is the same on both sides.
+    pub(crate) fn record_kind(&self) -> RecordKind {
+        self.models[0].record
+    }
+
+    /// The cells that are not missing, each with its column.
+    pub(crate) fn present_cells<'a>(&self, record: &'a [u8]) -> impl Iterator<Item = (usize, Cell<'a>)> + use<'a> {
+        let width = self.columns.len();
+        record::present_cells(record).take_while(move |(column, _)| *column < width)
+    }
+
+    /// The keys by which these columns of a side are found in this layout.
+    pub(crate) fn keys_of(&self, columns: &[Column]) -> Vec<ColumnKey> {
+        if self.is_sparse() { exact_keys(columns) } else { loose_keys(columns) }
+    }
+
+    /// The indexes of the columns that a user named.
+    pub(crate) fn positions(&self, names: &[String]) -> Result<Vec<usize>> {
+        if self.is_table() && self.columns.is_empty() {
+            return Ok(Vec::new());
+        }
+        names.iter().map(|name| self.position(name)).collect()
+    }
+
+    fn position(&self, name: &str) -> Result<usize> {
+        if !self.is_table() {
+            return Err(self.no_columns());
+        }
+        let loose = loose_name(name);
+        let exact = self.columns().position(|column| column == name);
+        exact.or_else(|| self.columns().position(|column| loose_name(column) == loose)).ok_or_else(|| {
+            Error::Setting(format!("there is no compared column {name:?}; the columns are {}", listed(self.columns())))
+        })
+    }
+
+    /// CSV cannot tell null from an empty text, so against CSV no format does.
+    pub(crate) fn nulls_are_empty(&self) -> bool {
+        self.models.iter().any(|model| !model.has_nulls)
+    }
+
+    /// Form 1 takes a row of nulls for a blank row of CSV.
+    pub(crate) fn drops_null_rows(&self) -> bool {
+        self.form == Form::FIRST && self.nulls_are_empty()
+    }
+
+    /// Between two JSON files, `1` is not `"1"` and a missing key is not null.
+    pub(crate) fn keeps_json_types(&self) -> bool {
+        self.models.iter().all(|model| model.is_json)
+    }
+
+    /// Whether keys are exact, and a record takes room only for those that its row has.
+    pub(crate) fn is_sparse(&self) -> bool {
+        self.keeps_json_types() && self.form > Form::FIRST
+    }
+
+    /// Whether a weak guess is an error. A filter of form 1 gets the answers that it always got.
+    pub(crate) fn doubts_guesses(&self) -> bool {
+        self.form > Form::FIRST || self.older_side.is_some()
+    }
+
+    /// Whether rows that differ can have one record.
+    pub(crate) fn is_lossy(&self) -> bool {
+        self.drops_columns || self.drops_folders || self.rules.change_values()
+    }
+}

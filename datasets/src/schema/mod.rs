@@ -1,0 +1,31 @@
+//! Columns, the rules of comparing, the agreement of two sides, and a row's bytes.
+
+mod column;
+mod declaration;
+mod form;
+mod header_guess;
+mod layout;
+mod model;
+mod partition;
+pub(crate) mod record;
+mod record_maker;
+mod row_sink;
+mod rules;
+mod source;
+mod spelling;
+mod typed_rows;
+
+pub(crate) use column::{Column, ColumnKey, loose_keys, loose_name};
+pub(crate) use declaration::{Declaration, Schema};
+pub(crate) use form::Form;
+pub(crate) use header_guess::HeaderGuess;
+pub(crate) use layout::AgreedColumn;
+pub use layout::Layout;
+pub(crate) use model::{DataModel, RecordKind};
+pub(crate) use partition::{Folder, partition_type};
+pub(crate) use record_maker::{RecordMaker, Scratch};
+pub(crate) use row_sink::{BlankRows, Feed, Problem, RowSink};
+pub use rules::Rules;
+pub(crate) use source::Origin;
+pub(crate) use spelling::Spellings;
+pub(crate) use typed_rows::{TypedBatch, TypedRows, rows_per_batch};

@@ -1,0 +1,87 @@
+//! Where the records of a batch go: to the engine in a scan, or to whatever rewrites a file.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use ccf_engine::Sink;
+
+/// A fault in a batch.
+#[derive(Debug)]
+pub(crate) struct Problem {
+    /// The offset of a byte in text, or the index of a typed row. `None` if no one row is at fault.
+    pub position: Option<usize>,
+    pub message: String,
+}
+
+impl Problem {
+    #[cold]
+    pub fn at(position: usize, message: impl Into<String>) -> Self {
+        Self { position: Some(position), message: message.into() }
+    }
+
+    pub fn of_batch(message: impl Into<String>) -> Self {
+        Self { position: None, message: message.into() }
+    }
+
+    /// The message for a typed batch that has `rows_before` rows of its table before it.
+    pub fn with_row_number(self, rows_before: u64) -> String {
+        match self.position {
+            Some(index) => format!("row {}: {}", rows_before.wrapping_add(index as u64 + 1), self.message),
+            None => self.message,
+        }
+    }
+}
+
+/// Takes the rows of a batch, in order. `stored` is a row as a text has it, with its line end; a typed row has none.
+pub(crate) trait RowSink {
+    /// Whether the next record is wanted. If not, it counts as passed.
+    fn wants_next(&mut self) -> bool {
+        true
+    }
+
+    fn record(&mut self, record: &[u8], stored: &[u8]);
+
+    /// A row that is no record.
+    fn blank(&mut self, stored: &[u8]);
+
+    /// A blank row that may stand for a row of nulls.
+    fn padding(&mut self, stored: &[u8]) {
+        self.blank(stored);
+    }
+}
+
+/// The rows that the workers of a scan pass over.
+#[derive(Debug, Default)]
+pub(crate) struct BlankRows {
+    pub all: AtomicU64,
+    /// Those of them that may stand for rows of nulls.
+    pub padding: AtomicU64,
+}
+
+/// Gives rows to the engine.
+pub(crate) struct Feed<'a, 's> {
+    pub sink: &'a mut Sink<'s>,
+    pub blank_rows: &'a BlankRows,
+}
+
+impl RowSink for Feed<'_, '_> {
+    #[inline(always)]
+    fn wants_next(&mut self) -> bool {
+        let is_wanted = self.sink.gap() == Some(0);
+        self.sink.skip(usize::from(!is_wanted));
+        is_wanted
+    }
+
+    #[inline(always)]
+    fn record(&mut self, record: &[u8], _stored: &[u8]) {
+        self.sink.push(record);
+    }
+
+    fn blank(&mut self, _stored: &[u8]) {
+        self.blank_rows.all.fetch_add(1, Ordering::Relaxed);
+    }
+
+    fn padding(&mut self, stored: &[u8]) {
+        self.blank(stored);
+        self.blank_rows.padding.fetch_add(1, Ordering::Relaxed);
+    }
+}

@@ -1,0 +1,112 @@
+//! From a path to the files behind it.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+
+use ccf_engine::{Error, Result};
+
+use crate::files::{FirstBytes, Part, directory};
+use crate::formats::{Format, ReadOptions, check_place, first_bytes_of, format_of_dataset};
+use crate::schema::Folder;
+
+/// A file, a directory of part files, a pipe, or `-` for standard input, before its rows are looked at.
+///
+/// A pipe is copied to a temporary file here, because records are read twice.
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub(super) path: PathBuf,
+    pub(super) parts: Vec<Part>,
+    pub(super) is_directory: bool,
+    /// What is hidden under the directory, and may hold rows.
+    pub(super) hidden: Vec<PathBuf>,
+    pub(super) options: ReadOptions,
+    format: Option<Format>,
+}
+
+impl Input {
+    /// Opens `path`. Any later change to its files is an error.
+    pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        let path = path.as_ref();
+        let mut input = Self {
+            path: path.into(),
+            parts: Vec::new(),
+            is_directory: false,
+            hidden: Vec::new(),
+            options: options.clone(),
+            format: None,
+        };
+        if path == Path::new("-") {
+            input.parts.push(copy_of_standard_input()?);
+        } else if path.is_dir() {
+            input.open_directory()?;
+        } else {
+            input.parts.push(Part::open(path, first_bytes_of(path))?);
+        }
+        input.format = format_of_dataset(&input.parts, input.is_directory.then_some(path), options)?;
+        if input.is_directory {
+            check_place(path, input.format)?;
+        }
+        Ok(input)
+    }
+
+    fn open_directory(&mut self) -> Result<()> {
+        let listing = directory::list(&self.path)?;
+        if listing.files.is_empty() {
+            return Err(Error::Data(format!("{} is a directory with no data files in it", self.path.display())));
+        }
+        for file in &listing.files {
+            let mut part = Part::open(file, first_bytes_of(file))?;
+            part.partition = Folder::between(&self.path, file);
+            self.parts.push(part);
+        }
+        self.is_directory = true;
+        self.hidden = listing.skipped;
+        Ok(())
+    }
+
+    /// The same dataset in other files, which no directory lists.
+    pub(super) fn with_parts(&self, parts: Vec<Part>, format: Format) -> Self {
+        Self {
+            path: self.path.clone(),
+            parts,
+            is_directory: false,
+            hidden: Vec::new(),
+            options: self.options.clone(),
+            format: Some(format),
+        }
+    }
+
+    /// The format, if the options, the name or the first bytes tell it.
+    pub fn format(&self) -> Option<Format> {
+        self.format
+    }
+
+    /// Whether it is the copy of a pipe. To read it again, keep a clone: the pipe is empty now.
+    pub fn is_copy(&self) -> bool {
+        !self.parts.iter().all(Part::is_named)
+    }
+
+    /// The files that will be read.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.parts.iter().map(|part| part.path.as_path())
+    }
+
+    pub(super) fn check_unchanged(&self) -> Result<()> {
+        self.parts.iter().try_for_each(Part::check_unchanged)?;
+        if self.is_directory && !directory::list(&self.path)?.files.iter().eq(self.files()) {
+            return Err(Error::Data(format!(
+                "{} changed while it was being read: it has other files now",
+                self.path.display()
+            )));
+        }
+        Ok(())
+    }
+}
+
+fn copy_of_standard_input() -> Result<Part> {
+    let stdin = io::stdin().as_fd().try_clone_to_owned();
+    let stdin = stdin.map_err(|cause| Error::io("cannot read standard input", cause))?;
+    Part::copy_of(File::from(stdin), Path::new("standard input"), FirstBytes::MayBeMagic)
+}

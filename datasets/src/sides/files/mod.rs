@@ -1,0 +1,146 @@
+//! A file, a pipe or a directory of parts as a side, in any format.
+
+mod columns;
+mod input;
+mod notes;
+mod overlap;
+mod pipes;
+mod prepare;
+mod supply;
+
+pub use input::Input;
+
+use ccf_engine::{Plan, Resources, Result, Scan, Side, StagedFile};
+
+use super::scan::scan_batches;
+use super::{Abilities, Announcement, DataSide, Description, Order, Originals, Records, Rewrite, Skipped};
+use crate::files::{Lock, Part};
+use crate::formats::{Format, PartReader, format_to_meet};
+use crate::schema::{Form, Layout, RecordMaker, Schema};
+use crate::value::Conventions;
+
+/// The low bits of a block's number are those of a batch, and the others tell its part.
+const BATCH_BITS: u32 = 40;
+
+#[derive(Debug)]
+pub(super) struct FileSide {
+    input: Input,
+    /// One for each part of the input.
+    readers: Vec<Box<dyn PartReader>>,
+    description: Description,
+}
+
+/// A part with its reader.
+#[derive(Clone, Copy)]
+struct OpenPart<'a> {
+    part: &'a Part,
+    reader: &'a dyn PartReader,
+}
+
+impl FileSide {
+    /// See [`Dataset::open`](super::Dataset::open).
+    pub fn open(input: Input, other: Option<Format>, resources: &Resources) -> Result<Self> {
+        let format = match input.format() {
+            Some(format) => format,
+            None => format_to_meet(other, &input.parts, &input.options)?,
+        };
+        let readers = format.implementation().open(&input.parts, &input.options, resources)?;
+        let mut side = Self { input, readers, description: Description { format, schema: Schema::new(Vec::new()) } };
+        side.description.schema = side.schema_of_all_parts()?;
+        Ok(side)
+    }
+
+    fn parts(&self) -> impl DoubleEndedIterator<Item = OpenPart<'_>> {
+        self.input.parts.iter().zip(&self.readers).map(|(part, reader)| OpenPart { part, reader: &**reader })
+    }
+
+    /// How the rows of one part become records of `layout`.
+    fn maker<'a>(&self, open: OpenPart<'_>, layout: &'a Layout, side: Side) -> RecordMaker<'a> {
+        let own = self.columns_of(open);
+        let agreed_keys = &layout.keys[side.index()];
+        // Without a header, its columns have taken the other side's names.
+        let goes_by_position = self.description.schema.headerless && agreed_keys.len() == own.columns.len();
+        let keys = if goes_by_position { agreed_keys.clone() } else { layout.keys_of(&own.columns) };
+        RecordMaker::new(layout, side, &keys, &own.folders).with_conventions(Conventions {
+            date_order: self.input.options.date_order,
+            decimal_mark: self.input.options.decimal_mark,
+            semicolons: open.reader.has_semicolons(),
+            holds_json: false,
+        })
+    }
+}
+
+impl DataSide for FileSide {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities { has_rows_here: true, is_exact: true, can_be_written: !self.input.is_copy() }
+    }
+
+    fn notes(&self) -> Vec<String> {
+        notes::of(self)
+    }
+
+    fn scan(&self, records: &Records, scan: &Scan<'_>) -> Result<Skipped> {
+        let layout = records.layout();
+        let mut skipped = Skipped::default();
+        for (open, index) in self.parts().zip(0u64..) {
+            let maker = self.maker(open, layout, records.side()).with_evidence(&records.decimal_evidence);
+            let blank_rows = scan_batches(&*open.reader.batches(&maker)?, &maker, index << BATCH_BITS, scan)?;
+            skipped.blank_rows += blank_rows.all.into_inner();
+            let padding_rows = blank_rows.padding.into_inner();
+            if padding_rows > 0 && layout.form > Form::FIRST {
+                skipped.padding.add(&maker.null_record().map_err(|problem| open.part.error(problem))?, padding_rows);
+            }
+        }
+        Ok(skipped)
+    }
+
+    fn size(&self) -> u64 {
+        self.input.parts.iter().map(|part| part.len).sum()
+    }
+
+    fn arrow_schema(&self) -> Option<arrow_schema::Schema> {
+        self.readers.first()?.arrow_schema()
+    }
+
+    fn check_unchanged(&self) -> Result<()> {
+        self.input.check_unchanged()
+    }
+
+    fn lock(&self, write: bool) -> Result<Lock> {
+        if self.input.is_copy() {
+            return Ok(Lock::NONE);
+        }
+        let lock = Lock::take(&self.input.path, write)?;
+        self.check_unchanged()?;
+        if write {
+            self.input.files().try_for_each(StagedFile::clear_leftover)?;
+        }
+        Ok(lock)
+    }
+
+    /// Refuses what it can before the other side looks for rows to supply.
+    fn announce(&self, records: &Records, sync: &Announcement<'_>) -> Result<Vec<String>> {
+        prepare::check_can_add_rows(self, records.layout(), &sync.plans[records.side().index()])?;
+        Ok(Vec::new())
+    }
+
+    fn supplies(&self, records: &Records) -> bool {
+        supply::has_a_say(self, records)
+    }
+
+    fn supply(&self, records: &Records, plan: &Plan) -> Result<Originals> {
+        supply::originals(self, records, plan)
+    }
+
+    fn prepare<'a>(&'a self, records: &'a Records, order: Order<'_>) -> Result<Rewrite<'a>> {
+        prepare::prepare(self, records, order)
+    }
+
+    fn check_apart(&self, side: Side, replaced: &[u64]) -> Result<()> {
+        overlap::check_apart(&self.input.parts, side, replaced)
+    }
+}

@@ -1,0 +1,182 @@
+//! Carrying out a plan on files: write aside, read back and verify, and only then rename.
+
+use ccf_engine::{Error, Plan, Result, SealedFile, Side, StagedFile};
+
+use super::{FileSide, OpenPart, overlap};
+use crate::files::{Part, Replacement, Replacements};
+use crate::formats::{Cells, Edit, Editor, check_place};
+use crate::schema::{Layout, Rules, Spellings};
+use crate::sides::{DataSide, Dataset, Order, Prepared, Records, Rewrite, WriteOptions};
+
+/// How far the search for examples of a side's spellings goes, since a column may be null throughout.
+const MAX_BATCHES_FOR_EXAMPLES: usize = 64;
+
+pub(super) fn prepare<'a>(side: &'a FileSide, records: &Records, order: Order<'_>) -> Result<Rewrite<'a>> {
+    let Order { plan, originals, options, replaced_by_other } = order;
+    side.check_apart(records.side(), replaced_by_other)?;
+    check_can_add_rows(side, records.layout(), &plan)?;
+    let mut stager = Stager::new(side, records, Editor::new(plan, originals, records.layout())?, options);
+    // New rows go to the last part that has any content, and so a header.
+    let last = side.input.parts.iter().rposition(|part| part.len > 0).unwrap_or(0);
+    let mut new_parts = side.input.parts.clone();
+    let mut replacements = Replacements::default();
+    for (index, open) in side.parts().enumerate() {
+        let Some(sealed) = stager.stage(open, index == last)? else {
+            continue;
+        };
+        new_parts[index] = open.part.with_contents_at(sealed.path())?;
+        let mut replacement = Replacement::new(open.part, sealed);
+        if options.backup {
+            replacement.keep_backup(side.input.is_directory)?;
+        }
+        replacements.0.push(replacement);
+    }
+    overlap::check_each_is_once(&side.input.parts, &replacements.file_ids())?;
+    if !replacements.0.is_empty() {
+        verify(side, records, new_parts, &stager.editor.plan)?;
+    }
+    let prepared = PreparedFiles { side, replacements, is_dry_run: options.dry_run };
+    prepared.check()?;
+    Ok(Rewrite::new(prepared))
+}
+
+/// A record has only what was compared, so a row can be made of it only if that was everything.
+pub(super) fn check_can_add_rows(side: &FileSide, layout: &Layout, plan: &Plan) -> Result<()> {
+    if plan.added() == 0 {
+        return Ok(());
+    }
+    let why = if layout.drops_columns {
+        "--columns or --ignore-columns dropped columns, whose values a new row would lack"
+    } else if layout.rules.change_values() {
+        "an option such as --trim, --round or --ignore-case rewrote the values, \
+         so new rows would not be faithful; sync without it"
+    } else if side.input.parts.iter().any(|part| !part.partition.is_empty()) {
+        "it is partitioned into directories; sync each partition by itself"
+    } else {
+        return Ok(());
+    };
+    Err(Error::Data(format!("cannot add rows to {}: {why}", side.input.path.display())))
+}
+
+/// Has the format write one part after another aside.
+struct Stager<'a> {
+    side: &'a FileSide,
+    records: &'a Records,
+    editor: Editor,
+    /// Of all the columns of a typed side, with no rules, if the editor needs whole rows.
+    whole_layout: Option<Layout>,
+    options: WriteOptions,
+}
+
+impl<'a> Stager<'a> {
+    fn new(side: &'a FileSide, records: &'a Records, editor: Editor, options: WriteOptions) -> Self {
+        let mut whole_layout = None;
+        if editor.needs_whole_rows() && side.description.is_typed() {
+            // If some column cannot be read, no two rows are known to be alike.
+            whole_layout = Layout::agree([&side.description; 2], &Rules::default()).ok();
+        }
+        Self { side, records, editor, whole_layout, options }
+    }
+
+    /// The part's new contents, unless it stays as it is.
+    fn stage(&mut self, open: OpenPart<'_>, takes_new_rows: bool) -> Result<Option<SealedFile>> {
+        let adds_rows = takes_new_rows && self.editor.plan.added() > 0;
+        if !adds_rows && !self.editor.removes_rows() {
+            return Ok(None);
+        }
+        let path = &open.part.path;
+        if !open.part.is_named() {
+            return Err(open.part.error("only a regular file can be written to; a pipe can be the A of --mirror"));
+        }
+        let staged = if self.options.dry_run { StagedFile::rehearse(path)? } else { StagedFile::try_begin(path)? };
+        let spellings = adds_rows.then(|| self.spellings()).transpose()?;
+        let whole_maker = self.whole_layout.as_ref().map(|layout| self.side.maker(open, layout, Side::A));
+        let has_changed = open.reader.rewrite(Edit {
+            maker: &self.side.maker(open, self.records.layout(), self.records.side()),
+            whole_maker: whole_maker.as_ref(),
+            editor: &mut self.editor,
+            new_rows: spellings.as_ref(),
+            staged: &staged,
+        })?;
+        if !has_changed {
+            return Ok(None);
+        }
+        check_place(path, Some(self.side.description.format))?;
+        open.reader.check_can_be_replaced(self.records.side())?;
+        staged.seal().map(Some)
+    }
+
+    /// Learns how a text spells its values. The last part comes first, since new rows go there.
+    fn spellings(&self) -> Result<Spellings> {
+        let mut spellings = Spellings::new(self.records.layout(), self.records.side());
+        let mut batches_left = if self.side.description.is_typed() { 0 } else { MAX_BATCHES_FOR_EXAMPLES };
+        for open in self.side.parts().rev() {
+            if !spellings.lacks_examples() || batches_left == 0 {
+                break;
+            }
+            let maker = self.side.maker(open, self.records.layout(), self.records.side());
+            let batches = open.reader.batches(&maker)?;
+            let mut cursor = batches.cursor();
+            while spellings.lacks_examples() && batches_left > 0 && cursor.advance()?.is_some() {
+                batches_left -= 1;
+                if let Cells::Text(rows) = cursor.cells()? {
+                    rows.for_each_cell(&mut |cell, text| {
+                        if let Some(column) = maker.column_of(cell) {
+                            spellings.learn(column, text);
+                        }
+                    });
+                }
+            }
+        }
+        Ok(spellings)
+    }
+}
+
+fn verify(side: &FileSide, records: &Records, new_parts: Vec<Part>, plan: &Plan) -> Result<()> {
+    let verified = reopen(side, records, new_parts, plan).and_then(|written| plan.verify(&written));
+    side.check_unchanged()?;
+    let detail = match verified {
+        Ok(true) => return Ok(()),
+        Ok(false) => "they would read back as other records".into(),
+        Err(Error::Data(problem)) => format!("they would not read back ({problem})"),
+        Err(error) => return Err(error),
+    };
+    Err(Error::Data(format!("{} cannot hold the new rows faithfully: {detail}", side.input.path.display())))
+}
+
+/// The new parts, detected anew as the next run would detect them.
+fn reopen(side: &FileSide, records: &Records, new_parts: Vec<Part>, plan: &Plan) -> Result<Records> {
+    let input = side.input.with_parts(new_parts, side.description.format);
+    let mut layout = records.layout().clone();
+    // A side that was empty has taken the layout's columns.
+    if side.description.schema.columns.is_empty() {
+        layout.keys[records.side().index()] = layout.columns.iter().map(|column| column.key.clone()).collect();
+    }
+    Ok(Records::new(Dataset::open(input, None, plan.resources())?, &layout, records.side()))
+}
+
+#[derive(Debug)]
+struct PreparedFiles<'a> {
+    side: &'a FileSide,
+    replacements: Replacements<'a>,
+    is_dry_run: bool,
+}
+
+impl Prepared for PreparedFiles<'_> {
+    fn replaced_files(&self) -> Vec<u64> {
+        self.replacements.file_ids()
+    }
+
+    fn check(&self) -> Result<()> {
+        self.side.check_unchanged()?;
+        self.replacements.check_no_writer()
+    }
+
+    fn commit(self: Box<Self>) -> Result<()> {
+        if self.is_dry_run {
+            return Err(Error::Setting("a dry run cannot be committed".into()));
+        }
+        self.side.check_unchanged()?;
+        self.replacements.commit()
+    }
+}

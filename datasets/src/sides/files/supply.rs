@@ -1,0 +1,55 @@
+//! What files must check and find before the other side adds their rows.
+
+use ccf_engine::{Plan, Result};
+
+use super::FileSide;
+use crate::formats::guessed_encoding;
+use crate::sides::supply::{OriginalsSearch, has_originals};
+use crate::sides::{Originals, Records};
+use crate::value::Type;
+
+/// Whether [`originals`] may give any, or fail.
+pub(super) fn has_a_say(side: &FileSide, records: &Records) -> bool {
+    has_originals(records.layout())
+        || side
+            .readers
+            .iter()
+            .any(|reader| reader.has_guessed_encoding() || reader.check_can_give_rows(records.side()).is_err())
+}
+
+/// `plan` is the other side's.
+pub(super) fn originals(side: &FileSide, records: &Records, plan: &Plan) -> Result<Originals> {
+    if plan.added() == 0 {
+        return Originals::new();
+    }
+    for reader in &side.readers {
+        reader.check_can_give_rows(records.side())?;
+    }
+    if let Some(guessed) = side.parts().find(|open| open.reader.has_guessed_encoding())
+        && !gives_only_ascii(records, plan)?
+    {
+        return Err(guessed.part.error(guessed_encoding(records.side())));
+    }
+    let mut search = OriginalsSearch::new(records.layout(), plan)?;
+    for open in side.parts() {
+        if search.is_done() {
+            break;
+        }
+        let maker = side.maker(open, records.layout(), records.side());
+        search.look_through(&*open.reader.batches(&maker)?, &maker)?;
+    }
+    search.finish()
+}
+
+/// In its rows, and in the names of the columns that are new to the other side.
+fn gives_only_ascii(records: &Records, plan: &Plan) -> Result<bool> {
+    let layout = records.layout();
+    let other = records.side().other();
+    let mut new_columns = layout.columns.iter().filter(|column| column.types[other.index()] == Type::Null);
+    let mut is_ascii = new_columns.all(|column| column.name.is_ascii());
+    plan.for_each_addition(|record, _| {
+        is_ascii &= layout.present_cells(record).all(|(_, cell)| cell.text.is_ascii());
+        Ok(())
+    })?;
+    Ok(is_ascii)
+}

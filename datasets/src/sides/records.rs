@@ -1,0 +1,135 @@
+//! A side under an agreed layout, as the engine's [`Source`].
+
+use std::sync::OnceLock;
+
+use ccf_engine::{Padding, Plan, Result, Scan, Side, Source};
+
+use super::{DataSide, Dataset, Order, Originals, Rewrite, Skipped, WriteOptions};
+use crate::files::Lock;
+use crate::schema::Layout;
+use crate::value::DecimalEvidence;
+
+/// One side's records under an agreed [`Layout`].
+#[derive(Debug)]
+pub struct Records {
+    dataset: Dataset,
+    layout: Layout,
+    side: Side,
+    /// The other side, if [`open_pair`](super::open_pair) opened it with this one.
+    partner: Option<Dataset>,
+    pub(super) decimal_evidence: DecimalEvidence,
+    /// In the first scan. Only that looks at every batch.
+    skipped: OnceLock<Skipped>,
+}
+
+impl Records {
+    /// `layout` must have been agreed with this dataset as `side`.
+    pub fn new(dataset: Dataset, layout: &Layout, side: Side) -> Self {
+        Self {
+            dataset,
+            layout: layout.clone(),
+            side,
+            partner: None,
+            decimal_evidence: DecimalEvidence::default(),
+            skipped: OnceLock::new(),
+        }
+    }
+
+    /// A and B, which can then give each other what a sync needs.
+    pub(super) fn pair(datasets: [Dataset; 2], layout: &Layout) -> [Self; 2] {
+        Side::BOTH.map(|side| Self {
+            partner: Some(datasets[side.other().index()].clone()),
+            ..Self::new(datasets[side.index()].clone(), layout, side)
+        })
+    }
+
+    #[doc(hidden)]
+    pub fn data_side(&self) -> &dyn DataSide {
+        self.dataset.data_side()
+    }
+
+    /// Whether it is A or B.
+    pub fn side(&self) -> Side {
+        self.side
+    }
+
+    /// How its records are made.
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// What was detected and what was skipped, in words. It is complete after a run.
+    pub fn notes(&self) -> Vec<String> {
+        let mut notes = self.data_side().notes();
+        match self.skipped.get().map_or(0, |skipped| skipped.blank_rows) {
+            0 => {}
+            1 => notes.push("skipped 1 blank row".into()),
+            rows => notes.push(format!("skipped {rows} blank rows")),
+        }
+        notes
+    }
+
+    /// Fails if a file is no longer as it was when it was opened.
+    pub fn check_unchanged(&self) -> Result<()> {
+        self.data_side().check_unchanged()
+    }
+
+    /// Keeps other syncs off this dataset, or fails at once if one is at work. With `write`, also
+    /// removes what a killed one left; without, only those that write are kept off.
+    pub fn lock(&self, write: bool) -> Result<Lock> {
+        self.data_side().lock(write)
+    }
+
+    /// Writes this side as the plan has it beside the files, and checks the result by its digest.
+    pub fn rewrite(&self, plan: Plan) -> Result<Rewrite<'_>> {
+        let partner = self.partner.clone().map(|dataset| Self::new(dataset, &self.layout, self.side.other()));
+        let originals = match &partner {
+            Some(partner) => partner.supply(&plan)?,
+            None => None,
+        };
+        let rewrite =
+            self.prepare(Order { plan, originals, options: WriteOptions::default(), replaced_by_other: &[] })?;
+        if let Some(partner) = &partner {
+            partner.check_apart(&rewrite.replaced_files())?;
+        }
+        Ok(rewrite)
+    }
+
+    /// See [`DataSide::supply`]. `None` if this side never has anything to give.
+    #[doc(hidden)]
+    pub fn supply(&self, plan: &Plan) -> Result<Option<Originals>> {
+        let side = self.data_side();
+        side.supplies(self).then(|| side.supply(self, plan)).transpose()
+    }
+
+    /// See [`DataSide::prepare`].
+    #[doc(hidden)]
+    pub fn prepare(&self, order: Order<'_>) -> Result<Rewrite<'_>> {
+        self.data_side().prepare(self, order)
+    }
+
+    /// See [`DataSide::check_apart`].
+    #[doc(hidden)]
+    pub fn check_apart(&self, replaced: &[u64]) -> Result<()> {
+        self.data_side().check_apart(self.side, replaced)
+    }
+}
+
+impl Source for Records {
+    fn scan(&self, scan: &Scan<'_>) -> Result<()> {
+        let scanned = self.data_side().scan(self, scan);
+        // A change explains any other failure.
+        self.check_unchanged()?;
+        let skipped = scanned?;
+        self.skipped.get_or_init(|| skipped);
+        Ok(())
+    }
+
+    fn padding(&self) -> Padding {
+        self.skipped.get().map(|skipped| skipped.padding.clone()).unwrap_or_default()
+    }
+
+    fn size(&self) -> u64 {
+        self.data_side().size()
+    }
+}

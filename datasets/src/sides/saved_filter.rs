@@ -1,0 +1,155 @@
+//! A saved filter as a side, and what its records are.
+
+use std::path::Path;
+
+use ccf_engine::{Error, Options, Outcome, Resources, Result, SavedFilter, Side};
+use serde::{Deserialize, Serialize};
+
+use super::{Abilities, DataSide, Dataset, Description, Input, Records};
+use crate::formats::ReadOptions;
+use crate::schema::{Layout, Rules};
+
+/// It can tell how often it has a record of the other side, but cannot name its own.
+#[derive(Debug)]
+pub struct FilterSide {
+    filter: SavedFilter,
+    contents: Contents,
+}
+
+impl FilterSide {
+    /// Fails if the filter does not say what it holds.
+    pub fn new(filter: SavedFilter) -> Result<Self> {
+        Ok(Self { contents: Contents::of(&filter)?, filter })
+    }
+
+    /// What its records are.
+    pub fn contents(&self) -> &Contents {
+        &self.contents
+    }
+}
+
+impl DataSide for FilterSide {
+    fn description(&self) -> &Description {
+        &self.contents.data
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities { has_rows_here: false, is_exact: false, can_be_written: false }
+    }
+
+    fn notes(&self) -> Vec<String> {
+        vec!["saved filter".into()]
+    }
+
+    fn agree(&self, side: Side, other: &Description, rules: &Rules) -> Result<Layout> {
+        if *rules != Rules::default() && *rules != self.contents.rules {
+            return Err(Error::Setting(
+                "the filter was built with other options for comparing; leave them out, and its own apply".into(),
+            ));
+        }
+        let layout = self.contents.layout_with(other)?;
+        Ok(if side == Side::A { layout } else { layout.with_sides_swapped() })
+    }
+
+    fn compare(&self, _records: &Records, other: &Records, _options: &Options) -> Result<Outcome> {
+        self.filter.compare(other, other.side())
+    }
+}
+
+/// What a saved filter's records are. The filter stores this, because later data must be read the same way.
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Contents {
+    #[serde(alias = "rows")]
+    data: Description,
+    rules: Rules,
+}
+
+/// As a newer form stores it. The first release would pass over the form, but it refuses a note without `data`.
+#[derive(Serialize)]
+struct NewerContents<'a> {
+    rows: &'a Description,
+    rules: &'a Rules,
+}
+
+impl Contents {
+    /// Of a filter that is built from `dataset`.
+    pub fn new(dataset: &Dataset, rules: Rules) -> Self {
+        let description = dataset.description();
+        Self { data: Description { format: description.format, schema: description.declaration().to_saved() }, rules }
+    }
+
+    /// As the filter's note has them.
+    pub fn of(filter: &SavedFilter) -> Result<Self> {
+        Self::of_note(filter.note())
+    }
+
+    /// A filter without a note, such as one that the library saved, holds lines.
+    pub fn of_note(note: &[u8]) -> Result<Self> {
+        let note = if note.is_empty() { br#"{"data":{"format":"lines"},"rules":{}}"# } else { note };
+        serde_json::from_slice(note).map_err(|cause| {
+            Error::Data(format!(
+                "the filter's note does not say what records it holds; \
+                 it is from another program or a newer ccf: {cause}"
+            ))
+        })
+    }
+
+    /// The filter's note.
+    pub fn to_note(&self) -> Result<Vec<u8>> {
+        let note = match self.data.form() {
+            1 => serde_json::to_vec(self),
+            _ => serde_json::to_vec(&NewerContents { rows: &self.data, rules: &self.rules }),
+        };
+        note.map_err(|cause| Error::Data(format!("the columns cannot be stored in a filter: {cause}")))
+    }
+
+    /// What the sum of two filters holds, if their records are alike. With one of form 1, it is of that form.
+    pub fn merged(self, other: Self) -> Option<Self> {
+        if self == other {
+            return Some(self);
+        }
+        let schema = self.data.declaration().to_first_form()?;
+        let are_alike = self.data.form() != other.data.form()
+            && self.data.format == other.data.format
+            && self.rules == other.rules
+            && other.data.declaration().to_first_form()? == schema;
+        are_alike.then_some(Self { data: Description { format: self.data.format, schema }, rules: self.rules })
+    }
+
+    /// The layout of the data that the filter was built from.
+    pub fn own_layout(&self) -> Result<Layout> {
+        Layout::agree([&self.data; 2], &self.rules)
+    }
+
+    /// The options for the other side. A filter of lines answers for lines, whatever the data's name suggests.
+    pub fn reading(&self, mut given: ReadOptions) -> ReadOptions {
+        if given.format.is_none() && !self.data.format.is_table() {
+            given.format = Some(self.data.format);
+        }
+        given
+    }
+
+    /// The records of the data at `path`, made as the filter's were.
+    pub fn open(&self, path: &Path, given: ReadOptions, resources: &Resources) -> Result<Records> {
+        let input = Input::open(path, &self.reading(given))?;
+        let dataset = Dataset::open(input, Some(self.data.format), resources)?;
+        let layout = self.layout_with(dataset.description())?;
+        Ok(Records::new(dataset, &layout, Side::B))
+    }
+
+    /// With the filter as A.
+    fn layout_with(&self, data: &Description) -> Result<Layout> {
+        if data.model() != self.data.model() {
+            return Err(Error::Setting(format!(
+                "the filter was built from {}, and cannot answer for {}",
+                self.data.format, data.format
+            )));
+        }
+        let layout = Layout::of_saved(self.data.declaration(), data.declaration(), &self.rules)
+            .map_err(|cause| Error::Setting(format!("the filter (A) does not fit the data (B): {cause}")))?;
+        if layout.columns().count() < self.own_layout()?.columns().count() {
+            return Err(Error::Setting("the filter has an unnamed last column that the data lacks".into()));
+        }
+        Ok(layout)
+    }
+}

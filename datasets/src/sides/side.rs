@@ -1,0 +1,149 @@
+//! What every side can be asked. Nothing above this trait knows which kind it has.
+
+use ccf_engine::{Error, Options, Outcome, Padding, Plan, Result, Scan, Side, reconcile};
+
+use super::{Description, Originals, Policy, Records, Rewrite, WriteOptions};
+use crate::files::Lock;
+use crate::schema::{Layout, Rules};
+
+/// One of the two things in a run, in the order of its steps: describe, agree, compare, and then prepare and
+/// commit a plan. Where a method takes `records`, that is this same side under the agreed layout.
+///
+/// The defaults are those of a side whose rows are here, and that cannot be written.
+pub trait DataSide: std::fmt::Debug + Send + Sync {
+    /// Its columns, and what its cells can express.
+    fn description(&self) -> &Description;
+
+    /// What it can do in a run.
+    fn abilities(&self) -> Abilities;
+
+    /// What was detected, in words. It is complete after a run.
+    fn notes(&self) -> Vec<String>;
+
+    /// The layout of both sides, where this is `side`. One side is asked: that whose rows are not here, if any.
+    fn agree(&self, side: Side, other: &Description, rules: &Rules) -> Result<Layout> {
+        Layout::agree(side.order(self.description(), other), rules)
+    }
+
+    /// Finds the differences. The side that agreed is asked, so the rows of `other` are here.
+    fn compare(&self, records: &Records, other: &Records, options: &Options) -> Result<Outcome> {
+        let [a, b] = records.side().order(records, other);
+        reconcile(a, b, options)
+    }
+
+    /// Gives its rows, if they [are here](Abilities::has_rows_here).
+    fn scan(&self, records: &Records, _scan: &Scan<'_>) -> Result<Skipped> {
+        Err(Error::Setting(format!("the rows of {} cannot be read here", records.side())))
+    }
+
+    /// See [`Source::size`](ccf_engine::Source::size).
+    fn size(&self) -> u64 {
+        0
+    }
+
+    /// The types in which a result in memory shows its columns, in the order of its description.
+    fn arrow_schema(&self) -> Option<arrow_schema::Schema> {
+        None
+    }
+
+    /// Fails if it is no longer as it was when it was opened.
+    fn check_unchanged(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Keeps other syncs off it; without `write`, only those that write.
+    fn lock(&self, _write: bool) -> Result<Lock> {
+        Ok(Lock::NONE)
+    }
+
+    /// Hears of a sync before either side supplies or prepares. Returns what the user should be warned of.
+    fn announce(&self, _records: &Records, _sync: &Announcement<'_>) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    /// Whether [`supply`](Self::supply) has anything to give or to refuse. It is known after a run.
+    fn supplies(&self, _records: &Records) -> bool {
+        false
+    }
+
+    /// What the other side needs, beyond its `plan`, to add this side's rows. It fails if those rest on a guess.
+    fn supply(&self, _records: &Records, _plan: &Plan) -> Result<Originals> {
+        Originals::new()
+    }
+
+    /// Does all that the plan asks short of changing the side, and verifies the result.
+    fn prepare<'a>(&'a self, records: &'a Records, order: Order<'_>) -> Result<Rewrite<'a>> {
+        if order.plan.added() > 0 || order.plan.removed() > 0 {
+            let side = records.side();
+            return Err(Error::Setting(format!("{side} cannot be written to; it can be the A of a mirror")));
+        }
+        Ok(Rewrite::of_nothing())
+    }
+
+    /// Fails if this, as `side`, has a file that the other side's rewrite [replaces](Rewrite::replaced_files).
+    fn check_apart(&self, _side: Side, _replaced: &[u64]) -> Result<()> {
+        Ok(())
+    }
+
+    /// What has crossed its link so far, if it has one.
+    fn traffic(&self) -> Option<Traffic> {
+        None
+    }
+
+    /// Ends its connection, if it has one.
+    fn close(&self) {}
+}
+
+/// What a side can do in a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Abilities {
+    /// Whether this process can scan its rows, as often as it likes. At least one side of a run must.
+    pub has_rows_here: bool,
+    /// Whether it can name each of its rows. If not, a result is approximate, and there can be no sync.
+    pub is_exact: bool,
+    /// Whether it can prepare a plan that changes it.
+    pub can_be_written: bool,
+}
+
+/// The rows that a scan has passed over.
+#[derive(Debug, Default)]
+pub struct Skipped {
+    pub(super) blank_rows: u64,
+    /// Those of them that may stand for rows of nulls.
+    pub(super) padding: Padding,
+}
+
+/// A sync, before anything is prepared.
+#[derive(Clone, Copy, Debug)]
+pub struct Announcement<'a> {
+    /// What was asked for.
+    pub policy: &'a Policy,
+    /// What the run has found.
+    pub outcome: &'a Outcome,
+    /// The changes to A and to B.
+    pub plans: &'a [Plan; 2],
+    /// The other side.
+    pub other: &'a Records,
+}
+
+/// What one side is to prepare.
+#[derive(Debug)]
+pub struct Order<'a> {
+    /// Its changes.
+    pub plan: Plan,
+    /// What the other side has [supplied](DataSide::supply).
+    pub originals: Option<Originals>,
+    /// How it is written.
+    pub options: WriteOptions,
+    /// The files that the other side replaces, if that has been prepared first.
+    pub replaced_by_other: &'a [u64],
+}
+
+/// Bytes on a link.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Traffic {
+    /// From this host.
+    pub sent: u64,
+    /// To this host.
+    pub received: u64,
+}

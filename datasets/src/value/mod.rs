@@ -1,0 +1,26 @@
+//! One cell: its types, its spellings, and its canonical form.
+
+pub(crate) mod calendar;
+mod cell;
+mod conventions;
+pub(crate) mod csv;
+pub(crate) mod date;
+mod decimal_evidence;
+pub(crate) mod float;
+mod form1;
+mod hex;
+pub(crate) mod interval;
+pub(crate) mod iso;
+pub(crate) mod json;
+pub(crate) mod number;
+pub(crate) mod respell;
+pub(crate) mod typed;
+mod types;
+
+pub(crate) use cell::{Cell, Tag};
+pub(crate) use conventions::Conventions;
+pub use conventions::{DateOrder, DecimalMark};
+pub(crate) use decimal_evidence::DecimalEvidence;
+pub(crate) use form1::{Kind, respell_as};
+pub(crate) use hex::{from_hex, hex};
+pub(crate) use types::Type;

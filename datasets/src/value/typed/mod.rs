@@ -1,0 +1,8 @@
+//! Values in Arrow arrays: what they mean, their text, and back. Every typed side holds its cells so.
+
+pub(crate) mod build;
+pub(crate) mod extension;
+pub(crate) mod node;
+pub(crate) mod renderer;
+pub(crate) mod scalars;
+pub(crate) mod times;
