@@ -7,7 +7,7 @@ use arrow_array::{ArrayRef, RecordBatch, UInt64Array};
 use arrow_schema::{DataType, Field, Schema};
 use ccf_engine::{Differences, Error, Result};
 
-use super::keyed::{self, Annotation};
+use super::keyed::{self, Annotation, ShownRow};
 use crate::schema::{Column, Layout, RecordKind};
 use crate::sides::Records;
 use crate::value::Type;
@@ -38,9 +38,7 @@ pub fn difference_batches_by_key(
     // All batches must have one schema, so a type that turns out too narrow starts the table anew.
     loop {
         let mut table = TableBuilder::new(layout, &mut columns, !key.is_empty());
-        keyed::for_each_row(layout, &key_columns, differences, &mut |record, counts, annotation| {
-            table.push(record, counts, annotation)
-        })?;
+        keyed::for_each_row(layout, &key_columns, differences, |row| table.push(row))?;
         if let Some(batches) = table.finish()? {
             return Ok(batches);
         }
@@ -85,7 +83,8 @@ fn result_columns(sides: [&Records; 2]) -> Vec<ResultColumn<'_>> {
 /// The rows of the next batch.
 #[derive(Default)]
 struct Pending {
-    counts: [Vec<u64>; 2],
+    counts_a: Vec<u64>,
+    counts_b: Vec<u64>,
     values: Vec<Vec<Option<Vec<u8>>>>,
     changes: StringBuilder,
     changed_columns: ListBuilder<StringBuilder>,
@@ -108,20 +107,19 @@ impl<'a, 'c> TableBuilder<'a, 'c> {
         Self { layout, columns, has_key, pending: Pending::default(), batches: Vec::new(), has_failed: false }
     }
 
-    fn push(&mut self, record: &[u8], counts: [u64; 2], annotation: Option<Annotation<'_>>) -> Result<()> {
+    fn push(&mut self, row: ShownRow<'_>) -> Result<()> {
         if self.has_failed {
             return Ok(());
         }
         let pending = &mut self.pending;
-        for (column, count) in pending.counts.iter_mut().zip(counts) {
-            column.push(count);
-        }
-        pending.values.push(self.layout.values(record));
-        if let Some(Annotation { change, columns }) = annotation {
+        pending.counts_a.push(row.count_a);
+        pending.counts_b.push(row.count_b);
+        pending.values.push(self.layout.values(row.record));
+        if let Some(Annotation { change, columns }) = row.annotation {
             pending.changes.append_value(change);
             pending.changed_columns.append_value(columns.iter().map(|&column| Some(self.columns[column].name)));
         }
-        pending.bytes += record.len();
+        pending.bytes += row.record.len();
         if pending.values.len() >= BATCH_ROWS || pending.bytes >= BATCH_BYTES {
             self.end_batch()?;
         }
@@ -137,16 +135,16 @@ impl<'a, 'c> TableBuilder<'a, 'c> {
     }
 
     fn end_batch(&mut self) -> Result<()> {
-        let Pending { counts, values, mut changes, mut changed_columns, .. } = std::mem::take(&mut self.pending);
+        let Pending { counts_a, counts_b, values, mut changes, mut changed_columns, .. } =
+            std::mem::take(&mut self.pending);
         let mut fields = Vec::new();
         let mut arrays = Vec::new();
         let mut add = |name: &str, array: ArrayRef, is_nullable| {
             fields.push(Field::new(name, array.data_type().clone(), is_nullable));
             arrays.push(array);
         };
-        for (name, counts) in ["count_a", "count_b"].into_iter().zip(counts) {
-            add(name, Arc::new(UInt64Array::from(counts)), false);
-        }
+        add("count_a", Arc::new(UInt64Array::from(counts_a)), false);
+        add("count_b", Arc::new(UInt64Array::from(counts_b)), false);
         for (index, column) in self.columns.iter_mut().enumerate() {
             match column.array(self.layout, values.iter().map(|row| row[index].as_deref())) {
                 Ok(array) => add(column.name, array, true),

@@ -1,14 +1,14 @@
 //! Saying why: which one option would make most of the differences vanish.
 
 use ahash::{AHashMap, AHashSet, RandomState};
-use ccf_engine::{Differences, Result, Side};
+use ccf_engine::{Differences, Key, Result, Side};
 
 use crate::advice::shell_word;
 use crate::schema::{Layout, RecordKind, Rules, record};
 use crate::value::{Cell, Conventions, DateOrder, DecimalMark, Tag};
 
-/// Rows in a sample, and bytes.
-const SAMPLE: (usize, usize) = (2048, 1 << 20);
+const SAMPLE_ROWS: usize = 2048;
+const SAMPLE_BYTES: usize = 1 << 20;
 /// Past this many differences, a second sample would cost more than a hint is worth.
 const LARGEST_SEARCH: u64 = 4_000_000;
 const COMMON_NULLS: [&str; 9] = ["NULL", "null", "\\N", "NA", "N/A", "n/a", "None", "NaN", ""];
@@ -25,19 +25,6 @@ pub struct Hint {
     pub share: f64,
 }
 
-struct Sampled {
-    /// Those that are not missing, each with its column.
-    cells: Vec<(usize, Cell<'static>)>,
-    /// How many more copies A has.
-    surplus: i128,
-}
-
-impl Sampled {
-    fn has(&self, column: usize) -> bool {
-        self.cells.binary_search_by_key(&column, |cell| cell.0).is_ok()
-    }
-}
-
 /// The best option for values, and the best column to ignore, if they explain most differences.
 pub fn hints(layout: &Layout, differences: &Differences) -> Result<Vec<Hint>> {
     let summary = differences.summary();
@@ -45,144 +32,215 @@ pub fn hints(layout: &Layout, differences: &Differences) -> Result<Vec<Hint>> {
         return Ok(Vec::new());
     }
     // Rows that nearly match sort together, unless their first cell is the one that differs.
-    let first = sample(layout, differences, |_| true)?;
-    let found = explain(layout, &first);
-    if !found.is_empty() || summary.total() == first.len() as u64 || summary.total() > LARGEST_SEARCH {
+    let first = Sample::take(layout, differences, |_| true)?;
+    let found = first.explain();
+    let sampled = first.rows.len() as u64;
+    if !found.is_empty() || summary.total() == sampled || summary.total() > LARGEST_SEARCH {
         return Ok(found);
     }
-    // So the second sample goes by a hash of the most varied other cell, or of the line.
-    let mut texts = vec![AHashSet::new(); layout.columns.len().max(1)];
-    for (column, cell) in first.iter().flat_map(|row| &row.cells) {
-        texts[*column].insert(&cell.text);
-    }
-    // A cell that most rows lack would put those all in or all out.
-    let is_common = |column: &usize| 2 * first.iter().filter(|row| row.has(*column)).count() > first.len();
-    let mut by_variety: Vec<usize> = (1..layout.columns.len()).collect();
-    by_variety.sort_by_key(|&column| texts[column].len());
-    let column = by_variety.into_iter().rev().take(16).find(is_common).unwrap_or(0);
-    let (limit, mut folded) = (u64::MAX / summary.total() * (first.len() as u64 / 2), Vec::new());
-    let chosen = |record: &[u8]| {
-        let cell = layout.is_table().then(|| record::cell_at(record, column));
+    // So the second sample goes by a hash of another cell, or of the line, and has about half as many rows.
+    let column = first.most_varied_later_column();
+    let limit = u64::MAX / summary.total() * (sampled / 2);
+    let mut folded = Vec::new();
+    let second = Sample::take(layout, differences, |record| {
+        let text = if layout.is_table() { record::cell_at(record, column).text } else { record.into() };
         folded.clear();
-        folded.extend(cell.as_ref().map_or(record, |cell| &cell.text).trim_ascii().iter().map(u8::to_ascii_lowercase));
-        ccf_engine::Key::new(&folded, 0).to_bits() < limit
-    };
-    Ok(explain(layout, &sample(layout, differences, chosen)?))
+        folded.extend(text.trim_ascii().iter().map(u8::to_ascii_lowercase));
+        Key::new(&folded, 0).to_bits() < limit
+    })?;
+    Ok(second.explain())
 }
 
-fn sample(layout: &Layout, differences: &Differences, mut chosen: impl FnMut(&[u8]) -> bool) -> Result<Vec<Sampled>> {
-    let (mut rows, mut sample, mut bytes) = (differences.rows(), Vec::new(), 0);
-    while sample.len() < SAMPLE.0
-        && bytes < SAMPLE.1
-        && let Some(row) = rows.next_row()?
-    {
-        if chosen(row.record) {
-            let cells = match layout.is_table() {
-                true => layout
-                    .present_cells(row.record)
-                    .map(|(column, cell)| (column, Cell { text: cell.text.into_owned().into(), tag: cell.tag }))
-                    .collect(),
-                false => vec![(0, Cell { text: row.record.to_vec().into(), tag: Tag::Text })],
+/// Some of the rows that differ.
+struct Sample<'a> {
+    layout: &'a Layout,
+    rows: Vec<SampledRow>,
+    hasher: RandomState,
+}
+
+struct SampledRow {
+    /// Those that are not missing, each with its column. A line has one.
+    cells: Vec<(usize, Cell<'static>)>,
+    /// How many more copies A has.
+    surplus: i128,
+}
+
+impl SampledRow {
+    fn cell(&self, column: usize) -> Option<&Cell<'static>> {
+        let index = self.cells.binary_search_by_key(&column, |(own, _)| *own).ok()?;
+        Some(&self.cells[index].1)
+    }
+
+    /// A hash of the row from which one cell can be taken out again: the sum of those of its cells.
+    fn sum_of(&self, hash: impl Fn(usize, &Cell<'_>) -> u64) -> u64 {
+        self.cells.iter().map(|(column, cell)| hash(*column, cell)).fold(0, u64::wrapping_add)
+    }
+}
+
+impl<'a> Sample<'a> {
+    /// The first rows that are `chosen`.
+    fn take(layout: &'a Layout, differences: &Differences, mut chosen: impl FnMut(&[u8]) -> bool) -> Result<Self> {
+        let mut sample = Self { layout, rows: Vec::new(), hasher: RandomState::with_seeds(1, 2, 3, 4) };
+        let mut rows = differences.rows();
+        let mut bytes = 0;
+        while sample.rows.len() < SAMPLE_ROWS
+            && bytes < SAMPLE_BYTES
+            && let Some(row) = rows.next_row()?
+        {
+            if !chosen(row.record) {
+                continue;
+            }
+            let owned = |text: &[u8], tag| Cell { text: text.to_vec().into(), tag };
+            let cells = if layout.is_table() {
+                layout.present_cells(row.record).map(|(column, cell)| (column, owned(&cell.text, cell.tag))).collect()
+            } else {
+                vec![(0, owned(row.record, Tag::Text))]
             };
-            sample.push(Sampled { cells, surplus: i128::from(row.count_a) - i128::from(row.count_b) });
+            sample.rows.push(SampledRow { cells, surplus: i128::from(row.count_a) - i128::from(row.count_b) });
             bytes += row.record.len();
         }
+        Ok(sample)
     }
-    Ok(sample)
-}
 
-/// The share of the sample that cancels when rows with equal `names` count as equal.
-fn vanishing(sample: &[Sampled], names: impl Iterator<Item = u64>) -> f64 {
-    let mut left = AHashMap::<u64, i128>::new();
-    sample.iter().zip(names).for_each(|(row, name)| *left.entry(name).or_default() += row.surplus);
-    1.0 - left.values().map(|surplus| surplus.abs()).sum::<i128>() as f64
-        / sample.iter().map(|row| row.surplus.abs()).sum::<i128>().max(1) as f64
-}
-
-fn explain(layout: &Layout, sample: &[Sampled]) -> Vec<Hint> {
-    if sample.is_empty() {
-        return Vec::new();
+    /// Or else the first.
+    fn most_varied_later_column(&self) -> usize {
+        let mut texts = vec![AHashSet::new(); self.layout.columns.len().max(1)];
+        for (column, cell) in self.rows.iter().flat_map(|row| &row.cells) {
+            texts[*column].insert(&cell.text);
+        }
+        // A cell that most rows lack would put those all in or all out.
+        let is_common =
+            |&column: &usize| 2 * self.rows.iter().filter_map(|row| row.cell(column)).count() > self.rows.len();
+        let mut by_variety: Vec<usize> = (1..texts.len()).collect();
+        by_variety.sort_by_key(|&column| texts[column].len());
+        by_variety.into_iter().rev().take(16).find(is_common).unwrap_or(0)
     }
-    let state = RandomState::with_seeds(1, 2, 3, 4);
-    let hash = |column: usize, text: &[u8], tag: Tag| state.hash_one((column, text, tag as u8));
-    let by_value = value_options(layout).into_iter().map(|(cause, flag, rules, conventions)| {
-        let cell = |&(column, ref cell): &(usize, Cell<'_>)| match rules.apply(conventions, &cell.text, cell.tag) {
-            Ok((text, Tag::Null)) if !layout.nulls_are_empty() => hash(column, &text, Tag::Null),
-            Ok((text, tag)) => hash(column, &text, if layout.keeps_json_types() { tag } else { Tag::Text }),
-            Err(_) => hash(column, &cell.text, cell.tag),
+
+    fn explain(&self) -> Vec<Hint> {
+        if self.rows.is_empty() {
+            return Vec::new();
+        }
+        let options = value_options(self.layout).into_iter();
+        let mut hints = Vec::from_iter(best_of(options.map(|option| self.try_option(option))));
+        if let Some(by_column) = best_of(self.try_columns())
+            && hints.iter().all(|by_value| by_column.share > by_value.share)
+        {
+            hints.push(by_column);
+        }
+        hints
+    }
+
+    fn try_option(&self, option: ValueOption) -> Hint {
+        let hash_under_option = |column, cell: &Cell<'_>| {
+            let Ok((text, tag)) = option.rules.apply(option.conventions, &cell.text, cell.tag) else {
+                return self.hash(column, cell);
+            };
+            let keeps_tag = self.layout.keeps_json_types() || (tag == Tag::Null && !self.layout.nulls_are_empty());
+            self.hash(column, &Cell { text, tag: if keeps_tag { tag } else { Tag::Text } })
         };
-        let share = vanishing(sample, sample.iter().map(|row| row.cells.iter().map(cell).fold(0, u64::wrapping_add)));
-        Hint { cause: cause.into(), flag, share }
-    });
-    let hash_cell = |(column, cell): &(usize, Cell<'_>)| hash(*column, &cell.text, cell.tag);
-    let sums: Vec<u64> = sample.iter().map(|row| row.cells.iter().map(hash_cell).fold(0, u64::wrapping_add)).collect();
-    let without = |column: usize| {
-        sample.iter().zip(&sums).map(move |(row, sum)| match row.cells.binary_search_by_key(&column, |cell| cell.0) {
-            Ok(found) => sum.wrapping_sub(hash_cell(&row.cells[found])),
-            Err(_) => *sum,
-        })
-    };
-    // Ignoring a column removes a row that has it, and at most as many copies of others.
-    let mut weights = vec![0; layout.columns.len().max(1)];
-    sample.iter().for_each(|row| row.cells.iter().for_each(|cell| weights[cell.0] += row.surplus.abs()));
-    let total: i128 = sample.iter().map(|row| row.surplus.abs()).sum();
-    let may_explain_most = |column: usize| layout.columns.len() > 1 && 4 * weights[column] > total;
-    let by_column =
-        layout.columns().enumerate().filter(|column| may_explain_most(column.0)).map(|(column, name)| Hint {
-            cause: format!("the column {:?}", name.trim()),
-            flag: format!("--ignore-columns {}", shell_word(if layout.is_sparse() { name } else { name.trim() })),
-            share: vanishing(sample, without(column)),
-        });
-    let best = |hints: &mut dyn Iterator<Item = Hint>| {
-        hints.reduce(|best, hint| if hint.share > best.share { hint } else { best }).filter(|hint| hint.share > 0.5)
-    };
-    let value = best(&mut { by_value });
-    let column =
-        best(&mut { by_column }).filter(|column| value.as_ref().is_none_or(|value| column.share > value.share));
-    value.into_iter().chain(column).collect()
+        let share = self.vanishing(self.rows.iter().map(|row| row.sum_of(hash_under_option)));
+        Hint { cause: option.cause.into(), flag: option.flag, share }
+    }
+
+    /// A hint for each column that may explain most differences.
+    fn try_columns(&self) -> Vec<Hint> {
+        if self.layout.columns.len() < 2 {
+            return Vec::new();
+        }
+        // Ignoring a column removes a row that has it, and at most as many copies of others.
+        let mut copies_with = vec![0; self.layout.columns.len()];
+        for row in &self.rows {
+            for (column, _) in &row.cells {
+                copies_with[*column] += row.surplus.abs();
+            }
+        }
+        let copies = self.copies();
+        let sums: Vec<u64> = self.rows.iter().map(|row| row.sum_of(|column, cell| self.hash(column, cell))).collect();
+        let mut hints = Vec::new();
+        for (column, name) in self.layout.columns().enumerate() {
+            if 4 * copies_with[column] <= copies {
+                continue;
+            }
+            let hash_of_cell = |row: &SampledRow| row.cell(column).map_or(0, |cell| self.hash(column, cell));
+            let without = self.rows.iter().zip(&sums).map(|(row, sum)| sum.wrapping_sub(hash_of_cell(row)));
+            let flag_name = if self.layout.is_sparse() { name } else { name.trim() };
+            hints.push(Hint {
+                cause: format!("the column {:?}", name.trim()),
+                flag: format!("--ignore-columns {}", shell_word(flag_name)),
+                share: self.vanishing(without),
+            });
+        }
+        hints
+    }
+
+    fn hash(&self, column: usize, cell: &Cell<'_>) -> u64 {
+        self.hasher.hash_one((column, &cell.text[..], cell.tag as u8))
+    }
+
+    fn copies(&self) -> i128 {
+        self.rows.iter().map(|row| row.surplus.abs()).sum()
+    }
+
+    /// The share of the copies that cancel when rows with equal hashes count as equal.
+    fn vanishing(&self, hashes: impl Iterator<Item = u64>) -> f64 {
+        let mut surplus_by_hash = AHashMap::<u64, i128>::new();
+        for (row, hash) in self.rows.iter().zip(hashes) {
+            *surplus_by_hash.entry(hash).or_default() += row.surplus;
+        }
+        let left: i128 = surplus_by_hash.values().map(|surplus| surplus.abs()).sum();
+        1.0 - left as f64 / self.copies().max(1) as f64
+    }
 }
 
-/// The options to try, the mildest first: cause, flag, and what the flag does.
-fn value_options(layout: &Layout) -> Vec<(&'static str, String, Rules, Conventions)> {
-    let (none, plain) = (Rules::default, Conventions::default());
+/// The first of those with the largest share, if that is more than half.
+fn best_of(hints: impl IntoIterator<Item = Hint>) -> Option<Hint> {
+    let explain_most = hints.into_iter().filter(|hint| hint.share > 0.5);
+    explain_most.reduce(|best, hint| if hint.share > best.share { hint } else { best })
+}
+
+/// A flag that rewrites values, and what it does.
+struct ValueOption {
+    cause: &'static str,
+    flag: String,
+    rules: Rules,
+    conventions: Conventions,
+}
+
+impl ValueOption {
+    fn new(cause: &'static str, flag: impl Into<String>, rules: Rules) -> Self {
+        Self { cause, flag: flag.into(), rules, conventions: Conventions::default() }
+    }
+}
+
+/// The options to try, the mildest first.
+fn value_options(layout: &Layout) -> Vec<ValueOption> {
+    let none = Rules::default;
+    let numbers = |flag| ValueOption::new("the spelling of numbers", flag, Rules { numbers: true, ..none() });
+    let dates = |flag, date_order| ValueOption {
+        conventions: Conventions { date_order, ..Conventions::default() },
+        ..ValueOption::new("the spelling of dates", flag, Rules { dates: true, ..none() })
+    };
+    let with_points = Conventions { decimal_mark: Some(DecimalMark::Point), ..Conventions::default() };
     let mut options = vec![
-        ("white space around values", "--trim".into(), Rules { trim: true, ..none() }, plain),
-        ("the Unicode form of accents", "--normalize".into(), Rules { normalize: true, ..none() }, plain),
-        ("letter case", "--ignore-case".into(), Rules { ignore_case: true, ..none() }, plain),
+        ValueOption::new("white space around values", "--trim", Rules { trim: true, ..none() }),
+        ValueOption::new("the Unicode form of accents", "--normalize", Rules { normalize: true, ..none() }),
+        ValueOption::new("letter case", "--ignore-case", Rules { ignore_case: true, ..none() }),
+        ValueOption::new("the spacing and key order of JSON", "--json", Rules { json: true, ..none() }),
+        numbers("--numbers"),
+        ValueOption { conventions: with_points, ..numbers("--numbers --decimal-mark point") },
+        dates("--dates", None),
+        dates("--dates --date-order dmy", Some(DateOrder::DayFirst)),
+        dates("--dates --date-order mdy", Some(DateOrder::MonthFirst)),
     ];
-    options.push(("the spacing and key order of JSON", "--json".into(), Rules { json: true, ..none() }, plain));
-    let numbers = || Rules { numbers: true, ..none() };
-    options.push(("the spelling of numbers", "--numbers".into(), numbers(), plain));
-    options.push((
-        "the spelling of numbers",
-        "--numbers --decimal-mark point".into(),
-        numbers(),
-        Conventions { decimal_mark: Some(DecimalMark::Point), ..plain },
-    ));
-    for (flag, date_order) in [
-        ("", None),
-        (" --date-order dmy", Some(DateOrder::DayFirst)),
-        (" --date-order mdy", Some(DateOrder::MonthFirst)),
-    ] {
-        options.push((
-            "the spelling of dates",
-            format!("--dates{flag}"),
-            Rules { dates: true, ..none() },
-            Conventions { date_order, ..plain },
-        ));
-    }
     if layout.is_table() {
-        options.extend(COMMON_NULLS.map(|null| {
-            (
-                "the spelling of null",
-                format!("--null {}", shell_word(null)),
-                Rules { nulls: vec![null.into()], ..none() },
-                plain,
-            )
-        }));
+        for null in COMMON_NULLS {
+            let rules = Rules { nulls: vec![null.into()], ..none() };
+            options.push(ValueOption::new("the spelling of null", format!("--null {}", shell_word(null)), rules));
+        }
     }
-    options.extend([9, 6, 4, 2].map(|decimals| {
-        ("the last digits of numbers", format!("--round {decimals}"), Rules { round: Some(decimals), ..none() }, plain)
-    }));
+    for decimals in [9, 6, 4, 2] {
+        let rules = Rules { round: Some(decimals), ..none() };
+        options.push(ValueOption::new("the last digits of numbers", format!("--round {decimals}"), rules));
+    }
     options
 }

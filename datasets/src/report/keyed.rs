@@ -3,10 +3,10 @@
 use ccf_engine::{Differences, Result};
 
 use crate::schema::{Layout, record};
-use crate::value::{Cell, Tag};
+use crate::value::Cell;
 
 /// Rows of one key that are paired at a time. It bounds memory, and the search for the best partner.
-const GROUP: usize = 1024;
+const MAX_GROUP: usize = 1024;
 
 /// What pairing by a key found.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -20,121 +20,147 @@ pub struct Changes {
     pub changed_rows: u64,
 }
 
+/// A record whose counts differ, as a report shows it.
+pub(super) struct ShownRow<'a> {
+    pub record: &'a [u8],
+    pub count_a: u64,
+    pub count_b: u64,
+    /// Only with a key.
+    pub annotation: Option<Annotation<'a>>,
+}
+
 /// What `--key` adds to a row.
 pub(super) struct Annotation<'a> {
     pub change: &'static str,
+    /// Those in which it differs from its partner.
     pub columns: &'a [usize],
 }
 
-pub(super) type Emit<'a> = dyn FnMut(&[u8], [u64; 2], Option<Annotation<'_>>) -> Result<()> + 'a;
-
-/// Emits every row: in the order of the records, or with a `key` as [`pair`] does.
+/// Shows every row: in the order of the records; or with a `key` in the order of that, with each pair together.
 #[inline]
 pub(super) fn for_each_row(
     layout: &Layout,
     key: &[usize],
     differences: &Differences,
-    emit: &mut impl FnMut(&[u8], [u64; 2], Option<Annotation<'_>>) -> Result<()>,
+    mut show: impl FnMut(ShownRow<'_>) -> Result<()>,
 ) -> Result<Changes> {
     if !key.is_empty() {
-        return pair(layout, key, differences, emit);
+        return Pairer::new(layout, &mut show).pair_all(key, differences);
     }
     let mut rows = differences.rows();
     while let Some(row) = rows.next_row()? {
-        emit(row.record, [row.count_a, row.count_b], None)?;
+        show(ShownRow { record: row.record, count_a: row.count_a, count_b: row.count_b, annotation: None })?;
     }
     Ok(Changes::default())
 }
 
-/// Emits the rows in the order of their keys, with each pair together.
-pub(super) fn pair(layout: &Layout, key: &[usize], differences: &Differences, emit: &mut Emit<'_>) -> Result<Changes> {
-    let by_key = differences.rewritten(|record, out| {
-        record::push_key(out, record, key);
-        out.extend_from_slice(record);
-    })?;
-    let mut pairer = Pairer { layout, emit, pairs: 0, changed_rows: 0, by_column: vec![0; layout.columns.len()] };
-    let (mut rows, mut group, mut group_key) = (by_key.rows(), Vec::new(), Vec::new());
-    while let Some(row) = rows.next_row()? {
-        let mut ends = row.record.iter().enumerate().filter(|(_, byte)| **byte <= Tag::Missing as u8);
-        let (row_key, record) = row.record.split_at(ends.nth(key.len() - 1).map_or(0, |(end, _)| end + 1));
-        if row_key != group_key || group.len() == GROUP {
-            pairer.pair_group(&std::mem::take(&mut group))?;
-            row_key.clone_into(&mut group_key);
-        }
-        group.push((record.to_vec(), [row.count_a, row.count_b]));
-    }
-    pairer.pair_group(&group)?;
-    let columns =
-        layout.columns().zip(pairer.by_column).filter(|column| column.1 > 0).map(|(name, pairs)| (name.into(), pairs));
-    Ok(Changes { pairs: pairer.pairs, columns: columns.collect(), changed_rows: pairer.changed_rows })
+/// One of the rows that have the same key.
+struct GroupRow {
+    record: Vec<u8>,
+    count_a: u64,
+    count_b: u64,
 }
 
-/// The columns in which two rows differ, from the cells that each has.
-fn changed_columns<'a>(mut a: &'a [(usize, Cell<'a>)], mut b: &'a [(usize, Cell<'a>)]) -> impl Iterator<Item = usize> {
+impl GroupRow {
+    fn is_surplus_of_a(&self) -> bool {
+        self.count_a > self.count_b
+    }
+
+    fn surplus(&self) -> u64 {
+        self.count_a.abs_diff(self.count_b)
+    }
+
+    /// `changed` is given if it has a partner.
+    fn shown<'a>(&'a self, changed: Option<&'a [usize]>) -> ShownRow<'a> {
+        let change = match (changed, self.is_surplus_of_a()) {
+            (Some(_), true) => "changed_a",
+            (Some(_), false) => "changed_b",
+            (None, true) if self.count_b == 0 => "only_a",
+            (None, false) if self.count_a == 0 => "only_b",
+            (None, true) => "more_in_a",
+            (None, false) => "more_in_b",
+        };
+        let annotation = Some(Annotation { change, columns: changed.unwrap_or_default() });
+        ShownRow { record: &self.record, count_a: self.count_a, count_b: self.count_b, annotation }
+    }
+}
+
+struct Pairer<'a> {
+    layout: &'a Layout,
+    show: &'a mut dyn FnMut(ShownRow<'_>) -> Result<()>,
+    changes: Changes,
+    pairs_by_column: Vec<u64>,
+}
+
+impl<'a> Pairer<'a> {
+    fn new(layout: &'a Layout, show: &'a mut dyn FnMut(ShownRow<'_>) -> Result<()>) -> Self {
+        Self { layout, show, changes: Changes::default(), pairs_by_column: vec![0; layout.columns.len()] }
+    }
+
+    fn pair_all(mut self, key: &[usize], differences: &Differences) -> Result<Changes> {
+        // With its key before it, each record sorts next to the others of that key.
+        let by_key = differences.rewritten(|record, out| {
+            record::push_key(out, record, key);
+            out.extend_from_slice(record);
+        })?;
+        let mut rows = by_key.rows();
+        let mut group = Vec::new();
+        let mut group_key = Vec::new();
+        while let Some(row) = rows.next_row()? {
+            let (row_key, record) = record::split_key(row.record, key.len());
+            if row_key != group_key || group.len() == MAX_GROUP {
+                self.pair_group(&group)?;
+                group.clear();
+                row_key.clone_into(&mut group_key);
+            }
+            group.push(GroupRow { record: record.to_vec(), count_a: row.count_a, count_b: row.count_b });
+        }
+        self.pair_group(&group)?;
+        for (name, pairs) in self.layout.columns().zip(self.pairs_by_column) {
+            if pairs > 0 {
+                self.changes.columns.push((name.into(), pairs));
+            }
+        }
+        Ok(self.changes)
+    }
+
+    /// In the order of the rows, each that A has more of takes the free row that B has more of with
+    /// the fewest changed cells; the first of them, if several tie.
+    fn pair_group(&mut self, group: &[GroupRow]) -> Result<()> {
+        let cells: Vec<Vec<_>> = group.iter().map(|row| self.layout.present_cells(&row.record).collect()).collect();
+        let changed = |a: usize, b: usize| changed_columns(&cells[a], &cells[b]);
+        let (of_a, mut free_of_b): (Vec<_>, Vec<_>) = (0..group.len()).partition(|&row| group[row].is_surplus_of_a());
+        for a in of_a {
+            let Some(best) = (0..free_of_b.len()).min_by_key(|&free| changed(a, free_of_b[free]).count()) else {
+                (self.show)(group[a].shown(None))?;
+                continue;
+            };
+            let b = free_of_b.remove(best);
+            let columns: Vec<usize> = changed(a, b).collect();
+            for &column in &columns {
+                self.pairs_by_column[column] += 1;
+            }
+            self.changes.pairs += 1;
+            self.changes.changed_rows += group[a].surplus().min(group[b].surplus());
+            (self.show)(group[a].shown(Some(&columns)))?;
+            (self.show)(group[b].shown(Some(&columns)))?;
+        }
+        free_of_b.into_iter().try_for_each(|b| (self.show)(group[b].shown(None)))
+    }
+}
+
+/// The columns in which two rows differ: a merge of the cells that each has, which are in the order of their columns.
+fn changed_columns<'a>(a: &'a [(usize, Cell<'a>)], b: &'a [(usize, Cell<'a>)]) -> impl Iterator<Item = usize> {
+    let mut a = a.iter().peekable();
+    let mut b = b.iter().peekable();
     std::iter::from_fn(move || {
         loop {
-            let column = a.first().into_iter().chain(b.first()).map(|cell| cell.0).min()?;
-            let take = |cells: &mut &'a [(usize, Cell<'a>)]| {
-                cells.split_off(..usize::from(cells.first()?.0 == column))?.first()
-            };
-            if take(&mut a) != take(&mut b) {
+            let column = a.peek().into_iter().chain(b.peek()).map(|(column, _)| *column).min()?;
+            let of_a = a.next_if(|(own, _)| *own == column);
+            let of_b = b.next_if(|(own, _)| *own == column);
+            if of_a != of_b {
                 return Some(column);
             }
         }
     })
-}
-
-struct Pairer<'a, 'e> {
-    layout: &'a Layout,
-    emit: &'a mut Emit<'e>,
-    pairs: u64,
-    changed_rows: u64,
-    by_column: Vec<u64>,
-}
-
-impl Pairer<'_, '_> {
-    /// In the order of the rows, each that A has more of takes the free row that B has more of with
-    /// the fewest changed cells; the first of them, if several tie.
-    fn pair_group(&mut self, group: &[(Vec<u8>, [u64; 2])]) -> Result<()> {
-        let cells: Vec<Vec<_>> = group.iter().map(|row| self.layout.present_cells(&row.0).collect()).collect();
-        let changed = |a: usize, b: usize| changed_columns(&cells[a], &cells[b]);
-        let (of_a, mut of_b): (Vec<usize>, Vec<usize>) =
-            (0..group.len()).partition(|&row| group[row].1[0] > group[row].1[1]);
-        let mut emit = |row: usize, paired: Option<&[usize]>| {
-            let change = match (group[row].1, paired) {
-                ([a, b], Some(_)) => {
-                    if a > b {
-                        "changed_a"
-                    } else {
-                        "changed_b"
-                    }
-                }
-                ([_, 0], _) => "only_a",
-                ([0, _], _) => "only_b",
-                ([a, b], _) => {
-                    if a > b {
-                        "more_in_a"
-                    } else {
-                        "more_in_b"
-                    }
-                }
-            };
-            (self.emit)(&group[row].0, group[row].1, Some(Annotation { change, columns: paired.unwrap_or_default() }))
-        };
-        for a in of_a {
-            let Some(best) = (0..of_b.len()).min_by_key(|&free| changed(a, of_b[free]).count()) else {
-                emit(a, None)?;
-                continue;
-            };
-            let b = of_b.remove(best);
-            let columns: Vec<usize> = changed(a, b).collect();
-            columns.iter().for_each(|&column| self.by_column[column] += 1);
-            self.pairs += 1;
-            let surplus = |row: usize| group[row].1[0].abs_diff(group[row].1[1]);
-            self.changed_rows += surplus(a).min(surplus(b));
-            emit(a, Some(&columns))?;
-            emit(b, Some(&columns))?;
-        }
-        of_b.into_iter().try_for_each(|b| emit(b, None))
-    }
 }

@@ -1,11 +1,13 @@
 //! Showing the differences: printing, pairing by key, and hints.
 
 mod arrow_table;
+mod buffers;
 mod escape;
 mod hints;
+mod json_rows;
 mod keyed;
 mod printer;
-mod relay;
+mod spreadsheet;
 
 pub use arrow_table::{difference_batches, difference_batches_by_key};
 pub use escape::escape;

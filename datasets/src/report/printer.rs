@@ -4,14 +4,18 @@ use std::io::Write;
 
 use ccf_engine::{Differences, Error, Result};
 
-use super::keyed::{self, Annotation};
-use super::relay::{self, Deliver};
+use super::buffers::{self, Deliver};
+use super::json_rows::JsonRows;
+use super::keyed::{self, Annotation, ShownRow};
+use super::spreadsheet::without_formulas;
 use super::{Changes, escape};
 use crate::schema::{Layout, RecordKind};
 use crate::value::csv::write_field;
-use crate::value::json::{is_literal, write_string};
-use crate::value::number::Number;
-use crate::value::{Cell, Tag, hex};
+use crate::value::json::is_literal;
+use crate::value::{Cell, Tag};
+
+/// Rows are written once a buffer has this much of them.
+const BUFFER_BYTES: usize = 256 << 10;
 
 /// The form of the rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,27 +39,13 @@ pub struct Printer<'a> {
     terminal: bool,
     threads: usize,
     key: Vec<usize>,
-    /// The columns as JSON keys, which must all differ.
-    json_keys: Vec<String>,
+    json: JsonRows<'a>,
 }
 
 impl<'a> Printer<'a> {
     /// A printer for records of this layout.
     pub fn new(layout: &'a Layout, output: Output) -> Self {
-        let mut used = ahash::AHashSet::new();
-        let unused = |name: &str| {
-            (1..)
-                .map(|copy| if copy == 1 { name.into() } else { format!("{name}_{copy}") })
-                .find(|key: &String| used.insert(key.clone()))
-        };
-        Self {
-            layout,
-            output,
-            terminal: false,
-            threads: 1,
-            key: Vec::new(),
-            json_keys: layout.columns().filter_map(unused).collect(),
-        }
+        Self { layout, output, terminal: false, threads: 1, key: Vec::new(), json: JsonRows::new(layout) }
     }
 
     /// Whether to [`escape`] the records.
@@ -79,10 +69,10 @@ impl<'a> Printer<'a> {
     /// Writes every row. The changes are empty without a [`key`](Self::key).
     pub fn write(&self, differences: &Differences, mut out: impl Write) -> Result<Changes> {
         let failed = |cause| Error::io("cannot write the differences", cause);
-        let format = |write: Deliver<'_>| self.format(differences, write);
+        let format = |deliver: Deliver<'_>| self.format(differences, deliver);
         let write = |buffer: &[u8]| out.write_all(buffer).map_err(failed);
         let changes =
-            if self.threads > 1 { relay::on_two_threads(format, write) } else { relay::in_turn(format, write) }?;
+            if self.threads > 1 { buffers::on_two_threads(format, write) } else { buffers::in_turn(format, write) }?;
         out.flush().map_err(failed)?;
         Ok(changes)
     }
@@ -92,33 +82,49 @@ impl<'a> Printer<'a> {
         if self.key.is_empty() {
             return Ok(Changes::default());
         }
-        keyed::pair(self.layout, &self.key, differences, &mut |_, _, _| Ok(()))
+        keyed::for_each_row(self.layout, &self.key, differences, |_| Ok(()))
     }
 
-    fn format(&self, differences: &Differences, write: Deliver<'_>) -> Result<Changes> {
+    fn format(&self, differences: &Differences, deliver: Deliver<'_>) -> Result<Changes> {
         let mut buffer = Vec::new();
         self.header(&mut buffer);
-        let mut emit = |record: &[u8], counts: [u64; 2], annotation: Option<Annotation<'_>>| {
-            self.row(record, counts, annotation, &mut buffer);
-            if buffer.len() >= 256 << 10 { write(&mut buffer) } else { Ok(()) }
-        };
-        let changes = keyed::for_each_row(self.layout, &self.key, differences, &mut emit)?;
-        write(&mut buffer).map(|()| changes)
+        let changes = keyed::for_each_row(self.layout, &self.key, differences, |row| {
+            self.row(row, &mut buffer);
+            if buffer.len() >= BUFFER_BYTES {
+                deliver(&mut buffer)?;
+            }
+            Ok(())
+        })?;
+        deliver(&mut buffer)?;
+        Ok(changes)
+    }
+
+    fn is_csv(&self) -> bool {
+        self.output == Output::Excel || (self.output == Output::Plain && self.layout.is_table())
     }
 
     fn header(&self, out: &mut Vec<u8>) {
-        match self.output {
-            Output::Excel => out.extend("\u{feff}".bytes()),
-            Output::Plain if self.layout.is_table() => {}
-            _ => return,
+        if !self.is_csv() {
+            return;
+        }
+        if self.output == Output::Excel {
+            out.extend("\u{feff}".bytes());
         }
         out.extend(b"count_a,count_b");
-        let extra = (!self.layout.is_table())
-            .then_some("record")
-            .into_iter()
-            .chain(["change", "changed_columns"].into_iter().filter(|_| !self.key.is_empty()));
-        self.layout.columns().chain(extra).for_each(|name| self.field(name.as_bytes(), false, out));
+        self.column_names(out);
+        if !self.layout.is_table() {
+            out.extend(b",record");
+        }
+        if !self.key.is_empty() {
+            out.extend(b",change,changed_columns");
+        }
         self.end_row(out);
+    }
+
+    fn column_names(&self, out: &mut Vec<u8>) {
+        for name in self.layout.columns() {
+            self.field(name.as_bytes(), false, out);
+        }
     }
 
     /// Appends a record that is not a table's row, with its line end.
@@ -136,7 +142,7 @@ impl<'a> Printer<'a> {
 
     /// Appends `count`, a tab and the record, as one line; a table's row is CSV.
     pub fn counted(&self, count: u64, record: &[u8], out: &mut Vec<u8>) {
-        out.extend_from_slice(itoa::Buffer::new().format(count).as_bytes());
+        write_count(count, out);
         if self.layout.is_table() {
             self.fields(record, out);
             self.end_row(out);
@@ -150,26 +156,42 @@ impl<'a> Printer<'a> {
     pub fn counted_header(&self, out: &mut Vec<u8>) {
         if self.layout.is_table() {
             out.extend(b"count");
-            self.layout.columns().for_each(|name| self.field(name.as_bytes(), false, out));
+            self.column_names(out);
             self.end_row(out);
         }
     }
 
     #[inline]
-    fn row(&self, record: &[u8], [count_a, count_b]: [u64; 2], annotation: Option<Annotation<'_>>, out: &mut Vec<u8>) {
+    fn row(&self, row: ShownRow<'_>, out: &mut Vec<u8>) {
         if self.output == Output::Jsonl {
-            return self.json_row(record, [count_a, count_b], annotation, out);
-        }
-        let tabs = self.output == Output::Plain && !self.layout.is_table();
-        out.extend_from_slice(itoa::Buffer::new().format(count_a).as_bytes());
-        out.push(if tabs { b'\t' } else { b',' });
-        out.extend_from_slice(itoa::Buffer::new().format(count_b).as_bytes());
-        if tabs {
+            self.json_row(row, out);
+        } else if self.is_csv() {
+            self.csv_row(row, out);
+        } else {
+            write_count(row.count_a, out);
             out.push(b'\t');
-            return self.plain(record, out);
+            write_count(row.count_b, out);
+            out.push(b'\t');
+            self.plain(row.record, out);
         }
-        self.fields(record, out);
-        if let Some(Annotation { change, columns }) = annotation {
+    }
+
+    fn json_row(&self, row: ShownRow<'_>, out: &mut Vec<u8>) {
+        let start = out.len();
+        self.json.write(row, out);
+        if self.terminal {
+            let line = out.split_off(start);
+            out.extend_from_slice(escape(&line).as_bytes());
+        }
+        out.push(b'\n');
+    }
+
+    fn csv_row(&self, row: ShownRow<'_>, out: &mut Vec<u8>) {
+        write_count(row.count_a, out);
+        out.push(b',');
+        write_count(row.count_b, out);
+        self.fields(row.record, out);
+        if let Some(Annotation { change, columns }) = row.annotation {
             let names: Vec<&str> = columns.iter().map(|&column| self.layout.columns[column].name.as_str()).collect();
             self.field(change.as_bytes(), false, out);
             self.field(names.join(";").as_bytes(), false, out);
@@ -177,14 +199,19 @@ impl<'a> Printer<'a> {
         self.end_row(out);
     }
 
+    /// Appends each value of a record, after a comma.
     fn fields(&self, record: &[u8], out: &mut Vec<u8>) {
         if !self.layout.is_table() {
-            return self.layout.values(record).iter().flatten().for_each(|value| self.field(value, false, out));
+            for value in self.layout.values(record).iter().flatten() {
+                self.field(value, false, out);
+            }
+            return;
         }
         // Quotes tell an empty text from null, and the JSON string "1" from the number.
         let tells_nulls = !self.layout.nulls_are_empty();
         let mut written = 0;
         for (column, Cell { text, tag }) in self.layout.present_cells(record) {
+            // Each missing cell before it is an empty field.
             out.resize(out.len() + column - written, b',');
             let is_like_a_literal = self.layout.columns[column].keeps_json_types && is_literal(&text);
             self.field(&text, tag == Tag::Text && ((tells_nulls && text.is_empty()) || is_like_a_literal), out);
@@ -197,76 +224,19 @@ impl<'a> Printer<'a> {
         let escaped = self.terminal.then(|| escape(text));
         let text = escaped.as_ref().map_or(text, |text| text.as_bytes());
         out.push(b',');
-        if self.output != Output::Excel {
-            return write_field(text, b',', quoted, out);
+        if self.output == Output::Excel {
+            write_field(without_formulas(text).as_bytes(), b',', quoted, out);
+        } else {
+            write_field(text, b',', quoted, out);
         }
-        let text = String::from_utf8_lossy(text);
-        let is_number = Number::parse(&text).is_some();
-        let is_formula = text.starts_with(['\t', '\r', '\n'])
-            || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-        // Where the list separator is not a comma, a spreadsheet ignores these quotes and would
-        // start a new cell after a semicolon, a tab or a line end.
-        let mut safe = String::from(if is_formula && !is_number { "'" } else { "" });
-        for (offset, letter) in text.char_indices() {
-            safe.push(letter);
-            if matches!(letter, ';' | '\t' | '\r' | '\n')
-                && text[offset + 1..].trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@'])
-            {
-                safe.push('\'');
-            }
-        }
-        write_field(safe.as_bytes(), b',', quoted, out);
     }
 
     fn end_row(&self, out: &mut Vec<u8>) {
         out.extend(if self.output == Output::Excel { &b"\r\n"[..] } else { b"\n" });
     }
-
-    fn json_row(
-        &self,
-        record: &[u8],
-        [count_a, count_b]: [u64; 2],
-        annotation: Option<Annotation<'_>>,
-        out: &mut Vec<u8>,
-    ) {
-        let start = out.len();
-        out.extend(format!(r#"{{"count_a":{count_a},"count_b":{count_b},"#).bytes());
-        if self.layout.is_table() {
-            out.extend(br#""row":{"#);
-            for (position, (column, cell)) in self.layout.present_cells(record).enumerate() {
-                out.extend((position > 0).then_some(b','));
-                write_string(&self.json_keys[column], out);
-                out.push(b':');
-                write_json_cell(&cell, out);
-            }
-            out.push(b'}');
-        } else {
-            out.extend(br#""record":"#);
-            let tag = if self.layout.record_kind() == RecordKind::Integer { Tag::Literal } else { Tag::Text };
-            self.layout
-                .values(record)
-                .into_iter()
-                .flatten()
-                .for_each(|text| write_json_cell(&Cell { text: text.into(), tag }, out));
-        }
-        if let Some(Annotation { change, columns }) = annotation {
-            let names: serde_json::Value = columns.iter().map(|&column| self.json_keys[column].as_str()).collect();
-            out.extend(format!(r#","change":"{change}","changed_columns":{names}"#).bytes());
-        }
-        out.push(b'}');
-        if self.terminal {
-            let line = out.split_off(start);
-            out.extend_from_slice(escape(&line).as_bytes());
-        }
-        out.push(b'\n');
-    }
 }
 
-fn write_json_cell(cell: &Cell<'_>, out: &mut Vec<u8>) {
-    match std::str::from_utf8(&cell.text) {
-        _ if cell.is_null() => out.extend(b"null"),
-        Ok(text) if cell.tag == Tag::Literal && is_literal(&cell.text) => out.extend(text.bytes()),
-        Ok(text) => write_string(text, out),
-        Err(_) => out.extend(format!(r#"{{"hex":"{}"}}"#, hex(&cell.text)).bytes()),
-    }
+#[inline]
+fn write_count(count: u64, out: &mut Vec<u8>) {
+    out.extend_from_slice(itoa::Buffer::new().format(count).as_bytes());
 }

@@ -123,6 +123,12 @@ pub(crate) fn cell_at(record: &[u8], column: usize) -> Cell<'_> {
     }
 }
 
+/// Parts a key of so many cells, as [`push_key`] has written it, from what follows.
+pub(crate) fn split_key(bytes: &[u8], cells: usize) -> (&[u8], &[u8]) {
+    let key_len = bytes.split_inclusive(|&byte| byte < ESCAPE).take(cells).map(<[u8]>::len).sum();
+    bytes.split_at(key_len)
+}
+
 /// Names a record, or a whole row, in a table of those that a sync needs.
 pub(crate) fn hash_of(bytes: &[u8]) -> u128 {
     ccf_engine::Digest::default().add(bytes, 1, 0)

@@ -12,7 +12,11 @@ pub(super) fn in_turn<T>(
     fill: impl FnOnce(Deliver<'_>) -> Result<T>,
     mut write: impl FnMut(&[u8]) -> Result<()>,
 ) -> Result<T> {
-    fill(&mut |buffer| write(buffer).map(|()| buffer.clear()))
+    fill(&mut |buffer| {
+        write(buffer)?;
+        buffer.clear();
+        Ok(())
+    })
 }
 
 /// `write` runs on the calling thread. Its error comes first, because `fill` then fails too.
@@ -20,13 +24,13 @@ pub(super) fn on_two_threads<T: Send>(
     fill: impl FnOnce(Deliver<'_>) -> Result<T> + Copy + Send,
     mut write: impl FnMut(&[u8]) -> Result<()>,
 ) -> Result<T> {
-    let ((send_full, full), (give_back, empty)) = (mpsc::sync_channel::<Vec<u8>>(4), mpsc::channel());
+    let (send_full, full) = mpsc::sync_channel::<Vec<u8>>(4);
+    let (give_back, empty) = mpsc::channel();
     thread::scope(|scope| {
         let filler = thread::Builder::new().spawn_scoped(scope, move || {
             fill(&mut |buffer| {
-                send_full
-                    .send(std::mem::replace(buffer, empty.try_recv().unwrap_or_default()))
-                    .map_err(|_| Error::Cancelled)
+                let filled = std::mem::replace(buffer, empty.try_recv().unwrap_or_default());
+                send_full.send(filled).map_err(|_| Error::Cancelled)
             })
         });
         let Ok(filler) = filler else {
