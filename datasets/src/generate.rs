@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use ccf_engine::{Error, Key, Result};
 
 use crate::formats::Format;
+use crate::schema::RecordKind;
 use crate::value::date::Moment;
 
 /// How many copies the distinct records have.
@@ -59,6 +60,9 @@ impl Default for Generator {
     }
 }
 
+/// Those that it writes. Its rows have commas between their cells.
+const FORMATS: [Format; 4] = [Format::Lines, Format::Nul, Format::U32, Format::Csv];
+const START_OF_2026: i64 = 1_767_225_600;
 const HEADER: &str = "id,time,user,country,item,quantity,price,note\n";
 /// Rows are shuffled in memory, at four bytes each.
 const MAX_ROWS: u64 = 1 << 32;
@@ -78,17 +82,24 @@ impl Generator {
             fastrand::Rng::with_seed(self.random(side as u32, 0)).shuffle(&mut ids);
             self.write_rows(&ids, out).map_err(failed)?;
         }
-        truth.map_or(Ok(()), |truth| self.write_truth(truth).map_err(failed))
+        if let Some(truth) = truth {
+            self.write_truth(truth).map_err(failed)?;
+        }
+        Ok(())
     }
 
     /// Fails if a setting is out of range.
     pub fn check(&self) -> Result<()> {
-        let problem = match self.format {
-            _ if !(0.0..=1.0).contains(&self.overlap) => "the overlap must be from 0 to 1",
-            _ if !(40..=1 << 20).contains(&self.width) => "the width must be from 40 bytes to 1 MiB",
-            _ if !(1..1 << 31).contains(&self.max_count) => "the largest count must be from 1 to 2^31 - 1",
-            Format::Lines | Format::Nul | Format::U32 | Format::Csv => return Ok(()),
-            _ => "the generator writes lines, nul, u32 and csv",
+        let problem = if !(0.0..=1.0).contains(&self.overlap) {
+            "the overlap must be from 0 to 1"
+        } else if !(40..=1 << 20).contains(&self.width) {
+            "the width must be from 40 bytes to 1 MiB"
+        } else if !(1..1 << 31).contains(&self.max_count) {
+            "the largest count must be from 1 to 2^31 - 1"
+        } else if !FORMATS.contains(&self.format) {
+            "the generator writes lines, nul, u32 and csv"
+        } else {
+            return Ok(());
         };
         Err(Error::Setting(problem.into()))
     }
@@ -105,7 +116,10 @@ impl Generator {
     fn counts(&self, id: u32) -> [u32; 2] {
         let random = self.random(id, 1);
         let count = match self.distribution {
-            Distribution::Geometric => 1 + (((random >> 11) + 1) as f64 / (1u64 << 53) as f64).log(2.0 / 7.0) as u32,
+            Distribution::Geometric => {
+                let above_0_up_to_1 = ((random >> 11) + 1) as f64 / (1u64 << 53) as f64;
+                1 + above_0_up_to_1.log(2.0 / 7.0) as u32
+            }
             Distribution::Uniform => 1 + (random % u64::from(self.max_count)) as u32,
             Distribution::Zipf => (self.max_count / (id + 1)).max(1),
             Distribution::Paper => 1 + (random % 19) as u32,
@@ -125,81 +139,101 @@ impl Generator {
         (value ^ value >> 15).wrapping_mul(0x85EB_CA6B)
     }
 
+    fn record_kind(&self) -> RecordKind {
+        self.format.model().record
+    }
+
+    fn line_end(&self) -> u8 {
+        if let RecordKind::Line { end } = self.record_kind() { end } else { b'\n' }
+    }
+
     /// Appends a record as `ccf diff` shows it.
-    fn record(&self, id: u32, out: &mut Vec<u8>) {
-        let (start, number, random) = (out.len(), self.scrambled(id), self.random(id, 3));
-        let pick = |names: &[&'static str], shift: u32| names[(random >> shift) as usize % names.len()];
-        let time = Moment::from_units(1_767_225_600 + (random % (365 * 86_400)) as i64, 1);
-        // Writing to a vector cannot fail.
-        match self.format {
-            Format::U32 => out.extend(number.to_string().bytes()),
-            Format::Csv => {
-                let _ = write!(out, "{number},");
-                time.write(out, true);
-                let (user, country, more) =
-                    (random >> 44, pick(&["DE", "FR", "GB", "JP", "US", "BR", "IN", "NG"], 26), self.random(id, 4));
-                let (item, quantity, cents) = (more % 50_000, 1 + (more >> 20) % 9, (more >> 24) % 100_000);
-                let note = pick(&["gift wrap", "express delivery", "collect in store", "repeat order", ""], 32);
-                let _ = write!(
-                    out,
-                    ",user{user},{country},SKU-{item:05},{quantity},{}.{:02},{note}",
-                    cents / 100,
-                    cents % 100
-                );
-            }
-            _ => {
-                time.write(out, true);
-                let _ = write!(out, " {} req={number:08x} ", pick(&["INFO", "INFO", "INFO", "WARN"], 26));
-                let _ = write!(out, "{} trace=", pick(&["GET", "PUT"], 28));
-                for purpose in 4.. {
-                    if out.len() >= start + self.width {
-                        break;
-                    }
-                    let _ = write!(out, "{:016x}", self.random(id, purpose));
-                }
-                out.truncate(start + self.width);
-            }
+    fn record(&self, id: u32, out: &mut Vec<u8>) -> io::Result<()> {
+        match self.record_kind() {
+            RecordKind::Integer => write!(out, "{}", self.scrambled(id)),
+            RecordKind::Row => self.order_row(id, out),
+            RecordKind::Line { .. } => self.log_line(id, out),
         }
     }
 
-    fn end(&self) -> u8 {
-        if self.format == Format::Nul { 0 } else { b'\n' }
+    fn order_row(&self, id: u32, out: &mut Vec<u8>) -> io::Result<()> {
+        let random = self.random(id, 3);
+        let user = random >> 44;
+        let country = pick(&["DE", "FR", "GB", "JP", "US", "BR", "IN", "NG"], random >> 26);
+        let note = pick(&["gift wrap", "express delivery", "collect in store", "repeat order", ""], random >> 32);
+        let more = self.random(id, 4);
+        let item = more % 50_000;
+        let quantity = 1 + (more >> 20) % 9;
+        let cents = (more >> 24) % 100_000;
+        write!(out, "{},", self.scrambled(id))?;
+        time_in_2026(random).write(out, true);
+        write!(out, ",user{user},{country},SKU-{item:05},{quantity},{}.{:02},{note}", cents / 100, cents % 100)
+    }
+
+    fn log_line(&self, id: u32, out: &mut Vec<u8>) -> io::Result<()> {
+        let end = out.len() + self.width;
+        let random = self.random(id, 3);
+        let level = pick(&["INFO", "INFO", "INFO", "WARN"], random >> 26);
+        let method = pick(&["GET", "PUT"], random >> 28);
+        time_in_2026(random).write(out, true);
+        write!(out, " {level} req={:08x} {method} trace=", self.scrambled(id))?;
+        let mut purpose = 4;
+        while out.len() < end {
+            write!(out, "{:016x}", self.random(id, purpose))?;
+            purpose += 1;
+        }
+        out.truncate(end);
+        Ok(())
     }
 
     fn write_rows(&self, ids: &[u32], out: &mut dyn Write) -> io::Result<()> {
-        let mut buffer = if self.format == Format::Csv { HEADER.into() } else { Vec::new() };
+        let mut buffer = if self.format.is_table() { HEADER.into() } else { Vec::new() };
         for &id in ids {
-            if self.format == Format::U32 {
+            if self.record_kind() == RecordKind::Integer {
                 buffer.extend(self.scrambled(id).to_le_bytes());
             } else {
-                self.record(id, &mut buffer);
-                buffer.push(self.end());
+                self.record(id, &mut buffer)?;
+                buffer.push(self.line_end());
             }
             if buffer.len() >= 1 << 20 {
                 out.write_all(&buffer)?;
                 buffer.clear();
             }
         }
-        out.write_all(&buffer).and_then(|()| out.flush())
+        out.write_all(&buffer)?;
+        out.flush()
     }
 
     fn write_truth(&self, out: &mut dyn Write) -> io::Result<()> {
-        let with_text = |id| {
+        let mut rows = Vec::new();
+        for id in self.distinct - self.differing()..self.distinct {
             let mut text = Vec::new();
-            self.record(id, &mut text);
-            // Integers sort by value.
-            (if self.format == Format::U32 { text.len() } else { 0 }, text, self.counts(id))
-        };
-        let mut rows: Vec<_> = (self.distinct - self.differing()..self.distinct).map(with_text).collect();
+            self.record(id, &mut text)?;
+            rows.push((text, self.counts(id)));
+        }
         rows.sort_unstable();
-        let (mut out, separator) = (io::BufWriter::new(out), if self.format == Format::Csv { ',' } else { '\t' });
-        if self.format == Format::Csv {
+        if self.record_kind() == RecordKind::Integer {
+            // By value: a stable sort keeps the order among numbers of one length.
+            rows.sort_by_key(|(text, _)| text.len());
+        }
+        let mut out = io::BufWriter::new(out);
+        let separator = if self.format.is_table() { ',' } else { '\t' };
+        if self.format.is_table() {
             write!(out, "count_a,count_b,{HEADER}")?;
         }
-        for (_, text, [a, b]) in rows {
-            write!(out, "{a}{separator}{b}{separator}")?;
-            out.write_all(&text).and(out.write_all(&[self.end()]))?;
+        for (text, [count_a, count_b]) in rows {
+            write!(out, "{count_a}{separator}{count_b}{separator}")?;
+            out.write_all(&text)?;
+            out.write_all(&[self.line_end()])?;
         }
         out.flush()
     }
+}
+
+fn pick(names: &[&'static str], random: u64) -> &'static str {
+    names[random as usize % names.len()]
+}
+
+fn time_in_2026(random: u64) -> Moment {
+    Moment::from_units(START_OF_2026 + (random % (365 * 86_400)) as i64, 1)
 }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::FileFormat;
 use crate::files::without_compression;
+use crate::schema::DataModel;
 
 macro_rules! formats {
     ($($variant:ident => $implementation:path, $record:literal;)*) => {
@@ -50,7 +51,11 @@ impl Format {
 
     /// Whether its records have columns.
     pub fn is_table(self) -> bool {
-        self.implementation().model().is_table()
+        self.model().is_table()
+    }
+
+    pub(crate) fn model(self) -> DataModel {
+        self.implementation().model()
     }
 
     /// The format that a file's extension stands for, under that of any compression.

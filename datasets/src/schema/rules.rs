@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::defaults::is_default;
+use crate::value::json::Numbers;
 use crate::value::number::Number;
-use crate::value::{Conventions, Tag, date, json};
+use crate::value::{Conventions, Tag, common_dates, json};
 
 /// What does not count as a difference. By default every value must match exactly.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -91,7 +92,7 @@ impl Rules {
             return Ok((literal.into(), Tag::Literal));
         }
         if self.dates
-            && let Some(moment) = date::parse(text, conventions.date_order)?
+            && let Some(moment) = common_dates::parse(text, conventions.date_order)?
         {
             let mut spelled = Vec::new();
             moment.write(&mut spelled, false);
@@ -123,10 +124,21 @@ impl Rules {
             number.rounded(self.round).write(&mut spelled);
             return Ok(Some(spelled));
         }
-        if is_literal && text.starts_with(['[', '{']) && json::canonical(text, Some(self.round), &mut spelled).is_ok() {
+        if is_literal
+            && text.starts_with(['[', '{'])
+            && json::canonical(text, self.json_numbers(), &mut spelled).is_ok()
+        {
             return Ok(Some(spelled));
         }
         Ok(None)
+    }
+
+    fn json_numbers(&self) -> Numbers {
+        match self.round {
+            Some(decimals) => Numbers::Rounded(decimals),
+            None if self.numbers => Numbers::ByValue,
+            None => Numbers::AsWritten,
+        }
     }
 
     /// The rules applied to a JSON object or array, if `text` is one.
@@ -136,10 +148,10 @@ impl Rules {
         }
         // Escapes are undone before letters are folded, and keys are sorted after.
         let mut unescaped = Vec::new();
-        json::canonical(text, None, &mut unescaped).ok()?;
+        json::canonical(text, Numbers::AsWritten, &mut unescaped).ok()?;
         let folded = self.folded(std::str::from_utf8(&unescaped).ok()?);
         let mut sorted = Vec::new();
-        json::canonical(&folded, self.read_numbers().then_some(self.round), &mut sorted).ok()?;
+        json::canonical(&folded, self.json_numbers(), &mut sorted).ok()?;
         Some(sorted)
     }
 

@@ -38,7 +38,7 @@ impl Description {
     }
 
     pub(super) fn model(&self) -> DataModel {
-        self.format.implementation().model()
+        self.format.model()
     }
 
     pub(super) fn declaration(&self) -> Declaration<'_> {

@@ -46,7 +46,8 @@ pub(crate) fn days_of(year: i64, month: u32, day: u32) -> Option<i64> {
         date.gregorian_days()
     };
     let months = year * 12 + i64::from(month) - 3;
-    Some(first_of(months) + i64::from(day) - 1).filter(|&days| days < first_of(months + 1))
+    let days = first_of(months) + i64::from(day) - 1;
+    (days < first_of(months + 1)).then_some(days)
 }
 
 /// The Gregorian day with the name that this day has in the old hybrid calendar. There is none for a
@@ -56,7 +57,9 @@ pub(crate) fn from_hybrid(days: i64) -> Option<i64> {
         return Some(days);
     }
     let date = MarchDate::of(days, MarchDate::julian_days);
-    Some(date.gregorian_days()).filter(|&days| MarchDate::of(days, MarchDate::gregorian_days) == date)
+    let gregorian = date.gregorian_days();
+    let has_that_name = MarchDate::of(gregorian, MarchDate::gregorian_days) == date;
+    has_that_name.then_some(gregorian)
 }
 
 /// The inverse of [`from_hybrid`]. The hybrid calendar lacks ten days of October 1582.
@@ -64,7 +67,8 @@ pub(crate) fn to_hybrid(days: i64) -> Option<i64> {
     if days >= FIRST_GREGORIAN_DAY {
         return Some(days);
     }
-    Some(MarchDate::of(days, MarchDate::gregorian_days).julian_days()).filter(|&days| days < FIRST_GREGORIAN_DAY)
+    let julian = MarchDate::of(days, MarchDate::gregorian_days).julian_days();
+    (julian < FIRST_GREGORIAN_DAY).then_some(julian)
 }
 
 #[cfg(test)]

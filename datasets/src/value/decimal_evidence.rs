@@ -12,13 +12,17 @@ use super::number::Number;
 /// a number that can only have the other mark, that guess is too weak to stand.
 #[derive(Debug, Default)]
 pub(crate) struct DecimalEvidence {
-    /// For the point and then the comma: a number that can only have it as its decimal mark.
-    certain: [OnceLock<String>; 2],
-    /// Likewise: a number that was read with it as its decimal mark, though it may set thousands apart.
-    guessed: [OnceLock<String>; 2],
+    point: MarkEvidence,
+    comma: MarkEvidence,
 }
 
-const MARKS: [(u8, DecimalMark); 2] = [(b'.', DecimalMark::Point), (b',', DecimalMark::Comma)];
+#[derive(Debug, Default)]
+struct MarkEvidence {
+    /// A number that can only have this as its decimal mark.
+    certain: OnceLock<String>,
+    /// A number that was read with this as its decimal mark, though it may set thousands apart.
+    guessed: OnceLock<String>,
+}
 
 /// `1.500`, but not `0.500`, `1500.000` or `1.50`.
 fn may_set_thousands_apart(text: &[u8], mark: u8) -> bool {
@@ -31,41 +35,43 @@ fn may_set_thousands_apart(text: &[u8], mark: u8) -> bool {
     }
 }
 
+/// Whether `text` is a number that has `mark` once, as its decimal mark.
+fn is_decimal_with(text: &[u8], mark: u8) -> bool {
+    let decimal_mark = if mark == b',' { DecimalMark::Comma } else { DecimalMark::Point };
+    let conventions = Conventions { decimal_mark: Some(decimal_mark), ..Conventions::default() };
+    let is_number = |text| matches!(Number::parse_loosely(text, conventions), Ok(Some(_)));
+    text.iter().filter(|&&byte| byte == mark).count() == 1 && std::str::from_utf8(text).is_ok_and(is_number)
+}
+
 impl DecimalEvidence {
     /// Takes in a cell. `is_read` tells whether it is read as a number, and not only seen.
     pub fn add(&self, text: &[u8], is_read: bool, semicolons: bool) -> Result<(), String> {
         let text = text.trim_ascii();
-        let Some(&last_mark) = text.iter().rfind(|&&byte| byte == b'.' || byte == b',') else {
+        let Some(&mark) = text.iter().rfind(|&&byte| byte == b'.' || byte == b',') else {
             return Ok(());
         };
-        let index = usize::from(last_mark == b',');
-        let (mark, decimal_mark) = MARKS[index];
-        let remember = |slot: &OnceLock<String>| slot.set(String::from_utf8_lossy(text).into_owned()).is_ok();
-        let is_new = if may_set_thousands_apart(text, mark) {
+        let evidence = if mark == b',' { &self.comma } else { &self.point };
+        let (example, is_first) = if may_set_thousands_apart(text, mark) {
             // Elsewhere than among semicolons, `1,500` is not guessed at.
-            is_read
-                && (mark == b'.' || semicolons)
-                && self.guessed[index].get().is_none()
-                && remember(&self.guessed[index])
-        } else if self.certain[index].get().is_none() && text.iter().filter(|&&byte| byte == mark).count() == 1 {
-            let conventions = Conventions { decimal_mark: Some(decimal_mark), ..Conventions::default() };
-            let number =
-                std::str::from_utf8(text).ok().and_then(|text| Number::parse_loosely(text, conventions).ok()?);
-            number.is_some() && remember(&self.certain[index])
+            let is_guessed = is_read && (mark == b'.' || semicolons);
+            (&evidence.guessed, is_guessed && evidence.guessed.get().is_none())
         } else {
-            false
+            (&evidence.certain, evidence.certain.get().is_none() && is_decimal_with(text, mark))
         };
-        if is_new { self.check() } else { Ok(()) }
-    }
-
-    fn check(&self) -> Result<(), String> {
-        for (index, other_mark) in [(0, "comma"), (1, "point")] {
-            if let (Some(guessed), Some(certain)) = (self.guessed[index].get(), self.certain[1 - index].get()) {
-                return Err(format!(
-                    "{guessed:?} may be a fraction or set thousands apart, since {certain:?} has a decimal {other_mark}"
-                ));
-            }
+        if !is_first {
+            return Ok(());
         }
-        Ok(())
+        example.get_or_init(|| String::from_utf8_lossy(text).into_owned());
+        check(&self.point, &self.comma, "comma")?;
+        check(&self.comma, &self.point, "point")
+    }
+}
+
+fn check(one: &MarkEvidence, other: &MarkEvidence, other_name: &str) -> Result<(), String> {
+    match (one.guessed.get(), other.certain.get()) {
+        (Some(guessed), Some(certain)) => Err(format!(
+            "{guessed:?} may be a fraction or set thousands apart, since {certain:?} has a decimal {other_name}"
+        )),
+        _ => Ok(()),
     }
 }

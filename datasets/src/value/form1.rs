@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::json::Numbers;
 use super::number::{Number, write_float};
-use super::{Type, date};
+use super::{Type, common_dates, json};
 
 /// What form 1 knows of a column.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -52,24 +53,23 @@ impl Kind {
 pub(crate) fn respell_as(kind: Kind, text: &[u8], out: &mut Vec<u8>) -> Option<()> {
     let text = std::str::from_utf8(text).ok()?;
     let is_one_of = |names: &[&str]| names.iter().any(|name| name.eq_ignore_ascii_case(text));
-    let iso_moment = || date::parse(text, None).ok()?.filter(|_| text.get(4..5) == Some("-") && text.trim() == text);
     match kind {
         Kind::Untyped | Kind::Text => return None,
         Kind::Boolean if is_one_of(&["true", "t", "1"]) => out.extend(b"true"),
-        Kind::Boolean => is_one_of(&["false", "f", "0"]).then(|| out.extend(b"false"))?,
+        Kind::Boolean if is_one_of(&["false", "f", "0"]) => out.extend(b"false"),
+        Kind::Boolean => return None,
         Kind::Number => Number::parse_export(text)?.write(out),
         Kind::Float32 | Kind::Float64 if is_one_of(&["nan", "inf", "-inf", "infinity", "-infinity"]) => {
             write_float(text.parse::<f64>().ok()?, out)
         }
         Kind::Float32 => float::<f32>(text, 6, out)?,
         Kind::Float64 => float::<f64>(text, 15, out)?,
-        Kind::Date => iso_moment()?.write(out, false),
-        Kind::Timestamp | Kind::Instant => iso_moment()?.write(out, true),
-        Kind::Time => date::time(text)?.write_time(out),
-        Kind::Json | Kind::Nested => {
-            let numbers = (kind == Kind::Nested).then_some(None);
-            text.starts_with(['[', '{']).then(|| crate::value::json::canonical(text, numbers, out).ok())??;
-        }
+        Kind::Date => common_dates::parse_year_first(text)?.write(out, false),
+        Kind::Timestamp | Kind::Instant => common_dates::parse_year_first(text)?.write(out, true),
+        Kind::Time => common_dates::time(text)?.write_time(out),
+        Kind::Json | Kind::Nested if !text.starts_with(['[', '{']) => return None,
+        Kind::Json => json::canonical(text, Numbers::AsWritten, out).ok()?,
+        Kind::Nested => json::canonical(text, Numbers::ByValue, out).ok()?,
     }
     Some(())
 }
@@ -83,10 +83,13 @@ fn float<F: std::str::FromStr + ryu::Float + Into<f64> + Copy>(
 ) -> Option<()> {
     let exact = Number::parse_export(text)?;
     let digits = exact.significant_digits();
-    let value = text.parse::<F>().ok().filter(|_| digits > safe_digits && digits < 100);
-    match value.filter(|&value| Number::parse(&format!("{:.*e}", digits - 1, value.into())).as_ref() == Some(&exact)) {
-        Some(value) => write_float(value, out),
-        None => exact.write(out),
+    if (safe_digits + 1..100).contains(&digits)
+        && let Ok(value) = text.parse::<F>()
+        && Number::parse(&format!("{:.*e}", digits - 1, value.into())).as_ref() == Some(&exact)
+    {
+        write_float(value, out);
+    } else {
+        exact.write(out);
     }
     Some(())
 }

@@ -28,7 +28,10 @@ pub(super) fn parse_clock(text: &str) -> Option<i128> {
     let (hours, rest) = unsigned.split_once(':')?;
     let (minutes, seconds) = rest.split_once(':')?;
     let minutes = minutes.parse::<u8>().ok().filter(|&minutes| minutes < 60)?;
-    let seconds = parse_seconds(seconds).filter(|_| !seconds.starts_with(['-', '+']))?;
+    if seconds.starts_with(['-', '+']) {
+        return None;
+    }
+    let seconds = parse_seconds(seconds)?;
     let size = (i128::from(hours.parse::<u64>().ok()?) * 60 + i128::from(minutes)) * 60 * NANOS + seconds;
     (seconds < 60 * NANOS).then_some(if text.starts_with('-') { -size } else { size })
 }
@@ -40,8 +43,9 @@ impl Interval {
         let mut words = text.split(' ');
         while let Some(word) = words.next() {
             if word.contains(':') {
-                interval.nanoseconds = parse_clock(word).filter(|_| words.next().is_none())?;
-                break;
+                interval.nanoseconds = parse_clock(word)?;
+                let is_last = words.next().is_none();
+                return is_last.then_some(interval);
             }
             let count: i64 = word.parse().ok()?;
             match words.next()? {

@@ -1,7 +1,8 @@
 //! Dates and times as programs export them, and as a typed column prints them.
 
 use super::calendar::days_of;
-use super::date::{self, DAY, Moment};
+use super::common_dates;
+use super::date::{DAY, Moment};
 use super::interval::{NANOS, parse_clock, parse_seconds};
 
 /// A date that starts with its year, of any size, with or without a time.
@@ -14,7 +15,7 @@ pub(crate) fn moment(text: &str) -> Option<Moment> {
         None => day(text).or_else(|| loose_day(text))?,
     };
     let time = match rest {
-        "" => Moment { seconds: 0, nanoseconds: 0 },
+        "" => Moment::ZERO,
         _ => time_with_zone(rest.strip_prefix(['T', ' '])?)?,
     };
     let seconds = i128::from(days) * i128::from(DAY) + i128::from(time.seconds);
@@ -25,41 +26,48 @@ pub(crate) fn moment(text: &str) -> Option<Moment> {
 fn day(text: &str) -> Option<(i64, &str)> {
     let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
     let (year, rest) = unsigned.split_at(unsigned.bytes().take_while(u8::is_ascii_digit).count());
-    let (&[b'-', m1, m2, b'-', d1, d2], _) = rest.as_bytes().split_first_chunk()? else {
-        return None;
-    };
-    if year.len() < 4 || ![m1, m2, d1, d2].iter().all(u8::is_ascii_digit) {
+    let (month_and_day, rest) = rest.split_at_checked("-01-31".len())?;
+    let (month, day) = month_and_day.strip_prefix('-')?.split_once('-')?;
+    let is_two_digits = |number: &str| number.len() == 2 && number.bytes().all(|digit| digit.is_ascii_digit());
+    if year.len() < 4 || !is_two_digits(month) || !is_two_digits(day) {
         return None;
     }
     let year: i64 = year.parse().ok()?;
-    let (year, rest) = match rest[6..].strip_prefix(" (BC)") {
+    let (year, rest) = match rest.strip_prefix(" (BC)") {
+        // 1 BC is the year 0.
         Some(rest) if text == unsigned => (1 - year, rest),
-        _ => (if text.starts_with('-') { -year } else { year }, &rest[6..]),
+        _ if text.starts_with('-') => (-year, rest),
+        _ => (year, rest),
     };
-    let number = |tens: u8, ones: u8| u32::from((tens - b'0') * 10 + ones - b'0');
-    Some((days_of(year, number(m1, m2), number(d1, d2))?, rest))
+    Some((days_of(year, month.parse().ok()?, day.parse().ok()?)?, rest))
 }
 
 /// `2026-1-31` or `2026-Jan-31`, and the text after it.
 fn loose_day(text: &str) -> Option<(i64, &str)> {
     let (day, rest) = text.split_at(text.find([' ', 'T']).unwrap_or(text.len()));
-    let moment = date::parse(day, None).ok()?.filter(|_| day.get(4..5) == Some("-") && day.trim() == day)?;
-    Some((moment.seconds.div_euclid(DAY), rest)).filter(|_| moment.seconds % DAY == 0 && moment.nanoseconds == 0)
+    let moment = common_dates::parse_year_first(day)?;
+    let is_midnight = moment.seconds % DAY == 0 && moment.nanoseconds == 0;
+    is_midnight.then_some((moment.seconds.div_euclid(DAY), rest))
 }
 
 /// Zones before 1900 were local mean times, whose offsets have seconds: `+00:53:28`.
 fn time_with_zone(text: &str) -> Option<Moment> {
-    date::time(text).or_else(|| {
-        let (local, offset) = text.split_at(text.rfind(['+', '-'])?);
-        let east = parse_clock(offset).filter(|east| east % NANOS == 0 && east.abs() < 24 * 3600 * NANOS)?;
-        let local = date::time(local).filter(|_| !local.contains(['+', '-']))?;
-        Some(Moment { seconds: local.seconds - (east / NANOS) as i64, ..local })
-    })
+    if let Some(time) = common_dates::time(text) {
+        return Some(time);
+    }
+    let (local, offset) = text.split_at(text.rfind(['+', '-'])?);
+    let east = parse_clock(offset)?;
+    let is_a_zone = east % NANOS == 0 && east.abs() < i128::from(DAY) * NANOS;
+    if !is_a_zone || local.contains(['+', '-']) {
+        return None;
+    }
+    let local = common_dates::time(local)?;
+    Some(Moment { seconds: local.seconds - (east / NANOS) as i64, ..local })
 }
 
 /// A time of day. A typed column may also hold `24:00:00`, or one outside the day.
 pub(crate) fn time(text: &str) -> Option<Moment> {
-    if let Some(time) = date::time(text) {
+    if let Some(time) = common_dates::time(text) {
         // A zone can move it into the day before or after.
         return Some(Moment { seconds: time.seconds.rem_euclid(DAY), ..time });
     }

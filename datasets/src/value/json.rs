@@ -104,7 +104,7 @@ fn string(value: &str) -> Result<Cow<'_, str>, String> {
 pub(crate) fn write_cell(value: &str, out: &mut Vec<u8>) -> Result<(), String> {
     match tag(value) {
         Tag::Text => out.extend_from_slice(string(value)?.as_bytes()),
-        Tag::Literal => write(value, None, 1, out)?,
+        Tag::Literal => write(value, Numbers::AsWritten, 1, out)?,
         _ => {}
     }
     Ok(())
@@ -115,44 +115,73 @@ pub(crate) fn write_string(text: &str, out: &mut Vec<u8>) {
     let _ = serde_json::to_writer(out, text);
 }
 
-/// Appends a value without spaces and with its keys sorted. With `numbers`, also spells each number
-/// one way, after any rounding.
-pub(crate) fn canonical(text: &str, numbers: Option<Option<u32>>, out: &mut Vec<u8>) -> Result<(), String> {
+/// How [`canonical`] writes numbers.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Numbers {
+    AsWritten,
+    /// Each in its one spelling.
+    ByValue,
+    /// The same, after rounding to this many decimals.
+    Rounded(u32),
+}
+
+/// Appends a value without spaces and with its keys sorted.
+pub(crate) fn canonical(text: &str, numbers: Numbers, out: &mut Vec<u8>) -> Result<(), String> {
     write(raw(text).map_err(|error| describe(&error))?, numbers, 1, out)
 }
 
-fn write(value: &str, numbers: Option<Option<u32>>, depth: usize, out: &mut Vec<u8>) -> Result<(), String> {
-    let (items, brackets): (Vec<_>, _) = match value.as_bytes().first() {
+fn write(value: &str, numbers: Numbers, depth: usize, out: &mut Vec<u8>) -> Result<(), String> {
+    match value.as_bytes().first() {
         Some(b'[' | b'{') if depth > MAX_DEPTH => {
             return Err(format!("a value is nested deeper than the limit of {MAX_DEPTH}"));
         }
-        Some(b'[') => {
-            let items: Vec<&RawValue> = serde_json::from_str(value).map_err(|error| describe(&error))?;
-            (items.into_iter().map(|item| (None, item)).collect(), b"[]")
-        }
-        Some(b'{') => {
-            let mut members = members(value).map_err(|error| describe(&error))?;
-            members.sort_by(|left, right| left.0.cmp(&right.0));
-            (members.into_iter().map(|(key, item)| (Some(key), item)).collect(), b"{}")
-        }
-        Some(b'"') => return string(value).map(|text| write_string(&text, out)),
-        _ => {
-            match numbers.and_then(|decimals| Some(Number::parse(value)?.rounded(decimals))) {
-                Some(number) => number.write(out),
-                None => out.extend_from_slice(value.as_bytes()),
-            }
-            return Ok(());
-        }
-    };
-    out.push(brackets[0]);
-    for (index, (key, item)) in items.into_iter().enumerate() {
-        out.extend((index > 0).then_some(b','));
-        if let Some(key) = key {
-            write_string(&key, out);
-            out.push(b':');
+        Some(b'[') => write_array(value, numbers, depth, out)?,
+        Some(b'{') => write_object(value, numbers, depth, out)?,
+        Some(b'"') => write_string(&string(value)?, out),
+        _ => write_literal(value, numbers, out),
+    }
+    Ok(())
+}
+
+fn write_array(array: &str, numbers: Numbers, depth: usize, out: &mut Vec<u8>) -> Result<(), String> {
+    let items: Vec<&RawValue> = serde_json::from_str(array).map_err(|error| describe(&error))?;
+    out.push(b'[');
+    for (index, item) in items.into_iter().enumerate() {
+        if index > 0 {
+            out.push(b',');
         }
         write(item.get(), numbers, depth + 1, out)?;
     }
-    out.push(brackets[1]);
+    out.push(b']');
     Ok(())
+}
+
+fn write_object(object: &str, numbers: Numbers, depth: usize, out: &mut Vec<u8>) -> Result<(), String> {
+    let mut members = members(object).map_err(|error| describe(&error))?;
+    members.sort_by(|(left, _), (right, _)| left.cmp(right));
+    out.push(b'{');
+    for (index, (key, value)) in members.into_iter().enumerate() {
+        if index > 0 {
+            out.push(b',');
+        }
+        write_string(&key, out);
+        out.push(b':');
+        write(value.get(), numbers, depth + 1, out)?;
+    }
+    out.push(b'}');
+    Ok(())
+}
+
+/// A number, a boolean or null.
+#[inline]
+fn write_literal(literal: &str, numbers: Numbers, out: &mut Vec<u8>) {
+    let number = match numbers {
+        Numbers::AsWritten => None,
+        Numbers::ByValue => Number::parse(literal),
+        Numbers::Rounded(decimals) => Number::parse(literal).map(|number| number.rounded(Some(decimals))),
+    };
+    match number {
+        Some(number) => number.write(out),
+        None => out.extend_from_slice(literal.as_bytes()),
+    }
 }

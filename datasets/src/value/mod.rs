@@ -2,6 +2,7 @@
 
 pub(crate) mod calendar;
 mod cell;
+pub(crate) mod common_dates;
 mod conventions;
 pub(crate) mod csv;
 pub(crate) mod date;

@@ -2,11 +2,13 @@
 
 use arrow_buffer::i256;
 
-use super::Conventions;
-use super::DecimalMark;
+use super::{Conventions, DecimalMark};
 
 /// Past this many zeros, a number is written with an exponent.
 const MAX_ZEROS: i64 = 40;
+
+/// What sets thousands apart besides the mark that is not the decimal one: spaces of three widths, and apostrophes.
+const GROUP_SEPARATORS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '\u{2019}'];
 
 /// 0.`digits` times ten to the `point`. The digits have no zero at either end, so zero has none.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,6 +20,14 @@ pub(crate) struct Number {
 
 fn all_digits(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// As `1,234,567` is.
+fn is_in_threes(whole: &str, separator: char) -> bool {
+    let mut groups = whole.split(separator);
+    let first = groups.next().unwrap_or_default();
+    let starts_well = (1..=3).contains(&first.len()) && !first.starts_with('0') && all_digits(first);
+    starts_well && groups.all(|group| group.len() == 3 && all_digits(group))
 }
 
 impl Number {
@@ -50,30 +60,35 @@ impl Number {
         if !unsigned.starts_with(|first: char| first.is_ascii_digit() || first == '.' || first == ',') {
             return Ok(None);
         }
-        let read = |decimal: char, other: char| {
-            let (whole, fraction) = unsigned.split_once(decimal).unwrap_or((unsigned, "0"));
-            let Some(separator) =
-                whole.chars().find(|&mark| mark == other || " '\u{a0}\u{202f}\u{2019}".contains(mark))
-            else {
-                return Self::parse(&text.replacen(decimal, ".", 1)).filter(|_| !text.contains(other));
-            };
-            let mut groups = whole.split(separator);
-            let first = groups.next().filter(|first| (1..=3).contains(&first.len()) && !first.starts_with('0'));
-            first.filter(|_| groups.all(|group| group.len() == 3) && whole.split(separator).all(all_digits))?;
-            Self::parse(&format!("{}{}.{fraction}", &text[..text.len() - unsigned.len()], whole.replace(separator, "")))
+        let with_point = Self::parse_with_marks(text, '.', ',');
+        let point_settles_it = match conventions.decimal_mark {
+            Some(mark) => mark == DecimalMark::Point,
+            None => !text.contains(','),
         };
-        Ok(match (read('.', ','), conventions.decimal_mark) {
-            (Some(number), None) if !text.contains(',') => Some(number),
-            (Some(number), Some(DecimalMark::Point)) => Some(number),
-            (with_point, mark) => match (with_point, read(',', '.')) {
-                (Some(_), Some(_)) if mark.is_none() && !conventions.semicolons => {
-                    return Err(format!(
-                        "{text:?} may have a decimal comma or set thousands apart; pass --decimal-mark comma or point"
-                    ));
-                }
-                (with_point, with_comma) => with_comma.or(with_point),
-            },
-        })
+        if with_point.is_some() && point_settles_it {
+            return Ok(with_point);
+        }
+        let with_comma = Self::parse_with_marks(text, ',', '.');
+        let may_be_either = with_point.is_some() && with_comma.is_some();
+        if may_be_either && conventions.decimal_mark.is_none() && !conventions.semicolons {
+            return Err(format!(
+                "{text:?} may have a decimal comma or set thousands apart; pass --decimal-mark comma or point"
+            ));
+        }
+        Ok(with_comma.or(with_point))
+    }
+
+    fn parse_with_marks(text: &str, decimal: char, thousands: char) -> Option<Self> {
+        let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
+        let sign = &text[..text.len() - unsigned.len()];
+        let (whole, fraction) = unsigned.split_once(decimal).unwrap_or((unsigned, "0"));
+        match whole.chars().find(|mark| *mark == thousands || GROUP_SEPARATORS.contains(mark)) {
+            Some(separator) if is_in_threes(whole, separator) => {
+                Self::parse(&format!("{sign}{}.{fraction}", whole.replace(separator, "")))
+            }
+            None if !text.contains(thousands) => Self::parse(&text.replacen(decimal, ".", 1)),
+            _ => None,
+        }
     }
 
     pub fn significant_digits(&self) -> usize {
@@ -115,13 +130,16 @@ impl Number {
         if kept >= self.digits.len() as i64 {
             return self;
         }
-        let up = kept >= 0 && self.digits[kept as usize] >= b'5';
+        let rounds_up = kept >= 0 && self.digits[kept as usize] >= b'5';
         self.digits.truncate(kept.max(0) as usize);
-        if up {
+        if rounds_up {
             while self.digits.pop_if(|digit| *digit == b'9').is_some() {}
             match self.digits.last_mut() {
                 Some(digit) => *digit += 1,
-                None => (self.digits, self.point) = (vec![b'1'], self.point + 1),
+                None => {
+                    self.digits.push(b'1');
+                    self.point += 1;
+                }
             }
         }
         self.trimmed()
@@ -130,26 +148,42 @@ impl Number {
     fn trimmed(mut self) -> Self {
         while self.digits.pop_if(|digit| *digit == b'0').is_some() {}
         if self.digits.is_empty() {
-            (self.negative, self.point) = (false, 0);
+            self.negative = false;
+            self.point = 0;
         }
         self
     }
 
     /// The one spelling of this number.
     pub fn write(&self, out: &mut Vec<u8>) {
-        let (digits, len) = (&self.digits[..], self.digits.len() as i64);
-        let zeros = |count: i64| std::iter::repeat_n(b'0', count as usize);
-        out.extend(self.negative.then_some(b'-'));
-        match self.point {
-            _ if digits.is_empty() => out.push(b'0'),
-            point if point < -MAX_ZEROS || point > len + MAX_ZEROS => {
-                out.push(digits[0]);
-                out.extend((len > 1).then_some(b'.').iter().chain(&digits[1..]));
-                out.extend(format!("e{}", point - 1).bytes());
+        let Some((&first, rest)) = self.digits.split_first() else {
+            out.push(b'0');
+            return;
+        };
+        if self.negative {
+            out.push(b'-');
+        }
+        let len = self.digits.len() as i64;
+        let push_zeros = |count: i64, out: &mut Vec<u8>| out.resize(out.len() + count as usize, b'0');
+        if self.point < -MAX_ZEROS || self.point > len + MAX_ZEROS {
+            out.push(first);
+            if !rest.is_empty() {
+                out.push(b'.');
+                out.extend_from_slice(rest);
             }
-            point @ ..=0 => out.extend(b"0.".iter().copied().chain(zeros(-point)).chain(digits.iter().copied())),
-            point if point >= len => out.extend(digits.iter().copied().chain(zeros(point - len))),
-            point => out.extend([&digits[..point as usize], b".", &digits[point as usize..]].into_iter().flatten()),
+            out.extend(format!("e{}", self.point - 1).bytes());
+        } else if self.point <= 0 {
+            out.extend_from_slice(b"0.");
+            push_zeros(-self.point, out);
+            out.extend_from_slice(&self.digits);
+        } else if self.point >= len {
+            out.extend_from_slice(&self.digits);
+            push_zeros(self.point - len, out);
+        } else {
+            let (whole, fraction) = self.digits.split_at(self.point as usize);
+            out.extend_from_slice(whole);
+            out.push(b'.');
+            out.extend_from_slice(fraction);
         }
     }
 }
@@ -166,9 +200,12 @@ pub(crate) fn write_float<F: ryu::Float + Into<f64> + Copy>(value: F, out: &mut 
         _ if wide.is_nan() => "NaN",
         _ => buffer.format_finite(value),
     };
-    match text.as_bytes().contains(&b'e').then(|| Number::parse(text)).flatten() {
-        Some(number) => number.write(out),
-        None => out.extend_from_slice(text.strip_suffix(".0").unwrap_or(text).as_bytes()),
+    if text.as_bytes().contains(&b'e')
+        && let Some(number) = Number::parse(text)
+    {
+        number.write(out);
+    } else {
+        out.extend_from_slice(text.strip_suffix(".0").unwrap_or(text).as_bytes());
     }
 }
 
@@ -229,7 +266,7 @@ mod tests {
     }
 
     #[test]
-    fn an_ambiguous_comma_needs_a_habit() {
+    fn an_ambiguous_comma_needs_a_convention() {
         assert!(Number::parse_loosely("1,234", Conventions::default()).is_err());
         let mark = |mark| Conventions { decimal_mark: Some(mark), ..Conventions::default() };
         assert_eq!(spelled("1,234", mark(DecimalMark::Point), None).unwrap(), "1234");

@@ -7,7 +7,7 @@ use super::float::{self, Floats};
 use super::interval::Interval;
 use super::number::Number;
 use super::{Type, iso};
-use crate::value::json::{self, View};
+use crate::value::json::{self, Numbers, View};
 
 /// Appends the value's text, if `text` is one of the ways in which exports spell a value of the type.
 /// Anything else is left to be compared as it is, and nothing is appended.
@@ -37,9 +37,9 @@ fn try_respell(as_type: &Type, text: &str, out: &mut Vec<u8>) -> Option<()> {
         Type::Time => iso::time(text)?.write_time(out),
         Type::Interval => Interval::parse(text)?.write(out),
         Type::Uuid => write_uuid(&uuid(text)?, out),
-        Type::Json => json::canonical(text, None, out).ok()?,
+        Type::Json => json::canonical(text, Numbers::AsWritten, out).ok()?,
         _ if !text.starts_with(['[', '{']) => return None,
-        Type::UntypedJson => json::canonical(text, None, out).ok()?,
+        Type::UntypedJson => json::canonical(text, Numbers::AsWritten, out).ok()?,
         nested if nested.is_nested() => write_inner(nested, json::trimmed(text)?, out)?,
         _ => return None,
     }
@@ -49,11 +49,11 @@ fn try_respell(as_type: &Type, text: &str, out: &mut Vec<u8>) -> Option<()> {
 /// The type that some writer would give a folder of this name. None pads a float with zeros, or gives it an
 /// exponent after several digits: `1.10` is a version, and `12e34` a hash.
 pub(crate) fn type_of_folder(text: &str) -> Type {
-    let (mantissa, exponent) = text.split_once(['e', 'E']).unzip();
-    let mantissa = mantissa.unwrap_or(text);
+    let mantissa = text.split(['e', 'E']).next().unwrap_or(text);
+    let has_exponent = mantissa != text;
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, "0"));
     let is_padded = fraction != "0" && fraction.ends_with('0');
-    let is_unusual = text.starts_with('+') || (exponent.is_some() && whole.trim_start_matches('-').len() != 1);
+    let is_unusual = text.starts_with('+') || (has_exponent && whole.trim_start_matches('-').len() != 1);
     let is_number = Number::parse_export(text).is_some() && !is_padded && !is_unusual;
     if ["true", "false"].iter().any(|word| word.eq_ignore_ascii_case(text)) {
         Type::Boolean
@@ -76,7 +76,13 @@ pub(crate) fn type_of_folder(text: &str) -> Type {
 
 pub(crate) fn boolean(text: &str) -> Option<bool> {
     let is_one_of = |names: [&str; 3]| names.iter().any(|name| name.eq_ignore_ascii_case(text));
-    if is_one_of(["true", "t", "1"]) { Some(true) } else { is_one_of(["false", "f", "0"]).then_some(false) }
+    if is_one_of(["true", "t", "1"]) {
+        Some(true)
+    } else if is_one_of(["false", "f", "0"]) {
+        Some(false)
+    } else {
+        None
+    }
 }
 
 /// The bytes of 32 hexadecimal digits, with or without a UUID's hyphens.
@@ -116,14 +122,16 @@ fn write_inner(as_type: &Type, value: &str, out: &mut Vec<u8>) -> Option<()> {
         (Type::Json, view) => {
             match view {
                 View::String(string) => write_document_of_string(&string, &mut text),
-                _ => json::canonical(value, None, &mut text).ok()?,
+                _ => json::canonical(value, Numbers::AsWritten, &mut text).ok()?,
             }
             json::write_string(std::str::from_utf8(&text).ok()?, out);
         }
         (Type::List(item_type), View::Array(items)) => {
             out.push(b'[');
             for (position, item) in items.into_iter().enumerate() {
-                out.extend((position > 0).then_some(b','));
+                if position > 0 {
+                    out.push(b',');
+                }
                 write_inner(item_type, item, out)?;
             }
             out.push(b']');
@@ -151,7 +159,7 @@ fn write_inner(as_type: &Type, value: &str, out: &mut Vec<u8>) -> Option<()> {
         }
         // As in a column, what is no value of the type stays as it is.
         (scalar, View::Literal(_)) if !scalar.takes_any_text() => out.extend_from_slice(value.as_bytes()),
-        _ => json::canonical(value, Some(None), out).ok()?,
+        _ => json::canonical(value, Numbers::ByValue, out).ok()?,
     }
     Some(())
 }
@@ -186,7 +194,9 @@ fn write_object(mut members: Vec<Member<'_>>, out: &mut Vec<u8>) -> Option<()> {
     members.sort_by(|left, right| left.key.cmp(&right.key));
     out.push(b'{');
     for (position, member) in members.into_iter().enumerate() {
-        out.extend((position > 0).then_some(b','));
+        if position > 0 {
+            out.push(b',');
+        }
         json::write_string(&member.key, out);
         out.push(b':');
         write_inner(member.value_type, member.value, out)?;

@@ -49,13 +49,16 @@ pub(crate) enum Type {
 
 impl Type {
     pub fn merge(&self, other: &Self) -> Self {
-        self.absorb(other).or_else(|| other.absorb(self)).unwrap_or_else(|| match (self.mark(), other.mark()) {
+        if let Some(merged) = self.absorb(other).or_else(|| other.absorb(self)) {
+            return merged;
+        }
+        match (self.mark(), other.mark()) {
             (Some(one), Some(another)) => Self::Unreadable(format!("is {one} in one file and {another} in another")),
             (Some(mark), None) | (None, Some(mark)) => {
                 Self::Unreadable(format!("is {mark} in one file and not in another, so its values mean other things"))
             }
             (None, None) => Self::Mixed,
-        })
+        }
     }
 
     /// The merged type, for the pairs in this order that have one.

@@ -5,7 +5,7 @@ use ccf_engine::Key;
 use super::rows::Dialect;
 use crate::schema::HeaderGuess;
 use crate::value::number::Number;
-use crate::value::{Conventions, date};
+use crate::value::{Conventions, common_dates};
 
 /// Words that name a column far more often than they are a value.
 const COMMON_NAMES: [&str; 24] = [
@@ -49,7 +49,7 @@ fn class_of(field: &[u8]) -> Class {
         Class::Empty
     } else if Number::parse_loosely(&text, Conventions::default()) != Ok(None) {
         Class::Number
-    } else if date::parse(&text, None) != Ok(None) {
+    } else if common_dates::parse(&text, None) != Ok(None) {
         Class::Date
     } else {
         Class::Words

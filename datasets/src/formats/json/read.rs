@@ -6,7 +6,7 @@ use crate::formats::text::Terminator;
 use crate::schema::record::Span;
 use crate::schema::{Problem, RecordMaker, RowSink, Scratch};
 use crate::value::Tag;
-use crate::value::json::{self, WHOLE_LINE};
+use crate::value::json::{self, Numbers, WHOLE_LINE};
 
 /// Reads the rows of a chunk that `sink` wants.
 pub(super) fn read_rows(
@@ -92,7 +92,7 @@ fn make_record(keys: &KeySet, maker: &RecordMaker<'_>, line: &[u8], scratch: &mu
         }
         if layout.is_sparse() {
             scratch.text.clear();
-            json::canonical(&String::from_utf8_lossy(line), None, &mut scratch.text)?;
+            json::canonical(&String::from_utf8_lossy(line), Numbers::AsWritten, &mut scratch.text)?;
             scratch.spans[only] = Span { start: 0, end: scratch.text.len(), tag: Tag::Literal };
         }
     }
