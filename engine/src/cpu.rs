@@ -1,31 +1,54 @@
-//! Choosing instructions at run time, so that a plain build is fast on any processor.
+//! Choosing instructions at run time, so that a plain build is fast on any processor. This is the only
+//! place that asks the processor what it has.
 
-#[cfg(target_arch = "x86_64")]
 use std::sync::LazyLock;
 
 #[cfg(target_arch = "x86_64")]
 pub(crate) use pulp::x86::{V3 as Avx2, V4 as Avx512};
 
-#[cfg(target_arch = "x86_64")]
-fn is_unset(variable: &str) -> bool {
-    std::env::var_os(variable).is_none_or(|value| value.is_empty())
+/// The widest vector instructions that may be used. A variant carries `pulp`'s proof that they exist.
+///
+/// It is for the other crates of this project, and changes with the version of `pulp`.
+#[derive(Clone, Copy, Debug)]
+pub enum InstructionSet {
+    /// What every processor of the target has, such as SSE2 or NEON.
+    Baseline,
+    /// x86-64-v3.
+    #[cfg(target_arch = "x86_64")]
+    Avx2(Avx2),
+    /// x86-64-v4, which includes AVX2.
+    #[cfg(target_arch = "x86_64")]
+    Avx512(Avx512),
 }
 
-/// The right to use AVX2, if the processor has it and it is not turned off.
-#[cfg(target_arch = "x86_64")]
-#[inline]
-pub(crate) fn avx2() -> Option<Avx2> {
-    static FOUND: LazyLock<Option<Avx2>> = LazyLock::new(|| Avx2::try_new().filter(|_| is_unset("CCF_NO_AVX2")));
-    *FOUND
+impl InstructionSet {
+    /// What the processor has, less what `CCF_NO_AVX2` or `CCF_NO_AVX512` rules out. It is detected once.
+    #[inline]
+    pub fn current() -> Self {
+        static DETECTED: LazyLock<InstructionSet> = LazyLock::new(detect);
+        *DETECTED
+    }
 }
 
-/// The same for AVX-512, which includes AVX2.
 #[cfg(target_arch = "x86_64")]
-#[inline]
-pub(crate) fn avx512() -> Option<Avx512> {
-    static FOUND: LazyLock<Option<Avx512>> =
-        LazyLock::new(|| avx2().and(Avx512::try_new()).filter(|_| is_unset("CCF_NO_AVX512")));
-    *FOUND
+fn detect() -> InstructionSet {
+    let is_set = |variable: &str| std::env::var_os(variable).is_some_and(|value| !value.is_empty());
+    if is_set("CCF_NO_AVX2") {
+        InstructionSet::Baseline
+    } else if let Some(cpu) = Avx512::try_new()
+        && !is_set("CCF_NO_AVX512")
+    {
+        InstructionSet::Avx512(cpu)
+    } else if let Some(cpu) = Avx2::try_new() {
+        InstructionSet::Avx2(cpu)
+    } else {
+        InstructionSet::Baseline
+    }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn detect() -> InstructionSet {
+    InstructionSet::Baseline
 }
 
 /// The instruction set that batches compare fingerprints with: `avx512`, `avx2`, `sse2`, `neon` or `portable`.
@@ -33,28 +56,26 @@ pub(crate) fn avx512() -> Option<Avx512> {
 /// Setting the environment variable `CCF_NO_AVX512` rules out the first, and `CCF_NO_AVX2` the first two.
 /// No result depends on it.
 pub fn simd() -> &'static str {
-    #[cfg(target_arch = "x86_64")]
-    if avx2().is_some() {
-        return if avx512().is_some() { "avx512" } else { "avx2" };
-    }
-    if cfg!(target_feature = "sse2") {
-        "sse2"
-    } else if cfg!(target_feature = "neon") {
-        "neon"
-    } else {
-        "portable"
+    match InstructionSet::current() {
+        #[cfg(target_arch = "x86_64")]
+        InstructionSet::Avx512(_) => "avx512",
+        #[cfg(target_arch = "x86_64")]
+        InstructionSet::Avx2(_) => "avx2",
+        InstructionSet::Baseline if cfg!(target_feature = "sse2") => "sse2",
+        InstructionSet::Baseline if cfg!(target_feature = "neon") => "neon",
+        InstructionSet::Baseline => "portable",
     }
 }
 
-/// Runs `work` compiled for the widest vectors that may be used. Only code that is inlined into `work`
+/// Calls `work` compiled for the widest vectors that may be used. Only code that is inlined into `work`
 /// is compiled so, and the closure therefore needs `#[inline(always)]`.
 #[inline(always)]
-pub(crate) fn widest<T>(work: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(cpu) = avx512() {
-        return cpu.vectorize(work);
-    } else if let Some(cpu) = avx2() {
-        return cpu.vectorize(work);
+pub(crate) fn with_widest_vectors<T>(work: impl FnOnce() -> T) -> T {
+    match InstructionSet::current() {
+        #[cfg(target_arch = "x86_64")]
+        InstructionSet::Avx512(cpu) => cpu.vectorize(work),
+        #[cfg(target_arch = "x86_64")]
+        InstructionSet::Avx2(cpu) => cpu.vectorize(work),
+        InstructionSet::Baseline => work(),
     }
-    work()
 }

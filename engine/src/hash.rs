@@ -20,7 +20,7 @@ pub(crate) fn checksum(bytes: &[u8], seed: u64) -> u64 {
 }
 
 /// 2^64 divided by the golden ratio: multiplying by it spreads consecutive numbers evenly.
-pub(crate) const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
+pub(crate) const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// Derives an unrelated value from one that is already a hash or a seed (SplitMix64's finaliser).
 #[inline(always)]
@@ -47,7 +47,12 @@ impl Key {
     /// The key of `record` in filters with this seed.
     #[inline(always)]
     pub fn new(record: &[u8], seed: u64) -> Self {
-        Self(hash_record(record, seed) as u64)
+        Self::of_hash(hash_record(record, seed))
+    }
+
+    #[inline(always)]
+    pub(crate) fn of_hash(hash: u128) -> Self {
+        Self(hash as u64)
     }
 
     /// A key from its bits, which must be as evenly spread as a good hash.
@@ -109,7 +114,8 @@ impl Digest {
     }
 
     pub(crate) fn of_hashes(hashes: &[u128]) -> Self {
-        Self { sum: hashes.iter().fold(0, |sum: u128, hash| sum.wrapping_add(*hash)), records: hashes.len() as u64 }
+        let sum = hashes.iter().copied().fold(0, u128::wrapping_add);
+        Self { sum, records: hashes.len() as u64 }
     }
 
     pub(crate) fn plus(self, other: Self) -> Self {
@@ -138,7 +144,8 @@ mod tests {
 
     #[test]
     fn duplicates_do_not_cancel() {
-        let (mut twice_z, mut twice_w) = (Digest::default(), Digest::default());
+        let mut twice_z = Digest::default();
+        let mut twice_w = Digest::default();
         for _ in 0..2 {
             twice_z.add(b"z", 1, 0);
             twice_w.add(b"w", 1, 0);

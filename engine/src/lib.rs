@@ -24,20 +24,23 @@
 #[cfg(not(all(unix, target_endian = "little", target_pointer_width = "64")))]
 compile_error!("ccf needs a 64-bit, little-endian Unix system");
 
-mod control;
+mod bits;
 mod cpu;
 mod error;
 mod filter;
 mod hash;
+mod key_log;
 pub mod paper;
 mod reconcile;
-mod resources;
 mod source;
 mod storage;
 mod tally;
+mod varint;
 mod wire;
+mod workers;
 
-pub use control::Control;
+#[doc(hidden)]
+pub use cpu::InstructionSet;
 pub use cpu::simd;
 pub use error::{Error, Result};
 pub use filter::{Filter, FilterBuilder, Geometry, SavedFilter, Stats};
@@ -46,7 +49,7 @@ pub use reconcile::{
     Accuracy, Differences, Event, Follower, HostReport, Method, Mode, Options, Outcome, Phase, Plan, Report, Row, Rows,
     Side, Summary, reconcile,
 };
-pub use resources::Resources;
 pub use source::{Padding, Scan, Sink, Source, for_each_block};
 pub use storage::{SealedFile, StagedFile};
 pub use wire::{Compressor, Link};
+pub use workers::{Control, Resources};

@@ -6,14 +6,19 @@ use std::ops::Range;
 
 use ahash::AHashMap;
 
-use super::Filter;
 use super::bucket::{Kernel, with_batch_kernel};
-use super::group::{Places, shards_a_turn};
+use super::geometry::LINE_BYTES;
+use super::group::{KeyGroup, shards_per_turn};
 use super::insert::Refusal;
-use super::partition::{Item, PIECE, Piece, Sorter, append_keys, even_share, gather, turns};
+use super::partition::{CountedKey, Item, PIECE, Piece, Sorter, append_keys, even_share, gather, slices_by_turn};
 use super::shard::ShardMut;
-use crate::storage::Region;
+use super::{Filter, Place};
+use crate::storage::Mapping;
 use crate::{Resources, Result, ToKey};
+
+/// The range of [`Batch::good_size`].
+const MIN_GOOD_KEYS: u64 = 8 * PIECE as u64;
+const MAX_GOOD_KEYS: u64 = 1 << 24;
 
 impl Filter {
     /// Adds one copy of each record, using every worker.
@@ -32,7 +37,7 @@ impl Filter {
         super::query::check_lengths(records.len(), counts.len())?;
         let seed = self.layout.seed;
         self.insert_items(records.len(), |range, items| {
-            items.extend(range.map(|index| [records[index].to_key(seed).0, counts[index]]));
+            items.extend(range.map(|index| CountedKey { key: records[index].to_key(seed), count: counts[index] }));
         })
     }
 
@@ -42,33 +47,18 @@ impl Filter {
         len: usize,
         append: impl Fn(Range<usize>, &mut Vec<T>) + Sync,
     ) -> Result<Vec<usize>> {
-        let size = even_share(len, Batch::good_size(self));
-        let mut batch = Batch::new(size, size_of::<T>(), &self.resources)?;
+        let batch_keys = even_share(len, Batch::good_size(self));
+        let mut batch = Batch::new(batch_keys, size_of::<T>(), &self.resources)?;
+        let load = |piece: &Range<usize>, items: &mut Vec<T>| {
+            append(piece.clone(), items);
+            Ok(())
+        };
         let mut refused_indexes = Vec::new();
-        for start in (0..len).step_by(size) {
-            let end = len.min(start + size);
-            let pieces: Vec<_> = (start..end)
-                .step_by(PIECE)
-                .map(|first| (first..end.min(first + PIECE), PIECE.min(end - first)))
-                .collect();
-            let load = |piece: &Range<usize>, items: &mut Vec<T>| {
-                append(piece.clone(), items);
-                Ok(())
-            };
-            let mut refused = AHashMap::<_, usize>::new();
-            for (item, _) in batch.insert(self, &pieces, load, false)? {
-                *refused.entry(item.parts()).or_default() += 1;
-            }
+        for range in cut_range(0..len, batch_keys) {
+            let pieces: Vec<_> = cut_range(range, PIECE).collect();
+            let refused = batch.insert(self, &pieces, Range::len, load, OnRefusal::Continue)?;
             if !refused.is_empty() {
-                // Equal items are interchangeable, so the last ones count as the refused ones.
-                for (piece, _) in pieces.iter().rev() {
-                    let mut items = Vec::new();
-                    append(piece.clone(), &mut items);
-                    let mut take =
-                        |item: T| refused.get_mut(&item.parts()).filter(|left| **left > 0).map(|left| *left -= 1);
-                    refused_indexes
-                        .extend(piece.clone().zip(items).rev().filter_map(|(index, item)| take(item).map(|()| index)));
-                }
+                refused_indexes.extend(indexes_of_refused(&refused, &pieces, &append));
             }
         }
         refused_indexes.sort_unstable();
@@ -76,57 +66,114 @@ impl Filter {
     }
 }
 
+fn cut_range(range: Range<usize>, max_len: usize) -> impl Iterator<Item = Range<usize>> {
+    let end = range.end;
+    range.step_by(max_len).map(move |start| start..end.min(start + max_len))
+}
+
+/// Finds the refused items of a batch among its input. Equal items are interchangeable, so the last
+/// ones count as the refused ones.
+fn indexes_of_refused<T: Item>(
+    refused: &[(T, Refusal)],
+    pieces: &[Range<usize>],
+    append: impl Fn(Range<usize>, &mut Vec<T>),
+) -> Vec<usize> {
+    let mut left_to_find = AHashMap::<T, usize>::new();
+    for &(item, _) in refused {
+        *left_to_find.entry(item).or_default() += 1;
+    }
+    let mut indexes = Vec::new();
+    for piece in pieces.iter().rev() {
+        let mut items = Vec::new();
+        append(piece.clone(), &mut items);
+        for (index, item) in piece.clone().zip(items).rev() {
+            if let Some(left) = left_to_find.get_mut(&item)
+                && *left > 0
+            {
+                *left -= 1;
+                indexes.push(index);
+            }
+        }
+    }
+    indexes
+}
+
+/// What a shard does with its later items once it has refused one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum OnRefusal {
+    Continue,
+    StopShard,
+}
+
 /// Room for the partitioned keys of one batch.
-pub(crate) struct Batch(Region);
+pub(crate) struct Batch {
+    room: Mapping,
+}
 
 impl Batch {
     /// Every batch brings the whole table through the cache, so it should have a few keys for each
     /// line of the table, as far as the memory budget allows.
     pub fn good_size(filter: &Filter) -> usize {
-        let lines = filter.geometry().table_bytes() / 64;
+        let lines = filter.geometry().table_bytes() / LINE_BYTES as u64;
         let wanted = (4 * lines).min(1 << 22).max(2 * lines);
-        wanted.min(filter.resources.budget.limit() / 128).min(1 << 24).max(PIECE as u64 * 8) as usize
+        let affordable = filter.resources.budget.limit() / 128;
+        wanted.min(affordable).clamp(MIN_GOOD_KEYS, MAX_GOOD_KEYS) as usize
     }
 
-    pub fn new(items: usize, item_bytes: usize, resources: &Resources) -> Result<Self> {
-        Region::new(items * item_bytes, &resources.budget).map(Self)
+    pub(super) fn new(items: usize, item_bytes: usize, resources: &Resources) -> Result<Self> {
+        Ok(Self { room: Mapping::new(items * item_bytes, &resources.budget)? })
     }
 
-    /// Inserts pieces of the given lengths, whose items `load` appends to a vector. Returns the
-    /// refused items; with `give_up`, a shard takes no more after its first.
-    pub fn insert<T: Item, P: Sync>(
+    /// Inserts the items of `inputs`, and returns those that were refused. Each input makes one piece:
+    /// `load` appends its `len_of` items to a vector.
+    pub(super) fn insert<T: Item, I: Sync>(
         &mut self,
         filter: &mut Filter,
-        pieces: &[(P, usize)],
-        load: impl Fn(&P, &mut Vec<T>) -> Result<()> + Sync,
-        give_up: bool,
+        inputs: &[I],
+        len_of: impl Fn(&I) -> usize,
+        load: impl Fn(&I, &mut Vec<T>) -> Result<()> + Sync,
+        on_refusal: OnRefusal,
     ) -> Result<Vec<(T, Refusal)>> {
-        let (layout, resources) = (filter.layout, filter.resources.clone());
-        let mut room = self.0.items_mut::<T>();
-        let mut partitioned = Vec::with_capacity(pieces.len());
-        for (_, len) in pieces {
-            let items;
-            (items, room) = room.split_at_mut(*len);
-            partitioned.push(Piece::new(items));
+        let mut room = self.room.items_mut::<T>();
+        let mut pieces = Vec::with_capacity(inputs.len());
+        for input in inputs {
+            let (items, rest) = room.split_at_mut(len_of(input));
+            pieces.push(Piece::new(items));
+            room = rest;
         }
-        resources.fold(pieces.iter().zip(&mut partitioned), Sorter::default, |sorter, ((piece, _), partitioned)| {
+        let shards = filter.geometry().shards;
+        filter.resources.fold(inputs.iter().zip(&mut pieces), Sorter::default, |sorter, (input, piece)| {
             sorter.items.clear();
-            load(piece, &mut sorter.items)?;
-            partitioned.fill(sorter, layout.geometry.shards, |_, _| ());
+            load(input, &mut sorter.items)?;
+            piece.fill(sorter, shards, |_, _| ());
             Ok(())
         })?;
-        let (shards, turn) = (layout.geometry.shards, shards_a_turn(layout.geometry.shards, resources.threads()));
-        let mut unclaimed = filter.shards_mut();
-        let shards = (0..shards.div_ceil(turn)).map(|_| Vec::from_iter(unclaimed.by_ref().take(turn)));
+        filter.insert_pieces(&mut pieces, on_refusal)
+    }
+}
+
+impl Filter {
+    /// Workers take turns of a few neighbouring shards, and give each shard its items from all pieces.
+    fn insert_pieces<T: Item>(
+        &mut self,
+        pieces: &mut [Piece<'_, T>],
+        on_refusal: OnRefusal,
+    ) -> Result<Vec<(T, Refusal)>> {
+        let layout = self.layout;
+        let resources = self.resources.clone();
+        let turn_len = shards_per_turn(layout.geometry.shards, resources.threads());
+        let turn_count = layout.geometry.shards.div_ceil(turn_len);
+        let mut unclaimed = self.shards_mut();
+        let shards_by_turn = (0..turn_count).map(|_| Vec::from_iter(unclaimed.by_ref().take(turn_len)));
         let workers = resources.fold(
-            shards.zip(turns(&mut partitioned, turn)),
+            shards_by_turn.zip(slices_by_turn(pieces, turn_len)),
             || (Vec::new(), Vec::new()),
-            |(items, refused), (shards, parts)| {
+            |(items, refused), (shards, slices)| {
                 for (index, mut shard) in shards.into_iter().enumerate() {
-                    gather(&parts, index, items);
+                    gather(&slices, index, items);
                     with_batch_kernel!(&layout.kernels, |kernel| kernel.run(
                         #[inline(always)]
-                        || shard.add_all(*kernel, items, refused, give_up)
+                        || shard.add_all(*kernel, items, refused, on_refusal)
                     ));
                 }
                 Ok(())
@@ -144,26 +191,33 @@ impl ShardMut<'_> {
         kernel: K,
         mut items: &[T],
         refused: &mut Vec<(T, Refusal)>,
-        give_up: bool,
+        on_refusal: OnRefusal,
     ) {
-        let mut places = Places::new(self.geometry, self.lines, items.len());
+        let mut group = KeyGroup::new(self.geometry, self.lines, items.len());
         while !items.is_empty() {
-            let (len, mut done) = (places.take(&kernel, self.lines, items), 0);
+            let len = group.locate(&kernel, self.lines, items);
+            let mut done = 0;
             while done < len {
-                // Most items are one copy that takes no kick and no spill.
-                let (first, mut new, lines) = (done, 0, &mut *self.lines);
-                while done < len && items[done].parts().1 == 1 {
-                    let (buckets, fingerprint) = places.get(done);
+                // The fast path: most items are one copy that takes no kick and no spill.
+                let first = done;
+                let mut new_classes = 0;
+                let lines = &mut *self.lines;
+                while done < len && items[done].count() == 1 {
+                    let (buckets, fingerprint) = group.get(done);
                     let Some(is_new) = kernel.add_one(lines, buckets, fingerprint) else { break };
-                    (done, new) = (done + 1, new + u64::from(is_new));
+                    done += 1;
+                    new_classes += u64::from(is_new);
                 }
-                self.state.counters.count_plain_inserts((done - first) as u64, new);
+                self.state.counters.count_plain_inserts((done - first) as u64, new_classes);
+                // The slow path, for the item that stopped the fast one.
                 if done < len {
                     match self.add_first(&kernel, &items[done..]) {
-                        Ok(taken) => done += taken,
-                        Err(refusal) if give_up => return refused.push((items[done], refusal)),
+                        Ok(added) => done += added,
                         Err(refusal) => {
                             refused.push((items[done], refusal));
+                            if on_refusal == OnRefusal::StopShard {
+                                return;
+                            }
                             done += 1;
                         }
                     }
@@ -176,13 +230,27 @@ impl ShardMut<'_> {
     /// Adds the first item, and any repeats of it that can go with it. Returns how many in all.
     #[inline(always)]
     fn add_first<K: Kernel, T: Item>(&mut self, kernel: &K, items: &[T]) -> Result<usize, Refusal> {
-        let (key, count) = items[0].parts();
+        let first = items[0];
+        let place = self.geometry.place(first.key());
         // A key that has outgrown its counter is hot, and its copies now lie together.
-        let (place, shard) = (self.geometry.place(key), self.as_ref());
-        let repeats = count == 1 && items.get(1).is_some_and(|next| next.parts() == (key, 1));
-        let takes_all = repeats
-            && shard.find(kernel, place).is_some_and(|(bucket, slot)| shard.class_at(kernel, bucket, slot).1 < 1 << 63);
-        let copies = if takes_all { items.iter().take_while(|item| item.parts() == (key, 1)).count() } else { 1 };
-        self.add(kernel, place, count * copies as u64).map(|()| copies)
+        let is_repeated = first.count() == 1 && items.get(1) == Some(&first);
+        let added = if is_repeated && self.surely_accepts_more(kernel, place) {
+            items.iter().take_while(|&&item| item == first).count()
+        } else {
+            1
+        };
+        self.add(kernel, place, first.count() * added as u64)?;
+        Ok(added)
+    }
+
+    /// Whether the class has a slot, and a count so far from overflowing that no batch can reach that.
+    #[inline(always)]
+    fn surely_accepts_more<K: Kernel>(&self, kernel: &K, place: Place) -> bool {
+        let shard = self.as_ref();
+        let Some((bucket, slot)) = shard.find(kernel, place) else {
+            return false;
+        };
+        let (_, count) = shard.class_at(kernel, bucket, slot);
+        count < 1 << 63
     }
 }

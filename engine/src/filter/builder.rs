@@ -2,7 +2,7 @@
 
 use super::geometry::{Geometry, Widths};
 use super::{DEFAULT_KICK_LIMIT, Filter};
-use crate::reconcile::HashLog;
+use crate::key_log::KeyLog;
 use crate::{Error, Resources, Result, Source};
 
 /// Bounds the time that one refused insert takes.
@@ -115,18 +115,18 @@ impl FilterBuilder {
     pub fn build_from(&self, source: &dyn Source) -> Result<Filter> {
         self.check()?;
         let resources = self.resources.clone().unwrap_or_default();
-        let log = HashLog::read_all(source, self.seed, &resources)?;
+        let log = KeyLog::read_all(source, self.seed, &resources)?;
         self.clone().resources(resources).build_from_log(&log)
     }
 
-    pub(crate) fn build_from_log(mut self, log: &HashLog) -> Result<Filter> {
+    pub(crate) fn build_from_log(mut self, log: &KeyLog) -> Result<Filter> {
         let sized = self.capacity.or(self.shape.map(|shape| shape.0)).is_some();
         for attempt in 0..MAX_ATTEMPTS {
             if !sized {
                 self.capacity = Some(grown(log.distinct(), attempt));
             }
             let mut filter = self.build()?;
-            match log.fill(&mut filter, None, &|_, _| ()) {
+            match filter.insert_log(log, None, &mut |_, _| ()) {
                 Err(Error::Full) if !sized => {}
                 filled => return filled.map(|()| filter),
             }

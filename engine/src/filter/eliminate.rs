@@ -2,9 +2,10 @@
 //! labelling the rest.
 
 use super::Filter;
-use super::bucket::{Kernel, Line, bits, with_batch_kernel, with_kernel};
+use super::bucket::{Kernel, Line, with_batch_kernel, with_kernel};
 use super::shard::Shard;
-use crate::storage::{Region, prefetch};
+use crate::bits::set_bits;
+use crate::storage::{Mapping, prefetch};
 use crate::{Key, Result};
 
 /// How the other filter's count of a class compares with ours, when they differ.
@@ -28,7 +29,7 @@ impl Label {
 pub(crate) struct Labels<'a> {
     filter: &'a Filter,
     /// For each 64 slots: a word of those that differ, and a word of those that are absent.
-    flags: Region,
+    flags: Mapping,
     words_per_shard: usize,
 }
 
@@ -37,7 +38,7 @@ impl Filter {
     pub(crate) fn eliminate(&self, other: &Self, progress: &(dyn Fn(u64) + Sync)) -> Result<Labels<'_>> {
         self.check_matches(other)?;
         let words_per_shard = self.geometry().shard_slots().div_ceil(64);
-        let mut flags = Region::new(self.shards.len() * words_per_shard * 16, &self.resources.budget)?;
+        let mut flags = Mapping::new(self.shards.len() * words_per_shard * 16, &self.resources.budget)?;
         self.resources.for_each(flags.items_mut().chunks_mut(words_per_shard).enumerate(), |(shard, flags)| {
             let (ours, theirs) = (self.shard(shard), other.shard(shard));
             with_batch_kernel!(&self.layout.kernels, |kernel| kernel.run(
@@ -55,7 +56,7 @@ impl Filter {
 fn label_shard<K: Kernel>(kernel: K, ours: Shard<'_>, theirs: Shard<'_>, flags: &mut [[u64; 2]]) {
     // Equal slots have equal counts, unless a count goes on in a side table.
     let slots_tell_all = ours.state.spilled.is_empty() && theirs.state.spilled.is_empty();
-    super::group::warm(theirs.lines, ours.state.counters.occupied as usize);
+    super::group::warm_cache(theirs.lines, ours.state.counters.occupied as usize);
     let buckets_per_word = 64 / K::SLOTS;
     for (word, flags) in flags.iter_mut().enumerate() {
         let first = word * buckets_per_word;
@@ -66,7 +67,7 @@ fn label_shard<K: Kernel>(kernel: K, ours: Shard<'_>, theirs: Shard<'_>, flags: 
             unmatched |= u64::from(kernel.occupied(slots) & moved) << ((bucket - first) * K::SLOTS);
         }
         let (mut differ, mut absent) = (0, 0);
-        for bit in bits(unmatched) {
+        for bit in set_bits(unmatched) {
             let (place, count) = ours.class_at(&kernel, first + bit / K::SLOTS, bit % K::SLOTS);
             let their_count = theirs.count(place, kernel.matching(theirs.lines, place.buckets, place.fingerprint));
             differ |= u64::from(their_count != count) << bit;
@@ -101,7 +102,7 @@ impl Labels<'_> {
                 Some(Label::Absent) => !absent,
                 Some(Label::OtherCount) => !differ | absent,
             };
-            bits(others).map(move |bit| 64 * word + bit).filter(|&slot| slot < geometry.shard_slots())
+            set_bits(others).map(move |bit| 64 * word + bit).filter(|&slot| slot < geometry.shard_slots())
         });
         let values = with_kernel!(&self.filter.layout.kernels, |kernel| values_of(kernel, lines, others));
         values.into_iter().filter(|&value| value != 0).map(|value| value & geometry.widths.fingerprint_mask()).collect()

@@ -1,6 +1,6 @@
 //! The shape of a table, and where a key belongs in it.
 
-use crate::hash::{GOLDEN, scale};
+use crate::hash::{GOLDEN_RATIO, scale};
 use crate::{Error, Key, Result};
 
 pub(crate) const LINE_BYTES: usize = 64;
@@ -203,7 +203,7 @@ impl Geometry {
     /// The place of a fingerprint that lies in `bucket`, by the paper's XOR rule.
     #[inline(always)]
     pub(crate) fn place_of(&self, shard: usize, bucket: usize, fingerprint: u64) -> Place {
-        let offset = ((fingerprint + 1).wrapping_mul(GOLDEN) >> 32) as usize & (self.shard_buckets() - 1);
+        let offset = ((fingerprint + 1).wrapping_mul(GOLDEN_RATIO) >> 32) as usize & (self.shard_buckets() - 1);
         Place { shard, buckets: [bucket, bucket ^ offset], fingerprint }
     }
 }

@@ -11,72 +11,94 @@ use crate::storage::prefetch;
 const GROUP: usize = 32;
 
 /// The places of a group of keys, and the prefetching that goes with them.
-pub(super) struct Places {
+pub(super) struct KeyGroup {
     geometry: Geometry,
-    buckets: [[Address; GROUP]; 2],
+    first_buckets: [Address; GROUP],
+    second_buckets: [Address; GROUP],
     fingerprints: [u64; GROUP],
-    /// If the shard is read whole: how many lines of the next one to prefetch with each group.
-    lines_a_group: Option<usize>,
-    prefetched: usize,
+    /// If the shard is read whole: how many lines of the next shard to prefetch with each group.
+    next_shard_lines_per_group: Option<usize>,
+    next_shard_lines_prefetched: usize,
 }
 
-impl Places {
+impl KeyGroup {
     /// For a shard that gets this many keys.
     #[inline(always)]
     pub fn new(geometry: Geometry, lines: &[Line], keys: usize) -> Self {
         // The processor drops prefetches when it is busy, so the shard before only got this one started.
-        let lines_a_group = warm(lines, keys).then(|| (GROUP * lines.len()).div_ceil(keys));
-        Self { geometry, buckets: Default::default(), fingerprints: [0; GROUP], lines_a_group, prefetched: 0 }
+        let is_read_whole = warm_cache(lines, keys);
+        Self {
+            geometry,
+            first_buckets: Default::default(),
+            second_buckets: Default::default(),
+            fingerprints: [0; GROUP],
+            next_shard_lines_per_group: is_read_whole.then(|| (GROUP * lines.len()).div_ceil(keys)),
+            next_shard_lines_prefetched: 0,
+        }
     }
 
-    /// Takes the next group: the first of `items`. Returns how many.
+    /// Makes the first of `items` the group, and starts loading their buckets. Returns how many.
     #[inline(always)]
-    pub fn take<K: Kernel, T: Item>(&mut self, kernel: &K, lines: &[Line], items: &[T]) -> usize {
+    pub fn locate<K: Kernel, T: Item>(&mut self, kernel: &K, lines: &[Line], items: &[T]) -> usize {
         // A length that is known when compiling gets whole vectors.
         let len = match items.first_chunk::<GROUP>() {
-            Some(whole) => self.compute(kernel, whole),
-            None => self.compute(kernel, items),
+            Some(whole) => self.compute_places(kernel, whole),
+            None => self.compute_places(kernel, items),
         };
         // Even a shard that is read whole is only in the second-level cache.
-        (0..len).flat_map(|key| self.get(key).0).for_each(|bucket| prefetch(lines, bucket.line()));
-        if let Some(share) = self.lines_a_group {
-            let end = lines.len().min(self.prefetched + share);
-            (self.prefetched..end).for_each(|line| prefetch(lines, lines.len() + line));
-            self.prefetched = end;
+        for key in 0..len {
+            prefetch(lines, self.first_buckets[key].line());
+            prefetch(lines, self.second_buckets[key].line());
         }
+        self.prefetch_next_shard(lines);
         len
     }
 
     #[inline(always)]
-    fn compute<K: Kernel, T: Item>(&mut self, kernel: &K, items: &[T]) -> usize {
-        let (geometry, [first, second]) = (self.geometry, &mut self.buckets);
+    fn compute_places<K: Kernel, T: Item>(&mut self, kernel: &K, items: &[T]) -> usize {
+        let geometry = self.geometry;
         for (index, item) in items.iter().take(GROUP).enumerate() {
-            let (buckets, fingerprint) = geometry.within_shard(item.parts().0);
-            (first[index], second[index]) = (kernel.address(buckets[0]), kernel.address(buckets[1]));
+            let ([first, second], fingerprint) = geometry.within_shard(item.key());
+            self.first_buckets[index] = kernel.address(first);
+            self.second_buckets[index] = kernel.address(second);
             self.fingerprints[index] = fingerprint;
         }
         items.len()
     }
 
+    /// The next shard starts where `lines` end.
+    #[inline(always)]
+    fn prefetch_next_shard(&mut self, lines: &[Line]) {
+        if let Some(share) = self.next_shard_lines_per_group {
+            let start = self.next_shard_lines_prefetched;
+            let end = lines.len().min(start + share);
+            for line in start..end {
+                prefetch(lines, lines.len() + line);
+            }
+            self.next_shard_lines_prefetched = end;
+        }
+    }
+
     /// The buckets and the fingerprint of a key of the group.
     #[inline(always)]
     pub fn get(&self, key: usize) -> ([Address; 2], u64) {
-        ([self.buckets[0][key], self.buckets[1][key]], self.fingerprints[key])
+        ([self.first_buckets[key], self.second_buckets[key]], self.fingerprints[key])
     }
 }
 
 /// Reads a shard into the cache if that pays for this many keys, and tells whether it did. In order,
 /// a line comes several times as fast as at random.
 #[inline(never)]
-pub(super) fn warm(lines: &[Line], keys: usize) -> bool {
+pub(super) fn warm_cache(lines: &[Line], keys: usize) -> bool {
     let pays = 4 * keys >= lines.len() && size_of_val(lines) <= 2 * CACHED_SHARD_BYTES;
     if pays {
-        std::hint::black_box(bytemuck::cast_slice::<_, [u64; 8]>(lines).iter().fold(0, |sum, line| sum | line[0]));
+        let first_words = bytemuck::cast_slice::<_, [u64; 8]>(lines).iter().map(|line| line[0]);
+        std::hint::black_box(first_words.fold(0, |all, word| all | word));
     }
     pays
 }
 
 /// How many neighbouring shards a worker takes at a time, so that the one it prefetches is its own.
-pub(super) fn shards_a_turn(shards: usize, threads: usize) -> usize {
+pub(super) fn shards_per_turn(shards: usize, threads: usize) -> usize {
     (shards / (4 * threads)).clamp(1, 8)
 }

@@ -1,10 +1,11 @@
 //! Insertion: the paper's Algorithm 1, with two repairs. Equal fingerprints in one bucket pair add
 //! up in one slot, and a walk that fails is undone, so no victim is dropped.
 
-use super::bucket::{Kernel, bits, with_kernel};
+use super::bucket::{Kernel, with_kernel};
 use super::shard::ShardMut;
 use super::{Filter, Place};
-use crate::hash::{GOLDEN, mix};
+use crate::bits::set_bits;
+use crate::hash::{GOLDEN_RATIO, mix};
 use crate::{Error, Result, ToKey};
 
 impl Filter {
@@ -92,7 +93,7 @@ impl ShardMut<'_> {
         }
         // The choices depend on the key and the table alone, so the stored bytes are repeatable.
         // They can also be computed again backwards, so undoing the walk needs no record of it.
-        let start = mix(place.fingerprint ^ (place.buckets[0] as u64).wrapping_mul(GOLDEN));
+        let start = mix(place.fingerprint ^ (place.buckets[0] as u64).wrapping_mul(GOLDEN_RATIO));
         let victim_at = |step: u32| mix(start.wrapping_add(step.into())) as usize % K::SLOTS;
         let mut bucket = place.buckets[(start >> 63) as usize];
         for step in 1..self.kick_limit {
@@ -118,7 +119,7 @@ impl ShardMut<'_> {
             let other = self.other_bucket(bucket, kernel.get(self.lines, bucket, slot));
             free |= u64::from(kernel.empty(kernel.load(self.lines, other))) << (slot * K::SLOTS);
         }
-        let Some(found) = bits(free).next() else {
+        let Some(found) = set_bits(free).next() else {
             return false;
         };
         let victim = self.swap(kernel, bucket, found / K::SLOTS, value);

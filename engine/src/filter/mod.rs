@@ -6,13 +6,14 @@ mod builder;
 mod delete;
 mod eliminate;
 mod format;
+mod from_log;
 mod geometry;
 mod group;
 mod insert;
-mod packed;
 mod partition;
 mod query;
 mod saved;
+mod serialize;
 mod shard;
 mod stats;
 mod sweep;
@@ -23,14 +24,14 @@ pub(crate) use builder::{MAX_ATTEMPTS, grown};
 pub(crate) use eliminate::{Label, Labels};
 pub use geometry::Geometry;
 pub(crate) use geometry::Place;
-pub(crate) use partition::PIECE;
 pub use saved::SavedFilter;
 pub use stats::Stats;
 
 use bucket::{Kernels, Line};
 use shard::{Shard, ShardMut, ShardState};
 
-use crate::storage::Region;
+use crate::cpu::InstructionSet;
+use crate::storage::Mapping;
 use crate::{Error, Resources, Result};
 
 pub(crate) const DEFAULT_KICK_LIMIT: u32 = 500;
@@ -50,7 +51,7 @@ pub(crate) const DEFAULT_KICK_LIMIT: u32 = 500;
 #[derive(Debug)]
 pub struct Filter {
     layout: Layout,
-    table: Region,
+    table: Mapping,
     shards: Vec<ShardState>,
     note: Vec<u8>,
     resources: Resources,
@@ -71,7 +72,8 @@ struct Layout {
 
 impl Layout {
     fn new(geometry: Geometry, seed: u64, kick_limit: u32) -> Self {
-        Self { geometry, kernels: Kernels::new(geometry.widths), shard_lines: geometry.shard_lines(), seed, kick_limit }
+        let kernels = Kernels::new(geometry.widths, InstructionSet::current());
+        Self { geometry, kernels, shard_lines: geometry.shard_lines(), seed, kick_limit }
     }
 
     #[inline(always)]
@@ -100,7 +102,7 @@ impl Filter {
     ) -> Result<Self> {
         let layout = Layout::new(geometry, seed, kick_limit);
         Ok(Self {
-            table: Region::new(shards * layout.shard_lines * size_of::<Line>(), &resources.budget)?,
+            table: Mapping::new(shards * layout.shard_lines * size_of::<Line>(), &resources.budget)?,
             shards: vec![ShardState::default(); shards],
             note: Vec::new(),
             layout,

@@ -3,7 +3,7 @@
 use super::bucket::{Kernel, Line, with_batch_kernel, with_kernel};
 use super::partition::{PIECE, even_share};
 use super::{Filter, Layout, Place};
-use crate::storage::{Region, prefetch};
+use crate::storage::{Mapping, prefetch};
 use crate::{Error, Key, Resources, Result, ToKey};
 
 /// How many keys ahead buckets are prefetched: enough to hide the latency of memory.
@@ -82,7 +82,7 @@ impl Layout {
                 Ok(())
             });
         }
-        let mut positions = Region::new(sweep * 2, &resources.budget)?;
+        let mut positions = Mapping::new(sweep * 2, &resources.budget)?;
         records.chunks(sweep).zip(counts.chunks_mut(sweep)).try_for_each(|(records, counts)| {
             self.sweep(table, records, counts, positions.items_mut(), resources, excess)
         })

@@ -2,9 +2,10 @@
 
 use ahash::AHashMap;
 
-use super::bucket::{Kernel, Line, bits};
+use super::bucket::{Kernel, Line};
 use super::stats::Counters;
 use super::{Geometry, Layout, Place};
+use crate::bits::set_bits;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct ShardState {
@@ -43,7 +44,7 @@ impl Shard<'_> {
             let bucket = kernel.load(self.lines, bucket);
             kernel.equal(bucket, place.fingerprint) & !kernel.empty(bucket)
         };
-        let slot = bits(found(place.buckets[0]) | found(place.buckets[1]) << K::SLOTS).next()?;
+        let slot = set_bits(found(place.buckets[0]) | found(place.buckets[1]) << K::SLOTS).next()?;
         Some((place.buckets[slot / K::SLOTS % 2], slot % K::SLOTS))
     }
 
@@ -58,7 +59,7 @@ impl Shard<'_> {
     /// The place and count of every class in a bucket.
     #[inline(always)]
     pub fn classes_in<K: Kernel>(&self, kernel: &K, bucket: usize) -> impl Iterator<Item = (Place, u64)> {
-        bits(kernel.occupied(kernel.load(self.lines, bucket))).map(move |slot| self.class_at(kernel, bucket, slot))
+        set_bits(kernel.occupied(kernel.load(self.lines, bucket))).map(move |slot| self.class_at(kernel, bucket, slot))
     }
 }
 

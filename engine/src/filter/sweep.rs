@@ -5,8 +5,8 @@
 
 use super::Layout;
 use super::bucket::{Kernel, Line, with_batch_kernel};
-use super::group::{Places, shards_a_turn};
-use super::partition::{PIECE, Piece, Sorter, append_keys, gather, turns};
+use super::group::{KeyGroup, shards_per_turn};
+use super::partition::{PIECE, Piece, Sorter, append_keys, gather, slices_by_turn};
 use super::query::Excess;
 use crate::{Key, Resources, Result, ToKey};
 
@@ -21,56 +21,88 @@ impl Layout {
         resources: &Resources,
         excess: Excess<'_>,
     ) -> Result<()> {
-        let shards = self.geometry.shards;
         let mut pieces: Vec<_> = bytemuck::cast_slice_mut::<_, Key>(counts).chunks_mut(PIECE).map(Piece::new).collect();
+        self.sort_by_shard(records, &mut pieces, positions, resources)?;
+        self.count_by_shard(table, &mut pieces, resources, excess)?;
+        restore_order(&mut pieces, positions, resources)
+    }
+
+    /// Fills the pieces with the keys of `records`, and `positions` with where each went.
+    fn sort_by_shard<R: ToKey + Sync>(
+        &self,
+        records: &[R],
+        pieces: &mut [Piece<'_, Key>],
+        positions: &mut [u16],
+        resources: &Resources,
+    ) -> Result<()> {
         let work = pieces.iter_mut().zip(records.chunks(PIECE)).zip(positions.chunks_mut(PIECE));
         resources.fold(work, Sorter::default, |sorter, ((piece, records), positions)| {
             sorter.items.clear();
             append_keys(records, self.seed, &mut sorter.items);
-            piece.fill(sorter, shards, |first, dealt| positions[first..][..dealt.len()].copy_from_slice(dealt));
+            piece.fill(sorter, self.geometry.shards, |first, scattered_to| {
+                positions[first..][..scattered_to.len()].copy_from_slice(scattered_to);
+            });
             Ok(())
         })?;
-        let turn = shards_a_turn(shards, resources.threads());
-        let turns = (0..shards).step_by(turn).zip(turns(&mut pieces, turn));
-        resources.fold(turns, Vec::new, |keys, (first, mut parts)| {
-            for shard in first..shards.min(first + turn) {
-                gather(&parts, shard - first, keys);
-                let lines = self.lines_of(table, shard);
+        Ok(())
+    }
+
+    /// Replaces each key of the pieces by its count.
+    fn count_by_shard(
+        &self,
+        table: &[Line],
+        pieces: &mut [Piece<'_, Key>],
+        resources: &Resources,
+        excess: Excess<'_>,
+    ) -> Result<()> {
+        let shards = self.geometry.shards;
+        let turn_len = shards_per_turn(shards, resources.threads());
+        let turns = (0..shards).step_by(turn_len).zip(slices_by_turn(pieces, turn_len));
+        resources.fold(turns, Vec::new, |keys, (first_shard, mut slices)| {
+            for index in 0..turn_len.min(shards - first_shard) {
+                gather(&slices, index, keys);
+                let lines = self.lines_of(table, first_shard + index);
                 with_batch_kernel!(&self.kernels, |kernel| kernel.run(
                     #[inline(always)]
-                    || self.count_all(*kernel, lines, keys, excess)
+                    || self.count_in_shard(*kernel, lines, keys, excess)
                 ));
-                let mut found = &keys[..];
-                for own in parts.iter_mut().map(|part| part.shard_mut(shard - first)) {
-                    own.copy_from_slice(&found[..own.len()]);
-                    found = &found[own.len()..];
+                let mut counts = &keys[..];
+                for slice in &mut slices {
+                    let own = slice.shard_mut(index);
+                    let (own_counts, later_counts) = counts.split_at(own.len());
+                    own.copy_from_slice(own_counts);
+                    counts = later_counts;
                 }
             }
             Ok(())
         })?;
-        let work = pieces.iter_mut().zip(positions.chunks(PIECE));
-        let restored = resources.fold(work, Sorter::default, |sorter, (piece, positions)| {
-            piece.restore(sorter, positions);
-            Ok(())
-        });
-        restored.map(drop)
+        Ok(())
     }
 
     /// Replaces each key of one shard by its count.
     #[inline(always)]
-    fn count_all<K: Kernel>(&self, kernel: K, lines: &[Line], mut keys: &mut [Key], excess: Excess<'_>) {
+    fn count_in_shard<K: Kernel>(&self, kernel: K, lines: &[Line], mut keys: &mut [Key], excess: Excess<'_>) {
         let geometry = self.geometry;
-        let mut places = Places::new(geometry, lines, keys.len());
+        let mut group = KeyGroup::new(geometry, lines, keys.len());
         while !keys.is_empty() {
-            let group;
-            (group, keys) = keys.split_at_mut(places.take(&kernel, lines, keys));
-            for (index, key) in group.iter_mut().enumerate() {
-                let (buckets, fingerprint) = places.get(index);
+            let len = group.locate(&kernel, lines, keys);
+            let (located, later) = keys.split_at_mut(len);
+            keys = later;
+            for (index, key) in located.iter_mut().enumerate() {
+                let (buckets, fingerprint) = group.get(index);
                 let slot = kernel.matching_at(lines, buckets, fingerprint);
                 key.0 = geometry.widths.count(slot, || excess(geometry.place(*key)));
             }
         }
     }
+}
+
+fn restore_order(pieces: &mut [Piece<'_, Key>], positions: &[u16], resources: &Resources) -> Result<()> {
+    resources.fold(pieces.iter_mut().zip(positions.chunks(PIECE)), Sorter::default, |sorter, (piece, positions)| {
+        piece.restore(sorter, positions);
+        Ok(())
+    })?;
+    Ok(())
 }
 
 #[cfg(test)]
@@ -97,7 +129,8 @@ mod tests {
             let keys = Vec::from_iter(
                 (0..3 * PIECE + 5).map(|index| known[if hot(index) { 0 } else { random.usize(..6000) }]),
             );
-            let (mut counts, mut positions) = (vec![7; keys.len()], vec![0; keys.len()]);
+            let mut counts = vec![7; keys.len()];
+            let mut positions = vec![0; keys.len()];
             let excess = |place: crate::filter::Place| filter.shards[place.shard].excess(place);
             filter.layout.sweep(filter.table.items(), &keys, &mut counts, &mut positions, &resources, &excess).unwrap();
             assert!(keys.iter().map(|key| model[key]).eq(counts), "{}", filter.geometry());

@@ -2,10 +2,10 @@
 
 use parking_lot::Mutex;
 
-use super::hash_log::{HashLog, Taken};
 use crate::filter::Label;
 use crate::hash::hash_record;
-use crate::source::{Block, Consumer, changed};
+use crate::key_log::{ExcludedRecords, KeyLog};
+use crate::source::{Block, Consumer, Selection, input_changed};
 use crate::tally::{Tally, TallyWriter};
 use crate::{Digest, Key, Resources, Result, Scan, Side, Source};
 
@@ -21,7 +21,7 @@ pub(super) struct Candidates {
     pub absent: Tally,
     /// The others, each behind its 16-byte hash under the first seed.
     pub unsure: Tally,
-    pub taken: Taken,
+    pub excluded: ExcludedRecords,
     side: Side,
     first_seed: u64,
 }
@@ -29,19 +29,19 @@ pub(super) struct Candidates {
 impl Candidates {
     pub fn new(side: Side, first_seed: u64, resources: &Resources) -> Self {
         let (absent, unsure) = (Tally::new(resources), Tally::new(resources));
-        Self { absent, unsure, taken: Taken::new(resources), side, first_seed }
+        Self { absent, unsure, excluded: ExcludedRecords::new(resources), side, first_seed }
     }
 
     /// Adds the records that `picker` picks from the log, and returns their digest.
     pub fn collect(
         &mut self,
         source: &dyn Source,
-        log: &HashLog,
+        log: &KeyLog,
         picker: &dyn Picker,
         resources: &Resources,
         progress: &(dyn Fn(u64) + Sync),
     ) -> Result<Digest> {
-        let totals = Mutex::new(Totals { taken: &mut self.taken, digest: Digest::default(), blocks: 0 });
+        let totals = Mutex::new(Totals { excluded: &mut self.excluded, digest: Digest::default(), blocks: 0 });
         let collector = || Collector {
             log,
             picker,
@@ -59,21 +59,21 @@ impl Candidates {
             seed: log.seed,
             keep_records: true,
             progress,
-            consumer: &|| Box::new(collector()),
+            new_consumer: &|| Box::new(collector()),
         })?;
         let Totals { digest, blocks, .. } = totals.into_inner();
-        if blocks == log.block_count() { Ok(digest) } else { Err(changed()) }
+        if blocks == log.block_count() { Ok(digest) } else { Err(input_changed()) }
     }
 }
 
 struct Totals<'a> {
-    taken: &'a mut Taken,
+    excluded: &'a mut ExcludedRecords,
     digest: Digest,
     blocks: usize,
 }
 
 struct Collector<'a, 't> {
-    log: &'a HashLog,
+    log: &'a KeyLog,
     picker: &'a dyn Picker,
     totals: &'a Mutex<Totals<'t>>,
     absent: TallyWriter<'a>,
@@ -85,36 +85,46 @@ struct Collector<'a, 't> {
     picked_keys: Vec<Key>,
 }
 
+/// A record that repeats very often fills whole blocks, and then one look-up does for a block.
+fn pick_in_block(picker: &dyn Picker, keys: &[Key], picks: &mut Vec<(usize, Label)>) {
+    let is_one_key = !keys.is_empty() && keys.iter().all(|&key| key == keys[0]);
+    if !is_one_key {
+        picker.pick(keys, picks);
+        return;
+    }
+    picker.pick(&keys[..1], picks);
+    if let Some((_, label)) = picks.pop() {
+        picks.extend((0..keys.len()).map(|index| (index, label)));
+    }
+}
+
 impl Consumer for Collector<'_, '_> {
-    fn select(&mut self, block: u64, wanted: &mut Vec<usize>) -> Result<bool> {
-        let keys = self.log.keys_of(block, &mut self.buffer)?.ok_or_else(changed)?;
+    fn select(&mut self, block: u64, wanted: &mut Vec<usize>) -> Result<Selection> {
+        let range = self.log.range_of_block(block).ok_or_else(input_changed)?;
+        let keys = self.log.keys(range, &mut self.buffer)?;
         self.picks.clear();
         self.picked_keys.clear();
-        match keys {
-            // A row that repeats very often fills whole blocks, and needs one look for each.
-            [first, others @ ..] if others.iter().all(|key| key == first) => {
-                self.picker.pick(&[*first], &mut self.picks);
-                if let Some((_, label)) = self.picks.pop() {
-                    self.picks.extend((0..keys.len()).map(|index| (index, label)));
-                }
-            }
-            _ => self.picker.pick(keys, &mut self.picks),
-        }
+        pick_in_block(self.picker, keys, &mut self.picks);
         if self.picks.is_empty() {
-            return Ok(true);
+            return Ok(Selection::Listed);
         }
         self.picked_keys.extend(self.picks.iter().map(|&(index, _)| keys[index]));
-        // The log has only the records that earlier rounds left.
-        let mut rest = Vec::new();
-        let some_taken = self.totals.lock().taken.list_rest(block, &mut rest)?;
-        wanted.extend(self.picks.iter().map(|&(index, _)| if some_taken { rest[index] } else { index }));
-        self.totals.lock().taken.add(block, keys.len(), wanted)?;
-        Ok(some_taken || wanted.len() < keys.len())
+
+        // The log has only the records that earlier rounds left, so an index in it may not be a position in the block.
+        let mut positions = Vec::new();
+        let logged = self.totals.lock().excluded.select_remaining(block, &mut positions)?;
+        match logged {
+            Selection::All => wanted.extend(self.picks.iter().map(|&(index, _)| index)),
+            Selection::Listed => wanted.extend(self.picks.iter().map(|&(index, _)| positions[index])),
+        }
+        self.totals.lock().excluded.exclude(block, keys.len(), wanted)?;
+        let wants_whole_block = logged == Selection::All && wanted.len() == keys.len();
+        Ok(if wants_whole_block { Selection::All } else { Selection::Listed })
     }
 
     fn consume(&mut self, block: &Block) -> Result<()> {
         if !block.hashes.iter().map(|&hash| Key(hash as u64)).eq(self.picked_keys.iter().copied()) {
-            return Err(changed());
+            return Err(input_changed());
         }
         let mut index = 0;
         for copies in block.hashes.chunk_by(PartialEq::eq) {

@@ -1,7 +1,5 @@
 //! The result of a run.
 
-use std::collections::BTreeMap;
-
 use crate::hash::checksum;
 use crate::tally::{Merge, Sorted, Tally};
 use crate::{Digest, Padding, Resources, Result, Side};
@@ -138,11 +136,7 @@ impl Differences {
 
     /// The differences that are left when the padding of `side` counts.
     pub fn padded(&self, side: Side, padding: &Padding) -> Result<Self> {
-        let mut spare = BTreeMap::<&[u8], u64>::new();
-        for (record, rows) in &padding.0 {
-            let sum = spare.entry(record).or_default();
-            *sum = sum.saturating_add(*rows);
-        }
+        let spare = padding.rows_by_record();
         let Some((&last, _)) = spare.last_key_value() else {
             return Ok(self.clone());
         };

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::hash_log::HashLog;
 use super::host::{Host, Round};
 use crate::filter::{Batch, MAX_ATTEMPTS, grown};
+use crate::key_log::KeyLog;
 use crate::storage::{Extent, Spool};
 use crate::wire::{Message, Stream};
 use crate::{Error, Event, Filter, FilterBuilder, Geometry, Phase, Result};
@@ -55,7 +55,7 @@ impl Host<'_> {
                 (Some(ours), Some(Received::Shared(theirs))) => return Ok([ours, theirs]),
                 (Some(ours), Some(Received::Packed(spool, shards))) => {
                     let mut theirs = builder.build()?;
-                    theirs.unpack(&spool, &shards)?;
+                    theirs.deserialize(&spool, &shards, || Error::protocol("a malformed filter"))?;
                     return Ok([ours, Arc::new(theirs)]);
                 }
                 _ => {}
@@ -65,7 +65,7 @@ impl Host<'_> {
     }
 
     /// `None` if the filter fills up.
-    fn build_filter(&self, builder: &FilterBuilder, log: &HashLog, report: bool) -> Result<Option<Arc<Filter>>> {
+    fn build_filter(&self, builder: &FilterBuilder, log: &KeyLog, report: bool) -> Result<Option<Arc<Filter>>> {
         let progress = self.enter(Phase::Fill, log.digest.records())?;
         let mut filter = builder.build()?;
         let detail = report && self.settings.detail;
@@ -79,10 +79,14 @@ impl Host<'_> {
         if slow || (detail && self.settings.batch.is_none()) {
             batch = batch.min(log.digest.records().div_ceil(SNAPSHOTS[usize::from(slow)]));
         }
-        let (step, filled) = (log.digest.records().div_ceil(SNAPSHOTS[1]).max(1), std::cell::Cell::new(0));
-        let result = log.fill(&mut filter, Some(batch as usize), &|filter, keys| {
+        let step = log.digest.records().div_ceil(SNAPSHOTS[1]).max(1);
+        let mut filled = 0;
+        let result = filter.insert_log(log, Some(batch as usize), &mut |filter, keys| {
             progress.add(keys);
-            if detail && filled.replace(filled.get() + keys) / step != filled.get() / step {
+            let before = filled;
+            filled += keys;
+            let crossed_a_step = before / step != filled / step;
+            if detail && crossed_a_step {
                 snapshot(filter);
             }
         });
@@ -103,12 +107,12 @@ impl Host<'_> {
         };
         if self.link.neighbour.is_some() {
             self.link.send(Message::SharedFilter(Arc::clone(filter)))?;
-            self.link.count_as_sent(filter.packed_bytes()?);
+            self.link.count_as_sent(filter.serialized_bytes()?);
             return Ok(());
         }
         for shard in 0..filter.geometry().shards {
             self.resources.checkpoint()?;
-            self.link.send(Message::Chunk(Stream::Filter, filter.pack_shard(shard)))?;
+            self.link.send(Message::Chunk(Stream::Filter, filter.serialize_shard(shard)))?;
             self.tell_traffic();
         }
         Ok(())
@@ -122,7 +126,7 @@ impl Host<'_> {
         while shards.len() < geometry.shards {
             match self.link.receive()? {
                 Message::SharedFilter(filter) => return Ok(Some(Received::Shared(filter))),
-                Message::Chunk(Stream::Filter, bytes) if bytes.len() >= Filter::least_packed_shard(geometry) => {
+                Message::Chunk(Stream::Filter, bytes) if bytes.len() >= geometry.min_serialized_shard_bytes() => {
                     shards.push(spool.append(&bytes)?)
                 }
                 _ => return Err(Error::protocol("expected a shard of its filter")),

@@ -15,11 +15,11 @@ use super::collect::{Candidates, Picker};
 use super::decode::DecodePicker;
 use super::differences::Proof;
 use super::events::Progress;
-use super::hash_log::HashLog;
 use super::query::QueryPicker;
-use super::strata::Strata;
 use super::{Observer, Settings, sketch_exchange};
 use crate::hash::mix;
+use crate::key_log::KeyLog;
+use crate::key_log::StrataEstimator;
 use crate::tally::Sorted;
 use crate::wire::{Census, Message, Stream};
 use crate::{Differences, Digest, Error, Event, Geometry, Key, Link, Method, Phase, Resources, Result, Side, Source};
@@ -40,7 +40,7 @@ pub(super) struct Host<'a> {
 /// What both hosts know once they have read their records.
 pub(super) struct Round {
     pub number: u32,
-    pub log: HashLog,
+    pub log: KeyLog,
     /// Estimates for this host and the other.
     pub distinct: [u64; 2],
     /// True on exactly one host. That one speaks first, and makes the choices.
@@ -105,9 +105,11 @@ impl<'a> Host<'a> {
         self.tell_as_leader(&Event::Round { round: number, seed });
         let size = self.source.size();
         let progress = self.enter(Phase::Read, size)?;
-        let strata = if self.fixed_method().is_some() { Strata::for_distinct() } else { Strata::new() };
-        let log =
-            HashLog::read(self.source, seed, strata, &candidates.taken, &self.resources, &|bytes| progress.add(bytes))?;
+        let strata =
+            if self.fixed_method().is_some() { StrataEstimator::for_distinct() } else { StrataEstimator::new() };
+        let log = KeyLog::read(self.source, seed, strata, &candidates.excluded, &self.resources, &|bytes| {
+            progress.add(bytes)
+        })?;
         let ours = Census { digest: log.digest, distinct: log.distinct() };
         if number == 1 {
             self.tell(&Event::Counted {
@@ -195,7 +197,8 @@ impl<'a> Host<'a> {
         let strata = self.link.receive_chunk(Stream::Strata)?.unwrap_or_default();
         let differing = round.log.strata.differing(&strata).min(round.distinct[0] + round.distinct[1]);
         let (_, geometry) = self.filter_builder(round, 0)?;
-        let filter_bytes = |digest: Digest, distinct: u64| geometry.expected_packed_bytes(distinct, digest.records());
+        let filter_bytes =
+            |digest: Digest, distinct: u64| geometry.expected_serialized_bytes(distinct, digest.records());
         let filters =
             filter_bytes(round.log.digest, round.distinct[0]) + filter_bytes(round.their_digest, round.distinct[1]);
         let sketch_wins =
@@ -209,7 +212,7 @@ impl<'a> Host<'a> {
     pub fn enter(&self, phase: Phase, total: u64) -> Result<Progress<'_>> {
         self.tell(&Event::Phase { side: self.side, phase, total });
         self.tell_traffic();
-        self.resources.control.step()?;
+        self.resources.control.paced_checkpoint()?;
         let watched = self.leads || self.settings.detail || self.link.neighbour.is_some();
         Ok(Progress::new(watched.then_some(&self.observer), self.side, total))
     }

@@ -5,7 +5,7 @@ use ahash::AHashMap;
 use super::host::{Host, Round};
 use crate::filter::DEFAULT_KICK_LIMIT;
 use crate::paper::{self, Alpha};
-use crate::tally::{put_varint, take_varint};
+use crate::varint::{put_varint, take_varint};
 use crate::wire::{ChunkWriter, Stream};
 use crate::{Error, Event, Filter, Geometry, Key, Method, Phase, Result};
 

@@ -1,8 +1,8 @@
 //! Comparing records with a saved filter, when the records behind that filter are not at hand.
 
 use super::collect::Candidates;
-use super::hash_log::HashLog;
 use super::query::QueryPicker;
+use crate::key_log::KeyLog;
 use crate::tally::Tally;
 use crate::{Differences, Event, Filter, Key, Method, Outcome, Report, Result, SavedFilter, Side, Source};
 
@@ -15,7 +15,7 @@ impl SavedFilter {
     pub fn compare(&self, source: &dyn Source, side: Side) -> Result<Outcome> {
         self.verify()?;
         let resources = self.resources();
-        let log = HashLog::read_all(source, self.seed(), resources)?;
+        let log = KeyLog::read_all(source, self.seed(), resources)?;
         // Wide enough that this filter adds no error of its own.
         let ours = Filter::builder()
             .fingerprint_bits(48)

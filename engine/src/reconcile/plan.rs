@@ -151,7 +151,7 @@ impl Plan {
             seed: self.seed,
             keep_records: false,
             progress: &|_| (),
-            consumer: &|| Box::new(Summer(&digest)),
+            new_consumer: &|| Box::new(Summer(&digest)),
         })?;
         Ok(digest.into_inner() == self.expected)
     }

@@ -8,7 +8,8 @@
 use super::collect::Candidates;
 use super::host::Host;
 use crate::storage::Spool;
-use crate::tally::{Merge, RunWriter, Sorted, Tally, TallyWriter, put_varint, take_varint};
+use crate::tally::{Merge, RunWriter, Sorted, Tally, TallyWriter};
+use crate::varint::{put_varint, take_varint};
 use crate::wire::{ChunkWriter, Message, Stream};
 use crate::{Error, Link, Phase, Resources, Result, Side};
 

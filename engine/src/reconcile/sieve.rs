@@ -1,20 +1,20 @@
 //! A bitmap that stays in cache and rules out most keys before a table is touched.
 
-use crate::cpu::widest;
-use crate::filter::bucket::bits;
-use crate::hash::GOLDEN;
-use crate::storage::{Region, prefetch};
+use crate::bits::set_bits;
+use crate::cpu::with_widest_vectors;
+use crate::hash::GOLDEN_RATIO;
+use crate::storage::{Mapping, prefetch};
 use crate::{Key, Resources, Result};
 
 /// Keys that are located together, in vector lanes.
 const GROUP: usize = 64;
 
 /// A Bloom filter whose four bits for a tag lie in one word.
-pub(super) struct Sieve(Region);
+pub(super) struct Sieve(Mapping);
 
 #[inline(always)]
 fn locate(tag: u64, words: usize) -> (usize, u64) {
-    let hash = tag.wrapping_mul(GOLDEN);
+    let hash = tag.wrapping_mul(GOLDEN_RATIO);
     (
         (((hash >> 32) * words as u32 as u64) >> 32) as usize,
         [8, 14, 20, 26].into_iter().fold(0, |bits, shift| bits | 1 << (hash >> shift & 63)),
@@ -23,8 +23,8 @@ fn locate(tag: u64, words: usize) -> (usize, u64) {
 
 impl Sieve {
     pub fn new(len: usize, tags: impl Iterator<Item = u64>, resources: &Resources) -> Result<Self> {
-        let _core = resources.core();
-        let mut region = Region::new((len / 3 + 64).min(u32::MAX as usize) * 8, &resources.budget)?;
+        let _core = resources.claim_core();
+        let mut region = Mapping::new((len / 3 + 64).min(u32::MAX as usize) * 8, &resources.budget)?;
         let words = region.items_mut::<u64>();
         for tag in tags {
             let (word, bits) = locate(tag, words.len());
@@ -36,7 +36,7 @@ impl Sieve {
     /// The indexes of the keys whose tags were given, and of about 0.3% of the others.
     #[inline(always)]
     pub fn sift(&self, keys: &[Key], tag: impl Fn(Key) -> u64) -> Vec<usize> {
-        widest(
+        with_widest_vectors(
             #[inline(always)]
             move || {
                 let (words, mut passed) = (self.0.items::<u64>(), Vec::new());
@@ -54,7 +54,7 @@ impl Sieve {
                     for (key, (wanted, found)) in wanted.iter().zip(&found).enumerate() {
                         passes |= u64::from(wanted & !found == 0) << key;
                     }
-                    passed.extend(bits(passes & u64::MAX >> (GROUP - group.len())).map(|key| first + key));
+                    passed.extend(set_bits(passes & u64::MAX >> (GROUP - group.len())).map(|key| first + key));
                 }
                 passed
             },

@@ -6,10 +6,10 @@
 //! as key sum over count; taking that key out of its other cells frees more. If that stalls, another
 //! band is added and the peeling goes on.
 
-use super::hash_log::HashLog;
-use crate::hash::{GOLDEN, mix, scale};
-use crate::storage::{KeyTable, Region, prefetch};
-use crate::tally::{put_varint, take_varint};
+use crate::hash::{GOLDEN_RATIO, mix, scale};
+use crate::key_log::KeyLog;
+use crate::storage::{KeyTable, Mapping, prefetch};
+use crate::varint::{put_signed_varint, take_signed_varint};
 use crate::{Key, Resources, Result};
 
 /// Every count below it has an inverse, which even counts would lack modulo 2^64.
@@ -77,15 +77,13 @@ impl Cell {
 
     /// Neighbours have similar counts, so a count is sent as the step from that of the cell before.
     pub fn encode(&self, before: &Self, out: &mut Vec<u8>) {
-        let step = self.count.wrapping_sub(before.count);
-        put_varint(out, (step << 1 ^ step >> 63) as u64);
+        put_signed_varint(out, self.count.wrapping_sub(before.count));
         out.extend(self.sum.to_le_bytes());
         out.extend((self.check as u32).to_le_bytes());
     }
 
     pub fn decode(before: &Self, input: &mut &[u8]) -> Option<Self> {
-        let step = take_varint(input)?;
-        let count = before.count.wrapping_add((step >> 1) as i64 ^ -((step & 1) as i64));
+        let count = before.count.wrapping_add(take_signed_varint(input)?);
         let sum = Some(bytemuck::pod_read_unaligned(input.split_off(..8)?)).filter(|&sum| sum < PRIME)?;
         Some(Self { count, sum, check: bytemuck::pod_read_unaligned::<u32>(input.split_off(..4)?).into() })
     }
@@ -93,19 +91,19 @@ impl Cell {
 
 pub(super) struct Band {
     number: u64,
-    region: Region,
+    region: Mapping,
 }
 
 impl Band {
     /// Band `number`, with `cells` cells, of every key in the log.
     pub fn of(
-        log: &HashLog,
+        log: &KeyLog,
         number: usize,
         cells: usize,
         resources: &Resources,
         progress: &(dyn Fn(u64) + Sync),
     ) -> Result<Self> {
-        let (number, mut region) = (number as u64, Region::new(cells * size_of::<Cell>(), &resources.budget)?);
+        let (number, mut region) = (number as u64, Mapping::new(cells * size_of::<Cell>(), &resources.budget)?);
         let table = region.items_mut::<Cell>();
         let mut indexes = Vec::new();
         log.for_each(resources, |keys| {
@@ -125,7 +123,7 @@ impl Band {
 
     #[inline(always)]
     fn index_in(number: u64, cells: usize, element: u64) -> usize {
-        scale(mix(element.wrapping_add((number + 1).wrapping_mul(GOLDEN))), cells)
+        scale(mix(element.wrapping_add((number + 1).wrapping_mul(GOLDEN_RATIO))), cells)
     }
 
     fn index(&self, element: u64) -> usize {
@@ -224,7 +222,7 @@ mod tests {
         let resources = Resources::default();
         let ours: Vec<String> = (0..300).flat_map(|record| vec![record.to_string(); 2 + record % 3]).collect();
         let theirs: Vec<String> = (100..400).flat_map(|record| vec![record.to_string(); 2]).collect();
-        let logs = [&ours, &theirs].map(|records| HashLog::read_all(records, 5, &resources).unwrap());
+        let logs = [&ours, &theirs].map(|records| KeyLog::read_all(records, 5, &resources).unwrap());
         let mut peeler = Peeler::new(&resources).unwrap();
         for (number, cells) in [10, 10, 10, 250, 250, 250].into_iter().enumerate() {
             assert!(number == 0 || number > 4 || !peeler.peel(&resources).unwrap());

@@ -2,11 +2,11 @@
 //! them. That way round, each host allocates only for its own records or for bytes that have come.
 
 use super::collect::Picker;
-use super::hash_log::HashLog;
 use super::host::Host;
 use super::sieve::Sieve;
 use super::sketch::{Band, Cell, Found, LEAST_CELL_BYTES, Peeler, element};
 use crate::filter::Label;
+use crate::key_log::KeyLog;
 use crate::storage::{Extent, Spool};
 use crate::wire::{ChunkWriter, Message, Stream};
 use crate::{Error, Key, Phase, Resources, Result};
@@ -51,7 +51,7 @@ impl Picker for SketchPicker {
 impl Host<'_> {
     /// The larger host's part. If the sketch never peels, nothing is picked and the digests call
     /// for another round.
-    pub fn send_sketch(&self, log: &HashLog, differing: u64) -> Result<SketchPicker> {
+    pub fn send_sketch(&self, log: &KeyLog, differing: u64) -> Result<SketchPicker> {
         let mut sizes = vec![first_band_cells(differing); FIRST_BANDS];
         let (mut sent, mut total) = (0, 0);
         let mut found = Found::with_capacity(0, &self.resources.budget)?;
@@ -83,7 +83,7 @@ impl Host<'_> {
     }
 
     /// The smaller host's part.
-    pub fn peel_sketch(&self, log: &HashLog) -> Result<SketchPicker> {
+    pub fn peel_sketch(&self, log: &KeyLog) -> Result<SketchPicker> {
         let mut peeler = Peeler::new(&self.resources)?;
         loop {
             let mut spool = Spool::new(&self.resources.budget);
@@ -119,7 +119,7 @@ impl Host<'_> {
 
     /// Counts this host's copies of each key found. That tells which keys the other host has, and
     /// it is sent those, each with whether this host lacks it.
-    fn send_keys(&self, log: &HashLog, mut picker: SketchPicker) -> Result<SketchPicker> {
+    fn send_keys(&self, log: &KeyLog, mut picker: SketchPicker) -> Result<SketchPicker> {
         log.for_each(&self.resources, |keys| {
             for index in picker.sieve.sift(keys, element) {
                 if let Some([_, _, count]) = picker.found.get_mut([element(keys[index]) << 3]) {
@@ -145,7 +145,7 @@ impl Host<'_> {
         Ok((cells, chunks))
     }
 
-    fn build_bands(&self, log: &HashLog, first: usize, sizes: &[usize]) -> Result<Vec<Band>> {
+    fn build_bands(&self, log: &KeyLog, first: usize, sizes: &[usize]) -> Result<Vec<Band>> {
         let progress = self.enter(Phase::Fill, log.digest.records() * sizes.len() as u64)?;
         let workers = self.resources.fold(sizes.iter().zip(first..), Vec::new, |bands, (&cells, number)| {
             bands.push((number, Band::of(log, number, cells, &self.resources, &|keys| progress.add(keys))?));

@@ -71,7 +71,11 @@ pub(super) fn check(old: &Path, new: &File) -> io::Result<()> {
             before.gid()
         )));
     }
-    let (before, after) = (attributes_at(old), attributes_of(new));
+    check_attributes(&attributes_at(old), &attributes_of(new))
+}
+
+/// The new file may have more attributes than the old, but not an ACL that the old one lacked.
+fn check_attributes(before: &Attributes, after: &Attributes) -> io::Result<()> {
     let mut names = before.keys().map(Vec::as_slice).chain([ACCESS_ACL]);
     match names.find(|&name| before.get(name) != after.get(name)) {
         Some(name) => Err(io::Error::other(format!("its attribute {} cannot be kept", name.escape_ascii()))),

@@ -10,6 +10,12 @@ use super::cgroup;
 /// Spools are read in order, which a file does nearly as well as memory. So they get no more than
 /// this however large the budget is, and memory does not follow the size of the input.
 const SPOOL_LIMIT: u64 = 256 << 20;
+/// The budget of a machine that does not tell how much memory it has.
+const FALLBACK_LIMIT: u64 = 2 << 30;
+/// The share of the budget that makes one more worker worth its buffers.
+const BYTES_PER_WORKER: u64 = 32 << 20;
+/// glibc reserves 64 MiB of addresses for each thread, and a local run has threads for both hosts.
+const ADDRESSES_PER_WORKER: u64 = 256 << 20;
 
 #[derive(Debug)]
 pub(crate) struct Budget {
@@ -34,7 +40,7 @@ impl Budget {
     pub fn of_machine() -> Self {
         // The shares leave room for buffers, stacks and the allocator, which are not accounted.
         let limits = [
-            Some(physical_memory().map_or(2 << 30, |bytes| bytes / 4)),
+            Some(physical_memory().map_or(FALLBACK_LIMIT, |bytes| bytes / 4)),
             cgroup::memory_limit().map(|bytes| bytes / 2),
             share_of_data_limit(),
             getrlimit(Resource::As).current.map(|bytes| bytes / 4),
@@ -43,15 +49,15 @@ impl Budget {
     }
 
     /// Each worker has buffers of its own, so a small budget allows few of them.
-    pub fn workers(&self) -> usize {
-        (self.limit >> 25) as usize
+    pub fn affordable_workers(&self) -> usize {
+        (self.limit / BYTES_PER_WORKER) as usize
     }
 
     /// How many workers the process's limits have room for. More would end in a failed allocation, which aborts.
-    pub fn most_workers() -> usize {
-        // glibc reserves 64 MiB of addresses for each thread, and a local run has threads for both hosts.
-        let by_addresses = getrlimit(Resource::As).current.map_or(usize::MAX, |bytes| (bytes >> 28) as usize);
-        Self::new(share_of_data_limit().unwrap_or(u64::MAX)).workers().max(2).min(by_addresses)
+    pub fn workers_within_rlimits() -> usize {
+        let by_addresses = getrlimit(Resource::As).current.unwrap_or(u64::MAX) / ADDRESSES_PER_WORKER;
+        let by_data = share_of_data_limit().unwrap_or(u64::MAX) / BYTES_PER_WORKER;
+        by_data.max(2).min(by_addresses) as usize
     }
 
     pub fn limit(&self) -> u64 {
@@ -60,14 +66,20 @@ impl Budget {
 
     /// Memory for a table that is used at random.
     pub fn lease(self: &Arc<Self>, bytes: u64) -> Option<Lease> {
-        take(&self.used, bytes, self.limit).then(|| Lease { budget: Arc::clone(self), bytes, for_spool: false })
+        if !try_add(&self.used, bytes, self.limit) {
+            return None;
+        }
+        Some(Lease { budget: Arc::clone(self), bytes, for_spool: false })
     }
 
     /// Memory for a spool. Spools leave part of the budget to the tables that come after them.
     pub fn lease_for_spool(self: &Arc<Self>, bytes: u64) -> Option<Lease> {
         let mut lease = self.lease(bytes)?;
-        lease.for_spool = take(&self.used_by_spools, bytes, (self.limit / 2).min(SPOOL_LIMIT));
-        lease.for_spool.then_some(lease)
+        if !try_add(&self.used_by_spools, bytes, (self.limit / 2).min(SPOOL_LIMIT)) {
+            return None;
+        }
+        lease.for_spool = true;
+        Some(lease)
     }
 }
 
@@ -77,11 +89,14 @@ fn physical_memory() -> Option<u64> {
     Some(kibibytes * 1024)
 }
 
+/// Three quarters of `ulimit -d`, but at least 64 MiB are left for what is not accounted.
 fn share_of_data_limit() -> Option<u64> {
-    getrlimit(Resource::Data).current.map(|bytes| (bytes / 4 * 3).min(bytes.saturating_sub(64 << 20)))
+    let bytes = getrlimit(Resource::Data).current?;
+    Some((bytes / 4 * 3).min(bytes.saturating_sub(64 << 20)))
 }
 
-fn take(used: &AtomicU64, bytes: u64, limit: u64) -> bool {
+/// Adds `bytes` to `used`, unless that would pass `limit`.
+fn try_add(used: &AtomicU64, bytes: u64, limit: u64) -> bool {
     let add = |used: u64| used.checked_add(bytes).filter(|&sum| sum <= limit);
     used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, add).is_ok()
 }

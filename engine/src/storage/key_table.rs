@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bytemuck::Pod;
 
-use super::{Budget, Region};
+use super::{Budget, Mapping};
 use crate::Result;
 use crate::hash::{mix, scale};
 
@@ -13,7 +13,7 @@ use crate::hash::{mix, scale};
 /// lowest bit of the first is given up to mark the entry as used.
 #[derive(Debug)]
 pub(crate) struct KeyTable<const K: usize, const N: usize> {
-    region: Region,
+    region: Mapping,
     len: usize,
     budget: Arc<Budget>,
     entry: PhantomData<[u64; N]>,
@@ -24,7 +24,7 @@ where
     [u64; N]: Pod,
 {
     pub fn with_capacity(entries: usize, budget: &Arc<Budget>) -> Result<Self> {
-        let region = Region::new((entries + entries / 2 + 16) * N * 8, budget)?;
+        let region = Mapping::new((entries + entries / 2 + 16) * N * 8, budget)?;
         Ok(Self { region, len: 0, budget: Arc::clone(budget), entry: PhantomData })
     }
 

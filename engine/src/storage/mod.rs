@@ -1,18 +1,19 @@
 //! Where bytes live: in memory while the budget lasts, then in files.
 
 mod access;
+mod append_file;
 mod budget;
 mod cgroup;
 mod key_table;
-mod overflow;
-mod region;
+mod mapping;
+mod replace;
 mod sealed;
 mod spool;
 mod staged;
 
 pub(crate) use budget::Budget;
 pub(crate) use key_table::KeyTable;
-pub(crate) use region::{Region, map_for_reading, prefetch};
+pub(crate) use mapping::{Mapping, map_for_reading, prefetch};
 pub use sealed::SealedFile;
 pub(crate) use spool::{Extent, Spool};
 pub use staged::StagedFile;

@@ -2,13 +2,12 @@
 
 use std::fs::{self, File, Metadata};
 use std::io;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use rustix::fs::{CWD, RenameFlags};
 use rustix::io::Errno;
 
-use super::staged::{STAGED, beside, flush_directory_of};
+use super::replace::{STAGED_PATHS, flush_directory_of, interim_path, is_same_file, write_error};
 use crate::{Error, Result};
 
 /// A [`StagedFile`](crate::StagedFile) that is complete. It holds no descriptor, so a process may have
@@ -19,10 +18,6 @@ pub struct SealedFile {
     path: PathBuf,
     /// Of the file at `path`. Without a lock, another writer may take that for a leftover and replace it.
     metadata: Metadata,
-}
-
-fn is_same_file(left: &Metadata, right: &Metadata) -> bool {
-    (left.dev(), left.ino()) == (right.dev(), right.ino())
 }
 
 impl SealedFile {
@@ -43,7 +38,7 @@ impl SealedFile {
     /// Puts the new contents in place, and the old file at [`path`](Self::path). A program that had the
     /// target open writes on to that file, so look at it before dropping this.
     pub fn swap(&mut self) -> Result<()> {
-        self.try_swap().map_err(|cause| Error::io(format!("cannot write {}", self.target.display()), cause))
+        self.try_swap().map_err(|cause| write_error(&self.target, cause))
     }
 
     fn try_swap(&mut self) -> io::Result<()> {
@@ -54,7 +49,7 @@ impl SealedFile {
             return Err(io::Error::other("another writer has replaced its new contents"));
         }
         {
-            let mut staged = STAGED.lock();
+            let mut staged = STAGED_PATHS.lock();
             match rustix::fs::renameat_with(CWD, &self.path, CWD, &self.target, RenameFlags::EXCHANGE) {
                 Err(Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => exchange_in_steps(&self.path, &self.target)?,
                 exchanged => exchanged?,
@@ -76,17 +71,12 @@ impl SealedFile {
 
 impl Drop for SealedFile {
     fn drop(&mut self) {
-        let mut staged = STAGED.lock();
+        let mut staged = STAGED_PATHS.lock();
         if fs::symlink_metadata(&self.path).is_ok_and(|now| is_same_file(&now, &self.metadata)) {
             let _ = fs::remove_file(&self.path);
             staged.retain(|path| *path != self.path);
         }
     }
-}
-
-/// The name that holds the old file for a moment, where a file system cannot exchange two names.
-pub(super) fn interim_path(target: &Path) -> PathBuf {
-    beside(target, ".ccf-old")
 }
 
 /// For file systems such as NFS. The target is wholly old or wholly new at every step.

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::overflow::Overflow;
-use super::{Budget, Region};
+use super::append_file::AppendFile;
+use super::{Budget, Mapping};
 use crate::Result;
 
 const FIRST_SEGMENT: usize = 64 << 10;
@@ -12,15 +12,15 @@ const LARGEST_SEGMENT: usize = 8 << 20;
 #[derive(Debug)]
 pub(crate) struct Spool {
     budget: Arc<Budget>,
-    segments: Vec<Region>,
-    /// Bytes used of the last segment.
-    used: usize,
-    file: Option<Overflow>,
+    segments: Vec<Mapping>,
+    used_of_last_segment: usize,
+    file: Option<AppendFile>,
 }
 
 /// Where one appended string lies.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Extent {
+    /// `None` for a string in the file.
     segment: Option<u32>,
     offset: u64,
     pub len: usize,
@@ -28,38 +28,46 @@ pub(crate) struct Extent {
 
 impl Extent {
     pub fn split_at(self, len: usize) -> (Self, Self) {
-        (Self { len, ..self }, Self { offset: self.offset + len as u64, len: self.len - len, ..self })
+        let head = Self { len, ..self };
+        let tail = Self { offset: self.offset + len as u64, len: self.len - len, ..self };
+        (head, tail)
     }
 }
 
 impl Spool {
     pub fn new(budget: &Arc<Budget>) -> Self {
-        Self { budget: Arc::clone(budget), segments: Vec::new(), used: 0, file: None }
+        Self { budget: Arc::clone(budget), segments: Vec::new(), used_of_last_segment: 0, file: None }
     }
 
     pub fn append(&mut self, bytes: &[u8]) -> Result<Extent> {
         let len = bytes.len();
         if let Some(segment) = self.segment_with_room(len) {
-            let offset = self.used;
+            let offset = self.used_of_last_segment;
             self.segments[segment].items_mut()[offset..offset + len].copy_from_slice(bytes);
             // Strings start on a word, so that they can be read as words.
-            self.used = (offset + len).next_multiple_of(8);
+            self.used_of_last_segment = (offset + len).next_multiple_of(8);
             return Ok(Extent { segment: Some(segment as u32), offset: offset as u64, len });
         }
         let file = match &mut self.file {
             Some(open) => open,
-            none => none.insert(Overflow::new()?),
+            None => self.file.insert(AppendFile::new()?),
         };
         Ok(Extent { segment: None, offset: file.append(bytes)?, len })
     }
 
+    /// The last segment, or a new one; `None` if the budget has no room for that.
     fn segment_with_room(&mut self, len: usize) -> Option<usize> {
-        let last = self.segments.last().map(|segment| segment.items::<u8>().len());
-        if last.is_none_or(|size| self.used + len > size) {
-            let size = last.map_or(FIRST_SEGMENT, |size| (size * 4).min(LARGEST_SEGMENT)).max(len);
+        let last_size = self.segments.last().map(|segment| segment.items::<u8>().len());
+        let has_room = last_size.is_some_and(|size| self.used_of_last_segment + len <= size);
+        if !has_room {
+            let usual_size = match last_size {
+                Some(size) => (size * 4).min(LARGEST_SEGMENT),
+                None => FIRST_SEGMENT,
+            };
+            let size = usual_size.max(len);
             let lease = self.budget.lease_for_spool(size as u64)?;
-            self.segments.push(Region::anonymous(size, lease)?);
-            self.used = 0;
+            self.segments.push(Mapping::anonymous(size, lease)?);
+            self.used_of_last_segment = 0;
         }
         Some(self.segments.len() - 1)
     }

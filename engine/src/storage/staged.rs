@@ -1,21 +1,25 @@
 //! Replacing a file atomically: write aside, flush, rename.
 
-use std::ffi::OsString;
 use std::fs::{self, File, TryLockError};
 use std::io;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use parking_lot::Mutex;
 use rustix::fs::OFlags;
 
-use super::sealed::interim_path;
-use super::{SealedFile, access};
-use crate::hash::checksum;
+use super::replace::{STAGED_PATHS, flush_directory_of, interim_path, is_same_file, staged_path, write_error};
+use super::{SealedFile, access, temporary_error};
 use crate::{Error, Result};
 
-/// The staged files of this process, for [`StagedFile::discard_all`].
-pub(super) static STAGED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+/// Linux's limit, past which it reports a loop.
+const MAX_SYMBOLIC_LINKS: usize = 40;
+
+/// What to do about another writer of the same target.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum IfBusy {
+    Wait,
+    GiveUp,
+}
 
 /// The next contents of a file, written beside it as `.NAME.ccf-new` and renamed over it.
 ///
@@ -33,74 +37,52 @@ impl StagedFile {
     /// Starts to replace or create `target`, waiting for any other writer of it. A symbolic link
     /// is followed, so it survives.
     pub fn begin(target: &Path) -> Result<Self> {
-        Self::start(target, true)
+        Self::start(target, IfBusy::Wait).map_err(|cause| write_error(target, cause))
     }
 
     /// Like [`begin`](Self::begin), but fails at once if `target` has another writer.
     pub fn try_begin(target: &Path) -> Result<Self> {
-        Self::start(target, false)
+        Self::start(target, IfBusy::GiveUp).map_err(|cause| write_error(target, cause))
     }
 
     /// For a dry run: the contents go to the temporary directory, and cannot be committed.
     pub fn rehearse(target: &Path) -> Result<Self> {
-        let (file, path) =
-            tempfile::NamedTempFile::new().and_then(|file| Ok(file.keep()?)).map_err(super::temporary_error)?;
-        STAGED.lock().push(path.clone());
+        let temporary = tempfile::NamedTempFile::new().map_err(temporary_error)?;
+        let (file, path) = temporary.keep().map_err(temporary_error)?;
+        STAGED_PATHS.lock().push(path.clone());
         let mut staged = Self { target: target.into(), path, file, is_rehearsal: true };
         staged.target = follow_links(target).map_err(|cause| staged.error(cause))?;
         staged.unnamed_file_beside().map_err(|cause| staged.error(cause))?;
         Ok(staged)
     }
 
-    fn start(target: &Path, wait: bool) -> Result<Self> {
-        let start = || {
-            let target = follow_links(target)?;
-            let path = staged_path(&target);
-
-            // The contents of an existing file may be private until its permissions are copied.
-            let mode = match fs::metadata(&target) {
-                Ok(old) if !old.is_file() => return Err(io::Error::other("not a regular file")),
-                Ok(_) => 0o600,
-                Err(_) => 0o666,
-            };
-            loop {
-                match File::options().read(true).write(true).create_new(true).mode(mode).open(&path) {
-                    Ok(file) => {
-                        file.lock()?;
-                        // Before the lock, another writer may have taken it for a leftover.
-                        if is_at(&file, &path) {
-                            STAGED.lock().push(path.clone());
-                            return Ok(Self { target, path, file, is_rehearsal: false });
-                        }
-                    }
-                    Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-                        if !remove_leftover(&path, wait)? {
-                            return Err(io::Error::other("it is being written already"));
-                        }
-                    }
-                    Err(error) => return Err(error),
-                }
-            }
+    fn start(target: &Path, if_busy: IfBusy) -> io::Result<Self> {
+        let target = follow_links(target)?;
+        let path = staged_path(&target);
+        // The contents of an existing file may be private until its permissions are copied.
+        let mode = match fs::metadata(&target) {
+            Ok(old) if !old.is_file() => return Err(io::Error::other("not a regular file")),
+            Ok(_) => 0o600,
+            Err(_) => 0o666,
         };
-        start().map_err(|cause| Error::io(format!("cannot write {}", target.display()), cause))
+        let file = create_locked(&path, mode, if_busy)?;
+        STAGED_PATHS.lock().push(path.clone());
+        Ok(Self { target, path, file, is_rehearsal: false })
     }
 
     /// Removes what a killed writer of `target` left, if anything. A live writer's file stays.
     pub fn clear_leftover(target: &Path) -> Result<()> {
-        let clear = |target: PathBuf| {
-            remove_leftover(&staged_path(&target), false)?;
-            // It may be a second name of the target, whose lock says nothing about its writer.
-            let _ = fs::remove_file(interim_path(&target));
-            Ok(())
-        };
-        follow_links(target)
-            .and_then(clear)
-            .map_err(|cause| Error::io(format!("cannot remove an unfinished copy of {}", target.display()), cause))
+        let failed = |cause| Error::io(format!("cannot remove an unfinished copy of {}", target.display()), cause);
+        let target = follow_links(target).map_err(failed)?;
+        remove_leftover(&staged_path(&target), IfBusy::GiveUp).map_err(failed)?;
+        // It may be a second name of the target, whose lock says nothing about its writer.
+        let _ = fs::remove_file(interim_path(&target));
+        Ok(())
     }
 
     /// Removes every staged file of this process. Call it on a signal, just before the process ends.
     pub fn discard_all() {
-        for path in STAGED.lock().drain(..) {
+        for path in STAGED_PATHS.lock().drain(..) {
             let _ = fs::remove_file(path);
         }
     }
@@ -121,19 +103,19 @@ impl StagedFile {
         if self.is_rehearsal {
             return Err(self.error(io::Error::other("this is a dry run")));
         }
-        access::copy(&self.target, &self.file).and_then(|()| self.file.sync_all()).map_err(|cause| self.error(cause))
+        access::copy(&self.target, &self.file).map_err(|cause| self.error(cause))?;
+        self.file.sync_all().map_err(|cause| self.error(cause))
     }
 
     /// Flushes and closes the new contents of a file that exists. Unlike a [`commit`](Self::commit), it
     /// fails if the target is read-only, or if its owner or its ACL cannot be kept.
     pub fn seal(mut self) -> Result<SealedFile> {
         if self.is_rehearsal {
-            self.try_access_on_unnamed_file()
+            self.try_access_on_unnamed_file().map_err(|cause| self.error(cause))?;
         } else {
             self.flush()?;
-            access::check(&self.target, &self.file)
+            access::check(&self.target, &self.file).map_err(|cause| self.error(cause))?;
         }
-        .map_err(|cause| self.error(cause))?;
         let metadata = self.file.metadata().map_err(|cause| self.error(cause))?;
         Ok(SealedFile::new(self.target.clone(), std::mem::take(&mut self.path), metadata))
     }
@@ -159,7 +141,7 @@ impl StagedFile {
         self.flush()?;
         check()?;
         {
-            let mut staged = STAGED.lock();
+            let mut staged = STAGED_PATHS.lock();
             fs::rename(&self.path, &self.target).map_err(|cause| self.error(cause))?;
             staged.retain(|path| *path != self.path);
         }
@@ -169,13 +151,13 @@ impl StagedFile {
 
     /// Names the target in an error from writing to [`file`](Self::file).
     pub fn error(&self, cause: io::Error) -> Error {
-        Error::io(format!("cannot write {}", self.target.display()), cause)
+        write_error(&self.target, cause)
     }
 }
 
 impl Drop for StagedFile {
     fn drop(&mut self) {
-        let mut staged = STAGED.lock();
+        let mut staged = STAGED_PATHS.lock();
         if is_at(&self.file, &self.path) {
             let _ = fs::remove_file(&self.path);
             staged.retain(|path| *path != self.path);
@@ -186,7 +168,7 @@ impl Drop for StagedFile {
 /// Like `canonicalize`, but the last file need not exist.
 fn follow_links(path: &Path) -> io::Result<PathBuf> {
     let mut path = std::path::absolute(path)?;
-    for _ in 0..40 {
+    for _ in 0..MAX_SYMBOLIC_LINKS {
         match fs::read_link(&path) {
             Ok(link) => path.set_file_name(link),
             Err(_) => return Ok(path),
@@ -195,44 +177,44 @@ fn follow_links(path: &Path) -> io::Result<PathBuf> {
     Err(rustix::io::Errno::LOOP.into())
 }
 
-/// Some file systems cannot flush a directory. A rename is atomic all the same.
-pub(super) fn flush_directory_of(file: &Path) {
-    if let Some(directory) = file.parent() {
-        let _ = File::open(directory).and_then(|directory| directory.sync_all());
+/// Creates the staged file and takes its lock, in place of any that a killed writer left.
+fn create_locked(path: &Path, mode: u32, if_busy: IfBusy) -> io::Result<File> {
+    loop {
+        match File::options().read(true).write(true).create_new(true).mode(mode).open(path) {
+            Ok(file) => {
+                file.lock()?;
+                // Before the lock, another writer may have taken it for a leftover.
+                if is_at(&file, path) {
+                    return Ok(file);
+                }
+            }
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                if !remove_leftover(path, if_busy)? {
+                    return Err(io::Error::other("it is being written already"));
+                }
+            }
+            Err(error) => return Err(error),
+        }
     }
 }
 
-fn staged_path(target: &Path) -> PathBuf {
-    beside(target, ".ccf-new")
-}
-
-/// A hidden name in the target's directory.
-pub(super) fn beside(target: &Path, suffix: &str) -> PathBuf {
-    let name = target.file_name().unwrap_or_default();
-    let mut staged = OsString::from(".");
-    if name.len() > 200 {
-        staged.push(format!("{:016x}", checksum(name.as_encoded_bytes(), 0)));
-    } else {
-        staged.push(name);
-    }
-    staged.push(suffix);
-    target.with_file_name(staged)
-}
-
+/// Whether `path` still names this open file.
 fn is_at(file: &File, path: &Path) -> bool {
-    matches!((file.metadata(), fs::symlink_metadata(path)),
-        (Ok(open), Ok(named)) if (open.dev(), open.ino()) == (named.dev(), named.ino()))
+    match (file.metadata(), fs::symlink_metadata(path)) {
+        (Ok(open), Ok(named)) => is_same_file(&open, &named),
+        _ => false,
+    }
 }
 
 /// A staged file whose lock is free has no living writer. Returns `false` if it has one.
-fn remove_leftover(path: &Path, wait: bool) -> io::Result<bool> {
+fn remove_leftover(path: &Path, if_busy: IfBusy) -> io::Result<bool> {
     let flags = (OFlags::NOFOLLOW | OFlags::NONBLOCK).bits() as i32;
     let file = match File::options().read(true).custom_flags(flags).open(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(true),
         opened => opened?,
     };
     match file.try_lock() {
-        Err(TryLockError::WouldBlock) if wait => file.lock()?,
+        Err(TryLockError::WouldBlock) if if_busy == IfBusy::Wait => file.lock()?,
         Err(TryLockError::WouldBlock) => return Ok(false),
         locked => locked?,
     }

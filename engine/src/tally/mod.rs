@@ -7,7 +7,7 @@ mod split;
 mod tournament;
 
 pub(crate) use merge::{Merge, Sorted};
-pub(crate) use page::{Counts, PAGE_BYTES, RunWriter, put_varint, take_varint};
+pub(crate) use page::{Counts, PAGE_BYTES, RunWriter};
 
 use std::sync::Arc;
 

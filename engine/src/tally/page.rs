@@ -2,6 +2,7 @@
 
 use super::Tally;
 use crate::storage::Extent;
+use crate::varint::{put_varint, take_varint};
 use crate::{Error, Result};
 
 /// A page ends with the first entry that takes it past this size.
@@ -20,29 +21,6 @@ pub(super) fn damaged() -> Error {
 }
 
 pub(super) type Run = Vec<Extent>;
-
-/// LEB128.
-#[inline(always)]
-pub(crate) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
-    while value >= 0x80 {
-        out.push(value as u8 | 0x80);
-        value >>= 7;
-    }
-    out.push(value as u8);
-}
-
-#[inline(always)]
-pub(crate) fn take_varint(input: &mut &[u8]) -> Option<u64> {
-    let mut value = 0;
-    for shift in (0..64).step_by(7) {
-        let byte = *input.split_off_first()?;
-        value |= u64::from(byte & 0x7F) << shift;
-        if byte < 0x80 {
-            return Some(value);
-        }
-    }
-    None
-}
 
 /// Writes one sorted run of a [`Tally`].
 pub(crate) struct RunWriter<'a> {

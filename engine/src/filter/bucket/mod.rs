@@ -16,6 +16,8 @@ use std::hint::select_unpredictable as select;
 use bytemuck::{Pod, Zeroable};
 
 use super::geometry::{LINE_BYTES, Widths};
+use crate::bits::set_bits;
+use crate::cpu::InstructionSet;
 use lanes::{Apart, Constants, Lanes};
 use narrow::Narrow;
 use packed::Packed;
@@ -106,7 +108,7 @@ pub(crate) trait Kernel: Copy + Sync {
 /// Among the slots of two buckets, the one that holds a fingerprint, or else the free one that it takes.
 #[inline(always)]
 fn slot_for(equal: u32, free: u32, slots: usize) -> Option<usize> {
-    bits(select(equal & !free != 0, equal & !free, in_emptier(free, slots))).next()
+    set_bits(select(equal & !free != 0, equal & !free, in_emptier(free, slots))).next()
 }
 
 /// Of the free slots of two buckets, those of the emptier; filling that one saves later kicks.
@@ -136,23 +138,23 @@ pub(crate) use with_kernel;
 /// [`Kernel::run`], or it is the slowest.
 macro_rules! with_batch_kernel {
     ($kernels:expr, |$kernel:ident| $body:expr) => {
-        match $kernels {
+        match &($kernels).wide {
             #[cfg(target_arch = "x86_64")]
-            $crate::filter::bucket::Kernels { avx512: Some(kernels), .. } => match kernels {
+            $crate::filter::bucket::Wide::Avx512(kernels) => match kernels {
                 $crate::filter::bucket::avx512::Kernels::Lanes($kernel) => $body,
                 $crate::filter::bucket::avx512::Kernels::Two($kernel) => $body,
                 $crate::filter::bucket::avx512::Kernels::Four($kernel) => $body,
                 $crate::filter::bucket::avx512::Kernels::Eight($kernel) => $body,
             },
             #[cfg(target_arch = "x86_64")]
-            $crate::filter::bucket::Kernels { avx2: Some(kernels), .. } => match kernels {
+            $crate::filter::bucket::Wide::Avx2(kernels) => match kernels {
                 $crate::filter::bucket::avx2::Kernels::Lanes($kernel) => $body,
                 $crate::filter::bucket::avx2::Kernels::NarrowEight($kernel) => $body,
                 $crate::filter::bucket::avx2::Kernels::Two($kernel) => $body,
                 $crate::filter::bucket::avx2::Kernels::Four($kernel) => $body,
                 $crate::filter::bucket::avx2::Kernels::Eight($kernel) => $body,
             },
-            kernels => $crate::filter::bucket::with_kernel!(kernels, |$kernel| $body),
+            $crate::filter::bucket::Wide::None => $crate::filter::bucket::with_kernel!($kernels, |$kernel| $body),
         }
     };
 }
@@ -162,12 +164,21 @@ pub(crate) use with_batch_kernel;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Kernels {
     pub portable: Portable,
-    #[cfg(target_arch = "x86_64")]
-    pub avx2: Option<avx2::Kernels>,
-    #[cfg(target_arch = "x86_64")]
-    pub avx512: Option<avx512::Kernels>,
+    pub wide: Wide,
 }
 
+/// The kernel for batches, where the processor has wider vectors than the portable one uses.
+#[derive(Clone, Copy, Debug)]
+#[allow(clippy::large_enum_variant, reason = "a filter has one, and copies it without allocating")]
+pub(crate) enum Wide {
+    None,
+    #[cfg(target_arch = "x86_64")]
+    Avx2(avx2::Kernels),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(avx512::Kernels),
+}
+
+/// Kernels of 128-bit vectors, which every processor has.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Portable {
     Lanes(Lanes<Apart>),
@@ -179,7 +190,7 @@ pub(crate) enum Portable {
 }
 
 impl Kernels {
-    pub fn new(widths: Widths) -> Self {
+    pub fn new(widths: Widths, instructions: InstructionSet) -> Self {
         let portable = match (widths.slots, widths.stride()) {
             (4, 32) => Portable::Lanes(Lanes::new(widths, Apart(Constants::new(widths)))),
             (4, ..=narrow::MAX_STRIDE) => Portable::NarrowFour(Narrow::new(widths)),
@@ -188,25 +199,14 @@ impl Kernels {
             (4, _) => Portable::Four(Packed::new(widths)),
             _ => Portable::Eight(Packed::new(widths)),
         };
-        Self {
-            portable,
+        match instructions {
+            InstructionSet::Baseline => Self { portable, wide: Wide::None },
             #[cfg(target_arch = "x86_64")]
-            avx2: avx2::Kernels::new(widths),
+            InstructionSet::Avx2(cpu) => Self { portable, wide: Wide::Avx2(avx2::Kernels::new(cpu, widths)) },
             #[cfg(target_arch = "x86_64")]
-            avx512: avx512::Kernels::new(widths),
+            InstructionSet::Avx512(cpu) => Self { portable, wide: Wide::Avx512(avx512::Kernels::new(cpu, widths)) },
         }
     }
-}
-
-/// The indexes of the set bits of a mask.
-#[inline(always)]
-pub(crate) fn bits(mask: impl Into<u64>) -> impl Iterator<Item = usize> {
-    let mut mask = mask.into();
-    std::iter::from_fn(move || {
-        let lowest = (mask != 0).then(|| mask.trailing_zeros() as usize);
-        mask &= mask.wrapping_sub(1);
-        lowest
-    })
 }
 
 #[cfg(test)]
@@ -317,12 +317,9 @@ mod tests {
             for counter_bits in 4..=32.min(64 - fingerprint_bits) {
                 for slots in [2, 4, 8] {
                     let widths = Widths::new(fingerprint_bits, counter_bits, slots).unwrap();
-                    let kernels = Kernels::new(widths);
+                    let kernels = Kernels::new(widths, InstructionSet::current());
                     with_kernel!(&kernels, |kernel| agrees_with_scalar_model(*kernel, widths, &mut random));
-                    #[cfg(target_arch = "x86_64")]
-                    for kernels in [kernels, Kernels { avx512: None, ..kernels }] {
-                        with_batch_kernel!(&kernels, |kernel| agrees_with_scalar_model(*kernel, widths, &mut random));
-                    }
+                    with_batch_kernel!(&kernels, |kernel| agrees_with_scalar_model(*kernel, widths, &mut random));
                 }
             }
         }

@@ -5,6 +5,7 @@ mod packed;
 
 use super::Widths;
 use super::lanes::Lanes;
+use crate::cpu::Avx2;
 use lanes::Paired;
 use packed::Spans;
 
@@ -18,15 +19,13 @@ pub(crate) enum Kernels {
 }
 
 impl Kernels {
-    /// `None` if AVX2 may not be used.
-    pub fn new(widths: Widths) -> Option<Self> {
-        let cpu = crate::cpu::avx2()?;
-        Some(match (widths.slots, widths.stride()) {
+    pub fn new(cpu: Avx2, widths: Widths) -> Self {
+        match (widths.slots, widths.stride()) {
             (4, 32) => Self::Lanes(Lanes::new(widths, Paired::new(cpu, widths))),
             (2, _) => Self::Two(Spans::new(cpu, widths)),
             (4, _) => Self::Four(Spans::new(cpu, widths)),
             (_, ..=32) => Self::NarrowEight(Spans::new(cpu, widths)),
             _ => Self::Eight(Spans::new(cpu, widths)),
-        })
+        }
     }
 }

@@ -7,6 +7,7 @@ mod packed;
 
 use super::Widths;
 use super::lanes::Lanes;
+use crate::cpu::Avx512;
 use lanes::Paired;
 use packed::WholeLine;
 
@@ -19,14 +20,12 @@ pub(crate) enum Kernels {
 }
 
 impl Kernels {
-    /// `None` if AVX-512 may not be used.
-    pub fn new(widths: Widths) -> Option<Self> {
-        let cpu = crate::cpu::avx512()?;
-        Some(match (widths.slots, widths.stride()) {
+    pub fn new(cpu: Avx512, widths: Widths) -> Self {
+        match (widths.slots, widths.stride()) {
             (4, 32) => Self::Lanes(Lanes::new(widths, Paired::new(cpu, widths))),
             (2, _) => Self::Two(WholeLine::new(cpu, widths)),
             (4, _) => Self::Four(WholeLine::new(cpu, widths)),
             _ => Self::Eight(WholeLine::new(cpu, widths)),
-        })
+        }
     }
 }

@@ -9,7 +9,15 @@ use crate::{Error, Result};
 
 /// A handle on running work. Clones control the same work, which looks at it between small steps.
 #[derive(Clone, Debug, Default)]
-pub struct Control(Arc<(Mutex<State>, Condvar)>);
+pub struct Control {
+    watched: Arc<WatchedState>,
+}
+
+#[derive(Debug, Default)]
+struct WatchedState {
+    state: Mutex<State>,
+    changed: Condvar,
+}
 
 #[derive(Debug, Default)]
 struct State {
@@ -36,34 +44,34 @@ impl Control {
 
     /// Waits while paused, and fails once cancelled.
     pub fn checkpoint(&self) -> Result<()> {
-        let (state, changed) = &*self.0;
-        let mut state = state.lock();
-        changed.wait_while(&mut state, |state| state.paused && !state.cancelled);
+        let mut state = self.watched.state.lock();
+        self.watched.changed.wait_while(&mut state, |state| state.paused && !state.cancelled);
         if state.cancelled { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     /// Whether [`cancel`](Self::cancel) was called.
     pub fn is_cancelled(&self) -> bool {
-        self.0.0.lock().cancelled
+        self.watched.state.lock().cancelled
     }
 
     pub(crate) fn is_slow(&self) -> bool {
-        !self.0.0.lock().pace.is_zero()
+        !self.watched.state.lock().pace.is_zero()
     }
 
     /// A checkpoint that first waits out the pace.
-    pub(crate) fn step(&self) -> Result<()> {
-        {
-            let (state, changed) = &*self.0;
-            let mut state = state.lock();
-            let pace = state.pace;
-            changed.wait_while_for(&mut state, |state| !state.cancelled && !state.pace.is_zero(), pace);
-        }
+    pub(crate) fn paced_checkpoint(&self) -> Result<()> {
+        self.wait_out_pace();
         self.checkpoint()
     }
 
+    fn wait_out_pace(&self) {
+        let mut state = self.watched.state.lock();
+        let pace = state.pace;
+        self.watched.changed.wait_while_for(&mut state, |state| !state.cancelled && !state.pace.is_zero(), pace);
+    }
+
     fn change(&self, edit: impl FnOnce(&mut State)) {
-        edit(&mut self.0.0.lock());
-        self.0.1.notify_all();
+        edit(&mut self.watched.state.lock());
+        self.watched.changed.notify_all();
     }
 }

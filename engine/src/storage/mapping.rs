@@ -2,7 +2,7 @@
 #![allow(unsafe_code)]
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Read};
 use std::sync::Arc;
 
 use bytemuck::Pod;
@@ -16,17 +16,21 @@ const HUGE_PAGE: usize = 2 << 20;
 
 /// Zeroed, page-aligned, writable bytes: an anonymous mapping or that of a temporary file.
 #[derive(Debug)]
-pub(crate) struct Region {
+pub(crate) struct Mapping {
     map: MmapMut,
     len: usize,
     _lease: Option<Lease>,
 }
 
-impl Region {
+impl Mapping {
     /// In memory if the budget and the system allow it, or else on disk.
     pub fn new(len: usize, budget: &Arc<Budget>) -> Result<Self> {
-        let in_memory = budget.lease(len as u64).and_then(|lease| Self::anonymous(len, lease));
-        in_memory.map_or_else(|| Self::on_disk(len), Ok)
+        if let Some(lease) = budget.lease(len as u64)
+            && let Some(in_memory) = Self::anonymous(len, lease)
+        {
+            return Ok(in_memory);
+        }
+        Self::on_disk(len)
     }
 
     pub(super) fn anonymous(len: usize, lease: Lease) -> Option<Self> {
@@ -47,7 +51,7 @@ impl Region {
         Ok(Self { map, len, _lease: None })
     }
 
-    /// The region as items whose size divides its length.
+    /// The mapping as items whose size divides its length.
     #[inline]
     pub fn items<T: Pod>(&self) -> &[T] {
         bytemuck::cast_slice(&self.map[..self.len])
@@ -78,7 +82,9 @@ fn reserve(mut file: &File, len: u64) -> io::Result<()> {
         Err(rustix::io::Errno::OPNOTSUPP) => {}
         done => return Ok(done?),
     }
-    io::copy(&mut io::Read::take(io::repeat(0), len), &mut file).map(drop)
+    let mut zeros = io::repeat(0).take(len);
+    io::copy(&mut zeros, &mut file)?;
+    Ok(())
 }
 
 /// Maps a saved filter. The caller holds a shared lock on `file`.

@@ -1,0 +1,73 @@
+//! Filling a filter from a log of keys, in batches.
+
+use std::iter::Peekable;
+
+use super::Filter;
+use super::batch::{Batch, OnRefusal};
+use super::partition::PIECE;
+use crate::key_log::{KeyLog, KeyRange};
+use crate::{Key, Result};
+
+/// The ranges of a log that make up one piece of a batch.
+struct LoggedPiece {
+    ranges: Vec<KeyRange>,
+    len: usize,
+}
+
+impl Filter {
+    /// Inserts every key of `log`, and stops at a refusal. `on_batch` is told the size of each batch after it.
+    pub(crate) fn insert_log(
+        &mut self,
+        log: &KeyLog,
+        batch_keys: Option<usize>,
+        on_batch: &mut dyn FnMut(&Self, u64),
+    ) -> Result<()> {
+        let wanted_keys = batch_keys.unwrap_or_else(|| Batch::good_size(self));
+        let batch_keys = wanted_keys.min(log.digest.records() as usize).max(1);
+        let mut batch = Batch::new(batch_keys, size_of::<Key>(), &self.resources)?;
+        let load = |piece: &LoggedPiece, keys: &mut Vec<Key>| {
+            let mut buffer = Vec::new();
+            for &range in &piece.ranges {
+                keys.extend_from_slice(log.keys(range, &mut buffer)?);
+            }
+            Ok(())
+        };
+        let mut unread = log.ranges().filter(|range| range.len() > 0).peekable();
+        while unread.peek().is_some() {
+            let pieces = take_batch(&mut unread, batch_keys);
+            let refused = batch.insert(self, &pieces, |piece| piece.len, load, OnRefusal::StopShard)?;
+            if let Some(&(_, refusal)) = refused.first() {
+                return Err(refusal.into());
+            }
+            on_batch(self, pieces.iter().map(|piece| piece.len as u64).sum());
+            self.resources.control.paced_checkpoint()?;
+        }
+        Ok(())
+    }
+}
+
+/// Takes up to `batch_keys` keys off the front of `unread`. It cuts long ranges and joins short ones into pieces.
+fn take_batch(unread: &mut Peekable<impl Iterator<Item = KeyRange>>, batch_keys: usize) -> Vec<LoggedPiece> {
+    let mut pieces = Vec::<LoggedPiece>::new();
+    let mut room = batch_keys;
+    while room > 0
+        && let Some(next) = unread.peek_mut()
+    {
+        let len = next.len().min(room).min(PIECE);
+        let (range, rest) = next.split_at(len);
+        if rest.len() > 0 {
+            *next = rest;
+        } else {
+            unread.next();
+        }
+        match pieces.last_mut() {
+            Some(piece) if piece.len + len <= PIECE => {
+                piece.ranges.push(range);
+                piece.len += len;
+            }
+            _ => pieces.push(LoggedPiece { ranges: vec![range], len }),
+        }
+        room -= len;
+    }
+    pieces
+}

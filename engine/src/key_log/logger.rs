@@ -1,0 +1,96 @@
+//! Reading a source into a log, on all workers.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use parking_lot::Mutex;
+
+use super::{ExcludedRecords, KeyLog, KeyRange, LoggedBlock, StrataEstimator};
+use crate::source::{Block, Consumer, Selection};
+use crate::storage::Spool;
+use crate::{Digest, Error, Key, Resources, Result, Scan, Source};
+
+/// Each worker writes to a spool of its own, up to this many: a spool may take a file descriptor.
+const MAX_SPOOLS: usize = 16;
+
+impl KeyLog {
+    pub fn read_all(source: &dyn Source, seed: u64, resources: &Resources) -> Result<Self> {
+        let none = ExcludedRecords::new(resources);
+        Self::read(source, seed, StrataEstimator::for_distinct(), &none, resources, &|_| ())
+    }
+
+    /// Logs the records that are not `excluded`. `strata` is an empty estimator of the kind to fill.
+    pub fn read(
+        source: &dyn Source,
+        seed: u64,
+        strata: StrataEstimator,
+        excluded: &ExcludedRecords,
+        resources: &Resources,
+        progress: &(dyn Fn(u64) + Sync),
+    ) -> Result<Self> {
+        let spool_count = resources.threads().min(MAX_SPOOLS);
+        let spools: Vec<_> = (0..spool_count).map(|_| Mutex::new(Spool::new(&resources.budget))).collect();
+        let no_totals = Totals { blocks: Vec::new(), digest: Digest::default(), strata };
+        let all_totals = Mutex::new(no_totals.clone());
+        let next_worker = AtomicUsize::new(0);
+        let new_logger = || Logger {
+            excluded,
+            spools: &spools,
+            own_spool: next_worker.fetch_add(1, Ordering::Relaxed) % spool_count,
+            own_totals: no_totals.clone(),
+            all_totals: &all_totals,
+            keys: Vec::new(),
+        };
+        let new_consumer = &|| Box::new(new_logger()) as Box<dyn Consumer>;
+        source.scan(&Scan { resources, seed, keep_records: false, progress, new_consumer })?;
+
+        let Totals { mut blocks, digest, strata } = all_totals.into_inner();
+        blocks.sort_unstable_by_key(|block| block.number);
+        if blocks.windows(2).any(|pair| pair[0].number == pair[1].number) {
+            return Err(Error::Data("a source gave two blocks the same number".into()));
+        }
+        let spools = spools.into_iter().map(Mutex::into_inner).collect();
+        Ok(Self { spools, blocks, seed, digest, strata })
+    }
+}
+
+/// What one worker has read, or all of them.
+#[derive(Clone)]
+struct Totals {
+    blocks: Vec<LoggedBlock>,
+    digest: Digest,
+    strata: StrataEstimator,
+}
+
+struct Logger<'a> {
+    excluded: &'a ExcludedRecords,
+    spools: &'a [Mutex<Spool>],
+    own_spool: usize,
+    own_totals: Totals,
+    all_totals: &'a Mutex<Totals>,
+    keys: Vec<Key>,
+}
+
+impl Consumer for Logger<'_> {
+    fn select(&mut self, block: u64, wanted: &mut Vec<usize>) -> Result<Selection> {
+        self.excluded.select_remaining(block, wanted)
+    }
+
+    fn consume(&mut self, block: &Block) -> Result<()> {
+        let own = &mut self.own_totals;
+        self.keys.clear();
+        self.keys.extend(block.hashes.iter().map(|&hash| Key::of_hash(hash)));
+        own.digest = own.digest.plus(Digest::of_hashes(&block.hashes));
+        own.strata.add_all(&block.hashes);
+        let extent = self.spools[self.own_spool].lock().append(bytemuck::cast_slice(&self.keys))?;
+        own.blocks.push(LoggedBlock { number: block.number, keys: KeyRange { spool: self.own_spool, extent } });
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let mut all = self.all_totals.lock();
+        all.digest = all.digest.plus(self.own_totals.digest);
+        all.strata.absorb(&self.own_totals.strata);
+        all.blocks.append(&mut self.own_totals.blocks);
+        Ok(())
+    }
+}

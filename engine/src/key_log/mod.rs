@@ -1,0 +1,83 @@
+//! The keys of a source, in its order. Reading them parses and hashes each record once. Filters and
+//! sketches are then filled from the log, and it tells a later pass which records to fetch.
+
+mod excluded;
+mod logger;
+mod strata_estimator;
+
+pub(crate) use excluded::ExcludedRecords;
+pub(crate) use strata_estimator::StrataEstimator;
+
+use crate::storage::{Extent, Spool};
+use crate::{Digest, Key, Resources, Result};
+
+pub(crate) struct KeyLog {
+    spools: Vec<Spool>,
+    /// In the order of their numbers.
+    blocks: Vec<LoggedBlock>,
+    pub seed: u64,
+    pub digest: Digest,
+    pub strata: StrataEstimator,
+}
+
+#[derive(Clone, Copy)]
+struct LoggedBlock {
+    number: u64,
+    keys: KeyRange,
+}
+
+/// Where some consecutive keys of a log lie.
+#[derive(Clone, Copy)]
+pub(crate) struct KeyRange {
+    spool: usize,
+    extent: Extent,
+}
+
+impl KeyRange {
+    pub fn len(self) -> usize {
+        self.extent.len / size_of::<Key>()
+    }
+
+    pub fn split_at(self, keys: usize) -> (Self, Self) {
+        let (head, tail) = self.extent.split_at(keys * size_of::<Key>());
+        (Self { extent: head, ..self }, Self { extent: tail, ..self })
+    }
+}
+
+impl KeyLog {
+    /// An estimate of the distinct records.
+    pub fn distinct(&self) -> u64 {
+        self.strata.distinct().min(self.digest.records())
+    }
+
+    pub fn block_count(&self) -> usize {
+        self.blocks.len()
+    }
+
+    /// The range of each block, in order.
+    pub fn ranges(&self) -> impl Iterator<Item = KeyRange> {
+        self.blocks.iter().map(|block| block.keys)
+    }
+
+    /// The range of one block, if the log has it.
+    pub fn range_of_block(&self, number: u64) -> Option<KeyRange> {
+        let index = self.blocks.binary_search_by_key(&number, |block| block.number).ok()?;
+        Some(self.blocks[index].keys)
+    }
+
+    /// The keys of a range: in place, or read into `buffer`.
+    pub fn keys<'a>(&'a self, range: KeyRange, buffer: &'a mut Vec<u64>) -> Result<&'a [Key]> {
+        let bytes = self.spools[range.spool].read(range.extent, buffer)?;
+        Ok(bytemuck::cast_slice(bytes))
+    }
+
+    /// Calls `visit` with the keys of every block, on the calling thread.
+    pub fn for_each(&self, resources: &Resources, mut visit: impl FnMut(&[Key])) -> Result<()> {
+        let mut buffer = Vec::new();
+        for range in self.ranges() {
+            visit(self.keys(range, &mut buffer)?);
+            resources.checkpoint()?;
+        }
+        Ok(())
+    }
+}

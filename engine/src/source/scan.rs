@@ -1,0 +1,71 @@
+//! One pass over a source, on all workers.
+
+use parking_lot::Mutex;
+
+use super::{Block, Consumer, Sink, Source};
+use crate::{Resources, Result};
+
+/// One pass over a [`Source`].
+pub struct Scan<'a> {
+    pub(crate) resources: &'a Resources,
+    pub(crate) seed: u64,
+    /// Whether consumers get the bytes of records, and not only their hashes.
+    pub(crate) keep_records: bool,
+    /// Is told the size of each finished block.
+    pub(crate) progress: &'a (dyn Fn(u64) + Sync),
+    pub(crate) new_consumer: &'a (dyn Fn() -> Box<dyn Consumer + 'a> + Sync),
+}
+
+impl Scan<'_> {
+    /// Calls `step` on every worker, again and again until it returns `false` there. A step takes
+    /// the next block, if there is one, and gives it to the sink. Each worker has a state from `init`.
+    ///
+    /// If several steps fail, the error is that of the lowest block.
+    pub fn run<S: Send>(
+        &self,
+        init: impl Fn() -> S + Sync,
+        step: impl Fn(&mut S, &mut Sink<'_>) -> Result<bool> + Sync,
+    ) -> Result<()> {
+        let mut workers = self.resources.repeat_on_workers(
+            usize::MAX,
+            || (init(), Sink::new(self)),
+            |(state, sink)| {
+                let has_more = step(state, sink)?;
+                sink.end_block()?;
+                if !has_more {
+                    sink.finish()?;
+                }
+                Ok(has_more)
+            },
+        );
+        workers.sort_by_key(|worker| {
+            let (_, sink) = &worker.state;
+            sink.open_block().unwrap_or(u64::MAX)
+        });
+        workers.into_iter().try_for_each(|worker| worker.result)
+    }
+}
+
+/// Calls `visit` with the records of each block, in order, on the calling thread.
+pub fn for_each_block(source: &dyn Source, mut visit: impl FnMut(&[&[u8]]) -> Result<()> + Send) -> Result<()> {
+    let visit = Mutex::new(&mut visit);
+    source.scan(&Scan {
+        resources: &Resources::default().with_threads(1),
+        seed: 0,
+        keep_records: true,
+        progress: &|_| (),
+        new_consumer: &|| Box::new(Visitor { visit: &visit }),
+    })
+}
+
+struct Visitor<'a, F> {
+    visit: &'a Mutex<F>,
+}
+
+impl<F: FnMut(&[&[u8]]) -> Result<()> + Send> Consumer for Visitor<'_, F> {
+    fn consume(&mut self, block: &Block) -> Result<()> {
+        let records: Vec<_> = block.records().collect();
+        let mut visit = self.visit.lock();
+        visit(&records)
+    }
+}

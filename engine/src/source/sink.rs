@@ -1,0 +1,132 @@
+//! Hashing the records that a source gives, and passing them on block by block.
+
+use super::{Block, Consumer, Scan, Selection, input_changed};
+use crate::cpu::with_widest_vectors;
+use crate::hash::hash_record;
+use crate::{Error, Result};
+
+/// Takes the records of one block after another.
+///
+/// A source may simply [`push`](Self::push) every record. Later passes want only a few, so a source
+/// that asks for the [`gap`](Self::gap) and [`skip`](Self::skip)s it saves work.
+pub struct Sink<'a> {
+    consumer: Box<dyn Consumer + 'a>,
+    progress: &'a (dyn Fn(u64) + Sync),
+    seed: u64,
+    keep_records: bool,
+    block: Block,
+    /// `None` between blocks.
+    open_block_size: Option<u64>,
+    selection: Selection,
+    /// For [`Selection::Listed`]: the positions of the wanted records, and that of the source's next record.
+    wanted: Vec<usize>,
+    position: usize,
+}
+
+impl<'a> Sink<'a> {
+    pub(super) fn new(scan: &Scan<'a>) -> Self {
+        Self {
+            consumer: (scan.new_consumer)(),
+            progress: scan.progress,
+            seed: scan.seed,
+            keep_records: scan.keep_records,
+            block: Block::default(),
+            open_block_size: None,
+            selection: Selection::All,
+            wanted: Vec::new(),
+            position: 0,
+        }
+    }
+}
+
+impl Sink<'_> {
+    /// Starts a block. Numbers rise in the order of the records, and may have gaps. `size` is the
+    /// block's share of [`Source::size`](crate::Source::size).
+    pub fn begin(&mut self, block: u64, size: u64) -> Result<()> {
+        self.end_block()?;
+        self.block.number = block;
+        self.open_block_size = Some(size);
+        self.position = 0;
+        self.wanted.clear();
+        self.selection = self.consumer.select(block, &mut self.wanted)?;
+        Ok(())
+    }
+
+    /// How many records come before the next one that is wanted; `None` if no other of this block is.
+    #[inline]
+    pub fn gap(&self) -> Option<usize> {
+        if self.selection == Selection::All {
+            return Some(0);
+        }
+        let next_wanted = self.wanted.get(self.block.hashes.len())?;
+        next_wanted.checked_sub(self.position)
+    }
+
+    /// Passes over records that are not wanted.
+    #[inline]
+    pub fn skip(&mut self, records: usize) {
+        self.position += records;
+    }
+
+    /// Gives the next record.
+    #[inline(always)]
+    pub fn push(&mut self, record: &[u8]) {
+        if self.selection == Selection::Listed {
+            let is_wanted = self.gap() == Some(0);
+            self.position += 1;
+            if !is_wanted {
+                return;
+            }
+        }
+        let hash = hash_record(record, self.seed);
+        if self.keep_records {
+            self.block.keep_record(record, hash);
+        }
+        self.block.hashes.push(hash);
+    }
+
+    /// Gives the next records. It is faster than one [`push`](Self::push) after another.
+    #[inline(always)]
+    pub fn push_all<'r>(&mut self, records: impl Iterator<Item = &'r [u8]>) {
+        if self.selection == Selection::Listed || self.keep_records {
+            records.for_each(|record| self.push(record));
+            return;
+        }
+        let seed = self.seed;
+        let hashes = &mut self.block.hashes;
+        with_widest_vectors(
+            #[inline(always)]
+            move || {
+                for record in records {
+                    hashes.push(hash_record(record, seed));
+                }
+            },
+        );
+    }
+
+    /// The number of the block that has begun and not ended.
+    pub(super) fn open_block(&self) -> Option<u64> {
+        self.open_block_size.map(|_| self.block.number)
+    }
+
+    pub(super) fn end_block(&mut self) -> Result<()> {
+        let Some(size) = self.open_block_size else {
+            return Ok(());
+        };
+        if self.selection == Selection::Listed && self.block.hashes.len() != self.wanted.len() {
+            return Err(input_changed());
+        }
+        if self.block.has_overlong_record() {
+            return Err(Error::Data("a record is longer than 256 MiB".into()));
+        }
+        self.consumer.consume(&self.block)?;
+        (self.progress)(size);
+        self.block.clear();
+        self.open_block_size = None;
+        Ok(())
+    }
+
+    pub(super) fn finish(&mut self) -> Result<()> {
+        self.consumer.finish()
+    }
+}

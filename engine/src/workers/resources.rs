@@ -1,0 +1,99 @@
+//! The threads and memory that a piece of work may use.
+
+use std::num::NonZero;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::Control;
+use super::cores::{CorePermit, Cores};
+use crate::storage::Budget;
+use crate::{Error, Result};
+
+const MAX_THREADS: usize = 1024;
+
+/// Threads, memory and a [`Control`]. Clones share them, so two hosts in one process together stay
+/// within the limits.
+///
+/// The default is every core, and a quarter of the machine's memory or what the process's limits
+/// leave, whichever is less. What does not fit goes to unnamed files in the temporary directory.
+#[derive(Clone, Debug)]
+pub struct Resources {
+    threads: usize,
+    cores: Arc<Cores>,
+    pub(crate) budget: Arc<Budget>,
+    pub(crate) control: Control,
+    /// Set when the other host has failed, so that this one need not finish its phase.
+    pub(crate) abandoned: Arc<AtomicBool>,
+}
+
+impl Default for Resources {
+    fn default() -> Self {
+        let budget = Budget::of_machine();
+        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+        let threads = permitted_threads(cores.min(budget.affordable_workers()));
+        Self {
+            threads,
+            cores: Arc::new(Cores::new(threads)),
+            budget: Arc::new(budget),
+            control: Control::default(),
+            abandoned: Arc::default(),
+        }
+    }
+}
+
+fn permitted_threads(wanted: usize) -> usize {
+    wanted.min(Budget::workers_within_rlimits()).clamp(1, MAX_THREADS)
+}
+
+impl Resources {
+    /// Keeps at most this many cores busy (1 to 1,024; other values are clamped). Under a
+    /// `ulimit` on memory it takes fewer, if their stacks and buffers would not fit.
+    #[must_use]
+    pub fn with_threads(mut self, threads: usize) -> Self {
+        self.threads = permitted_threads(threads);
+        self.cores = Arc::new(Cores::new(self.threads));
+        self
+    }
+
+    /// Holds about this many bytes of filters, hashes and differences in memory.
+    #[must_use]
+    pub fn with_memory(mut self, bytes: u64) -> Self {
+        self.budget = Arc::new(Budget::new(bytes));
+        self
+    }
+
+    /// Lets `control` pause, slow or cancel the work.
+    #[must_use]
+    pub fn with_control(mut self, control: Control) -> Self {
+        self.control = control;
+        self
+    }
+
+    /// The number of cores to keep busy.
+    pub fn threads(&self) -> usize {
+        self.threads
+    }
+
+    /// The bytes to hold in memory.
+    pub fn memory(&self) -> u64 {
+        self.budget.limit()
+    }
+
+    /// The handle that pauses, slows or cancels the work.
+    pub fn control(&self) -> &Control {
+        &self.control
+    }
+
+    /// Waits while paused, and fails once cancelled or abandoned.
+    pub(crate) fn checkpoint(&self) -> Result<()> {
+        if self.abandoned.load(Ordering::Relaxed) {
+            return Err(Error::Cancelled);
+        }
+        self.control.checkpoint()
+    }
+
+    /// Waits until a core is free.
+    pub(crate) fn claim_core(&self) -> CorePermit<'_> {
+        self.cores.claim()
+    }
+}
