@@ -6,8 +6,8 @@ use std::ops::Range;
 
 use ahash::AHashMap;
 
+use super::bucket::LINE_BYTES;
 use super::bucket::{Kernel, with_batch_kernel};
-use super::geometry::LINE_BYTES;
 use super::group::{KeyGroup, shards_per_turn};
 use super::insert::Refusal;
 use super::partition::{CountedKey, Item, PIECE, Piece, Sorter, append_keys, even_share, gather, slices_by_turn};
@@ -27,7 +27,7 @@ impl Filter {
     /// them. All others are stored.
     #[must_use = "refused records are not in the filter"]
     pub fn insert_batch<R: ToKey + Sync>(&mut self, records: &[R]) -> Result<Vec<usize>> {
-        let seed = self.layout.seed;
+        let seed = self.spec.seed;
         self.insert_items(records.len(), |range, keys| append_keys(&records[range], seed, keys))
     }
 
@@ -35,7 +35,7 @@ impl Filter {
     #[must_use = "refused records are not in the filter"]
     pub fn insert_batch_counted<R: ToKey + Sync>(&mut self, records: &[R], counts: &[u64]) -> Result<Vec<usize>> {
         super::query::check_lengths(records.len(), counts.len())?;
-        let seed = self.layout.seed;
+        let seed = self.spec.seed;
         self.insert_items(records.len(), |range, items| {
             items.extend(range.map(|index| CountedKey { key: records[index].to_key(seed), count: counts[index] }));
         })
@@ -159,10 +159,10 @@ impl Filter {
         pieces: &mut [Piece<'_, T>],
         on_refusal: OnRefusal,
     ) -> Result<Vec<(T, Refusal)>> {
-        let layout = self.layout;
+        let spec = self.spec;
         let resources = self.resources.clone();
-        let turn_len = shards_per_turn(layout.geometry.shards, resources.threads());
-        let turn_count = layout.geometry.shards.div_ceil(turn_len);
+        let turn_len = shards_per_turn(spec.geometry.shards, resources.threads());
+        let turn_count = spec.geometry.shards.div_ceil(turn_len);
         let mut unclaimed = self.shards_mut();
         let shards_by_turn = (0..turn_count).map(|_| Vec::from_iter(unclaimed.by_ref().take(turn_len)));
         let workers = resources.fold(
@@ -171,7 +171,7 @@ impl Filter {
             |(items, refused), (shards, slices)| {
                 for (index, mut shard) in shards.into_iter().enumerate() {
                     gather(&slices, index, items);
-                    with_batch_kernel!(&layout.kernels, |kernel| kernel.run(
+                    with_batch_kernel!(&spec.kernels, |kernel| kernel.vectorize(
                         #[inline(always)]
                         || shard.add_all(*kernel, items, refused, on_refusal)
                     ));

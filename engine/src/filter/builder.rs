@@ -1,6 +1,7 @@
 //! Choosing the size and widths of a filter.
 
-use super::geometry::{Geometry, Widths};
+use super::Geometry;
+use super::bucket::Widths;
 use super::{DEFAULT_KICK_LIMIT, Filter};
 use crate::key_log::KeyLog;
 use crate::{Error, Resources, Result, Source};
@@ -19,7 +20,7 @@ pub(super) const MAX_KICK_LIMIT: u32 = 1 << 24;
 #[must_use]
 pub struct FilterBuilder {
     capacity: Option<u64>,
-    shape: Option<(u64, u64)>,
+    shape: Option<Shape>,
     false_positive_rate: Option<f64>,
     fingerprint_bits: Option<u32>,
     counter_bits: Option<u32>,
@@ -28,6 +29,12 @@ pub struct FilterBuilder {
     kick_limit: Option<u32>,
     seed: u64,
     resources: Option<Resources>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Shape {
+    shards: u64,
+    shard_buckets: u64,
 }
 
 impl FilterBuilder {
@@ -40,7 +47,7 @@ impl FilterBuilder {
     /// Gives the table's size directly, in place of a capacity. `buckets` is for each shard, and a
     /// power of two. One shard is the paper's geometry.
     pub fn shape(mut self, shards: u64, buckets: u64) -> Self {
-        self.shape = Some((shards, buckets));
+        self.shape = Some(Shape { shards, shard_buckets: buckets });
         self
     }
 
@@ -104,7 +111,7 @@ impl FilterBuilder {
     /// An empty filter. It needs a capacity or a shape.
     pub fn build(&self) -> Result<Filter> {
         let geometry = match (self.shape, self.capacity) {
-            (Some((shards, buckets)), _) => Geometry::new(self.widths()?, shards, buckets)?,
+            (Some(shape), _) => Geometry::new(self.widths()?, shape.shards, shape.shard_buckets)?,
             (None, Some(capacity)) => self.fitting(capacity)?,
             (None, None) => return Err(Error::Setting("a filter needs a capacity".into())),
         };
@@ -119,25 +126,34 @@ impl FilterBuilder {
         self.clone().resources(resources).build_from_log(&log)
     }
 
-    pub(crate) fn build_from_log(mut self, log: &KeyLog) -> Result<Filter> {
-        let sized = self.capacity.or(self.shape.map(|shape| shape.0)).is_some();
-        for attempt in 0..MAX_ATTEMPTS {
-            if !sized {
-                self.capacity = Some(grown(log.distinct(), attempt));
-            }
-            let mut filter = self.build()?;
-            match filter.insert_log(log, None, &mut |_, _| ()) {
-                Err(Error::Full) if !sized => {}
-                filled => return filled.map(|()| filter),
+    pub(crate) fn build_from_log(self, log: &KeyLog) -> Result<Filter> {
+        let is_sized = self.capacity.is_some() || self.shape.is_some();
+        if is_sized {
+            return self.build_filled(log);
+        }
+        for failures in 0..MAX_ATTEMPTS {
+            match self.clone().capacity(grown_capacity(log.distinct(), failures)).build_filled(log) {
+                Err(Error::Full) => continue,
+                built => return built,
             }
         }
         Err(Error::Full)
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
-        self.fitting(0).and(self.checked_kick_limit()).map(drop)
+    fn build_filled(&self, log: &KeyLog) -> Result<Filter> {
+        let mut filter = self.build()?;
+        filter.insert_log(log, None, &mut |_, _| ())?;
+        Ok(filter)
     }
 
+    /// Fails if a setting other than the size is out of range.
+    pub(crate) fn check(&self) -> Result<()> {
+        self.fitting(0)?;
+        self.checked_kick_limit()?;
+        Ok(())
+    }
+
+    /// The geometry that these settings give to a filter of `capacity` distinct records.
     pub(crate) fn fitting(&self, capacity: u64) -> Result<Geometry> {
         let widths = self.widths()?;
         let load = self.load.unwrap_or(match widths.slots {
@@ -157,32 +173,36 @@ impl FilterBuilder {
         let slots = self.slots.unwrap_or(4);
         let fingerprint_bits = match (self.fingerprint_bits, self.false_positive_rate) {
             (Some(bits), _) => bits,
+            (None, Some(rate)) => fingerprint_bits_for(rate, slots)?,
             (None, None) => 24,
-            // The paper's f = log2(w) + log2(1 / rate) + 1.
-            (None, Some(rate)) if (1e-15..1.0).contains(&rate) => {
-                ((2.0 * f64::from(slots) / rate).log2().ceil() as u32).max(4)
-            }
-            (None, Some(rate)) => {
-                return Err(Error::Setting(format!(
-                    "the false-positive rate must be from 1e-15 to under 1, not {rate}"
-                )));
-            }
         };
         Widths::new(fingerprint_bits, self.counter_bits.unwrap_or(8), slots)
     }
 
     fn checked_kick_limit(&self) -> Result<u32> {
-        match self.kick_limit.unwrap_or(DEFAULT_KICK_LIMIT) {
-            kicks @ ..=MAX_KICK_LIMIT => Ok(kicks),
-            kicks => Err(Error::Setting(format!("the kick limit must be at most {MAX_KICK_LIMIT}, not {kicks}"))),
+        let kicks = self.kick_limit.unwrap_or(DEFAULT_KICK_LIMIT);
+        if kicks > MAX_KICK_LIMIT {
+            return Err(Error::Setting(format!("the kick limit must be at most {MAX_KICK_LIMIT}, not {kicks}")));
         }
+        Ok(kicks)
     }
+}
+
+/// The paper's f = log2(w) + log2(1 / rate) + 1.
+fn fingerprint_bits_for(rate: f64, slots: u32) -> Result<u32> {
+    if !(1e-15..1.0).contains(&rate) {
+        return Err(Error::Setting(format!("the false-positive rate must be from 1e-15 to under 1, not {rate}")));
+    }
+    let bits = (2.0 * f64::from(slots) / rate).log2().ceil() as u32;
+    Ok(bits.max(4))
 }
 
 /// How often a filter that filled up is built again, larger.
 pub(crate) const MAX_ATTEMPTS: u32 = 8;
 
-/// The capacity for the attempt after `attempt` failures: 1, 1.25, 1.75, 2.75 ... times `distinct`.
-pub(crate) fn grown(distinct: u64, attempt: u32) -> u64 {
-    distinct.saturating_add((distinct / 4 + 8).saturating_mul((1 << attempt) - 1))
+/// The capacity to try after `failures` filters have filled up: 1, 1.25, 1.75, 2.75 ... times `distinct`.
+pub(crate) fn grown_capacity(distinct: u64, failures: u32) -> u64 {
+    let step = distinct / 4 + 8;
+    let steps = (1 << failures) - 1;
+    distinct.saturating_add(step.saturating_mul(steps))
 }

@@ -1,8 +1,11 @@
-//! The first step of the decode method: eliminating the slots that two filters have in common, and
-//! labelling the rest.
+//! Comparing two filters slot by slot: eliminating the slots that they have in common, and labelling
+//! the rest. It is the first step of the paper's Algorithm 5.
+
+use bytemuck::{Pod, Zeroable};
 
 use super::Filter;
-use super::bucket::{Kernel, Line, with_batch_kernel, with_kernel};
+use super::bucket::{CacheLine, Kernel, with_batch_kernel, with_kernel};
+use super::group::warm_cache;
 use super::shard::Shard;
 use crate::bits::set_bits;
 use crate::storage::{Mapping, prefetch};
@@ -18,68 +21,88 @@ pub(crate) enum Label {
 }
 
 impl Label {
+    /// `None` if the counts are equal.
     #[inline]
     pub fn of(ours: u64, theirs: u64) -> Option<Self> {
-        (ours != theirs).then_some(if theirs == 0 { Self::Absent } else { Self::OtherCount })
+        if ours == theirs {
+            None
+        } else if theirs == 0 {
+            Some(Self::Absent)
+        } else {
+            Some(Self::OtherCount)
+        }
     }
 }
 
 /// The paper's flag for every slot of a filter. It lies beside the table, which stays whole
-/// because the other host may still be reading it.
+/// because another thread may still be reading it.
 pub(crate) struct Labels<'a> {
     filter: &'a Filter,
-    /// For each 64 slots: a word of those that differ, and a word of those that are absent.
+    /// The [`Flags`] of each shard in turn.
     flags: Mapping,
-    words_per_shard: usize,
+    flags_per_shard: usize,
+}
+
+/// The labels of 64 slots, as a bit for each in two masks.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+struct Flags {
+    labelled: u64,
+    absent: u64,
 }
 
 impl Filter {
     /// Labels every slot whose class has another count in `other`. `progress` is told of each shard.
     pub(crate) fn eliminate(&self, other: &Self, progress: &(dyn Fn(u64) + Sync)) -> Result<Labels<'_>> {
         self.check_matches(other)?;
-        let words_per_shard = self.geometry().shard_slots().div_ceil(64);
-        let mut flags = Mapping::new(self.shards.len() * words_per_shard * 16, &self.resources.budget)?;
-        self.resources.for_each(flags.items_mut().chunks_mut(words_per_shard).enumerate(), |(shard, flags)| {
-            let (ours, theirs) = (self.shard(shard), other.shard(shard));
-            with_batch_kernel!(&self.layout.kernels, |kernel| kernel.run(
+        let flags_per_shard = self.geometry().shard_slots().div_ceil(64);
+        let mut flags = Mapping::new(self.shards.len() * flags_per_shard * size_of::<Flags>(), &self.resources.budget)?;
+        self.resources.for_each(flags.items_mut().chunks_mut(flags_per_shard).enumerate(), |(shard, flags)| {
+            let ours = self.shard(shard);
+            let theirs = other.shard(shard);
+            with_batch_kernel!(&self.spec.kernels, |kernel| kernel.vectorize(
                 #[inline(always)]
                 || label_shard(*kernel, ours, theirs, flags)
             ));
             progress(1);
             Ok(())
         })?;
-        Ok(Labels { filter: self, flags, words_per_shard })
+        Ok(Labels { filter: self, flags, flags_per_shard })
     }
 }
 
 #[inline(always)]
-fn label_shard<K: Kernel>(kernel: K, ours: Shard<'_>, theirs: Shard<'_>, flags: &mut [[u64; 2]]) {
+fn label_shard<K: Kernel>(kernel: K, ours: Shard<'_>, theirs: Shard<'_>, flags: &mut [Flags]) {
     // Equal slots have equal counts, unless a count goes on in a side table.
     let slots_tell_all = ours.state.spilled.is_empty() && theirs.state.spilled.is_empty();
-    super::group::warm_cache(theirs.lines, ours.state.counters.occupied as usize);
+    warm_cache(theirs.lines, ours.state.counters.occupied as usize);
     let buckets_per_word = 64 / K::SLOTS;
     for (word, flags) in flags.iter_mut().enumerate() {
         let first = word * buckets_per_word;
+        // Most classes lie in the same bucket of both filters, where one vector compare eliminates them.
         let mut unmatched = 0u64;
         for bucket in first..ours.geometry.shard_buckets().min(first + buckets_per_word) {
             let slots = kernel.load(ours.lines, bucket);
             let moved = if slots_tell_all { kernel.missing_from(slots, kernel.load(theirs.lines, bucket)) } else { !0 };
             unmatched |= u64::from(kernel.occupied(slots) & moved) << ((bucket - first) * K::SLOTS);
         }
-        let (mut differ, mut absent) = (0, 0);
+        // The others differ, or were kicked to their other bucket in one filter.
+        let mut labelled = 0;
+        let mut absent = 0;
         for bit in set_bits(unmatched) {
             let (place, count) = ours.class_at(&kernel, first + bit / K::SLOTS, bit % K::SLOTS);
             let their_count = theirs.count(place, kernel.matching(theirs.lines, place.buckets, place.fingerprint));
-            differ |= u64::from(their_count != count) << bit;
+            labelled |= u64::from(their_count != count) << bit;
             absent |= u64::from(their_count == 0) << bit;
         }
-        *flags = [differ, absent];
+        *flags = Flags { labelled, absent };
     }
 }
 
-fn values_of<K: Kernel>(kernel: &K, lines: &[Line], slots: impl Iterator<Item = usize>) -> Vec<u64> {
+fn values_of<K: Kernel>(kernel: &K, lines: &[CacheLine], slots: impl Iterator<Item = usize>) -> Vec<u64> {
     // With all slots known first, their loads overlap.
-    Vec::from_iter(slots).into_iter().map(|slot| kernel.get(lines, slot / K::SLOTS, slot % K::SLOTS)).collect()
+    let slots: Vec<usize> = slots.collect();
+    slots.into_iter().map(|slot| kernel.get(lines, slot / K::SLOTS, slot % K::SLOTS)).collect()
 }
 
 impl Labels<'_> {
@@ -87,25 +110,30 @@ impl Labels<'_> {
         self.filter
     }
 
-    /// The number of labelled slots, and of those that are absent.
-    pub fn totals(&self) -> [u64; 2] {
-        [0, 1].map(|flag| self.words().iter().map(|flags| u64::from(flags[flag].count_ones())).sum())
+    pub fn labelled_slots(&self) -> u64 {
+        self.flags().iter().map(|flags| u64::from(flags.labelled.count_ones())).sum()
+    }
+
+    pub fn absent_slots(&self) -> u64 {
+        self.flags().iter().map(|flags| u64::from(flags.absent.count_ones())).sum()
     }
 
     /// The fingerprints of a shard's classes that do not have this label.
     pub fn fingerprints_unless(&self, label: Option<Label>, shard: usize) -> Vec<u64> {
-        let words = &self.words()[shard * self.words_per_shard..][..self.words_per_shard];
-        let (geometry, lines) = (self.filter.geometry(), self.filter.shard(shard).lines);
-        let others = words.iter().enumerate().flat_map(|(word, &[differ, absent])| {
+        let geometry = self.filter.geometry();
+        let shard_flags = &self.flags()[shard * self.flags_per_shard..][..self.flags_per_shard];
+        let slots = shard_flags.iter().enumerate().flat_map(|(index, flags)| {
             let others = match label {
-                None => differ,
-                Some(Label::Absent) => !absent,
-                Some(Label::OtherCount) => !differ | absent,
+                None => flags.labelled,
+                Some(Label::Absent) => !flags.absent,
+                Some(Label::OtherCount) => !flags.labelled | flags.absent,
             };
-            set_bits(others).map(move |bit| 64 * word + bit).filter(|&slot| slot < geometry.shard_slots())
+            set_bits(others).map(move |bit| 64 * index + bit).filter(|&slot| slot < geometry.shard_slots())
         });
-        let values = with_kernel!(&self.filter.layout.kernels, |kernel| values_of(kernel, lines, others));
-        values.into_iter().filter(|&value| value != 0).map(|value| value & geometry.widths.fingerprint_mask()).collect()
+        let lines = self.filter.shard(shard).lines;
+        let values = with_kernel!(&self.filter.spec.kernels, |kernel| values_of(kernel, lines, slots));
+        let occupied = values.into_iter().filter(|&value| value != 0);
+        occupied.map(|value| value & geometry.widths.fingerprint_mask()).collect()
     }
 
     /// Starts loading what [`get`](Self::get) will read.
@@ -115,10 +143,8 @@ impl Labels<'_> {
         let place = geometry.place(key);
         self.filter.prefetch(key);
         for bucket in place.buckets {
-            prefetch(
-                self.words(),
-                place.shard * self.words_per_shard + bucket * geometry.slots_per_bucket() as usize / 64,
-            );
+            let first_slot = bucket * geometry.slots_per_bucket() as usize;
+            prefetch(self.flags(), self.flags_index(place.shard, first_slot));
         }
     }
 
@@ -128,15 +154,27 @@ impl Labels<'_> {
         let geometry = self.filter.geometry();
         let place = geometry.place(key);
         let shard = self.filter.shard(place.shard);
-        let (bucket, slot) = with_kernel!(&self.filter.layout.kernels, |kernel| shard.find(kernel, place))?;
+        let (bucket, slot) = with_kernel!(&self.filter.spec.kernels, |kernel| shard.find(kernel, place))?;
         let slot = bucket * geometry.slots_per_bucket() as usize + slot;
-        let [differ, absent] =
-            self.words()[place.shard * self.words_per_shard + slot / 64].map(|word| word >> (slot % 64) & 1 == 1);
-        differ.then_some(if absent { Label::Absent } else { Label::OtherCount })
+        let flags = self.flags()[self.flags_index(place.shard, slot)];
+        let bit = 1 << (slot % 64);
+        if flags.labelled & bit == 0 {
+            None
+        } else if flags.absent & bit != 0 {
+            Some(Label::Absent)
+        } else {
+            Some(Label::OtherCount)
+        }
+    }
+
+    /// `slot` is counted through the whole shard.
+    #[inline]
+    fn flags_index(&self, shard: usize, slot: usize) -> usize {
+        shard * self.flags_per_shard + slot / 64
     }
 
     #[inline]
-    fn words(&self) -> &[[u64; 2]] {
+    fn flags(&self) -> &[Flags] {
         self.flags.items()
     }
 }

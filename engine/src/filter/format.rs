@@ -1,13 +1,17 @@
 //! The layout of a filter file, which `docs/filter-format.md` gives byte by byte, and writing one.
 
 use std::io::{self, BufWriter, Write};
+use std::mem::offset_of;
+use std::ops::Range;
 use std::path::Path;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::geometry::{Geometry, Widths};
+use super::Geometry;
+use super::bucket::Widths;
+use super::builder::MAX_KICK_LIMIT;
 use super::stats::{CHAIN_BINS, Counters};
-use super::{Filter, Stats};
+use super::{Class, Filter, Stats};
 use crate::hash::checksum;
 use crate::{Result, StagedFile};
 
@@ -15,6 +19,9 @@ pub(super) const MAGIC: [u8; 8] = *b"\x89CCF\r\n\x1a\n";
 const VERSION: u32 = 1;
 /// The table starts on a page, and so on a cache line.
 const TABLE_ALIGNMENT: u64 = 4096;
+const CHECKSUM_FIELD: Range<usize> = offset_of!(Header, checksum)..offset_of!(Header, shards);
+/// Totals in a file stay below this, so that adding to them cannot overflow.
+const MAX_TOTAL: u64 = 1 << 62;
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
@@ -48,10 +55,16 @@ pub(super) struct ShardEntry {
     pub spilled: u64,
 }
 
-/// The lower bucket of a class, its fingerprint, and what its count has above a full counter.
-pub(super) type Spilled = [u64; 3];
+/// An entry of the side table. Those of a shard are sorted by class.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Spilled {
+    pub class: Class,
+    /// What the count has above a full counter.
+    pub excess: u64,
+}
 
-/// Where each part of a file starts, and where the file ends.
+/// Where each section of a file starts, and where the file ends.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sections {
     pub table: u64,
@@ -66,7 +79,8 @@ pub(super) fn shard_checksum(index: usize, lines: &[u8], spilled: &[Spilled]) ->
 
 /// `head` is the file up to its table.
 fn header_checksum(head: &[u8]) -> u64 {
-    checksum(&head[24..], bytemuck::pod_read_unaligned(&head[8..16]))
+    let word_before = bytemuck::pod_read_unaligned(&head[MAGIC.len()..CHECKSUM_FIELD.start]);
+    checksum(&head[CHECKSUM_FIELD.end..], word_before)
 }
 
 fn table_start(note_len: u32) -> u64 {
@@ -82,8 +96,10 @@ impl Header {
         if !MAGIC.starts_with(&file[..file.len().min(MAGIC.len())]) {
             return Err("this is not a ccf filter, or its first bytes are corrupt".into());
         }
-        let header: Self =
-            bytemuck::pod_read_unaligned(file.get(..size_of::<Self>()).ok_or_else(|| truncated(TABLE_ALIGNMENT))?);
+        let Some(header_bytes) = file.get(..size_of::<Self>()) else {
+            return Err(truncated(TABLE_ALIGNMENT));
+        };
+        let header: Self = bytemuck::pod_read_unaligned(header_bytes);
         if header.version != VERSION {
             let version = header.version;
             return Err(format!(
@@ -96,27 +112,34 @@ impl Header {
             return Err(corrupt());
         }
         let geometry = header.geometry().ok_or_else(corrupt)?;
-        let directory = table + geometry.table_bytes();
-        let spilled = directory + header.shards * size_of::<ShardEntry>() as u64;
-        let end = spilled + header.spilled * size_of::<Spilled>() as u64;
-        match (file.len() as u64).cmp(&end) {
-            std::cmp::Ordering::Less => Err(truncated(end)),
-            std::cmp::Ordering::Greater => {
-                Err(format!("the filter is corrupt: it has {} bytes, not {end}", file.len()))
-            }
-            std::cmp::Ordering::Equal => Ok((header, geometry, Sections { table, directory, spilled, end })),
+        let sections = header.sections(geometry);
+        let len = file.len() as u64;
+        if len < sections.end {
+            return Err(truncated(sections.end));
         }
+        if len > sections.end {
+            return Err(format!("the filter is corrupt: it has {len} bytes, not {}", sections.end));
+        }
+        Ok((header, geometry, sections))
+    }
+
+    fn sections(&self, geometry: Geometry) -> Sections {
+        let table = table_start(self.note_len);
+        let directory = table + geometry.table_bytes();
+        let spilled = directory + self.shards * size_of::<ShardEntry>() as u64;
+        let end = spilled + self.spilled * size_of::<Spilled>() as u64;
+        Sections { table, directory, spilled, end }
     }
 
     /// The geometry, if every field is in range.
     fn geometry(&self) -> Option<Geometry> {
         let widths = Widths::new(self.fingerprint_bits.into(), self.counter_bits.into(), self.slots.into()).ok()?;
         let geometry = Geometry::new(widths, self.shards, 1u64.checked_shl(self.bucket_bits.into())?).ok()?;
-        let totals = self.chains.iter().chain([&self.kicks, &self.refused]);
+        let mut totals = self.chains.iter().chain([&self.kicks, &self.refused]);
         let in_range = self.spilled <= self.occupied
             && self.occupied <= geometry.slots()
-            && self.kick_limit <= super::builder::MAX_KICK_LIMIT
-            && totals.into_iter().all(|&total| total < 1 << 62);
+            && self.kick_limit <= MAX_KICK_LIMIT
+            && totals.all(|&total| total < MAX_TOTAL);
         in_range.then_some(geometry)
     }
 
@@ -143,27 +166,29 @@ impl Filter {
     fn write(&self, mut out: impl Write) -> io::Result<()> {
         out.write_all(&self.head()?)?;
         out.write_all(self.table.items())?;
-        let mut spilled: Vec<Spilled> = Vec::new();
-        for shard in (0..self.shards.len()).map(|index| self.shard(index)) {
-            let first = spilled.len();
-            spilled.extend(
-                shard.state.spilled.iter().map(|(&(bucket, fingerprint), &excess)| [bucket, fingerprint, excess]),
-            );
-            let own = &mut spilled[first..];
-            own.sort_unstable();
-            let checksum = shard_checksum(shard.index, bytemuck::cast_slice(shard.lines), own);
-            out.write_all(bytemuck::bytes_of(&ShardEntry {
-                checksum,
-                first_spilled: first as u64,
-                spilled: own.len() as u64,
-            }))?;
+        // The directory comes next, and the side table after it.
+        let mut side_table: Vec<Spilled> = Vec::new();
+        for index in 0..self.shards.len() {
+            let shard = self.shard(index);
+            let mut spilled =
+                Vec::from_iter(shard.state.spilled.iter().map(|(&class, &excess)| Spilled { class, excess }));
+            spilled.sort_unstable_by_key(|entry| entry.class);
+            let entry = ShardEntry {
+                checksum: shard_checksum(index, bytemuck::cast_slice(shard.lines), &spilled),
+                first_spilled: side_table.len() as u64,
+                spilled: spilled.len() as u64,
+            };
+            out.write_all(bytemuck::bytes_of(&entry))?;
+            side_table.append(&mut spilled);
         }
-        out.write_all(bytemuck::cast_slice(&spilled))?;
+        out.write_all(bytemuck::cast_slice(&side_table))?;
         out.flush()
     }
 
+    /// The file up to its table: the header, the note and padding.
     fn head(&self) -> io::Result<Vec<u8>> {
-        let (geometry, stats) = (self.geometry(), self.stats());
+        let geometry = self.geometry();
+        let stats = self.stats();
         let Counters { occupied, records, kicks, refused, chains } = stats.counters;
         let header = Header {
             magic: MAGIC,
@@ -174,8 +199,8 @@ impl Filter {
             bucket_bits: geometry.bucket_bits as u8,
             checksum: 0,
             shards: geometry.shards(),
-            seed: self.layout.seed,
-            kick_limit: self.layout.kick_limit,
+            seed: self.spec.seed,
+            kick_limit: self.spec.kick_limit,
             note_len: self.note.len().try_into().map_err(|_| io::Error::other("the note is longer than 4 GiB"))?,
             spilled: stats.spilled,
             occupied,
@@ -187,7 +212,7 @@ impl Filter {
         let mut head = [bytemuck::bytes_of(&header), &self.note].concat();
         head.resize(table_start(header.note_len) as usize, 0);
         let checksum = header_checksum(&head);
-        head[16..24].copy_from_slice(&checksum.to_le_bytes());
+        head[CHECKSUM_FIELD].copy_from_slice(&checksum.to_le_bytes());
         Ok(head)
     }
 }

@@ -2,7 +2,7 @@
 //! side by side in vector lanes, which leaves little to do for each key.
 
 use super::Geometry;
-use super::bucket::{Address, Kernel, Line};
+use super::bucket::{Address, CacheLine, Kernel};
 use super::geometry::CACHED_SHARD_BYTES;
 use super::partition::Item;
 use crate::storage::prefetch;
@@ -24,7 +24,7 @@ pub(super) struct KeyGroup {
 impl KeyGroup {
     /// For a shard that gets this many keys.
     #[inline(always)]
-    pub fn new(geometry: Geometry, lines: &[Line], keys: usize) -> Self {
+    pub fn new(geometry: Geometry, lines: &[CacheLine], keys: usize) -> Self {
         // The processor drops prefetches when it is busy, so the shard before only got this one started.
         let is_read_whole = warm_cache(lines, keys);
         Self {
@@ -39,7 +39,7 @@ impl KeyGroup {
 
     /// Makes the first of `items` the group, and starts loading their buckets. Returns how many.
     #[inline(always)]
-    pub fn locate<K: Kernel, T: Item>(&mut self, kernel: &K, lines: &[Line], items: &[T]) -> usize {
+    pub fn locate<K: Kernel, T: Item>(&mut self, kernel: &K, lines: &[CacheLine], items: &[T]) -> usize {
         // A length that is known when compiling gets whole vectors.
         let len = match items.first_chunk::<GROUP>() {
             Some(whole) => self.compute_places(kernel, whole),
@@ -68,7 +68,7 @@ impl KeyGroup {
 
     /// The next shard starts where `lines` end.
     #[inline(always)]
-    fn prefetch_next_shard(&mut self, lines: &[Line]) {
+    fn prefetch_next_shard(&mut self, lines: &[CacheLine]) {
         if let Some(share) = self.next_shard_lines_per_group {
             let start = self.next_shard_lines_prefetched;
             let end = lines.len().min(start + share);
@@ -89,7 +89,7 @@ impl KeyGroup {
 /// Reads a shard into the cache if that pays for this many keys, and tells whether it did. In order,
 /// a line comes several times as fast as at random.
 #[inline(never)]
-pub(super) fn warm_cache(lines: &[Line], keys: usize) -> bool {
+pub(super) fn warm_cache(lines: &[CacheLine], keys: usize) -> bool {
     let pays = 4 * keys >= lines.len() && size_of_val(lines) <= 2 * CACHED_SHARD_BYTES;
     if pays {
         let first_words = bytemuck::cast_slice::<_, [u64; 8]>(lines).iter().map(|line| line[0]);

@@ -2,7 +2,7 @@
 //! up in one slot, and a walk that fails is undone, so no victim is dropped.
 
 use super::bucket::{Kernel, with_kernel};
-use super::shard::ShardMut;
+use super::shard::{Shard, ShardMut};
 use super::{Filter, Place};
 use crate::bits::set_bits;
 use crate::hash::{GOLDEN_RATIO, mix};
@@ -14,7 +14,7 @@ impl Filter {
     /// On [`Error::Full`] or [`Error::Overflow`], every stored count is as it was.
     #[inline]
     pub fn insert(&mut self, record: &(impl ToKey + ?Sized), count: u64) -> Result<()> {
-        let place = self.layout.geometry.place(record.to_key(self.layout.seed));
+        let place = self.spec.geometry.place(record.to_key(self.spec.seed));
         let (kernels, mut shard) = self.shard_mut(place.shard);
         with_kernel!(kernels, |kernel| shard.add(kernel, place, count)).map_err(Refusal::into)
     }
@@ -22,17 +22,14 @@ impl Filter {
     /// A filter with the counts of both added up. They must have one geometry and seed.
     pub fn merged(&self, other: &Self) -> Result<Self> {
         self.check_matches(other)?;
-        let layout = self.layout;
-        let mut sum = Self::new(layout.geometry, layout.seed, layout.kick_limit, self.resources.clone())?;
+        let spec = &self.spec;
+        let mut sum = Self::new(spec.geometry, spec.seed, spec.kick_limit, self.resources.clone())?;
         sum.table.items_mut::<u8>().copy_from_slice(self.table.items());
         sum.shards.clone_from(&self.shards);
         sum.note.clone_from(&self.note);
         self.resources.for_each(sum.shards_mut(), |mut shard| {
             let addend = other.shard(shard.index);
-            with_kernel!(&layout.kernels, |kernel| (0..layout.geometry.shard_buckets())
-                .flat_map(|bucket| addend.classes_in(kernel, bucket))
-                .try_for_each(|(place, count)| shard.add(kernel, place, count)))
-            .map_err(Refusal::into)
+            with_kernel!(&spec.kernels, |kernel| shard.add_shard(kernel, addend)).map_err(Refusal::into)
         })?;
         Ok(sum)
     }
@@ -80,7 +77,16 @@ impl ShardMut<'_> {
         Ok(())
     }
 
-    /// Makes room for `value` by kicking victims to their other buckets. Returns how many.
+    fn add_shard<K: Kernel>(&mut self, kernel: &K, addend: Shard<'_>) -> Result<(), Refusal> {
+        for bucket in 0..addend.geometry.shard_buckets() {
+            for (place, count) in addend.classes_in(kernel, bucket) {
+                self.add(kernel, place, count)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The paper's random walk. Makes room for `value` by kicking victims to their other buckets. Returns how many.
     #[inline(always)]
     fn walk<K: Kernel>(&mut self, kernel: &K, place: Place, mut value: u64) -> Option<u32> {
         if self.kick_limit == 0 || self.state.counters.occupied >= self.geometry.shard_slots() as u64 {
@@ -104,6 +110,7 @@ impl ShardMut<'_> {
                 return Some(step + 1);
             }
         }
+        // No room was found, so every victim goes back.
         for step in (1..self.kick_limit).rev() {
             bucket = self.other_bucket(bucket, value);
             value = self.swap(kernel, bucket, victim_at(step), value);
@@ -114,6 +121,7 @@ impl ShardMut<'_> {
     /// Puts `value` in a full bucket, if the other bucket of one of its slots has room for that slot.
     #[inline(always)]
     fn kick_to_free_slot<K: Kernel>(&mut self, kernel: &K, bucket: usize, value: u64) -> bool {
+        // For each slot in turn, the mask of the free slots of its other bucket.
         let mut free = 0u64;
         for slot in 0..K::SLOTS {
             let other = self.other_bucket(bucket, kernel.get(self.lines, bucket, slot));
@@ -122,8 +130,10 @@ impl ShardMut<'_> {
         let Some(found) = set_bits(free).next() else {
             return false;
         };
-        let victim = self.swap(kernel, bucket, found / K::SLOTS, value);
-        kernel.set(self.lines, self.other_bucket(bucket, victim), found % K::SLOTS, victim);
+        let victim_slot = found / K::SLOTS;
+        let free_slot = found % K::SLOTS;
+        let victim = self.swap(kernel, bucket, victim_slot, value);
+        kernel.set(self.lines, self.other_bucket(bucket, victim), free_slot, victim);
         true
     }
 
@@ -136,6 +146,8 @@ impl ShardMut<'_> {
 
     #[inline(always)]
     fn other_bucket(&self, bucket: usize, value: u64) -> usize {
-        self.geometry.place_of(self.index, bucket, value & self.geometry.widths.fingerprint_mask()).buckets[1]
+        let fingerprint = value & self.geometry.widths.fingerprint_mask();
+        let [_, other] = self.geometry.place_of(self.index, bucket, fingerprint).buckets;
+        other
     }
 }

@@ -1,7 +1,12 @@
-//! The counting cuckoo filter.
+//! The counting cuckoo filter. The paper's Algorithms 1 to 3 are `insert`, `delete` and `query`.
+//!
+//! - `geometry` places a key in a `shard`, and `bucket` has the vector code for its buckets.
+//! - `batch` and `sweep` insert and query many keys, shard by shard, through `partition` and `group`.
+//! - `format` and `saved` write and map a file; `serialize` is the smaller form for sending.
+//! - `eliminate` compares two filters slot by slot.
 
 mod batch;
-pub(crate) mod bucket;
+mod bucket;
 mod builder;
 mod delete;
 mod eliminate;
@@ -20,14 +25,14 @@ mod sweep;
 
 pub(crate) use batch::Batch;
 pub use builder::FilterBuilder;
-pub(crate) use builder::{MAX_ATTEMPTS, grown};
+pub(crate) use builder::{MAX_ATTEMPTS, grown_capacity};
 pub(crate) use eliminate::{Label, Labels};
 pub use geometry::Geometry;
-pub(crate) use geometry::Place;
 pub use saved::SavedFilter;
 pub use stats::Stats;
 
-use bucket::{Kernels, Line};
+use bucket::{CacheLine, Kernels};
+use geometry::{Class, Place};
 use shard::{Shard, ShardMut, ShardState};
 
 use crate::cpu::InstructionSet;
@@ -50,7 +55,7 @@ pub(crate) const DEFAULT_KICK_LIMIT: u32 = 500;
 /// ```
 #[derive(Debug)]
 pub struct Filter {
-    layout: Layout,
+    spec: TableSpec,
     table: Mapping,
     shards: Vec<ShardState>,
     note: Vec<u8>,
@@ -62,7 +67,7 @@ const _: () = assert!(align_of::<Filter>() <= 16 && align_of::<SavedFilter>() <=
 
 /// All that is needed to find a key in a table, wherever the table lies.
 #[derive(Clone, Copy, Debug)]
-struct Layout {
+struct TableSpec {
     geometry: Geometry,
     kernels: Kernels,
     shard_lines: usize,
@@ -70,14 +75,14 @@ struct Layout {
     kick_limit: u32,
 }
 
-impl Layout {
+impl TableSpec {
     fn new(geometry: Geometry, seed: u64, kick_limit: u32) -> Self {
         let kernels = Kernels::new(geometry.widths, InstructionSet::current());
         Self { geometry, kernels, shard_lines: geometry.shard_lines(), seed, kick_limit }
     }
 
     #[inline(always)]
-    fn lines_of<'a>(&self, table: &'a [Line], shard: usize) -> &'a [Line] {
+    fn lines_of<'a>(&self, table: &'a [CacheLine], shard: usize) -> &'a [CacheLine] {
         &table[shard * self.shard_lines..][..self.shard_lines]
     }
 }
@@ -92,7 +97,7 @@ impl Filter {
         Self::with_first_shards(geometry, geometry.shards, seed, kick_limit, resources)
     }
 
-    /// A part of a filter, for measuring a sample. It must be given only keys of those shards.
+    /// Only the first shards of a filter, for measuring a sample. It must be given only keys of those.
     pub(crate) fn with_first_shards(
         geometry: Geometry,
         shards: usize,
@@ -100,24 +105,24 @@ impl Filter {
         kick_limit: u32,
         resources: Resources,
     ) -> Result<Self> {
-        let layout = Layout::new(geometry, seed, kick_limit);
+        let spec = TableSpec::new(geometry, seed, kick_limit);
         Ok(Self {
-            table: Mapping::new(shards * layout.shard_lines * size_of::<Line>(), &resources.budget)?,
+            table: Mapping::new(shards * spec.shard_lines * size_of::<CacheLine>(), &resources.budget)?,
             shards: vec![ShardState::default(); shards],
             note: Vec::new(),
-            layout,
+            spec,
             resources,
         })
     }
 
     /// The size and widths.
     pub fn geometry(&self) -> Geometry {
-        self.layout.geometry
+        self.spec.geometry
     }
 
     /// The seed of the hash.
     pub fn seed(&self) -> u64 {
-        self.layout.seed
+        self.spec.seed
     }
 
     /// The bytes given to [`set_note`](Self::set_note).
@@ -141,7 +146,8 @@ impl Filter {
 
     /// Fails unless every key has the same place in both filters.
     pub(crate) fn check_matches(&self, other: &Self) -> Result<()> {
-        let (ours, theirs) = (self.layout, other.layout);
+        let ours = &self.spec;
+        let theirs = &other.spec;
         if ours.seed != theirs.seed {
             return Err(Error::Mismatch(format!("one has seed {} and the other {}", ours.seed, theirs.seed)));
         }
@@ -153,20 +159,20 @@ impl Filter {
 
     #[inline(always)]
     fn shard(&self, index: usize) -> Shard<'_> {
-        let lines = self.layout.lines_of(self.table.items(), index);
-        Shard { index, geometry: self.layout.geometry, lines, state: &self.shards[index] }
+        let lines = self.spec.lines_of(self.table.items(), index);
+        Shard { index, geometry: self.spec.geometry, lines, state: &self.shards[index] }
     }
 
     #[inline(always)]
     fn shard_mut(&mut self, index: usize) -> (&Kernels, ShardMut<'_>) {
-        let Self { layout, table, shards, .. } = self;
-        let lines = &mut table.items_mut()[index * layout.shard_lines..][..layout.shard_lines];
-        (&layout.kernels, ShardMut::new(layout, index, lines, &mut shards[index]))
+        let Self { spec, table, shards, .. } = self;
+        let lines = &mut table.items_mut()[index * spec.shard_lines..][..spec.shard_lines];
+        (&spec.kernels, ShardMut::new(spec, index, lines, &mut shards[index]))
     }
 
     fn shards_mut(&mut self) -> impl Iterator<Item = ShardMut<'_>> + Send {
-        let layout = &self.layout;
-        let parts = self.table.items_mut().chunks_mut(layout.shard_lines).zip(&mut self.shards);
-        parts.enumerate().map(|(index, (lines, state))| ShardMut::new(layout, index, lines, state))
+        let spec = &self.spec;
+        let shards = self.table.items_mut().chunks_mut(spec.shard_lines).zip(&mut self.shards);
+        shards.enumerate().map(|(index, (lines, state))| ShardMut::new(spec, index, lines, state))
     }
 }

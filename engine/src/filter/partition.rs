@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::geometry::LINE_BYTES;
+use super::bucket::LINE_BYTES;
 use crate::hash::scale;
 use crate::storage::prefetch;
 use crate::{Key, ToKey};

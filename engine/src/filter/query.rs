@@ -1,51 +1,51 @@
 //! Query: the paper's Algorithm 3, for one key and for batches.
 
-use super::bucket::{Kernel, Line, with_batch_kernel, with_kernel};
+use super::bucket::{CacheLine, Kernel, with_batch_kernel, with_kernel};
 use super::partition::{PIECE, even_share};
-use super::{Filter, Layout, Place};
+use super::{Filter, Place, TableSpec};
 use crate::storage::{Mapping, prefetch};
 use crate::{Error, Key, Resources, Result, ToKey};
 
 /// How many keys ahead buckets are prefetched: enough to hide the latency of memory.
 const AHEAD: usize = 32;
 /// A table with more lines than this is out of cache.
-const CACHED_LINES: usize = (32 << 20) / 64;
+const CACHED_LINES: usize = (32 << 20) / size_of::<CacheLine>();
 
-/// Reads a table's side table.
-pub(super) type Excess<'a> = &'a (dyn Fn(Place) -> u64 + Sync);
+/// Reads from a side table what a count has above a full counter.
+pub(super) type ExcessLookup<'a> = &'a (dyn Fn(Place) -> u64 + Sync);
 
 impl Filter {
     /// The count of a record: never too low, and too high only by a collision.
     #[inline]
     pub fn query(&self, record: &(impl ToKey + ?Sized)) -> u64 {
-        self.query_place(self.layout.geometry.place(record.to_key(self.layout.seed)))
+        self.query_place(self.spec.geometry.place(record.to_key(self.spec.seed)))
     }
 
     /// Writes the count of each record to `counts`, which must be as long, using every worker.
     pub fn query_batch<R: ToKey + Sync>(&self, records: &[R], counts: &mut [u64]) -> Result<()> {
         let excess = |place: Place| self.shards[place.shard].excess(place);
-        self.layout.query_batch(self.table.items(), records, counts, &self.resources, &excess)
+        self.spec.query_batch(self.table.items(), records, counts, &self.resources, &excess)
     }
 
     /// A batch query on the calling thread.
-    pub(crate) fn query_run<R: ToKey>(&self, records: &[R], counts: &mut [u64]) {
+    pub(crate) fn query_serially<R: ToKey>(&self, records: &[R], counts: &mut [u64]) {
         let excess = |place: Place| self.shards[place.shard].excess(place);
-        self.layout.query_run(self.table.items(), records, counts, &excess);
+        self.spec.query_serially(self.table.items(), records, counts, &excess);
     }
 
     #[inline]
-    pub(crate) fn query_place(&self, place: Place) -> u64 {
+    fn query_place(&self, place: Place) -> u64 {
         let shard = self.shard(place.shard);
         let slot =
-            with_kernel!(&self.layout.kernels, |kernel| kernel.matching(shard.lines, place.buckets, place.fingerprint));
+            with_kernel!(&self.spec.kernels, |kernel| kernel.matching(shard.lines, place.buckets, place.fingerprint));
         shard.count(place, slot)
     }
 
     /// Starts loading both buckets of a key.
     #[inline]
     pub(crate) fn prefetch(&self, key: Key) {
-        let place = self.layout.geometry.place(key);
-        with_kernel!(&self.layout.kernels, |kernel| self.layout.prefetch(kernel, self.table.items(), place));
+        let place = self.spec.geometry.place(key);
+        with_kernel!(&self.spec.kernels, |kernel| self.spec.prefetch(kernel, self.table.items(), place));
     }
 }
 
@@ -56,9 +56,9 @@ pub(super) fn check_lengths(records: usize, counts: usize) -> Result<()> {
     Err(Error::Setting(format!("{records} records need as many counts, not {counts}")))
 }
 
-impl Layout {
+impl TableSpec {
     #[inline(always)]
-    fn prefetch<K: Kernel>(&self, kernel: &K, table: &[Line], place: Place) {
+    fn prefetch<K: Kernel>(&self, kernel: &K, table: &[CacheLine], place: Place) {
         for bucket in place.buckets {
             prefetch(table, place.shard * self.shard_lines + kernel.address(bucket).line());
         }
@@ -68,44 +68,56 @@ impl Layout {
     /// and there is a key for every line of it.
     pub(super) fn query_batch<R: ToKey + Sync>(
         &self,
-        table: &[Line],
+        table: &[CacheLine],
         records: &[R],
         counts: &mut [u64],
         resources: &Resources,
-        excess: Excess<'_>,
+        excess: ExcessLookup<'_>,
     ) -> Result<()> {
         check_lengths(records.len(), counts.len())?;
-        let sweep = even_share(records.len(), (4 * table.len()).min(resources.memory() as usize / 8));
-        if table.len() <= CACHED_LINES || sweep < table.len() {
+        let max_sweep_keys = (4 * table.len()).min(resources.memory() as usize / 8);
+        let sweep_keys = even_share(records.len(), max_sweep_keys);
+        let sweep_pays = table.len() > CACHED_LINES && sweep_keys >= table.len();
+        if !sweep_pays {
             return resources.for_each(records.chunks(PIECE).zip(counts.chunks_mut(PIECE)), |(records, counts)| {
-                self.query_run(table, records, counts, excess);
+                self.query_serially(table, records, counts, excess);
                 Ok(())
             });
         }
-        let mut positions = Mapping::new(sweep * 2, &resources.budget)?;
-        records.chunks(sweep).zip(counts.chunks_mut(sweep)).try_for_each(|(records, counts)| {
-            self.sweep(table, records, counts, positions.items_mut(), resources, excess)
-        })
+        let mut positions = Mapping::new(sweep_keys * size_of::<u16>(), &resources.budget)?;
+        for (records, counts) in records.chunks(sweep_keys).zip(counts.chunks_mut(sweep_keys)) {
+            self.sweep(table, records, counts, positions.items_mut(), resources, excess)?;
+        }
+        Ok(())
     }
 
     /// Queries a table in memory or in a file.
-    pub(super) fn query_run<R: ToKey>(&self, table: &[Line], records: &[R], counts: &mut [u64], excess: Excess<'_>) {
-        with_batch_kernel!(&self.kernels, |kernel| kernel.run(
+    pub(super) fn query_serially<R: ToKey>(
+        &self,
+        table: &[CacheLine],
+        records: &[R],
+        counts: &mut [u64],
+        excess: ExcessLookup<'_>,
+    ) {
+        with_batch_kernel!(&self.kernels, |kernel| kernel.vectorize(
             #[inline(always)]
-            || self.query_with(kernel, table, records, counts, excess)
+            || self.query_pipelined(kernel, table, records, counts, excess)
         ));
     }
 
+    /// A software pipeline: each step answers the key that was prefetched [`AHEAD`] steps before, and
+    /// prefetches a new one in its stead. The first steps have nothing to answer, and the last nothing to prefetch.
     #[inline(always)]
-    fn query_with<K: Kernel, R: ToKey>(
+    fn query_pipelined<K: Kernel, R: ToKey>(
         self,
         kernel: &K,
-        table: &[Line],
+        table: &[CacheLine],
         records: &[R],
         counts: &mut [u64],
-        excess: Excess<'_>,
+        excess: ExcessLookup<'_>,
     ) {
-        let (kernel, widths) = (*kernel, self.geometry.widths);
+        let kernel = *kernel;
+        let widths = self.geometry.widths;
         let mut in_flight = [self.geometry.place(Key(0)); AHEAD];
         for index in 0..records.len() + AHEAD {
             let place = &mut in_flight[index % AHEAD];

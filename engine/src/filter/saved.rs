@@ -8,9 +8,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use memmap2::Mmap;
 
-use super::bucket::{Kernel, Line, with_kernel};
+use super::bucket::{CacheLine, with_kernel};
 use super::format::{Header, MAGIC, Sections, ShardEntry, Spilled, shard_checksum};
-use super::{Filter, Geometry, Layout, Place, Stats};
+use super::shard::ShardMut;
+use super::stats::Counters;
+use super::{Filter, Geometry, Place, Stats, TableSpec};
 use crate::storage::map_for_reading;
 use crate::{Error, Key, Resources, Result, ToKey};
 
@@ -27,7 +29,7 @@ pub struct SavedFilter {
     map: Mmap,
     header: Header,
     sections: Sections,
-    layout: Layout,
+    spec: TableSpec,
     checked: Vec<AtomicBool>,
     resources: Resources,
     _locked: File,
@@ -36,28 +38,23 @@ pub struct SavedFilter {
 impl SavedFilter {
     /// Whether `path` is a regular file that starts like a saved filter.
     pub fn is_filter(path: impl AsRef<Path>) -> bool {
-        let mut start = [0; MAGIC.len()];
         let path = path.as_ref();
-        path.is_file() && File::open(path).and_then(|file| file.read_exact_at(&mut start, 0)).is_ok() && start == MAGIC
+        if !path.is_file() {
+            return false;
+        }
+        let mut start = [0; MAGIC.len()];
+        let read = File::open(path).and_then(|file| file.read_exact_at(&mut start, 0));
+        read.is_ok() && start == MAGIC
     }
 
     /// Opens a filter file.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref().to_owned();
-        let map = || {
-            match std::fs::metadata(&path)? {
-                kind if kind.is_dir() => return Err(io::ErrorKind::IsADirectory.into()),
-                kind if !kind.is_file() => return Err(io::Error::other("a filter must be a regular file")),
-                _ => {}
-            }
-            let file = File::open(&path)?;
-            file.lock_shared()?;
-            Ok((map_for_reading(&file)?, file))
-        };
-        let (map, file) =
-            map().map_err(|cause: io::Error| Error::io(format!("cannot open {}", path.display()), cause))?;
+        let cannot_open = |cause| Error::io(format!("cannot open {}", path.display()), cause);
+        let file = open_locked(&path).map_err(cannot_open)?;
+        let map = map_for_reading(&file).map_err(cannot_open)?;
         let (header, geometry, sections) = match Header::parse(&map) {
-            Ok(parts) => parts,
+            Ok(parsed) => parsed,
             Err(reason) => return Err(Error::BadFile { path, reason }),
         };
         Ok(Self {
@@ -65,7 +62,7 @@ impl SavedFilter {
             map,
             header,
             sections,
-            layout: Layout::new(geometry, header.seed, header.kick_limit),
+            spec: TableSpec::new(geometry, header.seed, header.kick_limit),
             checked: (0..geometry.shards).map(|_| AtomicBool::new(false)).collect(),
             resources: Resources::default(),
             _locked: file,
@@ -83,17 +80,17 @@ impl SavedFilter {
 
     /// The size and widths.
     pub fn geometry(&self) -> Geometry {
-        self.layout.geometry
+        self.spec.geometry
     }
 
     /// The seed of the hash.
     pub fn seed(&self) -> u64 {
-        self.layout.seed
+        self.spec.seed
     }
 
     /// The kicks before an insert is refused.
     pub fn kick_limit(&self) -> u32 {
-        self.layout.kick_limit
+        self.spec.kick_limit
     }
 
     /// The statistics when it was saved.
@@ -108,27 +105,29 @@ impl SavedFilter {
 
     /// The count of a record, as [`Filter::query`] gives it.
     pub fn query(&self, record: &(impl ToKey + ?Sized)) -> Result<u64> {
-        let (key, mut count) = (record.to_key(self.seed()), [0]);
-        self.check(self.geometry().place(key).shard)?;
-        self.query_run(&[key], &mut count);
+        let key = record.to_key(self.seed());
+        self.check_shard_of(key)?;
+        let mut count = [0];
+        self.query_serially(&[key], &mut count);
         Ok(count[0])
     }
 
     /// Writes the count of each record to `counts`, which must be as long, using every worker.
     pub fn query_batch<R: ToKey + Sync>(&self, records: &[R], counts: &mut [u64]) -> Result<()> {
-        if records.len() >= 4 * self.checked.len() {
+        let needs_most_shards = records.len() >= 4 * self.checked.len();
+        if needs_most_shards {
             self.verify()?;
         } else {
-            records
-                .iter()
-                .try_for_each(|record| self.check(self.geometry().place(record.to_key(self.seed())).shard))?;
+            for record in records {
+                self.check_shard_of(record.to_key(self.seed()))?;
+            }
         }
-        self.layout.query_batch(self.table(), records, counts, &self.resources, &|place| self.excess(place))
+        self.spec.query_batch(self.table(), records, counts, &self.resources, &|place| self.excess(place))
     }
 
     /// A batch query on the calling thread, of shards that have been checked.
-    pub(crate) fn query_run(&self, keys: &[Key], counts: &mut [u64]) {
-        self.layout.query_run(self.table(), keys, counts, &|place| self.excess(place));
+    pub(crate) fn query_serially(&self, keys: &[Key], counts: &mut [u64]) {
+        self.spec.query_serially(self.table(), keys, counts, &|place| self.excess(place));
     }
 
     /// Checks every byte of the file against its checksums.
@@ -140,25 +139,33 @@ impl SavedFilter {
 
     /// Verifies the file and copies it into a filter that can be changed.
     pub fn load(&self) -> Result<Filter> {
-        let Layout { geometry, seed, kick_limit, kernels, .. } = self.layout;
+        let TableSpec { geometry, seed, kick_limit, .. } = self.spec;
         let mut filter = Filter::new(geometry, seed, kick_limit, self.resources.clone())?;
         filter.set_note(self.note());
-        self.resources.for_each(filter.shards_mut(), |shard| {
-            self.check(shard.index)?;
-            shard.lines.copy_from_slice(self.layout.lines_of(self.table(), shard.index));
-            let spilled = self.spilled(shard.index).unwrap_or_default().iter();
-            shard.state.spilled =
-                spilled.map(|&[bucket, fingerprint, excess]| ((bucket, fingerprint), excess)).collect();
-            let occupied = |bucket| {
-                with_kernel!(&kernels, |kernel| kernel.occupied(kernel.load(shard.lines, bucket)).count_ones())
-            };
-            shard.state.counters.occupied = (0..geometry.shard_buckets()).map(occupied).map(u64::from).sum();
-            Ok(())
-        })?;
+        self.resources.for_each(filter.shards_mut(), |shard| self.load_shard(shard))?;
         // The file has the other totals only for the whole filter. Any shard can carry them.
         let first = &mut filter.shards[0].counters;
-        *first = super::stats::Counters { occupied: first.occupied, ..self.stats().counters };
+        *first = Counters { occupied: first.occupied, ..self.stats().counters };
         Ok(filter)
+    }
+
+    fn load_shard(&self, shard: ShardMut<'_>) -> Result<()> {
+        self.check(shard.index)?;
+        shard.lines.copy_from_slice(self.spec.lines_of(self.table(), shard.index));
+        let spilled = self.spilled(shard.index).unwrap_or_default();
+        shard.state.spilled = spilled.iter().map(|entry| (entry.class, entry.excess)).collect();
+        let mut occupied = 0;
+        for bucket in 0..shard.geometry.shard_buckets() {
+            occupied +=
+                u64::from(with_kernel!(&self.spec.kernels, |kernel| shard.as_ref().occupied_in(kernel, bucket)));
+        }
+        shard.state.counters.occupied = occupied;
+        Ok(())
+    }
+
+    #[inline]
+    fn check_shard_of(&self, key: Key) -> Result<()> {
+        self.check(self.geometry().place(key).shard)
     }
 
     #[inline]
@@ -166,13 +173,7 @@ impl SavedFilter {
         if self.checked[shard].load(Ordering::Relaxed) {
             return Ok(());
         }
-        let lines = bytemuck::cast_slice(self.layout.lines_of(self.table(), shard));
-        let largest_excess = u64::MAX - self.geometry().widths.counter_max();
-        let sound = self.spilled(shard).is_some_and(|spilled| {
-            shard_checksum(shard, lines, spilled) == self.directory()[shard].checksum
-                && spilled.iter().all(|entry| entry[2] <= largest_excess)
-        });
-        if !sound {
+        if !self.is_sound(shard) {
             let reason = format!("the filter is corrupt: shard {shard} fails its checksum");
             return Err(Error::BadFile { path: self.path.clone(), reason });
         }
@@ -180,7 +181,17 @@ impl SavedFilter {
         Ok(())
     }
 
-    fn table(&self) -> &[Line] {
+    fn is_sound(&self, shard: usize) -> bool {
+        let Some(spilled) = self.spilled(shard) else {
+            return false;
+        };
+        let lines = bytemuck::cast_slice(self.spec.lines_of(self.table(), shard));
+        let max_excess = u64::MAX - self.geometry().widths.counter_max();
+        shard_checksum(shard, lines, spilled) == self.directory()[shard].checksum
+            && spilled.iter().all(|entry| entry.excess <= max_excess)
+    }
+
+    fn table(&self) -> &[CacheLine] {
         bytemuck::cast_slice(&self.map[self.sections.table as usize..self.sections.directory as usize])
     }
 
@@ -188,20 +199,39 @@ impl SavedFilter {
         bytemuck::cast_slice(&self.map[self.sections.directory as usize..self.sections.spilled as usize])
     }
 
-    /// A shard's part of the side table, if it follows on from that of the shard before.
+    /// A shard's entries of the side table, if they follow on from those of the shard before.
     fn spilled(&self, shard: usize) -> Option<&[Spilled]> {
         let all: &[Spilled] =
             bytemuck::cast_slice(&self.map[self.sections.spilled as usize..self.sections.end as usize]);
         let end_of = |entry: &ShardEntry| entry.first_spilled.checked_add(entry.spilled);
-        let start = shard.checked_sub(1).map_or(Some(0), |before| end_of(&self.directory()[before]))?;
-        let entry = Some(&self.directory()[shard]).filter(|entry| entry.first_spilled == start)?;
+        let start = if shard == 0 { 0 } else { end_of(&self.directory()[shard - 1])? };
+        let entry = &self.directory()[shard];
+        if entry.first_spilled != start {
+            return None;
+        }
         all.get(start as usize..end_of(entry)? as usize)
     }
 
     #[cold]
     fn excess(&self, place: Place) -> u64 {
         let spilled = self.spilled(place.shard).unwrap_or_default();
-        let found = spilled.binary_search_by_key(&place.class(), |entry| (entry[0], entry[1]));
-        found.map_or(0, |index| spilled[index][2])
+        match spilled.binary_search_by_key(&place.class(), |entry| entry.class) {
+            Ok(index) => spilled[index].excess,
+            Err(_) => 0,
+        }
     }
+}
+
+/// Opens a regular file, and takes a shared lock on it. Opening a pipe could wait for ever.
+fn open_locked(path: &Path) -> io::Result<File> {
+    let metadata = std::fs::metadata(path)?;
+    if metadata.is_dir() {
+        return Err(io::ErrorKind::IsADirectory.into());
+    }
+    if !metadata.is_file() {
+        return Err(io::Error::other("a filter must be a regular file"));
+    }
+    let file = File::open(path)?;
+    file.lock_shared()?;
+    Ok(file)
 }

@@ -3,8 +3,8 @@
 //! Each shard is a stream of bits of its own. For each bucket it has the number of occupied slots, and
 //! then the fingerprint and the count of each, the count in Elias gamma code.
 
+use super::bucket::Widths;
 use super::bucket::{Kernel, with_kernel};
-use super::geometry::Widths;
 use super::shard::{Shard, ShardMut};
 use super::{Filter, Geometry};
 use crate::bits::{BitReader, BitWriter};
@@ -38,13 +38,13 @@ impl Geometry {
 
 impl Filter {
     pub(crate) fn serialize_shard(&self, index: usize) -> Vec<u8> {
-        with_kernel!(&self.layout.kernels, |kernel| write_shard(kernel, self.shard(index)))
+        with_kernel!(&self.spec.kernels, |kernel| write_shard(kernel, self.shard(index)))
     }
 
     /// The size of all shards serialized, to within a byte for each, without serializing them.
     pub(crate) fn serialized_bytes(&self) -> Result<u64> {
         let logarithms = self.resources.fold(0..self.shards.len(), u64::default, |sum, index| {
-            *sum += with_kernel!(&self.layout.kernels, |kernel| sum_of_logarithms(kernel, self.shard(index)));
+            *sum += with_kernel!(&self.spec.kernels, |kernel| sum_of_logarithms(kernel, self.shard(index)));
             Ok(())
         })?;
         let occupied = self.stats().occupied();
@@ -56,7 +56,7 @@ impl Filter {
 
     /// Fills an empty filter from one extent for each shard. Bytes that are no shard give the error `malformed`.
     pub(crate) fn deserialize(&mut self, spool: &Spool, shards: &[Extent], malformed: fn() -> Error) -> Result<()> {
-        let kernels = self.layout.kernels;
+        let kernels = self.spec.kernels;
         let resources = self.resources.clone();
         resources.fold(self.shards_mut(), Vec::new, |buffer, mut shard| {
             let bytes = spool.read(shards[shard.index], buffer)?;
@@ -70,8 +70,7 @@ fn write_shard<K: Kernel>(kernel: &K, shard: Shard<'_>) -> Vec<u8> {
     let widths = shard.geometry.widths;
     let mut out = BitWriter::default();
     for bucket in 0..shard.geometry.shard_buckets() {
-        let occupied = kernel.occupied(kernel.load(shard.lines, bucket)).count_ones();
-        out.put(occupied.into(), occupancy_bits(widths));
+        out.put(shard.occupied_in(kernel, bucket).into(), occupancy_bits(widths));
         for (place, count) in shard.classes_in(kernel, bucket) {
             out.put(place.fingerprint, widths.fingerprint_bits);
             out.put_elias_gamma(count);

@@ -1,16 +1,16 @@
-//! One shard: a run of lines, its counts that outgrew their counters, and its statistics.
+//! One shard: its cache lines, its counts that outgrew their counters, and its statistics.
 
 use ahash::AHashMap;
 
-use super::bucket::{Kernel, Line};
+use super::bucket::{CacheLine, Kernel};
 use super::stats::Counters;
-use super::{Geometry, Layout, Place};
+use super::{Class, Geometry, Place, TableSpec};
 use crate::bits::set_bits;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct ShardState {
     /// For each class whose counter is at its maximum: how much more its count is, if any.
-    pub spilled: AHashMap<(u64, u64), u64>,
+    pub spilled: AHashMap<Class, u64>,
     pub counters: Counters,
 }
 
@@ -18,7 +18,7 @@ pub(super) struct ShardState {
 pub(super) struct Shard<'a> {
     pub index: usize,
     pub geometry: Geometry,
-    pub lines: &'a [Line],
+    pub lines: &'a [CacheLine],
     pub state: &'a ShardState,
 }
 
@@ -26,7 +26,7 @@ pub(super) struct ShardMut<'a> {
     pub index: usize,
     pub geometry: Geometry,
     pub kick_limit: u32,
-    pub lines: &'a mut [Line],
+    pub lines: &'a mut [CacheLine],
     pub state: &'a mut ShardState,
 }
 
@@ -40,11 +40,13 @@ impl Shard<'_> {
     /// The bucket and slot of the class at `place`.
     #[inline(always)]
     pub fn find<K: Kernel>(&self, kernel: &K, place: Place) -> Option<(usize, usize)> {
-        let found = |bucket| {
+        let holding = |bucket| {
             let bucket = kernel.load(self.lines, bucket);
             kernel.equal(bucket, place.fingerprint) & !kernel.empty(bucket)
         };
-        let slot = set_bits(found(place.buckets[0]) | found(place.buckets[1]) << K::SLOTS).next()?;
+        let in_both = holding(place.buckets[0]) | (holding(place.buckets[1]) << K::SLOTS);
+        let slot = set_bits(in_both).next()?;
+        // The remainder by 2 changes nothing, and spares a bounds check.
         Some((place.buckets[slot / K::SLOTS % 2], slot % K::SLOTS))
     }
 
@@ -56,6 +58,11 @@ impl Shard<'_> {
         (place, self.count(place, value))
     }
 
+    /// The number of occupied slots of a bucket.
+    pub fn occupied_in<K: Kernel>(&self, kernel: &K, bucket: usize) -> u32 {
+        kernel.occupied(kernel.load(self.lines, bucket)).count_ones()
+    }
+
     /// The place and count of every class in a bucket.
     #[inline(always)]
     pub fn classes_in<K: Kernel>(&self, kernel: &K, bucket: usize) -> impl Iterator<Item = (Place, u64)> {
@@ -64,6 +71,7 @@ impl Shard<'_> {
 }
 
 impl ShardState {
+    /// What the count of the class at `place` has above a full counter.
     #[cold]
     pub fn excess(&self, place: Place) -> u64 {
         self.spilled.get(&place.class()).copied().unwrap_or(0)
@@ -72,8 +80,8 @@ impl ShardState {
 
 impl<'a> ShardMut<'a> {
     #[inline(always)]
-    pub fn new(layout: &Layout, index: usize, lines: &'a mut [Line], state: &'a mut ShardState) -> Self {
-        Self { index, geometry: layout.geometry, kick_limit: layout.kick_limit, lines, state }
+    pub fn new(spec: &TableSpec, index: usize, lines: &'a mut [CacheLine], state: &'a mut ShardState) -> Self {
+        Self { index, geometry: spec.geometry, kick_limit: spec.kick_limit, lines, state }
     }
 
     #[inline(always)]
@@ -85,7 +93,8 @@ impl<'a> ShardMut<'a> {
     #[inline(always)]
     pub fn slot_value(&self, place: Place, count: u64) -> u64 {
         let widths = self.geometry.widths;
-        count.min(widths.counter_max()) << widths.fingerprint_bits | place.fingerprint
+        let counter = count.min(widths.counter_max());
+        (counter << widths.fingerprint_bits) | place.fingerprint
     }
 
     /// Brings the side table up to date with a count that went from `old` to `new`.

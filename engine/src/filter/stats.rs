@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::bucket::{Kernel, with_kernel};
+use super::bucket::with_kernel;
 use super::{Filter, Geometry};
 
 /// Bins of the histogram of chain lengths: 0, 1, 2, 3 to 4, 5 to 8 ... and more than 512.
@@ -31,6 +31,7 @@ impl Counters {
         self.chains[bin.min(CHAIN_BINS - 1)] += u64::from(is_new);
     }
 
+    /// Inserts of one copy each that took no kick, of which `new` took a free slot.
     pub fn count_plain_inserts(&mut self, copies: u64, new: u64) {
         self.records = self.records.wrapping_add(copies);
         self.occupied += new;
@@ -123,16 +124,16 @@ impl Filter {
         Stats::new(self.geometry(), counters, self.shards.iter().map(|shard| shard.spilled.len() as u64).sum())
     }
 
-    /// The occupancy of `regions` equal runs of buckets, or of each bucket if there are fewer.
+    /// The occupancy of `regions` equal ranges of buckets, or of each bucket if there are fewer.
     /// A region of more than 64 buckets is measured on its first 64.
     pub fn occupancy_by_region(&self, regions: usize) -> Vec<f32> {
         let geometry = self.geometry();
         let regions = geometry.buckets().min(regions as u64);
         let start = |region: u64| (u128::from(geometry.buckets()) * u128::from(region) / u128::from(regions)) as u64;
         let occupied = |bucket: u64| {
-            let lines = self.shard((bucket >> geometry.bucket_bits) as usize).lines;
+            let shard = self.shard((bucket >> geometry.bucket_bits) as usize);
             let bucket = bucket as usize % geometry.shard_buckets();
-            with_kernel!(&self.layout.kernels, |kernel| kernel.occupied(kernel.load(lines, bucket)).count_ones())
+            with_kernel!(&self.spec.kernels, |kernel| shard.occupied_in(kernel, bucket))
         };
         (0..regions)
             .map(|region| {

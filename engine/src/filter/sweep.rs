@@ -3,23 +3,23 @@
 //! The keys are sorted by shard within the caller's slice of counts, replaced by their counts there,
 //! and put back in order. So it needs only two more bytes for each key.
 
-use super::Layout;
-use super::bucket::{Kernel, Line, with_batch_kernel};
+use super::TableSpec;
+use super::bucket::{CacheLine, Kernel, with_batch_kernel};
 use super::group::{KeyGroup, shards_per_turn};
 use super::partition::{PIECE, Piece, Sorter, append_keys, gather, slices_by_turn};
-use super::query::Excess;
+use super::query::ExcessLookup;
 use crate::{Key, Resources, Result, ToKey};
 
-impl Layout {
+impl TableSpec {
     /// `positions` is room for as many as there are records.
     pub(super) fn sweep<R: ToKey + Sync>(
         &self,
-        table: &[Line],
+        table: &[CacheLine],
         records: &[R],
         counts: &mut [u64],
         positions: &mut [u16],
         resources: &Resources,
-        excess: Excess<'_>,
+        excess: ExcessLookup<'_>,
     ) -> Result<()> {
         let mut pieces: Vec<_> = bytemuck::cast_slice_mut::<_, Key>(counts).chunks_mut(PIECE).map(Piece::new).collect();
         self.sort_by_shard(records, &mut pieces, positions, resources)?;
@@ -50,10 +50,10 @@ impl Layout {
     /// Replaces each key of the pieces by its count.
     fn count_by_shard(
         &self,
-        table: &[Line],
+        table: &[CacheLine],
         pieces: &mut [Piece<'_, Key>],
         resources: &Resources,
-        excess: Excess<'_>,
+        excess: ExcessLookup<'_>,
     ) -> Result<()> {
         let shards = self.geometry.shards;
         let turn_len = shards_per_turn(shards, resources.threads());
@@ -62,7 +62,7 @@ impl Layout {
             for index in 0..turn_len.min(shards - first_shard) {
                 gather(&slices, index, keys);
                 let lines = self.lines_of(table, first_shard + index);
-                with_batch_kernel!(&self.kernels, |kernel| kernel.run(
+                with_batch_kernel!(&self.kernels, |kernel| kernel.vectorize(
                     #[inline(always)]
                     || self.count_in_shard(*kernel, lines, keys, excess)
                 ));
@@ -81,7 +81,13 @@ impl Layout {
 
     /// Replaces each key of one shard by its count.
     #[inline(always)]
-    fn count_in_shard<K: Kernel>(&self, kernel: K, lines: &[Line], mut keys: &mut [Key], excess: Excess<'_>) {
+    fn count_in_shard<K: Kernel>(
+        &self,
+        kernel: K,
+        lines: &[CacheLine],
+        mut keys: &mut [Key],
+        excess: ExcessLookup<'_>,
+    ) {
         let geometry = self.geometry;
         let mut group = KeyGroup::new(geometry, lines, keys.len());
         while !keys.is_empty() {
@@ -132,7 +138,7 @@ mod tests {
             let mut counts = vec![7; keys.len()];
             let mut positions = vec![0; keys.len()];
             let excess = |place: crate::filter::Place| filter.shards[place.shard].excess(place);
-            filter.layout.sweep(filter.table.items(), &keys, &mut counts, &mut positions, &resources, &excess).unwrap();
+            filter.spec.sweep(filter.table.items(), &keys, &mut counts, &mut positions, &resources, &excess).unwrap();
             assert!(keys.iter().map(|key| model[key]).eq(counts), "{}", filter.geometry());
         }
     }

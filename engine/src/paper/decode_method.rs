@@ -1,4 +1,4 @@
-//! Algorithm 5.
+//! Algorithm 5 as published: the decoding-based method.
 
 use super::Findings;
 use crate::filter::Label;
@@ -14,7 +14,9 @@ pub fn decode_method(roots: &[(Key, u64)], ours: &Filter, theirs: &Filter) -> Re
             Some(Label::Absent) => findings.d_e.push((key, count)),
             // The paper compares slot with slot, so the record's own count plays no part.
             Some(Label::OtherCount) => {
-                findings.d_m.extend(theirs.query(&key).checked_sub(ours.query(&key)).map(|copies| (key, copies)));
+                if let Some(copies) = theirs.query(&key).checked_sub(ours.query(&key)) {
+                    findings.d_m.push((key, copies));
+                }
             }
             None => {}
         }

@@ -1,13 +1,13 @@
-//! Algorithm 4.
+//! Algorithm 4 as published: the query-based method.
 
 use super::Findings;
 use crate::{Filter, Key};
 
 /// Looks each record of this host's root set up in the other host's filter.
 pub fn query_method(roots: &[(Key, u64)], theirs: &Filter) -> Findings {
-    let keys: Vec<Key> = roots.iter().map(|root| root.0).collect();
+    let keys: Vec<Key> = roots.iter().map(|&(key, _)| key).collect();
     let mut their_counts = vec![0; keys.len()];
-    theirs.query_run(&keys, &mut their_counts);
+    theirs.query_serially(&keys, &mut their_counts);
 
     let mut findings = Findings::default();
     for (&(key, count), their_count) in roots.iter().zip(their_counts) {

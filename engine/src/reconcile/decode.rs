@@ -26,7 +26,9 @@ fn tag(shard: usize, fingerprint: u64) -> u64 {
 impl<'a> DecodePicker<'a> {
     pub fn new(ours: &'a Filter, theirs: &Filter, progress: &(dyn Fn(u64) + Sync)) -> Result<Self> {
         let labels = ours.eliminate(theirs, progress)?;
-        let (occupied, [differing, absent]) = (ours.stats().occupied(), labels.totals());
+        let occupied = ours.stats().occupied();
+        let differing = labels.labelled_slots();
+        let absent = labels.absent_slots();
         let rare = [(None, differing), (Some(Label::Absent), occupied.saturating_sub(absent))];
         let sieve = |(usual, others): (Option<Label>, u64)| {
             let tags = |shard| {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::host::{Host, Round};
-use crate::filter::{Batch, MAX_ATTEMPTS, grown};
+use crate::filter::{Batch, MAX_ATTEMPTS, grown_capacity};
 use crate::key_log::KeyLog;
 use crate::storage::{Extent, Spool};
 use crate::wire::{Message, Stream};
@@ -25,7 +25,7 @@ impl Host<'_> {
     pub fn filter_builder(&self, round: &Round, failures: u32) -> Result<(FilterBuilder, Geometry)> {
         let builder =
             self.settings.builder(round.number, failures).seed(round.log.seed).resources(self.resources.clone());
-        let geometry = builder.fitting(grown(round.distinct[0].max(round.distinct[1]), failures))?;
+        let geometry = builder.fitting(grown_capacity(round.distinct[0].max(round.distinct[1]), failures))?;
         Ok((builder.geometry(geometry), geometry))
     }
 

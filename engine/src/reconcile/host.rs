@@ -151,7 +151,7 @@ impl<'a> Host<'a> {
                 let [ours, theirs] = self.exchange_filters(round)?;
                 geometry = Some(ours.geometry());
                 if method == Method::Query {
-                    let theirs = |keys: &[Key], counts: &mut [u64]| theirs.query_run(keys, counts);
+                    let theirs = |keys: &[Key], counts: &mut [u64]| theirs.query_serially(keys, counts);
                     collect(&QueryPicker { ours: &ours, theirs })?
                 } else {
                     let progress = self.enter(Phase::Compare, ours.geometry().shards())?;

@@ -25,7 +25,7 @@ impl SavedFilter {
             .build_from_log(&log)?;
         let mut candidates = Candidates::new(side, self.seed(), resources);
         let picker =
-            QueryPicker { ours: &ours, theirs: |keys: &[Key], counts: &mut [u64]| self.query_run(keys, counts) };
+            QueryPicker { ours: &ours, theirs: |keys: &[Key], counts: &mut [u64]| self.query_serially(keys, counts) };
         candidates.collect(source, &log, &picker, resources, &|_| ())?;
 
         let (unsure, counted) = (candidates.unsure.finish()?, Tally::new(resources));

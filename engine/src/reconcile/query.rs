@@ -15,7 +15,7 @@ pub(super) struct QueryPicker<'a, F> {
 impl<F: Fn(&[Key], &mut [u64]) + Sync> Picker for QueryPicker<'_, F> {
     fn pick(&self, keys: &[Key], picks: &mut Vec<(usize, Label)>) {
         let (mut ours, mut theirs) = (vec![0; keys.len()], vec![0; keys.len()]);
-        self.ours.query_run(keys, &mut ours);
+        self.ours.query_serially(keys, &mut ours);
         (self.theirs)(keys, &mut theirs);
         let counts = ours.into_iter().zip(theirs).enumerate();
         picks.extend(counts.filter_map(|(index, (ours, theirs))| Some((index, Label::of(ours, theirs)?))));

@@ -2,9 +2,10 @@
 
 use wide::{u32x4, u64x2};
 
+use super::kernel::SlotAccess;
 use super::lanes::or_lanes;
 use super::packed::Packed;
-use super::{Address, Kernel, Line, Widths};
+use super::{Address, CacheLine, Kernel, Widths};
 
 /// Two slots of up to this many bits lie within any eight-byte load that starts at their first byte.
 /// So do two of 32 bits, which start on a byte.
@@ -46,29 +47,21 @@ impl<const QUADS: usize, const PAIRS: usize> Kernel for Narrow<QUADS, PAIRS> {
     type Bucket = [u32x4; QUADS];
 
     #[inline(always)]
-    fn address(&self, bucket: usize) -> Address {
-        self.packed.address(bucket)
+    fn slot_access(&self) -> &impl SlotAccess {
+        &self.packed
     }
 
     #[inline(always)]
-    fn load_at(&self, lines: &[Line], bucket: Address) -> Self::Bucket {
-        let (line, first) = (bucket.line(), bucket.in_line());
+    fn load_at(&self, lines: &[CacheLine], bucket: Address) -> Self::Bucket {
+        let line = &lines[bucket.line()];
         let mut quads = [u32x4::ZERO; QUADS];
         for (index, quad) in quads.iter_mut().enumerate() {
-            let pairs = self.packed.load_two(&lines[line], first + 4 * index, 2);
-            *quad = bytemuck::cast((pairs & self.slot_mask) | ((pairs << self.gap) & (self.slot_mask << 32)));
+            let pairs = self.packed.load_two(line, bucket.in_line() + 4 * index, 2);
+            let even_slots = pairs & self.slot_mask;
+            let odd_slots = (pairs << self.gap) & (self.slot_mask << 32);
+            *quad = bytemuck::cast(even_slots | odd_slots);
         }
         quads
-    }
-
-    #[inline(always)]
-    fn get(&self, lines: &[Line], bucket: usize, slot: usize) -> u64 {
-        self.packed.get(lines, bucket, slot)
-    }
-
-    #[inline(always)]
-    fn set(&self, lines: &mut [Line], bucket: usize, slot: usize, value: u64) {
-        self.packed.set(lines, bucket, slot, value);
     }
 
     #[inline(always)]
@@ -82,18 +75,17 @@ impl<const QUADS: usize, const PAIRS: usize> Kernel for Narrow<QUADS, PAIRS> {
     }
 
     #[inline(always)]
-    fn matching_at(&self, lines: &[Line], [first, second]: [Address; 2], fingerprint: u64) -> u64 {
+    fn matching_at(&self, lines: &[CacheLine], [first, second]: [Address; 2], fingerprint: u64) -> u64 {
         let buckets = [self.load_at(lines, first), self.load_at(lines, second)];
-        or_lanes(
-            buckets
-                .as_flattened()
-                .iter()
-                .fold(u32x4::ZERO, |found, &quad| found | (quad & self.compare(quad, fingerprint))),
-        )
+        let mut found = u32x4::ZERO;
+        for &quad in buckets.as_flattened() {
+            found |= quad & self.compare(quad, fingerprint);
+        }
+        or_lanes(found)
     }
 
     #[inline(always)]
-    fn add_one(&self, lines: &mut [Line], buckets: [Address; 2], fingerprint: u64) -> Option<bool> {
+    fn add_one(&self, lines: &mut [CacheLine], buckets: [Address; 2], fingerprint: u64) -> Option<bool> {
         let slot = self.slot_among([self.load_at(lines, buckets[0]), self.load_at(lines, buckets[1])], fingerprint)?;
         self.packed.add_one_in(lines, buckets, slot, fingerprint)
     }

@@ -6,12 +6,12 @@ mod packed;
 use super::Widths;
 use super::lanes::Lanes;
 use crate::cpu::Avx2;
-use lanes::Paired;
+use lanes::VectorPerPair;
 use packed::Spans;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Kernels {
-    Lanes(Lanes<Paired>),
+    Lanes(Lanes<VectorPerPair>),
     Two(Spans<1, 1>),
     Four(Spans<1, 2>),
     NarrowEight(Spans<1, 4>),
@@ -21,7 +21,7 @@ pub(crate) enum Kernels {
 impl Kernels {
     pub fn new(cpu: Avx2, widths: Widths) -> Self {
         match (widths.slots, widths.stride()) {
-            (4, 32) => Self::Lanes(Lanes::new(widths, Paired::new(cpu, widths))),
+            (4, 32) => Self::Lanes(Lanes::new(widths, VectorPerPair::new(cpu, widths))),
             (2, _) => Self::Two(Spans::new(cpu, widths)),
             (4, _) => Self::Four(Spans::new(cpu, widths)),
             (_, ..=32) => Self::NarrowEight(Spans::new(cpu, widths)),

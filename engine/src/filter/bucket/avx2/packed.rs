@@ -8,12 +8,17 @@ use std::sync::OnceLock;
 use bytemuck::{cast, pod_read_unaligned};
 
 use crate::cpu::Avx2;
+use crate::filter::bucket::kernel::{SlotAccess, slot_for};
 use crate::filter::bucket::packed::Packed;
-use crate::filter::bucket::{Address, Kernel, LINE_BYTES, Line, Widths, slot_for};
+use crate::filter::bucket::{Address, CacheLine, Kernel, LINE_BYTES, Widths};
 
 const SPAN_BYTES: usize = 32;
 /// A line has at most 64 slots, and a bucket at least two.
-const MOST_SPANS: usize = 32;
+const MAX_SPANS: usize = 32;
+/// To a byte shuffle, this index means a zero.
+const ZERO_BYTE: u8 = 0x80;
+/// A bit so far past the end of a span that a shift by it leaves nothing.
+const NOT_IN_SPAN: i64 = 1 << 20;
 /// The first bit of each word of a span.
 const WORD_STARTS: [u64; 4] = [0, 64, 128, 192];
 
@@ -29,36 +34,49 @@ struct Unpacking {
     shifts: [u8; 32],
     /// The span's first byte in its line.
     first_byte: u8,
-    /// The bit where each slot of the bucket starts in the span. Any other entry is far past its end.
+    /// The bit where each slot of the bucket starts in the span. Any other entry is [`NOT_IN_SPAN`].
     starts: [i64; 16],
 }
 
 impl Unpacking {
     /// For each span of a line. `lanes` is the slots of a span.
-    fn of_line(widths: Widths, lanes: usize) -> &'static [Self; MOST_SPANS] {
+    fn of_line(widths: Widths, lanes: usize) -> &'static [Self; MAX_SPANS] {
         /// For each number of slots and each stride. They are too large to copy with a kernel.
-        static TABLES: [[OnceLock<Box<[Unpacking; MOST_SPANS]>>; 65]; 3] =
+        static TABLES: [[OnceLock<Box<[Unpacking; MAX_SPANS]>>; 65]; 3] =
             [const { [const { OnceLock::new() }; 65] }; 3];
         let table = || Box::new(std::array::from_fn(|span| Self::new(widths, lanes, span)));
         TABLES[widths.slots as usize / 4][widths.stride() as usize].get_or_init(table)
     }
 
     fn new(widths: Widths, lanes: usize, span: usize) -> Self {
-        let (slots, stride, lane_bytes) = (widths.slots as usize, widths.stride() as usize, SPAN_BYTES / lanes.max(4));
+        let slots = widths.slots as usize;
+        let stride = widths.stride() as usize;
+        let lane_bytes = SPAN_BYTES / lanes.max(4);
         // The spans past the line's last are never used.
         let first_slot = span * lanes % (widths.buckets_per_line() * slots);
         let first_byte = (first_slot * stride / 8).min(LINE_BYTES - SPAN_BYTES);
-        // A byte index of 0x80 gives a zero, for the lanes that two slots leave over.
-        let (mut words, mut bytes, mut shifts, mut starts) = ([0; 8], [0x80; 32], [0; 32], [1 << 20; 16]);
+        let mut words = [0; 8];
+        // The lanes that two slots leave over stay zero.
+        let mut bytes = [ZERO_BYTE; 32];
+        let mut shifts = [0; 32];
+        let mut starts = [NOT_IN_SPAN; 16];
         for lane in 0..lanes {
-            let (at, bit) = (lane * lane_bytes, (first_slot + lane) * stride - 8 * first_byte);
-            let half = &mut words[at / 16 * 4..][..4];
-            if at.is_multiple_of(16) {
-                half.iter_mut().zip(bit / 32..).for_each(|(word, index)| *word = index as u32);
+            let lane_start = lane * lane_bytes;
+            let slot_bit = (first_slot + lane) * stride - 8 * first_byte;
+            // The first lane of each half decides which four words that half gets.
+            let half = &mut words[lane_start / 16 * 4..][..4];
+            if lane_start.is_multiple_of(16) {
+                for (index, word) in half.iter_mut().enumerate() {
+                    *word = (slot_bit / 32 + index) as u32;
+                }
             }
             // An index past the half or the span gives some other byte, which is masked off.
-            (0..lane_bytes).for_each(|byte| bytes[at + byte] = (bit / 8 - 4 * half[0] as usize + byte) as u8);
-            (shifts[at], starts[(first_slot + lane) % slots]) = (bit as u8 % 8, bit as i64);
+            let slot_byte_in_half = slot_bit / 8 - 4 * half[0] as usize;
+            for byte in 0..lane_bytes {
+                bytes[lane_start + byte] = (slot_byte_in_half + byte) as u8;
+            }
+            shifts[lane_start] = (slot_bit % 8) as u8;
+            starts[(first_slot + lane) % slots] = slot_bit as i64;
         }
         Self { words, bytes, shifts, starts, first_byte: first_byte as u8 }
     }
@@ -74,11 +92,10 @@ impl Unpacking {
 pub(crate) struct Spans<const SPANS: usize, const PAIRS: usize> {
     cpu: Avx2,
     packed: Packed<PAIRS>,
-    spans: &'static [Unpacking; MOST_SPANS],
+    spans: &'static [Unpacking; MAX_SPANS],
     fingerprint_mask: u64,
     slot_mask: u64,
-    /// A count of one.
-    one: u64,
+    one_copy: u64,
     /// The bit of the second bucket's first slot, in a mask of both.
     second_bucket: u32,
 }
@@ -94,8 +111,8 @@ impl<const SPANS: usize, const PAIRS: usize> Spans<SPANS, PAIRS> {
             packed: Packed::new(widths),
             spans: Unpacking::of_line(widths, Self::LANES),
             fingerprint_mask: widths.fingerprint_mask(),
-            slot_mask: widths.counter_max() << widths.fingerprint_bits | widths.fingerprint_mask(),
-            one: 1 << widths.fingerprint_bits,
+            slot_mask: widths.slot_mask(),
+            one_copy: widths.one_copy(),
             second_bucket: 1 << widths.slots,
         }
     }
@@ -108,7 +125,7 @@ impl<const SPANS: usize, const PAIRS: usize> Spans<SPANS, PAIRS> {
 
     #[inline(always)]
     fn span(&self, bucket: Address, index: usize) -> &Unpacking {
-        &self.spans[(bucket.in_line() / Self::LANES + index) % MOST_SPANS]
+        &self.spans[(bucket.in_line() / Self::LANES + index) % MAX_SPANS]
     }
 
     /// All ones in the lanes whose bits under `mask` equal `value`.
@@ -116,7 +133,8 @@ impl<const SPANS: usize, const PAIRS: usize> Spans<SPANS, PAIRS> {
     fn compare(&self, mut slots: [__m256i; SPANS], mask: u64, value: u64) -> [__m256i; SPANS] {
         let avx2 = self.cpu.avx2;
         for lanes in &mut slots {
-            let (bits, value) = (avx2._mm256_and_si256(*lanes, self.splat(mask)), self.splat(value));
+            let bits = avx2._mm256_and_si256(*lanes, self.splat(mask));
+            let value = self.splat(value);
             *lanes =
                 if Self::NARROW { avx2._mm256_cmpeq_epi32(bits, value) } else { avx2._mm256_cmpeq_epi64(bits, value) };
         }
@@ -126,7 +144,8 @@ impl<const SPANS: usize, const PAIRS: usize> Spans<SPANS, PAIRS> {
     /// One bit for each slot whose lane is all ones.
     #[inline(always)]
     fn mask(&self, spans: [__m256i; SPANS]) -> u32 {
-        let (avx, mut mask) = (self.cpu.avx, 0);
+        let avx = self.cpu.avx;
+        let mut mask = 0;
         for (span, &lanes) in spans.iter().enumerate() {
             let bits =
                 if Self::NARROW { avx._mm256_movemask_ps(cast(lanes)) } else { avx._mm256_movemask_pd(cast(lanes)) };
@@ -138,7 +157,8 @@ impl<const SPANS: usize, const PAIRS: usize> Spans<SPANS, PAIRS> {
     /// The slot of two buckets that holds `fingerprint`, or 0.
     #[inline(always)]
     fn held(&self, buckets: [[__m256i; SPANS]; 2], fingerprint: u64) -> u64 {
-        let (avx2, mut found) = (self.cpu.avx2, self.splat(0));
+        let avx2 = self.cpu.avx2;
+        let mut found = self.splat(0);
         for slots in buckets {
             let equal = self.compare(slots, self.fingerprint_mask, fingerprint);
             for span in 0..SPANS {
@@ -146,13 +166,13 @@ impl<const SPANS: usize, const PAIRS: usize> Spans<SPANS, PAIRS> {
             }
         }
         let word = cast::<_, [u64; 4]>(found).into_iter().fold(0, |word, lane| word | lane);
-        if Self::NARROW { word >> 32 | word & 0xFFFF_FFFF } else { word }
+        if Self::NARROW { (word >> 32) | (word & 0xFFFF_FFFF) } else { word }
     }
 
     /// Flips the bits of a slot that are set in every word of `flips`. A slot of the other bucket changes nothing.
     /// Whole spans are stored, so that no address depends on which slot it is.
     #[inline(always)]
-    fn flip(&self, lines: &mut [Line], bucket: Address, slot: usize, flips: __m256i) {
+    fn flip(&self, lines: &mut [CacheLine], bucket: Address, slot: usize, flips: __m256i) {
         let Avx2 { avx, avx2, .. } = self.cpu;
         for index in 0..SPANS {
             let span = self.span(bucket, index);
@@ -172,40 +192,32 @@ impl<const SPANS: usize, const PAIRS: usize> Kernel for Spans<SPANS, PAIRS> {
     type Bucket = [__m256i; SPANS];
 
     #[inline(always)]
-    fn run<T>(&self, work: impl FnOnce() -> T) -> T {
+    fn vectorize<T>(&self, work: impl FnOnce() -> T) -> T {
         self.cpu.vectorize(work)
     }
 
     #[inline(always)]
-    fn address(&self, bucket: usize) -> Address {
-        self.packed.address(bucket)
+    fn slot_access(&self) -> &impl SlotAccess {
+        &self.packed
     }
 
     #[inline(always)]
-    fn load_at(&self, lines: &[Line], bucket: Address) -> Self::Bucket {
-        let (avx2, mut slots) = (self.cpu.avx2, [self.splat(0); SPANS]);
+    fn load_at(&self, lines: &[CacheLine], bucket: Address) -> Self::Bucket {
+        let avx2 = self.cpu.avx2;
+        let mut slots = [self.splat(0); SPANS];
         for (index, slots) in slots.iter_mut().enumerate() {
             let span = self.span(bucket, index);
             let lanes = pod_read_unaligned(&lines[bucket.line()].0[span.range()]);
             let lanes = avx2._mm256_permutevar8x32_epi32(lanes, cast(span.words));
             let lanes = avx2._mm256_shuffle_epi8(lanes, cast(span.bytes));
-            let lanes = match Self::NARROW {
-                true => avx2._mm256_srlv_epi32(lanes, cast(span.shifts)),
-                false => avx2._mm256_srlv_epi64(lanes, cast(span.shifts)),
+            let lanes = if Self::NARROW {
+                avx2._mm256_srlv_epi32(lanes, cast(span.shifts))
+            } else {
+                avx2._mm256_srlv_epi64(lanes, cast(span.shifts))
             };
             *slots = avx2._mm256_and_si256(lanes, self.splat(self.slot_mask));
         }
         slots
-    }
-
-    #[inline(always)]
-    fn get(&self, lines: &[Line], bucket: usize, slot: usize) -> u64 {
-        self.packed.get(lines, bucket, slot)
-    }
-
-    #[inline(always)]
-    fn set(&self, lines: &mut [Line], bucket: usize, slot: usize, value: u64) {
-        self.packed.set(lines, bucket, slot, value);
     }
 
     #[inline(always)]
@@ -222,9 +234,10 @@ impl<const SPANS: usize, const PAIRS: usize> Kernel for Spans<SPANS, PAIRS> {
     fn missing_from(&self, bucket: Self::Bucket, other: Self::Bucket) -> u32 {
         let mut found = 0;
         for slot in 0..Self::SLOTS {
-            let value = match Self::NARROW {
-                true => bytemuck::cast_slice::<_, u32>(&other)[slot].into(),
-                false => bytemuck::cast_slice::<_, u64>(&other)[slot],
+            let value = if Self::NARROW {
+                bytemuck::cast_slice::<_, u32>(&other)[slot].into()
+            } else {
+                bytemuck::cast_slice::<_, u64>(&other)[slot]
             };
             found |= self.mask(self.compare(bucket, u64::MAX, value));
         }
@@ -232,21 +245,26 @@ impl<const SPANS: usize, const PAIRS: usize> Kernel for Spans<SPANS, PAIRS> {
     }
 
     #[inline(always)]
-    fn matching_at(&self, lines: &[Line], [first, second]: [Address; 2], fingerprint: u64) -> u64 {
+    fn matching_at(&self, lines: &[CacheLine], [first, second]: [Address; 2], fingerprint: u64) -> u64 {
         self.held([self.load_at(lines, first), self.load_at(lines, second)], fingerprint)
     }
 
     #[inline(always)]
-    fn add_one(&self, lines: &mut [Line], [first, second]: [Address; 2], fingerprint: u64) -> Option<bool> {
-        let (low, high) = (self.load_at(lines, first), self.load_at(lines, second));
-        let (equal, free) = (self.equal(high, fingerprint), self.empty(low) | self.empty(high) << Self::SLOTS);
+    fn add_one(&self, lines: &mut [CacheLine], [first, second]: [Address; 2], fingerprint: u64) -> Option<bool> {
+        let first_slots = self.load_at(lines, first);
+        let second_slots = self.load_at(lines, second);
+        let equal_in_second = self.equal(second_slots, fingerprint);
+        let free = self.empty(first_slots) | (self.empty(second_slots) << Self::SLOTS);
         // A product, because the compiler would turn a shift into a long chain of vector shuffles.
-        let slot = slot_for(self.equal(low, fingerprint) + equal * self.second_bucket, free, Self::SLOTS)?;
-        let old = self.held([low, high], fingerprint);
-        if old > self.slot_mask - self.one {
+        let equal = self.equal(first_slots, fingerprint) + equal_in_second * self.second_bucket;
+        let slot = slot_for(equal, free, Self::SLOTS)?;
+        let old = self.held([first_slots, second_slots], fingerprint);
+        let is_full = old > self.slot_mask - self.one_copy;
+        if is_full {
             return None;
         }
-        let flips = self.cpu.avx._mm256_set1_epi64x((old ^ ((old | fingerprint) + self.one)) as i64);
+        let new = (old | fingerprint) + self.one_copy;
+        let flips = self.cpu.avx._mm256_set1_epi64x((old ^ new) as i64);
         self.flip(lines, first, slot, flips);
         self.flip(lines, second, slot ^ Self::SLOTS, flips);
         Some(old == 0)

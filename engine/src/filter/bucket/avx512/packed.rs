@@ -5,8 +5,9 @@ use std::arch::x86_64::__m512i;
 use bytemuck::cast;
 
 use crate::cpu::Avx512;
+use crate::filter::bucket::kernel::{SlotAccess, slot_for};
 use crate::filter::bucket::packed::Packed;
-use crate::filter::bucket::{Address, Kernel, LINE_BYTES, Line, Widths, slot_for};
+use crate::filter::bucket::{Address, CacheLine, Kernel, LINE_BYTES, Widths};
 
 const LINE_BITS: u64 = 8 * LINE_BYTES as u64;
 /// The first bit of each word of two lines.
@@ -21,10 +22,8 @@ pub(crate) struct WholeLine<const PAIRS: usize> {
     offsets: [u64; 8],
     fingerprint_mask: [u64; 8],
     slot_mask: [u64; 8],
-    /// A count of one in every lane.
-    one: [u64; 8],
-    /// The largest count.
-    full: [u64; 8],
+    one_copy: [u64; 8],
+    full_counter: [u64; 8],
     stride: u64,
 }
 
@@ -40,16 +39,16 @@ impl<const PAIRS: usize> WholeLine<PAIRS> {
     const BOTH_BUCKETS: u32 = (1 << (2 * Self::SLOTS)) - 1;
 
     pub(super) fn new(cpu: Avx512, widths: Widths) -> Self {
-        let (splat, stride) = (|value: u64| [value; 8], u64::from(widths.stride()));
-        let full = widths.counter_max() << widths.fingerprint_bits;
+        let splat = |value: u64| [value; 8];
+        let stride = u64::from(widths.stride());
         Self {
             cpu,
             packed: Packed::new(widths),
             offsets: std::array::from_fn(|lane| (lane % Self::SLOTS) as u64 * stride),
             fingerprint_mask: splat(widths.fingerprint_mask()),
-            slot_mask: splat(full | widths.fingerprint_mask()),
-            one: splat(1 << widths.fingerprint_bits),
-            full: splat(full),
+            slot_mask: splat(widths.slot_mask()),
+            one_copy: splat(widths.one_copy()),
+            full_counter: splat(widths.full_counter()),
             stride,
         }
     }
@@ -59,18 +58,20 @@ impl<const PAIRS: usize> WholeLine<PAIRS> {
         self.cpu.avx512f._mm512_set1_epi64(value as i64)
     }
 
-    /// The line of a bucket, and the bit where each of its slots starts, counted from `base`.
+    /// The bit where each slot of a bucket starts, if its line starts at the bit `line_start`.
     #[inline(always)]
-    fn locate(&self, bucket: Address, base: u64) -> (usize, __m512i) {
-        let (line, first) = (bucket.line(), bucket.in_line());
-        (line, self.cpu.avx512f._mm512_add_epi64(self.splat(base + first as u64 * self.stride), cast(self.offsets)))
+    fn slot_starts(&self, bucket: Address, line_start: u64) -> __m512i {
+        let bucket_start = line_start + bucket.in_line() as u64 * self.stride;
+        self.cpu.avx512f._mm512_add_epi64(self.splat(bucket_start), cast(self.offsets))
     }
 
     /// The slots that start at these bits of two lines.
     #[inline(always)]
-    fn extract(&self, [first, second]: [Line; 2], starts: __m512i) -> __m512i {
+    fn extract(&self, [first, second]: [CacheLine; 2], starts: __m512i) -> __m512i {
         let v = self.cpu.avx512f;
-        let (word, shift) = (v._mm512_srli_epi64::<6>(starts), v._mm512_and_si512(starts, self.splat(63)));
+        // A slot starts in one 64-bit word, and may end in the next.
+        let word = v._mm512_srli_epi64::<6>(starts);
+        let shift = v._mm512_and_si512(starts, self.splat(63));
         let low = v._mm512_permutex2var_epi64(cast(first), word, cast(second));
         let high = v._mm512_permutex2var_epi64(cast(first), v._mm512_add_epi64(word, self.splat(1)), cast(second));
         let high = v._mm512_sllv_epi64(high, v._mm512_sub_epi64(self.splat(64), shift));
@@ -78,9 +79,10 @@ impl<const PAIRS: usize> WholeLine<PAIRS> {
     }
 
     #[inline(always)]
-    fn pair(&self, lines: &[Line], buckets: [Address; 2]) -> Pair {
-        let ((first, low), (second, high)) = (self.locate(buckets[0], 0), self.locate(buckets[1], LINE_BITS));
-        let lines = [lines[first], lines[second]];
+    fn pair(&self, lines: &[CacheLine], buckets: [Address; 2]) -> Pair {
+        let low = self.slot_starts(buckets[0], 0);
+        let high = self.slot_starts(buckets[1], LINE_BITS);
+        let lines = [lines[buckets[0].line()], lines[buckets[1].line()]];
         if Self::SLOTS == 8 {
             return Pair { slots: [self.extract(lines, low), self.extract(lines, high)], starts: [low, high] };
         }
@@ -109,7 +111,8 @@ impl<const PAIRS: usize> WholeLine<PAIRS> {
     #[inline(always)]
     fn flips(&self, slots: __m512i, fingerprint: u64) -> __m512i {
         let v = self.cpu.avx512f;
-        v._mm512_xor_si512(slots, v._mm512_add_epi64(v._mm512_or_si512(slots, self.splat(fingerprint)), cast(self.one)))
+        let with_fingerprint = v._mm512_or_si512(slots, self.splat(fingerprint));
+        v._mm512_xor_si512(slots, v._mm512_add_epi64(with_fingerprint, cast(self.one_copy)))
     }
 
     /// The words that begin at the bits `words`, of a number that is `bits` shifted up by `start`.
@@ -128,29 +131,18 @@ impl<const PAIRS: usize> Kernel for WholeLine<PAIRS> {
     type Bucket = __m512i;
 
     #[inline(always)]
-    fn run<T>(&self, work: impl FnOnce() -> T) -> T {
+    fn vectorize<T>(&self, work: impl FnOnce() -> T) -> T {
         self.cpu.vectorize(work)
     }
 
     #[inline(always)]
-    fn address(&self, bucket: usize) -> Address {
-        self.packed.address(bucket)
+    fn slot_access(&self) -> &impl SlotAccess {
+        &self.packed
     }
 
     #[inline(always)]
-    fn load_at(&self, lines: &[Line], bucket: Address) -> __m512i {
-        let (line, starts) = self.locate(bucket, 0);
-        self.extract([lines[line]; 2], starts)
-    }
-
-    #[inline(always)]
-    fn get(&self, lines: &[Line], bucket: usize, slot: usize) -> u64 {
-        self.packed.get(lines, bucket, slot)
-    }
-
-    #[inline(always)]
-    fn set(&self, lines: &mut [Line], bucket: usize, slot: usize, value: u64) {
-        self.packed.set(lines, bucket, slot, value);
+    fn load_at(&self, lines: &[CacheLine], bucket: Address) -> __m512i {
+        self.extract([lines[bucket.line()]; 2], self.slot_starts(bucket, 0))
     }
 
     #[inline(always)]
@@ -173,30 +165,34 @@ impl<const PAIRS: usize> Kernel for WholeLine<PAIRS> {
     }
 
     #[inline(always)]
-    fn matching_at(&self, lines: &[Line], buckets: [Address; 2], fingerprint: u64) -> u64 {
-        let (v, Pair { slots: [low, high], .. }) = (self.cpu.avx512f, self.pair(lines, buckets));
-        let found = v._mm512_maskz_mov_epi64(self.equal_lanes(low, fingerprint), low);
-        let found = match Self::SLOTS {
-            8 => v._mm512_mask_or_epi64(found, self.equal_lanes(high, fingerprint), found, high),
-            _ => found,
-        };
-        cast::<_, [u64; 8]>(v._mm512_maskz_compress_epi64(v._mm512_test_epi64_mask(found, found), found))[0]
+    fn matching_at(&self, lines: &[CacheLine], buckets: [Address; 2], fingerprint: u64) -> u64 {
+        let v = self.cpu.avx512f;
+        let [low, high] = self.pair(lines, buckets).slots;
+        let mut found = v._mm512_maskz_mov_epi64(self.equal_lanes(low, fingerprint), low);
+        if Self::SLOTS == 8 {
+            found = v._mm512_mask_or_epi64(found, self.equal_lanes(high, fingerprint), found, high);
+        }
+        // Moves the lane that is not zero, if there is one, to the front.
+        let compressed = v._mm512_maskz_compress_epi64(v._mm512_test_epi64_mask(found, found), found);
+        cast::<_, [u64; 8]>(compressed)[0]
     }
 
     /// Both lines are stored whole, so that no address depends on what they held.
     #[inline(always)]
-    fn add_one(&self, lines: &mut [Line], buckets: [Address; 2], fingerprint: u64) -> Option<bool> {
-        let (v, Pair { slots: [low, high], starts }) = (self.cpu.avx512f, self.pair(lines, buckets));
+    fn add_one(&self, lines: &mut [CacheLine], buckets: [Address; 2], fingerprint: u64) -> Option<bool> {
+        let v = self.cpu.avx512f;
+        let Pair { slots: [low, high], starts } = self.pair(lines, buckets);
         let equal = Self::join(self.equal_lanes(low, fingerprint), self.equal_lanes(high, fingerprint));
         let free = Self::join(self.empty_lanes(low), self.empty_lanes(high));
         let slot = slot_for(equal, free, Self::SLOTS)?;
         let full = Self::join(
-            v._mm512_cmpge_epu64_mask(low, cast(self.full)),
-            v._mm512_cmpge_epu64_mask(high, cast(self.full)),
+            v._mm512_cmpge_epu64_mask(low, cast(self.full_counter)),
+            v._mm512_cmpge_epu64_mask(high, cast(self.full_counter)),
         );
-        if full >> slot & 1 == 1 {
+        if (full >> slot) & 1 == 1 {
             return None;
         }
+        // Copies the chosen slot's flips and start to all lanes. They miss the line that does not have the slot.
         let lane = self.splat(slot as u64);
         let flips = v._mm512_permutex2var_epi64(self.flips(low, fingerprint), lane, self.flips(high, fingerprint));
         let start = v._mm512_permutex2var_epi64(starts[0], lane, starts[1]);
