@@ -1,7 +1,7 @@
 //! The result of a run.
 
 use crate::hash::checksum;
-use crate::tally::{Merge, Sorted, Tally};
+use crate::tally::{Merge, SortedRuns, Tally};
 use crate::{Digest, Padding, Resources, Result, Side};
 
 /// The digests of both whole inputs, as they were when the result was proven.
@@ -15,7 +15,7 @@ pub(super) struct Proof {
 /// in temporary files. Clones are cheap.
 #[derive(Clone, Debug)]
 pub struct Differences {
-    sorted: Sorted,
+    sorted: SortedRuns,
     summary: Summary,
     pub(super) proof: Option<Proof>,
     pub(super) resources: Resources,
@@ -103,7 +103,7 @@ impl Rows<'_> {
 
 impl Differences {
     /// Candidates with equal counts stay in `sorted`, and are passed over when it is read.
-    pub(super) fn new(sorted: &Sorted, proof: Option<Proof>, resources: &Resources) -> Result<Self> {
+    pub(super) fn new(sorted: &SortedRuns, proof: Option<Proof>, resources: &Resources) -> Result<Self> {
         let ranges = sorted.split(sorted.workers(resources))?;
         let parts = resources.fold(ranges.iter(), Summary::default, |summary, range| {
             let mut rows = Rows(range.merge());
@@ -141,7 +141,7 @@ impl Differences {
             return Ok(self.clone());
         };
         let tally = Tally::new(&self.resources);
-        let mut run = tally.run();
+        let mut run = tally.run_writer();
         let mut rows = self.rows();
         let mut is_changed = false;
         while let Some(row) = rows.next_row()?.filter(|row| row.record <= last) {
@@ -162,7 +162,7 @@ impl Differences {
     /// The same records with the counts that `recount` gives them.
     pub(super) fn recounted(&self, mut recount: impl FnMut(Row<'_>) -> [u64; 2]) -> Result<Self> {
         let tally = Tally::new(&self.resources);
-        let mut run = tally.run();
+        let mut run = tally.run_writer();
         let mut rows = self.rows();
         while let Some(row) = rows.next_row()? {
             run.push(row.record, recount(row))?;

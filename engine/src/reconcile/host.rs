@@ -20,7 +20,7 @@ use super::{Observer, Settings, sketch_exchange};
 use crate::hash::mix;
 use crate::key_log::KeyLog;
 use crate::key_log::StrataEstimator;
-use crate::tally::Sorted;
+use crate::tally::SortedRuns;
 use crate::wire::{Census, Message, Stream};
 use crate::{Differences, Digest, Error, Event, Geometry, Key, Link, Method, Phase, Resources, Result, Side, Source};
 
@@ -62,7 +62,7 @@ impl<'a> Host<'a> {
     }
 
     /// Returns the differences, and this host's records that the follower has not been told of.
-    pub fn lead(self) -> Result<(Differences, Sorted)> {
+    pub fn lead(self) -> Result<(Differences, SortedRuns)> {
         let (candidates, proof, their_candidates) = self.prove()?;
         let (all, unshared) = self.settle_as_leader(candidates, their_candidates)?;
         let differences = Differences::new(&all, Some(proof), &self.resources)?;
@@ -73,7 +73,7 @@ impl<'a> Host<'a> {
     }
 
     /// Returns this host's candidates, with their counts on both hosts.
-    pub fn follow(self) -> Result<(Sorted, Proof)> {
+    pub fn follow(self) -> Result<(SortedRuns, Proof)> {
         let (candidates, proof, _) = self.prove()?;
         let known = self.settle_as_follower(candidates)?;
         match self.link.receive()? {

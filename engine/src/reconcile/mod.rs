@@ -32,7 +32,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use crate::tally::Sorted;
+use crate::tally::SortedRuns;
 use crate::wire::Message;
 use crate::workers::pass_on_panic;
 use crate::{Error, Link, Padding, Resources, Result, Source};
@@ -86,7 +86,7 @@ pub struct Outcome {
     differences: Differences,
     report: Report,
     /// The leader's records that the follower has not been told of.
-    unshared: Sorted,
+    unshared: SortedRuns,
 }
 
 impl Outcome {
@@ -115,7 +115,7 @@ impl Outcome {
 #[derive(Debug)]
 pub struct Follower {
     side: Side,
-    known: Sorted,
+    known: SortedRuns,
     proof: Proof,
     resources: Resources,
 }

@@ -8,7 +8,7 @@
 use super::collect::Candidates;
 use super::host::Host;
 use crate::storage::Spool;
-use crate::tally::{Merge, RunWriter, Sorted, Tally, TallyWriter};
+use crate::tally::{SortedRuns, Tally, TallyWriter, put_entry, take_entry};
 use crate::varint::{put_varint, take_varint};
 use crate::wire::{ChunkWriter, Message, Stream};
 use crate::{Error, Link, Phase, Resources, Result, Side};
@@ -36,9 +36,10 @@ impl Verdicts<'_> {
 impl Host<'_> {
     /// Returns the candidates of both hosts, and those that only this one has. `expected` is the
     /// number of records, with every copy, that the follower set aside.
-    pub fn settle_as_leader(&self, candidates: Candidates, expected: u64) -> Result<(Sorted, Sorted)> {
+    pub fn settle_as_leader(&self, candidates: Candidates, expected: u64) -> Result<(SortedRuns, SortedRuns)> {
         let (mut claimed, mut answers) = (0u64, Spool::new(&self.resources.budget));
-        let [only_here, on_both] = self.sort_out(candidates, |unsure, verdicts| {
+        let [only_here, on_both] = self.sort_out(candidates, |sorted, verdicts| {
+            let mut unsure = sorted.merge();
             let mut chunks = Vec::new();
             let mut next = unsure.next()?;
             while let Some(chunk) = self.link.receive_chunk(Stream::Claims)? {
@@ -79,9 +80,10 @@ impl Host<'_> {
     }
 
     /// Returns this host's candidates, with their counts on both hosts.
-    pub fn settle_as_follower(&self, candidates: Candidates) -> Result<Sorted> {
-        let [only_here, on_both] = self.sort_out(candidates, |unsure, verdicts| {
-            let (mut claims, mut again) = (ChunkWriter::new(self.link, Stream::Claims), unsure.restarted());
+    pub fn settle_as_follower(&self, candidates: Candidates) -> Result<SortedRuns> {
+        let [only_here, on_both] = self.sort_out(candidates, |sorted, verdicts| {
+            let mut unsure = sorted.merge();
+            let (mut claims, mut again) = (ChunkWriter::new(self.link, Stream::Claims), sorted.merge());
             while let Some((named, counts)) = unsure.next()? {
                 let claim = claims.item()?;
                 claim.extend_from_slice(&named[..HASH_BYTES]);
@@ -108,48 +110,48 @@ impl Host<'_> {
     fn sort_out(
         &self,
         candidates: Candidates,
-        judge: impl FnOnce(&mut Merge<'_>, &mut Verdicts<'_>) -> Result<()>,
-    ) -> Result<[Sorted; 2]> {
+        judge: impl FnOnce(&SortedRuns, &mut Verdicts<'_>) -> Result<()>,
+    ) -> Result<[SortedRuns; 2]> {
         self.enter(Phase::Settle, 0)?;
         let Candidates { absent, unsure, .. } = candidates;
         let (unsure, on_both) = (unsure.finish()?, Tally::new(&self.resources));
         let mut verdicts = Verdicts { side: self.side, only_here: absent.writer(), on_both: on_both.writer() };
-        judge(&mut unsure.merge(), &mut verdicts)?;
+        judge(&unsure, &mut verdicts)?;
         verdicts.only_here.flush().and(verdicts.on_both.flush())?;
         drop(verdicts);
         Ok([absent.finish()?.compacted(&self.resources)?, on_both.finish()?.compacted(&self.resources)?])
     }
 }
 
-pub(super) fn send_records(link: &Link, records: &Sorted) -> Result<()> {
+pub(super) fn send_records(link: &Link, records: &SortedRuns) -> Result<()> {
     if link.neighbour.is_some() {
         link.count_as_sent(records.bytes());
         return link.send(Message::SharedRecords(records.clone()));
     }
     let (mut pages, mut records) = (ChunkWriter::new(link, Stream::Records), records.merge());
     while let Some((record, counts)) = records.next()? {
-        RunWriter::encode(pages.item()?, record, counts);
+        put_entry(pages.item()?, record, counts);
     }
     pages.finish()
 }
 
 /// Receives records that only `sender` has, in order. If they came over a stream, also returns their
 /// number, with every copy.
-pub(super) fn receive_records(link: &Link, sender: Side, resources: &Resources) -> Result<(Sorted, Option<u64>)> {
+pub(super) fn receive_records(link: &Link, sender: Side, resources: &Resources) -> Result<(SortedRuns, Option<u64>)> {
     if link.neighbour.is_some()
         && let Message::SharedRecords(records) = link.receive()?
     {
         return Ok((records, None));
     }
     let tally = Tally::new(resources);
-    let (mut run, mut last, mut copies) = (tally.run(), None::<Vec<u8>>, 0u64);
+    let (mut run, mut last, mut copies) = (tally.run_writer(), None::<Vec<u8>>, 0u64);
     while let Some(page) = link.receive_chunk(Stream::Records)? {
         let (mut entries, mut before) = (&page[..], last.as_deref());
         while !entries.is_empty() {
             let sound =
                 |&(record, counts): &(&[u8], [u64; 2])| Some(record) > before && counts[sender.other().index()] == 0;
             let (record, counts) =
-                RunWriter::decode(&mut entries).filter(sound).ok_or_else(|| Error::protocol("malformed records"))?;
+                take_entry(&mut entries).filter(sound).ok_or_else(|| Error::protocol("malformed records"))?;
             (before, copies) = (Some(record), copies.saturating_add(counts[sender.index()]));
         }
         last = before.map(<[u8]>::to_vec);

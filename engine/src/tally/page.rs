@@ -12,7 +12,7 @@ pub(crate) const PAGE_BYTES: usize = 128 << 10;
 pub(crate) type Counts = [u64; 2];
 
 #[inline(always)]
-pub(super) fn add(left: Counts, right: Counts) -> Counts {
+pub(super) fn add_counts(left: Counts, right: Counts) -> Counts {
     [left[0].saturating_add(right[0]), left[1].saturating_add(right[1])]
 }
 
@@ -20,40 +20,38 @@ pub(super) fn damaged() -> Error {
     Error::Data("a temporary file is damaged".into())
 }
 
-pub(super) type Run = Vec<Extent>;
+/// Appends an entry to a page: two counts and a length as varints, and the string.
+#[inline(always)]
+pub(crate) fn put_entry(page: &mut Vec<u8>, string: &[u8], counts: Counts) {
+    put_varint(page, counts[0]);
+    put_varint(page, counts[1]);
+    put_varint(page, string.len() as u64);
+    page.extend_from_slice(string);
+}
+
+/// Takes the first entry off a page.
+#[inline(always)]
+pub(crate) fn take_entry<'p>(page: &mut &'p [u8]) -> Option<(&'p [u8], Counts)> {
+    let counts = [take_varint(page)?, take_varint(page)?];
+    let len = take_varint(page)?;
+    Some((page.split_off(..len as usize)?, counts))
+}
 
 /// Writes one sorted run of a [`Tally`].
 pub(crate) struct RunWriter<'a> {
     tally: &'a Tally,
     page: Vec<u8>,
-    run: Run,
+    written_pages: Vec<Extent>,
 }
 
 impl<'a> RunWriter<'a> {
     pub(super) fn new(tally: &'a Tally) -> Self {
-        Self { tally, page: Vec::new(), run: Run::new() }
-    }
-
-    /// Appends an entry to a page: two counts, a length and the string.
-    #[inline(always)]
-    pub fn encode(page: &mut Vec<u8>, text: &[u8], counts: Counts) {
-        put_varint(page, counts[0]);
-        put_varint(page, counts[1]);
-        put_varint(page, text.len() as u64);
-        page.extend_from_slice(text);
-    }
-
-    /// Takes the first entry off a page.
-    #[inline(always)]
-    pub fn decode<'p>(page: &mut &'p [u8]) -> Option<(&'p [u8], Counts)> {
-        let counts = [take_varint(page)?, take_varint(page)?];
-        let len = take_varint(page)?;
-        Some((page.split_off(..len as usize)?, counts))
+        Self { tally, page: Vec::new(), written_pages: Vec::new() }
     }
 
     #[inline]
-    pub fn push(&mut self, text: &[u8], counts: Counts) -> Result<()> {
-        Self::encode(&mut self.page, text, counts);
+    pub fn push(&mut self, string: &[u8], counts: Counts) -> Result<()> {
+        put_entry(&mut self.page, string, counts);
         if self.page.len() >= PAGE_BYTES { self.end_page() } else { Ok(()) }
     }
 
@@ -61,7 +59,7 @@ impl<'a> RunWriter<'a> {
     pub fn push_page(&mut self, page: &[u8]) -> Result<()> {
         self.tally.resources.checkpoint()?;
         if !page.is_empty() {
-            self.run.push(self.tally.spool.lock().append(page)?);
+            self.written_pages.push(self.tally.spool.lock().append(page)?);
         }
         Ok(())
     }
@@ -76,8 +74,8 @@ impl<'a> RunWriter<'a> {
 
     pub fn finish(mut self) -> Result<()> {
         self.end_page()?;
-        if !self.run.is_empty() {
-            self.tally.runs.lock().push(self.run);
+        if !self.written_pages.is_empty() {
+            self.tally.pages_by_run.lock().push(self.written_pages);
         }
         Ok(())
     }

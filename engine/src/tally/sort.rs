@@ -1,13 +1,17 @@
-//! Sorting strings eight bytes at a time. Log lines share long beginnings, which a plain comparison
-//! would fetch from memory again at every step.
+//! Sorting strings eight bytes at a time, most significant first. Log lines share long beginnings, which
+//! a plain comparison would fetch from memory again at every step.
 
 use super::Counts;
+use crate::bits::zero_padded;
 use crate::storage::prefetch;
+
+/// Up to this many strings with the same beginning are sorted by comparing them whole.
+const SMALL_TIE: usize = 8;
 
 #[derive(Clone, Copy)]
 pub(super) struct Entry {
-    /// Eight bytes of the text, for the sort. After it, equal for equal texts.
-    pub key: u64,
+    /// Eight bytes of the string, for the sort. After it, equal for equal strings.
+    pub sort_word: u64,
     pub start: u32,
     pub len: u32,
     pub counts: Counts,
@@ -15,7 +19,7 @@ pub(super) struct Entry {
 
 impl Entry {
     #[inline(always)]
-    pub fn text<'a>(&self, bytes: &'a [u8]) -> &'a [u8] {
+    pub fn string<'a>(&self, bytes: &'a [u8]) -> &'a [u8] {
         &bytes[self.start as usize..][..self.len as usize]
     }
 
@@ -26,29 +30,27 @@ impl Entry {
     }
 }
 
-/// Eight bytes of `text` from `depth` on, padded with zeros, as a number that sorts like them.
+/// Eight bytes of `string` from `depth` on, padded with zeros, as a number that sorts like them.
 #[inline(always)]
-pub(super) fn word_at(text: &[u8], depth: usize) -> u64 {
-    let rest = text.get(depth..).unwrap_or_default();
-    u64::from_be_bytes(rest.first_chunk().copied().unwrap_or_else(|| {
-        let mut padded = [0; 8];
-        padded[..rest.len()].copy_from_slice(rest);
-        padded
-    }))
+pub(super) fn word_at(string: &[u8], depth: usize) -> u64 {
+    let rest = string.get(depth..).unwrap_or_default();
+    u64::from_be_bytes(zero_padded(rest))
 }
 
-pub(super) fn by_text(entries: &mut [Entry], bytes: &[u8]) {
+pub(super) fn by_string(entries: &mut [Entry], bytes: &[u8]) {
+    // Each group is equal in its first `depth` bytes.
     let mut groups = vec![(entries, 0)];
     while let Some((group, depth)) = groups.pop() {
         for entry in group.iter_mut() {
-            entry.key = word_at(entry.text(bytes), depth);
+            entry.sort_word = word_at(entry.string(bytes), depth);
         }
-        group.sort_unstable_by_key(|entry| entry.key);
-        for tied in group.chunk_by_mut(|left, right| left.key == right.key).filter(|tied| tied.len() > 1) {
-            if tied.len() > 8 && tied.iter().any(|entry| entry.len as usize > depth + 8) {
+        group.sort_unstable_by_key(|entry| entry.sort_word);
+        for tied in group.chunk_by_mut(|left, right| left.sort_word == right.sort_word).filter(|tied| tied.len() > 1) {
+            let goes_on = |entry: &Entry| entry.len as usize > depth + 8;
+            if tied.len() > SMALL_TIE && tied.iter().any(goes_on) {
                 groups.push((tied, depth + 8));
             } else {
-                tied.sort_unstable_by_key(|entry| entry.text(bytes));
+                tied.sort_unstable_by_key(|entry| entry.string(bytes));
             }
         }
     }

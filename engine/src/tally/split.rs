@@ -2,61 +2,84 @@
 
 use std::sync::Arc;
 
-use super::RunWriter;
-use super::merge::Sorted;
-use super::page::{Run, damaged};
+use super::page::{damaged, take_entry};
+use super::runs::{Run, SortedRuns};
 use crate::Result;
-use crate::storage::{Extent, Spool};
+use crate::storage::Extent;
 
-/// Runs with fewer pages than this for each part are merged before a worker could start.
-const LEAST_PAGES: usize = 8;
+/// A range of fewer pages than this is merged before a worker could start.
+const MIN_RANGE_PAGES: usize = 8;
 
-impl Sorted {
-    /// Up to `parts` ranges of the strings, in order.
-    pub fn split(&self, parts: usize) -> Result<Vec<Self>> {
-        let Some((spool, longest)) = self.0.iter().max_by_key(|(_, run)| run.len()) else {
+impl SortedRuns {
+    /// Up to `max_ranges` ranges of the strings, in order. The longest run is cut into equal ones.
+    pub fn split(&self, max_ranges: usize) -> Result<Vec<Self>> {
+        let Some(longest) = self.runs.iter().max_by_key(|run| run.pages.len()) else {
             return Ok(Vec::new());
         };
-        let parts = parts.min(longest.len() / LEAST_PAGES).max(1);
-        let (mut rest, mut ranges, mut buffer) = (self.clone(), Vec::new(), Vec::new());
-        for part in 1..parts {
-            let bound = first_of(spool, longest[part * longest.len() / parts], &mut buffer)?;
-            let mut below = Self::default();
-            for (spool, run) in &mut rest.0 {
-                let [low, high] = cut(spool, run, bound)?.map(Arc::new);
-                below.0.push((Arc::clone(spool), low));
-                *run = high;
-            }
-            ranges.push(below);
+        let range_count = max_ranges.min(longest.pages.len() / MIN_RANGE_PAGES).max(1);
+        let mut rest = self.clone();
+        let mut ranges = Vec::new();
+        let mut buffer = Vec::new();
+        for next_range in 1..range_count {
+            let bound = longest.first_string_of(next_range * longest.pages.len() / range_count, &mut buffer)?;
+            let runs = rest.runs.iter_mut().map(|run| run.take_below(bound)).collect::<Result<_>>()?;
+            ranges.push(Self { runs });
         }
         ranges.push(rest);
         Ok(ranges)
     }
 }
 
-fn first_of<'a>(spool: &'a Spool, page: Extent, buffer: &'a mut Vec<u64>) -> Result<&'a [u8]> {
-    Ok(RunWriter::decode(&mut spool.read(page, buffer)?).ok_or_else(damaged)?.0)
-}
-
-/// The pages of the strings below `bound`, and of the others.
-fn cut(spool: &Spool, run: &[Extent], bound: &[u8]) -> Result<[Run; 2]> {
-    let (mut low, mut high, mut buffer) = (0, run.len(), Vec::new());
-    while low < high {
-        let middle = (low + high) / 2;
-        if first_of(spool, run[middle], &mut buffer)? < bound { low = middle + 1 } else { high = middle }
-    }
-    let (mut below, mut above) = (run[..low].to_vec(), run[low..].to_vec());
-    if let Some(last) = below.last_mut() {
-        let mut entries = spool.read(*last, &mut buffer)?;
-        while !entries.is_empty() {
-            let offset = last.len - entries.len();
-            if RunWriter::decode(&mut entries).ok_or_else(damaged)?.0 >= bound {
-                let tail;
-                (*last, tail) = last.split_at(offset);
+impl Run {
+    /// Moves the strings below `bound` to a run of their own.
+    fn take_below(&mut self, bound: &[u8]) -> Result<Self> {
+        let (below, above) = self.pages.split_at(self.pages_that_start_below(bound)?);
+        let mut below = below.to_vec();
+        let mut above = above.to_vec();
+        if let Some(last) = below.last_mut() {
+            let (head, tail) = last.split_at(self.bytes_below(*last, bound)?);
+            *last = head;
+            if tail.len > 0 {
                 above.insert(0, tail);
-                break;
             }
         }
+        self.pages = above.into();
+        Ok(Self { spool: Arc::clone(&self.spool), pages: below.into() })
     }
-    Ok([below, above])
+
+    /// A binary search. The standard one has no way to fail.
+    fn pages_that_start_below(&self, bound: &[u8]) -> Result<usize> {
+        let mut low = 0;
+        let mut high = self.pages.len();
+        let mut buffer = Vec::new();
+        while low < high {
+            let middle = (low + high) / 2;
+            if self.first_string_of(middle, &mut buffer)? < bound {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        Ok(low)
+    }
+
+    /// The size of the entries of a page whose strings are below `bound`.
+    fn bytes_below(&self, page: Extent, bound: &[u8]) -> Result<usize> {
+        let mut buffer = Vec::new();
+        let mut entries = self.spool.read(page, &mut buffer)?;
+        while !entries.is_empty() {
+            let offset = page.len - entries.len();
+            let (string, _) = take_entry(&mut entries).ok_or_else(damaged)?;
+            if string >= bound {
+                return Ok(offset);
+            }
+        }
+        Ok(page.len)
+    }
+
+    fn first_string_of<'a>(&'a self, page: usize, buffer: &'a mut Vec<u64>) -> Result<&'a [u8]> {
+        let mut entries = self.spool.read(self.pages[page], buffer)?;
+        let (string, _) = take_entry(&mut entries).ok_or_else(damaged)?;
+        Ok(string)
+    }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::reconcile::Settings;
-use crate::tally::Sorted;
+use crate::tally::SortedRuns;
 use crate::{Digest, Event, Filter, Method, Side};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -32,7 +32,7 @@ pub(crate) enum Message {
     #[serde(skip)]
     SharedFilter(Arc<Filter>),
     #[serde(skip)]
-    SharedRecords(Sorted),
+    SharedRecords(SortedRuns),
 }
 
 /// What a host has read in this round.
