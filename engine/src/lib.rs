@@ -24,6 +24,16 @@
 #[cfg(not(all(unix, target_endian = "little", target_pointer_width = "64")))]
 compile_error!("ccf needs a 64-bit, little-endian Unix system");
 
+// Each line of modules uses only those below it:
+//
+//   reconcile
+//   paper
+//   filter  tally  wire
+//   key_log
+//   source
+//   workers
+//   storage
+//   bits  cpu  error  hash  varint
 mod bits;
 mod cpu;
 mod error;
@@ -46,10 +56,10 @@ pub use error::{Error, Result};
 pub use filter::{Filter, FilterBuilder, Geometry, SavedFilter, Stats};
 pub use hash::{Digest, Key, ToKey};
 pub use reconcile::{
-    Accuracy, Differences, Event, Follower, HostReport, Method, Mode, Options, Outcome, Phase, Plan, Report, Row, Rows,
-    Side, Summary, reconcile,
+    Accuracy, Differences, Event, Follower, HostReport, Link, Method, Mode, Options, Outcome, Phase, Plan, Report, Row,
+    Rows, Side, Summary, reconcile,
 };
 pub use source::{Padding, Scan, Sink, Source, for_each_block};
 pub use storage::{SealedFile, StagedFile};
-pub use wire::{Compressor, Link};
+pub use wire::Compressor;
 pub use workers::{Control, Resources};

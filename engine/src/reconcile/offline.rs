@@ -1,9 +1,9 @@
 //! Comparing records with a saved filter, when the records behind that filter are not at hand.
 
-use super::collect::Candidates;
-use super::query::QueryPicker;
+use super::methods::QueryFinder;
+use super::passes::{CandidateRecords, UnsureRecord};
 use crate::key_log::KeyLog;
-use crate::tally::Tally;
+use crate::tally::{SortedRuns, Tally};
 use crate::{Differences, Event, Filter, Key, Method, Outcome, Report, Result, SavedFilter, Side, Source};
 
 impl SavedFilter {
@@ -23,20 +23,34 @@ impl SavedFilter {
             .seed(self.seed())
             .resources(resources.clone())
             .build_from_log(&log)?;
-        let mut candidates = Candidates::new(side, self.seed(), resources);
-        let picker =
-            QueryPicker { ours: &ours, theirs: |keys: &[Key], counts: &mut [u64]| self.query_serially(keys, counts) };
-        candidates.collect(source, &log, &picker, resources, &|_| ())?;
+        let query_theirs = |keys: &[Key], counts: &mut [u64]| self.query_serially(keys, counts);
+        let mut candidates = CandidateRecords::new(side, self.seed(), resources);
+        candidates.collect(source, &log, &QueryFinder { ours: &ours, query_theirs }, resources, &|_| ())?;
 
-        let (unsure, counted) = (candidates.unsure.finish()?, Tally::new(resources));
-        let (mut unsure, mut writer) = (unsure.merge(), counted.writer());
-        while let Some((named, counts)) = unsure.next()? {
-            let key: Key = bytemuck::pod_read_unaligned(&named[..8]);
-            writer.add(key.0, &[], &named[16..], side.order(counts[side.index()], self.query(&key)?))?;
+        let on_both = self.with_saved_counts(&candidates.unsure.finish()?, side)?;
+        let all = candidates.absent.finish()?.joined(&on_both);
+        let report = self.report_of_comparison(source, side, &log, &ours);
+        Ok(Outcome { differences: Differences::new(&all, None, resources)?, report, unshared: SortedRuns::default() })
+    }
+
+    /// The unsure records of `side`, with this filter's counts as those of the other side.
+    fn with_saved_counts(&self, unsure: &SortedRuns, side: Side) -> Result<SortedRuns> {
+        let tally = Tally::new(self.resources());
+        let mut writer = tally.writer();
+        let mut unsure = unsure.merge();
+        while let Some((string, counts)) = unsure.next()? {
+            let candidate = UnsureRecord::parse(string);
+            let counts = side.order(counts[side.index()], self.query(&candidate.key())?);
+            writer.add(candidate.key().0, &[], candidate.record, counts)?;
         }
         writer.flush()?;
-        let all = candidates.absent.finish()?.joined(&counted.finish()?);
-        let (mut report, saved) = (Report::default(), self.stats());
+        tally.finish()
+    }
+
+    /// The report that one round of the query method would have given.
+    fn report_of_comparison(&self, source: &dyn Source, side: Side, log: &KeyLog, ours: &Filter) -> Report {
+        let saved = self.stats();
+        let mut report = Report::default();
         for event in [
             Event::Round { round: 1, seed: self.seed() },
             Event::Method(Method::Query),
@@ -47,6 +61,6 @@ impl SavedFilter {
         ] {
             report.apply(&event);
         }
-        Ok(Outcome { differences: Differences::new(&all, None, resources)?, report, unshared: Default::default() })
+        report
     }
 }

@@ -1,52 +1,11 @@
-//! The settings of a run.
+//! What a caller can choose for a run.
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
-use super::{Event, Observer};
-use crate::{Error, Filter, FilterBuilder, Resources, Result};
-
-/// How hosts find the candidates for differences. Every method gives the same, proven result.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Method {
-    /// The fastest within one process, and the one that sends least between two hosts.
-    #[default]
-    Auto,
-    /// Exchange filters, and look each record up in the other host's (Algorithm 4).
-    Query,
-    /// Exchange filters, eliminate equal slots, and find the records of the rest (Algorithm 5).
-    Decode,
-    /// Send a sketch whose size follows the differences and not the records.
-    Sketch,
-}
-
-impl Method {
-    /// Every method.
-    pub const ALL: &[Self] = &[Self::Auto, Self::Query, Self::Decode, Self::Sketch];
-
-    /// The name in lower case, which [`str::parse`] accepts.
-    pub fn name(self) -> &'static str {
-        ["auto", "query", "decode", "sketch"][self as usize]
-    }
-}
-
-impl std::fmt::Display for Method {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl std::str::FromStr for Method {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        let method = Self::ALL.iter().find(|method| method.name() == name).copied();
-        method.ok_or_else(|| Error::Setting(format!("the method must be auto, query, decode or sketch, not {name:?}")))
-    }
-}
+use super::result::Observer;
+use super::settings::Settings;
+use crate::{Event, Method, Resources, Result};
 
 /// Settings for [`reconcile`](crate::reconcile) and [`Link::lead`](crate::Link::lead). None of them
 /// changes the result.
@@ -57,22 +16,6 @@ pub struct Options {
     seed: Option<u64>,
     pub(super) resources: Resources,
     pub(super) observer: Option<Observer>,
-}
-
-/// What the leader tells the follower.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Settings {
-    pub method: Method,
-    #[serde(with = "postcard::fixint::le")]
-    pub seed: u64,
-    fingerprint_bits: Option<u32>,
-    counter_bits: Option<u32>,
-    slots: Option<u32>,
-    load: Option<f64>,
-    kick_limit: Option<u32>,
-    pub batch: Option<u64>,
-    pub accuracy: bool,
-    pub detail: bool,
 }
 
 impl Options {
@@ -88,31 +31,31 @@ impl Options {
         self
     }
 
-    /// See [`FilterBuilder::fingerprint_bits`]. Between two hosts the default is 20, to send less.
+    /// See [`FilterBuilder::fingerprint_bits`](crate::FilterBuilder::fingerprint_bits). Between two hosts the default is 20, to send less.
     pub fn fingerprint_bits(mut self, bits: u32) -> Self {
         self.settings.fingerprint_bits = Some(bits);
         self
     }
 
-    /// See [`FilterBuilder::counter_bits`].
+    /// See [`FilterBuilder::counter_bits`](crate::FilterBuilder::counter_bits).
     pub fn counter_bits(mut self, bits: u32) -> Self {
         self.settings.counter_bits = Some(bits);
         self
     }
 
-    /// See [`FilterBuilder::slots`].
+    /// See [`FilterBuilder::slots`](crate::FilterBuilder::slots).
     pub fn slots(mut self, slots: u32) -> Self {
         self.settings.slots = Some(slots);
         self
     }
 
-    /// See [`FilterBuilder::load`]. A filter that fills up is built again, larger.
+    /// See [`FilterBuilder::load`](crate::FilterBuilder::load). A filter that fills up is built again, larger.
     pub fn load(mut self, load: f64) -> Self {
         self.settings.load = Some(load);
         self
     }
 
-    /// See [`FilterBuilder::kick_limit`].
+    /// See [`FilterBuilder::kick_limit`](crate::FilterBuilder::kick_limit).
     pub fn kick_limit(mut self, kicks: u32) -> Self {
         self.settings.kick_limit = Some(kicks);
         self
@@ -153,11 +96,15 @@ impl Options {
         self.settings.check()
     }
 
-    pub(super) fn settings_for_run(&self, remote: bool) -> Settings {
-        let mut settings = self.settings.clone();
-        // 53 bits, so that the seed survives as a JSON number.
-        settings.seed = self.seed.unwrap_or_else(|| std::hash::RandomState::new().hash_one(0) >> 11);
-        if remote && settings.fingerprint_bits.is_none() {
+    /// The settings of one run within this process.
+    pub(super) fn in_process_settings(&self) -> Settings {
+        Settings { seed: self.seed.unwrap_or_else(random_seed), ..self.settings.clone() }
+    }
+
+    /// The settings of one run over a stream, where bytes count.
+    pub(super) fn remote_settings(&self) -> Settings {
+        let mut settings = self.in_process_settings();
+        if settings.fingerprint_bits.is_none() {
             // Counter bits cost nothing on the wire, and 20 + 12 is still a whole vector lane.
             settings.fingerprint_bits = Some(20);
             settings.counter_bits.get_or_insert(12);
@@ -172,33 +119,7 @@ impl std::fmt::Debug for Options {
     }
 }
 
-impl Settings {
-    pub fn check(&self) -> Result<()> {
-        if self.batch == Some(0) {
-            return Err(Error::Setting("the batch size must be at least 1".into()));
-        }
-        self.builder(1, 0).check()
-    }
-
-    /// The filter of a round, after `failures` that filled up. Fingerprints widen from round to
-    /// round, so that even the narrowest end in a few.
-    pub fn builder(&self, round: u32, failures: u32) -> FilterBuilder {
-        let counter_bits = self.counter_bits.unwrap_or(8);
-        let mut fingerprint_bits = self.fingerprint_bits.unwrap_or(24);
-        if fingerprint_bits < 20 {
-            fingerprint_bits = (fingerprint_bits + 4 * (round - 1)).min(20);
-        }
-        let mut builder = Filter::builder()
-            .fingerprint_bits(fingerprint_bits)
-            .counter_bits(counter_bits)
-            .slots(self.slots.unwrap_or(4));
-        if let Some(load) = self.load {
-            builder = builder.load(load);
-        }
-        // If a larger table did not help, the limit is what is too low.
-        if let Some(kicks) = self.kick_limit.filter(|_| failures < 3) {
-            builder = builder.kick_limit(kicks);
-        }
-        builder
-    }
+/// It has 53 bits, so that it survives as a JSON number.
+fn random_seed() -> u64 {
+    std::hash::RandomState::new().hash_one(0) >> 11
 }

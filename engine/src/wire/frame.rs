@@ -1,48 +1,38 @@
-//! The greeting, and the checked frames that carry messages over a byte stream.
+//! The checked frames that carry messages over a byte stream.
+//!
+//! A frame is a header of length and flags, a check of that header, the payload, and a check of the payload.
+//! The header has a check of its own, so that a damaged length is not waited for.
 
 use std::io::{self, Read, Write};
-use std::time::Duration;
 
+use super::Compressor;
+use super::state::Failure;
 use crate::hash::checksum;
-use crate::source::MAX_RECORD_BYTES;
 
-const MAGIC: &[u8; 8] = b"\0ccfwire";
-const OLDEST_VERSION: u16 = 1;
-const NEWEST_VERSION: u16 = 1;
-const GREETING_BYTES: usize = 16;
-
+/// A message that has grown past this size takes no more frames.
+pub(crate) const MAX_MESSAGE_BYTES: usize = 257 << 20;
 /// The most that a frame holds, before and after compression.
-const FRAME_BYTES: usize = 256 << 10;
-const MAX_MESSAGE_BYTES: usize = MAX_RECORD_BYTES + (1 << 20);
+const MAX_PAYLOAD_BYTES: usize = 256 << 10;
+const HEADER_CHECK_BYTES: usize = 2;
+
+// The fields of a header.
 const LENGTH_MASK: u32 = (1 << 24) - 1;
-const MORE: u32 = 1 << 24;
+const MESSAGE_GOES_ON: u32 = 1 << 24;
 const COMPRESSED: u32 = 1 << 25;
-
-/// Compresses frames for a [`Link`](crate::Link). Both hosts must use the same format.
-pub trait Compressor: Send + Sync {
-    /// The compressed bytes, or `None` to send them as they are.
-    fn compress(&self, plain: &[u8]) -> Option<Vec<u8>>;
-
-    /// The plain bytes, or `None` if `packed` is malformed or holds more than `limit` bytes.
-    fn decompress(&self, packed: &[u8], limit: usize) -> Option<Vec<u8>>;
-}
-
-/// No compression.
-impl Compressor for () {
-    fn compress(&self, _plain: &[u8]) -> Option<Vec<u8>> {
-        None
-    }
-
-    fn decompress(&self, _packed: &[u8], _limit: usize) -> Option<Vec<u8>> {
-        None
-    }
-}
-
-/// Why nothing more can be read, in words for a person.
-pub(super) type Failure = String;
+/// The header of an empty frame, which only says that its sender is alive.
+const PING: u32 = 0;
 
 pub(super) fn corrupt() -> Failure {
-    "the stream from the other host is corrupt".into()
+    Failure::Stream("the stream from the other host is corrupt".into())
+}
+
+pub(super) fn read_exactly(input: &mut impl Read, buffer: &mut [u8]) -> Result<(), Failure> {
+    input.read_exact(buffer).map_err(|error| match error.kind() {
+        io::ErrorKind::UnexpectedEof => {
+            Failure::Stream("the connection closed early: the stream from the other host is truncated".into())
+        }
+        _ => Failure::Stream(format!("cannot read from the other host: {error}")),
+    })
 }
 
 pub(super) struct FrameWriter<W> {
@@ -52,42 +42,36 @@ pub(super) struct FrameWriter<W> {
 }
 
 impl<W: Write> FrameWriter<W> {
-    pub fn greet(mut out: W, timeout: Duration) -> io::Result<Self> {
-        let milliseconds = u32::try_from(timeout.as_millis()).unwrap_or(0);
-        let greeting =
-            [&MAGIC[..], &OLDEST_VERSION.to_le_bytes(), &NEWEST_VERSION.to_le_bytes(), &milliseconds.to_le_bytes()]
-                .concat();
-        out.write_all(&greeting)?;
-        out.flush()?;
-        Ok(Self { out, sequence: checksum(&greeting, 0) })
+    pub fn new(out: W, first_sequence: u64) -> Self {
+        Self { out, sequence: first_sequence }
     }
 
-    pub fn message(&mut self, bytes: &[u8], compressor: Option<&dyn Compressor>) -> io::Result<()> {
-        let mut parts = bytes.chunks(FRAME_BYTES).peekable();
-        while let Some(part) = parts.next() {
-            let more = if parts.peek().is_some() { MORE } else { 0 };
-            match compressor
-                .and_then(|compressor| compressor.compress(part))
-                .filter(|packed| (1..part.len()).contains(&packed.len()))
+    pub fn write_message(&mut self, bytes: &[u8], compressor: Option<&dyn Compressor>) -> io::Result<()> {
+        let mut payloads = bytes.chunks(MAX_PAYLOAD_BYTES).peekable();
+        while let Some(plain) = payloads.next() {
+            let flags = if payloads.peek().is_some() { MESSAGE_GOES_ON } else { 0 };
+            if let Some(compressor) = compressor
+                && let Some(compressed) = compressor.compress(plain)
+                && (1..plain.len()).contains(&compressed.len())
             {
-                Some(packed) => self.frame(more | COMPRESSED, &packed)?,
-                None => self.frame(more, part)?,
+                self.write_frame(flags | COMPRESSED, &compressed)?;
+            } else {
+                self.write_frame(flags, plain)?;
             }
         }
         Ok(())
     }
 
-    /// An empty frame says that this host is alive.
     pub fn ping(&mut self) -> io::Result<()> {
-        self.frame(0, &[])
+        self.write_frame(PING, &[])
     }
 
-    fn frame(&mut self, flags: u32, payload: &[u8]) -> io::Result<()> {
-        let head = (flags | payload.len() as u32).to_le_bytes();
-        let head_check = checksum(&head, self.sequence);
-        let mut frame = [&head[..], &head_check.to_le_bytes()[..2], payload].concat();
+    fn write_frame(&mut self, flags: u32, payload: &[u8]) -> io::Result<()> {
+        let header = (flags | payload.len() as u32).to_le_bytes();
+        let header_check = checksum(&header, self.sequence);
+        let mut frame = [&header[..], &header_check.to_le_bytes()[..HEADER_CHECK_BYTES], payload].concat();
         if !payload.is_empty() {
-            frame.extend(checksum(payload, head_check).to_le_bytes());
+            frame.extend(checksum(payload, header_check).to_le_bytes());
         }
         self.sequence = self.sequence.wrapping_add(1);
         self.out.write_all(&frame)?;
@@ -101,83 +85,58 @@ pub(super) struct FrameReader<R> {
 }
 
 impl<R: Read> FrameReader<R> {
-    /// Reads the other host's greeting, and returns its time-out too.
-    pub fn greeted(input: R) -> Result<(Self, Duration), Failure> {
-        let mut reader = Self { input, sequence: 0 };
-        let mut greeting = [0; GREETING_BYTES];
-        for index in 0..MAGIC.len() {
-            match reader.fill(&mut greeting[index..=index]) {
-                Err(_) if index == 0 => {
-                    return Err("the other host closed the connection before it said anything".into());
-                }
-                read => read?,
-            }
-            if greeting[index] != MAGIC[index] {
-                return Err(reader.pollution(&greeting[..=index]));
-            }
-        }
-        reader.fill(&mut greeting[MAGIC.len()..])?;
-        let [oldest, newest] = bytemuck::pod_read_unaligned::<[u16; 2]>(&greeting[8..12]);
-        if oldest > NEWEST_VERSION || newest < OLDEST_VERSION {
-            return Err(format!(
-                "the other host speaks protocol versions {oldest} to {newest}, and this ccf {OLDEST_VERSION} to {NEWEST_VERSION}; upgrade the older ccf"
-            ));
-        }
-        reader.sequence = checksum(&greeting, 0);
-        Ok((reader, Duration::from_millis(bytemuck::pod_read_unaligned::<u32>(&greeting[12..]).into())))
-    }
-
-    fn pollution(&mut self, start: &[u8]) -> Failure {
-        let mut rest = [0; 80];
-        let read = self.input.read(&mut rest).unwrap_or(0);
-        let text = [start, &rest[..read]].concat();
-        let text = text.split(|&byte| byte == 0).find(|part| !part.is_empty()).unwrap_or(&text).escape_ascii();
-        format!(
-            "the other host sent \"{text}\" in place of ccf's greeting; if a login script (such as .bashrc) prints that, keep it quiet in shells that are not interactive"
-        )
+    pub fn new(input: R, first_sequence: u64) -> Self {
+        Self { input, sequence: first_sequence }
     }
 
     /// The next message. Its buffer grows only by frames that have arrived and passed their checks.
-    pub fn message(&mut self, compressor: &dyn Compressor) -> Result<Vec<u8>, Failure> {
+    pub fn read_message(&mut self, compressor: &dyn Compressor) -> Result<Vec<u8>, Failure> {
         let mut message = Vec::new();
         loop {
-            let mut head = [0; 6];
-            self.fill(&mut head)?;
-            let head_check = checksum(&head[..4], self.sequence);
-            self.sequence = self.sequence.wrapping_add(1);
-            let word: u32 = bytemuck::pod_read_unaligned(&head[..4]);
-            let len = (word & LENGTH_MASK) as usize;
-            if head[4..] != head_check.to_le_bytes()[..2]
-                || len > FRAME_BYTES
-                || word & !(LENGTH_MASK | MORE | COMPRESSED) != 0
-            {
-                return Err(corrupt());
-            }
-            if word == 0 {
+            let (header, header_check) = self.read_header()?;
+            if header == PING {
                 continue;
             }
-            let mut body = vec![0; len + 8];
-            self.fill(&mut body)?;
-            let (payload, check) = body.split_at(len);
-            if check != checksum(payload, head_check).to_le_bytes() || message.len() > MAX_MESSAGE_BYTES {
+            let mut payload = self.read_payload((header & LENGTH_MASK) as usize, header_check)?;
+            if message.len() > MAX_MESSAGE_BYTES {
                 return Err(corrupt());
             }
-            match word & COMPRESSED {
-                0 => message.extend_from_slice(payload),
-                _ => message.extend(compressor.decompress(payload, FRAME_BYTES).ok_or_else(corrupt)?),
+            if header & COMPRESSED != 0 {
+                payload = compressor.decompress(&payload, MAX_PAYLOAD_BYTES).ok_or_else(corrupt)?;
             }
-            if word & MORE == 0 {
+            message.extend_from_slice(&payload);
+            if header & MESSAGE_GOES_ON == 0 {
                 return Ok(message);
             }
         }
     }
 
-    fn fill(&mut self, buffer: &mut [u8]) -> Result<(), Failure> {
-        self.input.read_exact(buffer).map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => {
-                "the connection closed early: the stream from the other host is truncated".into()
-            }
-            _ => format!("cannot read from the other host: {error}"),
-        })
+    /// A header that is sound, and its whole check.
+    fn read_header(&mut self) -> Result<(u32, u64), Failure> {
+        let mut bytes = [0; size_of::<u32>() + HEADER_CHECK_BYTES];
+        read_exactly(&mut self.input, &mut bytes)?;
+        let (header_bytes, received_check) = bytes.split_at(size_of::<u32>());
+        let check = checksum(header_bytes, self.sequence);
+        self.sequence = self.sequence.wrapping_add(1);
+
+        let header: u32 = bytemuck::pod_read_unaligned(header_bytes);
+        let passes_check = *received_check == check.to_le_bytes()[..HEADER_CHECK_BYTES];
+        let is_too_long = (header & LENGTH_MASK) as usize > MAX_PAYLOAD_BYTES;
+        let has_unknown_flags = header & !(LENGTH_MASK | MESSAGE_GOES_ON | COMPRESSED) != 0;
+        if !passes_check || is_too_long || has_unknown_flags {
+            return Err(corrupt());
+        }
+        Ok((header, check))
+    }
+
+    fn read_payload(&mut self, len: usize, header_check: u64) -> Result<Vec<u8>, Failure> {
+        let mut bytes = vec![0; len + size_of::<u64>()];
+        read_exactly(&mut self.input, &mut bytes)?;
+        let (payload, received_check) = bytes.split_at(len);
+        if received_check != checksum(payload, header_check).to_le_bytes() {
+            return Err(corrupt());
+        }
+        bytes.truncate(len);
+        Ok(bytes)
     }
 }

@@ -7,6 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Accuracy, Method, Side, Stats};
 
+/// The events of progress in a phase whose total is known.
+const PROGRESS_EVENTS: u64 = 200;
+/// The work between two events, if the total is unknown.
+const STEP_WITHOUT_TOTAL: u64 = 4 << 20;
+
 pub(crate) type Observer = Arc<dyn Fn(&Event) + Send + Sync>;
 
 /// A step of one host's work.
@@ -36,7 +41,15 @@ impl Phase {
 
     /// The name in lower case.
     pub fn name(self) -> &'static str {
-        ["read", "fill", "exchange", "compare", "collect", "measure", "settle"][self as usize]
+        match self {
+            Self::Read => "read",
+            Self::Fill => "fill",
+            Self::Exchange => "exchange",
+            Self::Compare => "compare",
+            Self::Collect => "collect",
+            Self::Measure => "measure",
+            Self::Settle => "settle",
+        }
     }
 }
 
@@ -75,22 +88,24 @@ pub enum Event {
 }
 
 /// Turns small steps of work, from any thread, into at most a few hundred events.
-pub(super) struct Progress<'a> {
+pub(crate) struct ProgressMeter<'a> {
     observer: Option<&'a Observer>,
     side: Side,
     done: AtomicU64,
     step: u64,
 }
 
-impl<'a> Progress<'a> {
+impl<'a> ProgressMeter<'a> {
     pub fn new(observer: Option<&'a Observer>, side: Side, total: u64) -> Self {
-        Self { observer, side, done: AtomicU64::new(0), step: if total == 0 { 4 << 20 } else { total.div_ceil(200) } }
+        let step = if total == 0 { STEP_WITHOUT_TOTAL } else { total.div_ceil(PROGRESS_EVENTS) };
+        Self { observer, side, done: AtomicU64::new(0), step }
     }
 
     pub fn add(&self, amount: u64) {
         let before = self.done.fetch_add(amount, Ordering::Relaxed);
         let done = before.saturating_add(amount);
-        if let Some(observer) = self.observer.filter(|_| before / self.step != done / self.step) {
+        let crossed_a_step = before / self.step != done / self.step;
+        if crossed_a_step && let Some(observer) = self.observer {
             observer(&Event::Progress { side: self.side, done });
         }
     }

@@ -4,12 +4,17 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::reconcile::Settings;
+use crate::reconcile::settings::Settings;
+use crate::source::MAX_RECORD_BYTES;
 use crate::tally::SortedRuns;
+use crate::wire::{MAX_MESSAGE_BYTES, Payload};
 use crate::{Digest, Event, Filter, Method, Side};
 
+// A chunk of records may end with the longest one.
+const _: () = assert!(MAX_RECORD_BYTES + (1 << 20) <= MAX_MESSAGE_BYTES);
+
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) enum Message {
+pub(super) enum Message {
     /// The sender has failed, and why.
     Abort(String),
     /// Bytes of the application, such as which file to open.
@@ -28,16 +33,16 @@ pub(crate) enum Message {
     End,
     /// The digest of the records that no round has made candidates.
     Rest(Digest),
-    /// Within one process a filter and records are shared, not packed.
+    /// Within one process a filter and records are handed over, and not serialized.
     #[serde(skip)]
-    SharedFilter(Arc<Filter>),
+    InProcessFilter(Arc<Filter>),
     #[serde(skip)]
-    SharedRecords(SortedRuns),
+    InProcessRecords(SortedRuns),
 }
 
 /// What a host has read in this round.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Census {
+pub(super) struct Census {
     pub digest: Digest,
     /// An estimate.
     pub distinct: u64,
@@ -45,7 +50,7 @@ pub(crate) struct Census {
 
 /// What a stream of chunks carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Stream {
+pub(super) enum Stream {
     Strata,
     Filter,
     Cells,
@@ -57,8 +62,26 @@ pub(crate) enum Stream {
 }
 
 impl Message {
+    /// About the bytes that it would take on a stream, for the traffic of a run within one process.
+    pub fn counted_bytes(&self) -> usize {
+        match self {
+            // They serve the measurement, not the reconciliation that it is about.
+            Self::Chunk(Stream::Roots, _) => 0,
+            Self::Chunk(_, bytes) => bytes.len(),
+            // Their senders count them.
+            Self::InProcessFilter(_) | Self::InProcessRecords(_) => 0,
+            small => postcard::to_stdvec(small).unwrap_or_default().len(),
+        }
+    }
+}
+
+impl Payload for Message {
+    fn abort(reason: String) -> Self {
+        Self::Abort(reason)
+    }
+
     /// The other messages are hashes, or too short to gain.
-    pub fn is_compressible(&self) -> bool {
+    fn is_compressible(&self) -> bool {
         matches!(
             self,
             Self::Note(_) | Self::Event(_) | Self::Chunk(Stream::Strata | Stream::Answers | Stream::Records, _)

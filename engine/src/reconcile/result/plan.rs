@@ -1,11 +1,9 @@
 //! What one side must add and remove.
 
-use parking_lot::Mutex;
-
 use crate::hash::hash_record;
-use crate::source::{Block, Consumer};
+use crate::reconcile::passes::digest_of;
 use crate::storage::KeyTable;
-use crate::{Differences, Digest, Error, Result, Row, Scan, Side, Source};
+use crate::{Differences, Digest, Error, Resources, Result, Row, Side, Source, Summary};
 
 /// What the two sides are to become.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -27,7 +25,7 @@ impl Mode {
     }
 
     /// The rows that one side gains and loses.
-    pub fn changes(self, summary: &crate::Summary, side: Side) -> (u64, u64) {
+    pub fn changes(self, summary: &Summary, side: Side) -> (u64, u64) {
         match (self, side) {
             (Self::Union, _) => (summary.surplus(side.other()), 0),
             (Self::Mirror, Side::A) => (0, 0),
@@ -48,11 +46,11 @@ pub struct Plan {
     mode: Mode,
     seed: u64,
     expected: Digest,
-    /// For each record that loses copies: its hash, and how many more of its copies stay.
-    quotas: KeyTable<2, 3>,
+    /// By the hash of each record that loses copies: how many more of its copies stay.
+    copies_to_keep: KeyTable<2, u64>,
 }
 
-fn words(hash: u128) -> [u64; 2] {
+fn hash_words(hash: u128) -> [u64; 2] {
     [hash as u64, (hash >> 64) as u64]
 }
 
@@ -68,48 +66,57 @@ impl Differences {
         self.recounted(|row| [target(row), row.count(side)])?.plan_from(side, Side::B, Mode::Mirror)
     }
 
-    /// `proven` is the side whose digest the plan starts from, and `side` the one whose counts.
-    fn plan_from(&self, proven: Side, side: Side, mode: Mode) -> Result<Plan> {
+    /// The plan starts from the digest of `digest_side`, and from the counts of `side`.
+    fn plan_from(&self, digest_side: Side, side: Side, mode: Mode) -> Result<Plan> {
         let proof = self.proof.ok_or_else(|| Error::Setting("only a proven result can be written".into()))?;
-        let mut quotas = KeyTable::with_capacity(0, &self.resources.budget)?;
-        let (mut added, mut removed, mut rows) = (Digest::default(), Digest::default(), self.rows());
+        let mut copies_to_keep = KeyTable::new(&self.resources.budget)?;
+        let mut added = Digest::default();
+        let mut removed = Digest::default();
+        let mut rows = self.rows();
         while let Some(row) = rows.next_row()? {
-            let (count, target) = (row.count(side), mode.target(row.count_a, row.count_b));
+            let count = row.count(side);
+            let target = mode.target(row.count_a, row.count_b);
             if target > count {
                 added.add(row.record, target - count, proof.seed);
             } else if target < count {
-                let [low, high] = words(removed.add(row.record, count - target, proof.seed));
-                quotas.insert([low, high, target])?;
+                let hash = removed.add(row.record, count - target, proof.seed);
+                copies_to_keep.insert(hash_words(hash), target)?;
             }
         }
-        let expected = proof.digests[proven.index()].plus(added).minus(removed);
-        Ok(Plan { differences: self.clone(), side, mode, seed: proof.seed, expected, quotas })
+        let expected = proof.digests[digest_side.index()].plus(added).minus(removed);
+        Ok(Plan { differences: self.clone(), side, mode, seed: proof.seed, expected, copies_to_keep })
     }
 }
 
 impl Plan {
     /// The rows to add.
     pub fn added(&self) -> u64 {
-        self.mode.changes(&self.differences.summary(), self.side).0
+        let (added, _) = self.mode.changes(&self.differences.summary(), self.side);
+        added
     }
 
     /// The rows to remove.
     pub fn removed(&self) -> u64 {
-        self.mode.changes(&self.differences.summary(), self.side).1
+        let (_, removed) = self.mode.changes(&self.differences.summary(), self.side);
+        removed
     }
 
     /// The threads and memory of the run that it comes from.
-    pub fn resources(&self) -> &crate::Resources {
+    pub fn resources(&self) -> &Resources {
         &self.differences.resources
     }
 
     /// Whether the next copy of a record stays. Ask once for every row, in order: the first copies stay.
     #[inline]
     pub fn keeps(&mut self, record: &[u8]) -> bool {
-        let Some([_, _, quota]) = self.quotas.get_mut(words(hash_record(record, self.seed))) else {
-            return true;
-        };
-        quota.checked_sub(1).map(|left| *quota = left).is_some()
+        match self.copies_to_keep.get_mut(hash_words(hash_record(record, self.seed))) {
+            None => true,
+            Some(0) => false,
+            Some(left) => {
+                *left -= 1;
+                true
+            }
+        }
     }
 
     /// Calls `add` with each record to add, in order, and its number of new copies.
@@ -128,7 +135,8 @@ impl Plan {
     pub fn for_each_thinned(&self, mut visit: impl FnMut(&[u8])) -> Result<()> {
         let mut rows = self.differences.rows();
         while let Some(row) = rows.next_row()? {
-            if (1..row.count(self.side)).contains(&self.mode.target(row.count_a, row.count_b)) {
+            let target = self.mode.target(row.count_a, row.count_b);
+            if 0 < target && target < row.count(self.side) {
                 visit(row.record);
             }
         }
@@ -137,22 +145,6 @@ impl Plan {
 
     /// Reads `written`, and tells whether its digest is that of the planned result.
     pub fn verify(&self, written: &dyn Source) -> Result<bool> {
-        struct Summer<'a>(&'a Mutex<Digest>);
-        impl Consumer for Summer<'_> {
-            fn consume(&mut self, block: &Block) -> Result<()> {
-                let mut digest = self.0.lock();
-                *digest = digest.plus(Digest::of_hashes(&block.hashes));
-                Ok(())
-            }
-        }
-        let (digest, resources) = (Mutex::default(), &self.differences.resources);
-        written.scan(&Scan {
-            resources,
-            seed: self.seed,
-            keep_records: false,
-            progress: &|_| (),
-            new_consumer: &|| Box::new(Summer(&digest)),
-        })?;
-        Ok(digest.into_inner() == self.expected)
+        Ok(digest_of(written, self.seed, self.resources())? == self.expected)
     }
 }

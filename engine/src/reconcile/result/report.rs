@@ -78,20 +78,32 @@ impl Report {
             }
             Event::Counted { side, records, distinct, size } => {
                 let host = &mut self.hosts[side.index()];
-                (host.records, host.distinct, host.size) = (records, distinct, size);
+                host.records = records;
+                host.distinct = distinct;
+                host.size = size;
             }
             Event::Filter { side, ref stats, ref regions } => {
                 let host = &mut self.hosts[side.index()];
-                (host.filter, host.regions) = (stats.clone(), regions.clone());
+                host.filter = stats.clone();
+                host.regions = regions.clone();
             }
-            Event::Round { round: 1, seed } => (self.rounds, self.seed) = (1, seed),
-            Event::Round { round, .. } => self.rounds = round,
+            Event::Round { round, seed } => {
+                self.rounds = round;
+                if round == 1 {
+                    self.seed = seed;
+                }
+            }
             Event::Method(method) => self.method = method,
-            Event::Traffic { sent, received } => (self.bytes_sent, self.bytes_received) = (sent, received),
+            Event::Traffic { sent, received } => {
+                self.bytes_sent = sent;
+                self.bytes_received = received;
+            }
             Event::Accuracy(accuracy) => self.accuracy = Some(accuracy),
             Event::Proven => {
                 self.exact = true;
-                self.hosts.iter_mut().for_each(|host| host.enter(None));
+                for host in &mut self.hosts {
+                    host.enter(None);
+                }
             }
         }
     }
@@ -113,6 +125,9 @@ impl HostReport {
         if let (Some(phase), Some(began)) = (self.phase, self.phase_began) {
             self.times[phase as usize] += now - began;
         }
-        (self.phase, self.phase_began, self.done, self.total) = (next, next.map(|_| now), 0, 0);
+        self.phase = next;
+        self.phase_began = if next.is_some() { Some(now) } else { None };
+        self.done = 0;
+        self.total = 0;
     }
 }

@@ -1,0 +1,31 @@
+//! A run of two hosts within one process.
+
+use crate::workers::pass_on_panic;
+use crate::{Error, Link, Options, Outcome, Result, Side, Source};
+
+/// Finds exactly how two multisets differ. It runs them as two hosts within this process.
+pub fn reconcile(a: &dyn Source, b: &dyn Source, options: &Options) -> Result<Outcome> {
+    let mut outcome = lead_and_follow(a, b, options)?;
+    outcome.pad(Side::A, &a.padding())?;
+    outcome.pad(Side::B, &b.padding())?;
+    Ok(outcome)
+}
+
+/// A leads on this thread, and B follows on another.
+fn lead_and_follow(a: &dyn Source, b: &dyn Source, options: &Options) -> Result<Outcome> {
+    let (mut leader_link, mut follower_link) = Link::in_process_pair();
+    let outcome = crossbeam::thread::scope(|scope| {
+        let follower = scope.builder().spawn(move |_| follower_link.follow(b, &options.resources).map(drop));
+        let follower = follower.map_err(|cause| Error::io("cannot start a thread", cause))?;
+        let led = leader_link.lead(a, Side::A, options);
+        // A follower that still waits learns from this that the run is over.
+        drop(leader_link);
+        let followed = pass_on_panic(follower.join());
+        match (led, followed) {
+            // The leader has only the words of the follower's error, and not its kind.
+            (Err(Error::Peer(_)), Err(cause)) => Err(cause),
+            (led, _) => led,
+        }
+    });
+    pass_on_panic(outcome)
+}

@@ -1,0 +1,78 @@
+//! A register-blocked Bloom filter, which stays in cache and rules out most keys before a table is touched.
+
+use crate::bits::set_bits;
+use crate::cpu::with_widest_vectors;
+use crate::hash::GOLDEN_RATIO;
+use crate::storage::{Mapping, prefetch};
+use crate::{Key, Resources, Result};
+
+/// Keys that are located together, in vector lanes.
+const GROUP: usize = 64;
+/// How many keys ahead the keys themselves are prefetched.
+const AHEAD: usize = 4 * GROUP;
+
+/// A set of tags. The four bits of a tag lie in one word.
+pub(super) struct Sieve {
+    words: Mapping,
+}
+
+/// The index of a tag's word among `words`, and the mask of its bits there.
+#[inline(always)]
+fn locate(tag: u64, words: usize) -> (usize, u64) {
+    let hash = tag.wrapping_mul(GOLDEN_RATIO);
+    // The factors have 32 bits, so that the product fits a vector lane.
+    let index = ((hash >> 32) * u64::from(words as u32)) >> 32;
+    let bit_at = |shift: u32| 1 << ((hash >> shift) & 63);
+    (index as usize, bit_at(8) | bit_at(14) | bit_at(20) | bit_at(26))
+}
+
+impl Sieve {
+    /// `len` is about the number of tags.
+    pub fn new(len: usize, tags: impl Iterator<Item = u64>, resources: &Resources) -> Result<Self> {
+        let _core = resources.claim_core();
+        let word_count = (len / 3 + 64).min(u32::MAX as usize);
+        let mut mapping = Mapping::new(word_count * size_of::<u64>(), &resources.budget)?;
+        let words = mapping.items_mut::<u64>();
+        for tag in tags {
+            let (index, mask) = locate(tag, words.len());
+            words[index] |= mask;
+        }
+        Ok(Self { words: mapping })
+    }
+
+    /// The indexes of the keys whose tags were given, and of about 0.3% of the others.
+    #[inline(always)]
+    pub fn sift(&self, keys: &[Key], tag: impl Fn(Key) -> u64) -> Vec<usize> {
+        with_widest_vectors(
+            #[inline(always)]
+            move || {
+                let words = self.words.items::<u64>();
+                let mut passed = Vec::new();
+                let mut indexes = [0; GROUP];
+                let mut wanted = [0; GROUP];
+                let mut found = [0; GROUP];
+                for (first, group) in (0..).step_by(GROUP).zip(keys.chunks(GROUP)) {
+                    // Eight keys are a cache line.
+                    for key in (0..GROUP).step_by(8) {
+                        prefetch(keys, first + AHEAD + key);
+                    }
+                    for ((index, mask), &key) in indexes.iter_mut().zip(&mut wanted).zip(group) {
+                        (*index, *mask) = locate(tag(key), words.len());
+                    }
+                    // In a loop of their own, many of these loads are under way at a time.
+                    for (found, &index) in found.iter_mut().zip(&indexes) {
+                        *found = words[index];
+                    }
+                    let mut passes = 0u64;
+                    for (key, (wanted, found)) in wanted.iter().zip(&found).enumerate() {
+                        passes |= u64::from(wanted & !found == 0) << key;
+                    }
+                    // Past the end of a short group, the arrays still hold the group before.
+                    let in_group = u64::MAX >> (GROUP - group.len());
+                    passed.extend(set_bits(passes & in_group).map(|key| first + key));
+                }
+                passed
+            },
+        )
+    }
+}

@@ -1,0 +1,95 @@
+//! The host that answers a run, on the leader's settings.
+
+use super::Link;
+use super::chunks::ChunkWriter;
+use super::host::{Host, Role};
+use super::message::{Message, Stream};
+use super::rounds::Proven;
+use super::settle::{Settled, Settler};
+use crate::reconcile::result::Proof;
+use crate::tally::SortedRuns;
+use crate::varint::take_varint;
+use crate::{Differences, Error, Resources, Result, Side, Source};
+
+/// The follower's part of a finished run.
+#[derive(Debug)]
+pub struct Follower {
+    side: Side,
+    /// Its own records that differ, with their counts on both hosts.
+    own_differences: SortedRuns,
+    proof: Proof,
+    resources: Resources,
+}
+
+impl Follower {
+    /// The side that this host is.
+    pub fn side(&self) -> Side {
+        self.side
+    }
+
+    /// Takes what the leader sends with [`Link::share`], and so learns all differences.
+    pub fn receive_differences(self, link: &mut Link) -> Result<Differences> {
+        let only_there = link.receive_records(self.side.other(), &self.resources)?;
+        Differences::new(&self.own_differences.joined(&only_there.records), Some(self.proof), &self.resources)
+    }
+}
+
+impl Link {
+    /// Reconciles `source` with that of the host that [`lead`](Self::lead)s, on its settings.
+    pub fn follow(&mut self, source: &dyn Source, resources: &Resources) -> Result<Follower> {
+        let mut follower = self.abort_together(resources, |link, resources| {
+            let Message::Start(settings, side) = link.receive()? else {
+                return Err(Error::protocol("expected the settings"));
+            };
+            settings.check()?;
+            let observer = link.event_forwarder();
+            Host { role: Role::Follower, link, source, side, settings, resources, observer }.follow()
+        })?;
+        // The result outlives the link, so it must not stop when that breaks.
+        follower.resources = resources.clone();
+        Ok(follower)
+    }
+}
+
+impl Host<'_> {
+    fn follow(self) -> Result<Follower> {
+        let Proven { candidates, proof, .. } = self.prove()?;
+        let Settled { only_here, on_both } = self.settle(candidates, |settler| {
+            self.send_claims(settler)?;
+            self.receive_answers(settler)
+        })?;
+        self.link.send_records(&only_here)?;
+        let Message::End = self.link.receive()? else {
+            return Err(Error::protocol("expected the end of the run"));
+        };
+        Ok(Follower { side: self.side, own_differences: only_here.joined(&on_both), proof, resources: self.resources })
+    }
+
+    fn send_claims(&self, settler: &Settler<'_>) -> Result<()> {
+        let mut chunks = ChunkWriter::new(self.link, Stream::Claims);
+        settler.for_each_claim(|claim| {
+            claim.put(chunks.item()?);
+            Ok(())
+        })?;
+        chunks.finish()
+    }
+
+    /// There is one answer for each claim, in the same order.
+    fn receive_answers(&self, settler: &mut Settler<'_>) -> Result<()> {
+        let mismatch = || Error::protocol("its answers do not match the claims");
+        while let Some(chunk) = self.link.receive_chunk(Stream::Answers)? {
+            let mut answers = &chunk[..];
+            while !answers.is_empty() {
+                let their_copies = take_varint(&mut answers).ok_or_else(mismatch)?;
+                if settler.peek().is_none() {
+                    return Err(mismatch());
+                }
+                settler.settle_next(their_copies)?;
+            }
+        }
+        if settler.peek().is_some() {
+            return Err(mismatch());
+        }
+        Ok(())
+    }
+}
