@@ -18,7 +18,7 @@
 //!
 //! - [`Filter`] and [`SavedFilter`] are the filter of Li, Luo and Guo, "Multiset Synchronization
 //!   with Counting Cuckoo Filters"; [`paper`] has its two methods as published.
-//! - [`reconcile`] compares two [`Source`]s in one process, and a [`Link`] does so between two
+//! - [`reconcile()`] compares two [`Source`]s in one process, and a [`Link`] does so between two
 //!   hosts. Both prove their result with digests before they return it.
 
 #[cfg(not(all(unix, target_endian = "little", target_pointer_width = "64")))]

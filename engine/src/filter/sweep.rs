@@ -129,7 +129,9 @@ mod tests {
             let known = Vec::from_iter((0..6000).map(|_| Key(random.u64(..))));
             let model: HashMap<_, _> =
                 known.iter().map(|&key| (key, [0, 1, 15, 16, u64::MAX][random.usize(..5)])).collect();
-            known.iter().for_each(|key| filter.insert(key, model[key]).unwrap());
+            for key in &known {
+                filter.insert(key, model[key]).unwrap();
+            }
             // One piece is mostly one key, so that its shard outgrows the room that it gets at first.
             let hot = |index: usize| index / PIECE == 1 && !index.is_multiple_of(8);
             let keys = Vec::from_iter(

@@ -1,7 +1,7 @@
 //! The paper's two methods as published: one round over exact root sets, with no proof.
 //!
 //! A collision can make them miss a record or copy one too often. They are here to be measured;
-//! [`reconcile`](crate::reconcile) gives exact results. A root set is each distinct record's key,
+//! [`reconcile`](crate::reconcile()) gives exact results. A root set is each distinct record's key,
 //! once, with its count.
 
 mod accuracy;

@@ -7,7 +7,7 @@ use super::result::Observer;
 use super::settings::Settings;
 use crate::{Event, Method, Resources, Result};
 
-/// Settings for [`reconcile`](crate::reconcile) and [`Link::lead`](crate::Link::lead). None of them
+/// Settings for [`reconcile`](crate::reconcile()) and [`Link::lead`](crate::Link::lead). None of them
 /// changes the result.
 #[derive(Clone, Default)]
 #[must_use]
@@ -31,7 +31,8 @@ impl Options {
         self
     }
 
-    /// See [`FilterBuilder::fingerprint_bits`](crate::FilterBuilder::fingerprint_bits). Between two hosts the default is 20, to send less.
+    /// See [`FilterBuilder::fingerprint_bits`](crate::FilterBuilder::fingerprint_bits). Between two hosts the
+    /// default is 20, to send less.
     pub fn fingerprint_bits(mut self, bits: u32) -> Self {
         self.settings.fingerprint_bits = Some(bits);
         self

@@ -23,14 +23,16 @@ fn a_refused_insert_changes_no_count() {
         let stats = filter.stats();
         assert_eq!(stats.refused(), accepted.iter().filter(|accepted| !**accepted).count() as u64);
         assert_eq!(stats.occupied() + stats.refused(), 400);
-        assert_eq!(stats.chains().map(|bin| bin.1).sum::<u64>(), stats.occupied());
+        assert_eq!(stats.chains().map(|(_, inserts)| inserts).sum::<u64>(), stats.occupied());
     }
 }
 
 #[test]
 fn one_key_inserted_100_000_times_takes_one_slot() {
     let mut filter = tiny().build().unwrap();
-    (0..50_000).for_each(|_| filter.insert("hot", 1).unwrap());
+    for _ in 0..50_000 {
+        filter.insert("hot", 1).unwrap();
+    }
     assert_eq!(filter.insert_batch(&vec!["hot"; 50_000]).unwrap(), []);
     assert_eq!((filter.query("hot"), filter.stats().occupied(), filter.stats().spilled()), (100_000, 1, 1));
 }
@@ -71,7 +73,8 @@ fn counts_are_exact_to_64_bits_and_refused_past_them() {
 
 #[test]
 fn remove_spares_a_colliding_key_and_delete_does_not() {
-    let (first, second) = (Key::from_bits(5), Key::from_bits(5 | 1 << 40));
+    let first = Key::from_bits(5);
+    let second = Key::from_bits(5 | 1 << 40);
     let mut filter = tiny().build().unwrap();
     filter.insert(&first, 1).unwrap();
     filter.insert(&second, 1).unwrap();
@@ -111,12 +114,18 @@ fn the_measured_false_positive_rate_is_the_predicted_one() {
 
 #[test]
 fn stored_bytes_do_not_depend_on_threads_batches_or_the_mapping() {
-    let (names, directory) = (names(300_000), tempfile::tempdir().unwrap());
+    let names = names(300_000);
+    let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("filter.ccf");
     let builder = Filter::builder().capacity(300_000).load(0.94);
-    let bytes = |filter: &Filter| filter.save(&path).map(|()| std::fs::read(&path).unwrap()).unwrap();
+    let bytes = |filter: &Filter| {
+        filter.save(&path).unwrap();
+        std::fs::read(&path).unwrap()
+    };
     let mut one_by_one = builder.build().unwrap();
-    names.iter().for_each(|name| one_by_one.insert(name, 1).unwrap());
+    for name in &names {
+        one_by_one.insert(name, 1).unwrap();
+    }
     assert!(one_by_one.stats().kicks() > 0);
     for (threads, memory) in [(1, 1 << 30), (3, 1 << 30), (8, 0)] {
         let builder = builder.clone().resources(Resources::default().with_threads(threads).with_memory(memory));
@@ -129,7 +138,8 @@ fn stored_bytes_do_not_depend_on_threads_batches_or_the_mapping() {
 
 #[test]
 fn a_batch_names_the_records_that_it_refused() {
-    let (names, mut filter) = (names(100), tiny().build().unwrap());
+    let names = names(100);
+    let mut filter = tiny().build().unwrap();
     let counts: Vec<u64> = (1..=100).collect();
     let refused = filter.insert_batch_counted(&names, &counts).unwrap();
     assert_eq!(refused.len(), 100 - 32);
@@ -140,7 +150,8 @@ fn a_batch_names_the_records_that_it_refused() {
 
 #[test]
 fn a_long_batch_refuses_every_copy_of_what_found_no_room() {
-    let (names, mut filter) = (names(100), tiny().build().unwrap());
+    let names = names(100);
+    let mut filter = tiny().build().unwrap();
     let records = Vec::from_iter(names.iter().cycle().take(70_000));
     let refused = filter.insert_batch(&records).unwrap();
     assert_eq!(refused.len(), 700 * (100 - 32));
@@ -150,10 +161,8 @@ fn a_long_batch_refuses_every_copy_of_what_found_no_room() {
 #[test]
 fn merging_adds_counts_and_refuses_another_seed_or_size() {
     let builder = Filter::builder().capacity(100);
-    let (a, b) = (
-        builder.build_from(&vec!["x"; 200]).unwrap(),
-        builder.build_from(&[vec!["x"; 100], vec!["y"]].concat()).unwrap(),
-    );
+    let a = builder.build_from(&vec!["x"; 200]).unwrap();
+    let b = builder.build_from(&[vec!["x"; 100], vec!["y"]].concat()).unwrap();
     let sum = a.merged(&b).unwrap();
     assert_eq!((sum.query("x"), sum.query("y"), sum.stats().records()), (300, 1, 301));
     for other in [builder.clone().seed(1), builder.capacity(10_000)] {
@@ -189,7 +198,8 @@ proptest! {
         slots in prop::sample::select(vec![2, 4, 8]),
         steps in prop::collection::vec((any::<bool>(), 0u8..60, 0u64..40), 0..300),
     ) {
-        let mut filter = Filter::builder().shape(3, 4).fingerprint_bits(bits).counter_bits(5).slots(slots).build().unwrap();
+        let builder = Filter::builder().shape(3, 4).fingerprint_bits(bits).counter_bits(5).slots(slots);
+        let mut filter = builder.build().unwrap();
         let mut model = HashMap::<u8, u64>::new();
         for (inserting, record, count) in steps {
             let held = model.entry(record).or_default();

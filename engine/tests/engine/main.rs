@@ -12,7 +12,15 @@ use std::path::PathBuf;
 use ccf_engine::Differences;
 use proptest::test_runner::{Config, RngSeed};
 
-type Listing = Vec<(Vec<u8>, u64, u64)>;
+/// A record whose counts differ.
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Difference {
+    record: Vec<u8>,
+    count_a: u64,
+    count_b: u64,
+}
+
+type Listing = Vec<Difference>;
 
 fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() }
@@ -20,16 +28,22 @@ fn seeded(cases: u32) -> Config {
 
 /// The independent model of a diff.
 fn expected<T: AsRef<[u8]>>(a: &[T], b: &[T]) -> Listing {
-    let mut counts = BTreeMap::<&[u8], (u64, u64)>::new();
-    a.iter().for_each(|record| counts.entry(record.as_ref()).or_default().0 += 1);
-    b.iter().for_each(|record| counts.entry(record.as_ref()).or_default().1 += 1);
-    counts.into_iter().filter(|(_, (a, b))| a != b).map(|(record, (a, b))| (record.to_vec(), a, b)).collect()
+    let mut counts = BTreeMap::<&[u8], [u64; 2]>::new();
+    for (side, records) in [a, b].into_iter().enumerate() {
+        for record in records {
+            counts.entry(record.as_ref()).or_default()[side] += 1;
+        }
+    }
+    let all =
+        counts.into_iter().map(|(record, [count_a, count_b])| Difference { record: record.to_vec(), count_a, count_b });
+    all.filter(|row| row.count_a != row.count_b).collect()
 }
 
 fn listing(differences: &Differences) -> Listing {
-    let (mut rows, mut listing) = (differences.rows(), Listing::new());
+    let mut rows = differences.rows();
+    let mut listing = Listing::new();
     while let Some(row) = rows.next_row().unwrap() {
-        listing.push((row.record.to_vec(), row.count_a, row.count_b));
+        listing.push(Difference { record: row.record.to_vec(), count_a: row.count_a, count_b: row.count_b });
     }
     listing
 }
@@ -40,7 +54,9 @@ fn pair(distinct: usize, every: usize) -> [Vec<String>; 2] {
     for record in 0..distinct {
         let mut counts = [1 + record % 3; 2];
         if record % every == 0 {
-            counts[record / every % 2] = [0, 4][record / every / 2 % 2];
+            // In turn: missing from A, missing from B, more in A, more in B.
+            let turn = record / every % 4;
+            counts[turn % 2] = if turn < 2 { 0 } else { 4 };
         }
         for (side, count) in sides.iter_mut().zip(counts) {
             side.extend(vec![format!("record number {record}"); count]);

@@ -79,7 +79,8 @@ impl Source for Changing {
 
 #[test]
 fn a_source_that_changes_between_passes_is_an_error() {
-    let (changing, steady) = (Changing(AtomicUsize::new(0)), vec!["x"]);
+    let changing = Changing(AtomicUsize::new(0));
+    let steady = vec!["x"];
     for sources in [[&changing as &dyn Source, &steady], [&steady, &changing]] {
         let error = reconcile(sources[0], sources[1], &Options::default()).unwrap_err();
         assert!(matches!(&error, Error::Data(message) if message.contains("changed")), "{error}");
@@ -90,7 +91,8 @@ fn a_source_that_changes_between_passes_is_an_error() {
 fn a_run_can_be_cancelled_at_any_phase() {
     let [a, b] = pair(3000, 5);
     for phases in 0..12 {
-        let (control, seen) = (Control::default(), AtomicUsize::new(0));
+        let control = Control::default();
+        let seen = AtomicUsize::new(0);
         let options =
             Options::default().resources(Resources::default().with_control(control.clone())).observer(move |event| {
                 if matches!(event, Event::Phase { .. }) && seen.fetch_add(1, Ordering::Relaxed) == phases {
@@ -101,12 +103,17 @@ fn a_run_can_be_cancelled_at_any_phase() {
     }
 }
 
+/// Short records of few letters, so that many repeat.
+fn any_side() -> impl Strategy<Value = Vec<Vec<u8>>> {
+    prop::collection::vec(prop::collection::vec(0u8..6, 0..4), 0..300)
+}
+
 proptest! {
     #![proptest_config(crate::seeded(400))]
 
     #[test]
     fn every_method_agrees_with_a_map_and_its_plans_make_the_sides_equal(
-        sides in [prop::collection::vec(prop::collection::vec(0u8..6, 0..4), 0..300), prop::collection::vec(prop::collection::vec(0u8..6, 0..4), 0..300)],
+        sides in [any_side(), any_side()],
         method in prop::sample::select(Method::ALL),
         bits in prop::sample::select(vec![4, 4, 5, 13, 24]),
         slots in prop::sample::select(vec![2, 4, 8]),
@@ -118,8 +125,9 @@ proptest! {
         let rows = expected(&sides[0], &sides[1]);
         prop_assert_eq!(listing(outcome.differences()), rows.clone());
         let summary = outcome.differences().summary();
-        prop_assert_eq!(summary.only_a as usize, rows.iter().filter(|row| row.2 == 0).count());
-        prop_assert_eq!(summary.more_in_b as usize, rows.iter().filter(|row| 0 < row.1 && row.1 < row.2).count());
+        prop_assert_eq!(summary.only_a as usize, rows.iter().filter(|row| row.count_b == 0).count());
+        let more_in_b = rows.iter().filter(|row| 0 < row.count_a && row.count_a < row.count_b).count();
+        prop_assert_eq!(summary.more_in_b as usize, more_in_b);
 
         let synced = Side::BOTH.map(|side| {
             let mut plan = outcome.differences().plan(side, mode).unwrap();
@@ -134,7 +142,8 @@ proptest! {
             records
         });
         prop_assert_eq!(expected(&synced[0], &synced[1]), []);
-        let gained = |row: &(Vec<u8>, u64, u64)| if mode == Mode::Union { row.2.saturating_sub(row.1) as usize } else { 0 };
-        prop_assert_eq!(synced[0].len(), sides[0].len() + rows.iter().map(gained).sum::<usize>());
+        let a_lacks: u64 = rows.iter().map(|row| row.count_b.saturating_sub(row.count_a)).sum();
+        let a_gains = if mode == Mode::Union { a_lacks as usize } else { 0 };
+        prop_assert_eq!(synced[0].len(), sides[0].len() + a_gains);
     }
 }

@@ -7,7 +7,9 @@ fn sample(fingerprint_bits: u32, counter_bits: u32, slots: u32) -> Filter {
     let builder = Filter::builder().shape(3, 64 / u64::from(slots)).seed(2026);
     let mut filter =
         builder.fingerprint_bits(fingerprint_bits).counter_bits(counter_bits).slots(slots).build().unwrap();
-    (0..130).for_each(|record| filter.insert(&format!("record {record}"), 1 + record * 3).unwrap());
+    for record in 0..130 {
+        filter.insert(&format!("record {record}"), 1 + record * 3).unwrap();
+    }
     filter.insert(&Key::from_bits(1 << 63), 9).unwrap();
     filter.set_note("a note");
     filter
@@ -24,7 +26,8 @@ fn golden_files_are_written_and_read_the_same() {
         let saved = SavedFilter::open(&golden).unwrap();
         let loaded = saved.load().unwrap();
         for record in 0..140 {
-            let (name, count) = (format!("record {record}"), if record < 130 { 1 + record * 3 } else { 0 });
+            let name = format!("record {record}");
+            let count = if record < 130 { 1 + record * 3 } else { 0 };
             assert_eq!((saved.query(&name).unwrap(), loaded.query(&name)), (count, count));
         }
         assert_eq!(saved.query(&Key::from_bits(1 << 63)).unwrap(), 9);
@@ -68,7 +71,15 @@ fn writers_take_turns_and_lose_no_update() {
         filter.insert("shared", 1).unwrap();
         filter.save_staged(staged).unwrap();
     };
-    std::thread::scope(|scope| (0..4).for_each(|_| drop(scope.spawn(|| (0..10).for_each(|_| add_one())))));
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| {
+                for _ in 0..10 {
+                    add_one();
+                }
+            });
+        }
+    });
     assert_eq!(SavedFilter::open(&path).unwrap().query("shared").unwrap(), 40);
     assert_eq!(fs::read_dir(directory.path()).unwrap().count(), 1);
 }
@@ -87,12 +98,13 @@ fn an_open_filter_survives_a_save_which_clears_what_a_killed_one_left() {
 
 #[test]
 fn comparing_with_a_saved_filter_lists_the_records_at_hand() {
-    let (directory, [a, b]) = (tempfile::tempdir().unwrap(), crate::pair(5000, 7));
+    let directory = tempfile::tempdir().unwrap();
+    let [a, b] = crate::pair(5000, 7);
     let path = directory.path().join("b.ccf");
     Filter::builder().build_from(&b).unwrap().save(&path).unwrap();
     let outcome = SavedFilter::open(&path).unwrap().compare(&a, Side::A).unwrap();
     let mut expected = crate::expected(&a, &b);
-    expected.retain(|row| row.1 > 0);
+    expected.retain(|row| row.count_a > 0);
     assert_eq!(crate::listing(outcome.differences()), expected);
     assert!(!outcome.report().exact);
 }

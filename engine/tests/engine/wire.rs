@@ -23,7 +23,8 @@ struct Tap {
 impl Write for Tap {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let mut seen = self.seen.lock().unwrap();
-        let (start, mut passed) = (seen.len(), bytes.to_vec());
+        let start = seen.len();
+        let mut passed = bytes.to_vec();
         seen.extend(bytes);
         let out = self.out.as_mut().ok_or(io::ErrorKind::BrokenPipe)?;
         match self.fault {
@@ -43,28 +44,36 @@ impl Write for Tap {
     }
 }
 
-/// What the leader and the follower found, and what each wrote.
-fn run(
-    sources: [&dyn Source; 2],
-    options: &Options,
-    faults: [Fault; 2],
-    timeout: Duration,
-) -> ([Result<Listing>; 2], [Vec<u8>; 2]) {
-    let ((down_in, down_out), (up_in, up_out)) = (io::pipe().unwrap(), io::pipe().unwrap());
+/// Each field has the leader's, and then the follower's.
+struct Transcript {
+    found: [Result<Listing>; 2],
+    written: [Vec<u8>; 2],
+}
+
+fn run(sources: [&dyn Source; 2], options: &Options, faults: [Fault; 2], timeout: Duration) -> Transcript {
+    let (down_in, down_out) = io::pipe().unwrap();
+    let (up_in, up_out) = io::pipe().unwrap();
     let seen = [(); 2].map(|()| Arc::<Mutex<Vec<u8>>>::default());
     let tap = |end: usize, out| Tap { out: Some(out), fault: faults[end], seen: seen[end].clone() };
     let mut near = Link::new(up_in, tap(0, down_out), (), timeout).unwrap();
     let mut far = Link::new(down_in, tap(1, up_out), (), timeout).unwrap();
-    let results = std::thread::scope(|scope| {
-        let follower = scope
-            .spawn(move || Ok(listing(&far.follow(sources[1], &Resources::default())?.receive_differences(&mut far)?)));
-        let led = near
-            .lead(sources[0], Side::A, options)
-            .and_then(|outcome| near.share(&outcome).map(|()| listing(outcome.differences())));
-        drop(near);
+    let follow = move || {
+        let follower = far.follow(sources[1], &Resources::default())?;
+        Ok(listing(&follower.receive_differences(&mut far)?))
+    };
+    let mut lead = move || {
+        let outcome = near.lead(sources[0], Side::A, options)?;
+        near.share(&outcome)?;
+        Ok(listing(outcome.differences()))
+    };
+    let found = std::thread::scope(|scope| {
+        let follower = scope.spawn(follow);
+        let led = lead();
+        // This closes the leader's link, on which the follower may be waiting.
+        drop(lead);
         [led, follower.join().unwrap()]
     });
-    (results, seen.map(|seen| seen.lock().unwrap().clone()))
+    Transcript { found, written: seen.map(|seen| seen.lock().unwrap().clone()) }
 }
 
 const CLEAN: [Fault; 2] = [Fault::None; 2];
@@ -72,11 +81,12 @@ const PATIENT: Duration = Duration::from_secs(600);
 
 #[test]
 fn both_hosts_learn_the_differences_by_every_method() {
-    let ([a, b], small) = (pair(30_000, 2), vec!["record number 1".to_owned()]);
+    let [a, b] = pair(30_000, 2);
+    let small = vec!["record number 1".to_owned()];
     for (a, b) in [(&a, &b), (&small, &b), (&a, &small)] {
         for (&method, bits) in Method::ALL.iter().zip([20, 5, 13, 20]) {
             let options = Options::default().method(method).fingerprint_bits(bits).accuracy(true).detail(true).seed(4);
-            for found in run([a, b], &options, CLEAN, PATIENT).0 {
+            for found in run([a, b], &options, CLEAN, PATIENT).found {
                 assert!(found.unwrap() == expected(a, b), "{method}");
             }
         }
@@ -88,7 +98,7 @@ fn records_cross_once_and_only_if_the_other_host_lacks_them() {
     let a = vec!["<shared>", "<more in a>", "<more in a>", "<more in b>", "<only a>", "<only a>"];
     let b = vec!["<shared>", "<more in a>", "<more in b>", "<more in b>", "<only b>", "<only b>"];
     for &method in Method::ALL {
-        let wire = run([&a, &b], &Options::default().method(method), CLEAN, PATIENT).1.concat();
+        let wire = run([&a, &b], &Options::default().method(method), CLEAN, PATIENT).written.concat();
         let crossings = |record: &str| wire.windows(record.len()).filter(|window| *window == record.as_bytes()).count();
         assert_eq!(["<shared>", "<more in a>", "<more in b>", "<only a>", "<only b>"].map(crossings), [0, 0, 0, 1, 1]);
     }
@@ -101,7 +111,7 @@ fn transcripts_match_their_golden_files() {
         let bits = if method == Method::Query { 4 } else { 20 };
         let options =
             Options::default().method(method).fingerprint_bits(bits).accuracy(method == Method::Decode).seed(2026);
-        let (found, [leader, follower]) = run([&a, &b], &options, CLEAN, PATIENT);
+        let Transcript { found, written: [leader, follower] } = run([&a, &b], &options, CLEAN, PATIENT);
         crate::golden(&format!("v1-{method}.leader"), &leader);
         crate::golden(&format!("v1-{method}.follower"), &follower);
         assert_eq!(found.map(Result::unwrap), [expected(&a, &b), expected(&a, &b)]);
@@ -113,16 +123,18 @@ fn a_stream_cut_or_corrupted_anywhere_never_gives_a_wrong_answer() {
     let [a, b] = pair(12, 3);
     for method in [Method::Decode, Method::Sketch] {
         let options = Options::default().method(method).seed(1);
-        let lengths = run([&a, &b], &options, CLEAN, PATIENT).1.map(|bytes| bytes.len());
+        let lengths = run([&a, &b], &options, CLEAN, PATIENT).written.map(|bytes| bytes.len());
         for end in 0..2 {
             // Every frame is longer than this step, so each gets several faults.
             for at in (0..lengths[end]).step_by(5) {
                 for fault in [Fault::CutAt(at), Fault::FlipAt(at)] {
                     let mut faults = CLEAN;
                     faults[end] = fault;
-                    let found = run([&a, &b], &options, faults, PATIENT).0;
+                    let found = run([&a, &b], &options, faults, PATIENT).found;
                     assert!(matches!(found[1 - end], Err(Error::Link(_))), "{fault:?} of {end}: {:?}", found[1 - end]);
-                    assert!(found[end].as_ref().map_or(true, |found| *found == expected(&a, &b)));
+                    if let Ok(found) = &found[end] {
+                        assert_eq!(*found, expected(&a, &b));
+                    }
                 }
             }
         }
@@ -160,6 +172,7 @@ impl Source for Slow {
 fn a_silent_host_times_out_and_a_busy_one_does_not() {
     let (silent, _kept_open) = io::pipe().unwrap();
     assert!(error_after(silent, Duration::from_millis(100)).contains("timed out"));
-    let found = run([&vec!["x"], &Slow(Duration::from_secs(3))], &Options::default(), CLEAN, Duration::from_secs(2)).0;
+    let found =
+        run([&vec!["x"], &Slow(Duration::from_secs(3))], &Options::default(), CLEAN, Duration::from_secs(2)).found;
     assert_eq!(found.map(Result::unwrap), [[], []]);
 }

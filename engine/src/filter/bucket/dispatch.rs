@@ -24,7 +24,7 @@ macro_rules! with_kernel {
 pub(crate) use with_kernel;
 
 /// Like [`with_kernel`], with the fastest kernel for this processor. `$body` must use it within
-/// [`Kernel::vectorize`], or it is the slowest.
+/// [`Kernel::vectorize`](super::Kernel::vectorize), or it is the slowest.
 macro_rules! with_batch_kernel {
     ($kernels:expr, |$kernel:ident| $body:expr) => {
         match &($kernels).wide {

@@ -23,7 +23,7 @@ impl Outcome {
         &self.report
     }
 
-    /// Lets the [`Source::padding`](crate::Source::padding) of one side count. [`reconcile`](crate::reconcile)
+    /// Lets the [`Source::padding`](crate::Source::padding) of one side count. [`reconcile`](crate::reconcile())
     /// does that by itself; after [`Link::lead`](crate::Link::lead), call it for both sides.
     pub fn pad(&mut self, side: Side, padding: &Padding) -> Result<()> {
         let padded = self.differences.padded(side, padding)?;
