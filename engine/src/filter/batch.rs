@@ -6,11 +6,11 @@ use std::ops::Range;
 
 use ahash::AHashMap;
 
-use super::bucket::LINE_BYTES;
-use super::bucket::{Kernel, with_batch_kernel};
+use super::bucket::{Kernel, LINE_BYTES, with_batch_kernel};
 use super::group::{KeyGroup, shards_per_turn};
 use super::insert::Refusal;
 use super::partition::{CountedKey, Item, PIECE, Piece, Sorter, append_keys, even_share, gather, slices_by_turn};
+use super::query::check_lengths;
 use super::shard::ShardMut;
 use super::{Filter, Place};
 use crate::storage::Mapping;
@@ -34,7 +34,7 @@ impl Filter {
     /// Like [`insert_batch`](Self::insert_batch), with `counts[i]` copies of `records[i]`.
     #[must_use = "refused records are not in the filter"]
     pub fn insert_batch_counted<R: ToKey + Sync>(&mut self, records: &[R], counts: &[u64]) -> Result<Vec<usize>> {
-        super::query::check_lengths(records.len(), counts.len())?;
+        check_lengths(records.len(), counts.len())?;
         let seed = self.spec.seed;
         self.insert_items(records.len(), |range, items| {
             items.extend(range.map(|index| CountedKey { key: records[index].to_key(seed), count: counts[index] }));

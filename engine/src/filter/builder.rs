@@ -1,8 +1,7 @@
 //! Choosing the size and widths of a filter.
 
-use super::Geometry;
 use super::bucket::Widths;
-use super::{DEFAULT_KICK_LIMIT, Filter};
+use super::{DEFAULT_KICK_LIMIT, Filter, Geometry};
 use crate::key_log::KeyLog;
 use crate::{Error, Resources, Result, Source};
 

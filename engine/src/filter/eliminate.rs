@@ -44,7 +44,7 @@ pub(crate) struct Labels<'a> {
 }
 
 /// The labels of 64 slots, as a bit for each in two masks.
-#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Flags {
     labelled: u64,

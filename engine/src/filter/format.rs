@@ -7,11 +7,10 @@ use std::path::Path;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::Geometry;
 use super::bucket::Widths;
 use super::builder::MAX_KICK_LIMIT;
 use super::stats::{CHAIN_BINS, Counters};
-use super::{Class, Filter, Stats};
+use super::{Class, Filter, Geometry, Stats};
 use crate::hash::checksum;
 use crate::{Result, StagedFile};
 

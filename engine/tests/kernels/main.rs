@@ -20,7 +20,7 @@ use ccf_engine::{Error, Result};
 use libtest_mimic::{Arguments, Completion, Trial};
 
 use cpu::InstructionSet;
-use filter::bucket::{Kernels, Portable, Wide, Widths, with_batch_kernel};
+use filter::bucket::{BatchKernel, Kernels, Portable, Widths, with_batch_kernel};
 #[cfg(target_arch = "x86_64")]
 use filter::bucket::{avx2, avx512};
 
@@ -86,15 +86,17 @@ fn all_widths() -> Vec<Widths> {
 }
 
 fn file_of_batch_kernel(kernels: &Kernels) -> KernelFile {
-    match kernels.wide {
-        Wide::None => match kernels.portable {
+    match kernels.batch {
+        BatchKernel::Portable => match kernels.portable {
             Portable::Lanes(_) => KernelFile::Lanes,
             Portable::NarrowFour(_) | Portable::NarrowEight(_) => KernelFile::Narrow,
             Portable::Two(_) | Portable::Four(_) | Portable::Eight(_) => KernelFile::Packed,
         },
         #[cfg(target_arch = "x86_64")]
-        Wide::Avx2(avx2::Kernels::Lanes(_)) | Wide::Avx512(avx512::Kernels::Lanes(_)) => KernelFile::Lanes,
+        BatchKernel::Avx2(avx2::Kernels::Lanes(_)) | BatchKernel::Avx512(avx512::Kernels::Lanes(_)) => {
+            KernelFile::Lanes
+        }
         #[cfg(target_arch = "x86_64")]
-        Wide::Avx2(_) | Wide::Avx512(_) => KernelFile::Packed,
+        BatchKernel::Avx2(_) | BatchKernel::Avx512(_) => KernelFile::Packed,
     }
 }

@@ -27,23 +27,25 @@ pub(crate) use with_kernel;
 /// [`Kernel::vectorize`](super::Kernel::vectorize), or it is the slowest.
 macro_rules! with_batch_kernel {
     ($kernels:expr, |$kernel:ident| $body:expr) => {
-        match &($kernels).wide {
+        match &($kernels).batch {
             #[cfg(target_arch = "x86_64")]
-            $crate::filter::bucket::Wide::Avx512(kernels) => match kernels {
+            $crate::filter::bucket::BatchKernel::Avx512(kernels) => match kernels {
                 $crate::filter::bucket::avx512::Kernels::Lanes($kernel) => $body,
                 $crate::filter::bucket::avx512::Kernels::Two($kernel) => $body,
                 $crate::filter::bucket::avx512::Kernels::Four($kernel) => $body,
                 $crate::filter::bucket::avx512::Kernels::Eight($kernel) => $body,
             },
             #[cfg(target_arch = "x86_64")]
-            $crate::filter::bucket::Wide::Avx2(kernels) => match kernels {
+            $crate::filter::bucket::BatchKernel::Avx2(kernels) => match kernels {
                 $crate::filter::bucket::avx2::Kernels::Lanes($kernel) => $body,
                 $crate::filter::bucket::avx2::Kernels::NarrowEight($kernel) => $body,
                 $crate::filter::bucket::avx2::Kernels::Two($kernel) => $body,
                 $crate::filter::bucket::avx2::Kernels::Four($kernel) => $body,
                 $crate::filter::bucket::avx2::Kernels::Eight($kernel) => $body,
             },
-            $crate::filter::bucket::Wide::None => $crate::filter::bucket::with_kernel!($kernels, |$kernel| $body),
+            $crate::filter::bucket::BatchKernel::Portable => {
+                $crate::filter::bucket::with_kernel!($kernels, |$kernel| $body)
+            }
         }
     };
 }
@@ -53,14 +55,14 @@ pub(crate) use with_batch_kernel;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Kernels {
     pub portable: Portable,
-    pub wide: Wide,
+    pub batch: BatchKernel,
 }
 
-/// The kernel for batches, where the processor has wider vectors than the portable one uses.
+/// The kernel for batches. A wider one pays only there, since entering it is a call that cannot be inlined.
 #[derive(Clone, Copy, Debug)]
 #[allow(clippy::large_enum_variant, reason = "a filter has one, and copies it without allocating")]
-pub(crate) enum Wide {
-    None,
+pub(crate) enum BatchKernel {
+    Portable,
     #[cfg(target_arch = "x86_64")]
     Avx2(avx2::Kernels),
     #[cfg(target_arch = "x86_64")]
@@ -89,11 +91,13 @@ impl Kernels {
             _ => Portable::Eight(Packed::new(widths)),
         };
         match instructions {
-            InstructionSet::Baseline => Self { portable, wide: Wide::None },
+            InstructionSet::Baseline => Self { portable, batch: BatchKernel::Portable },
             #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx2(cpu) => Self { portable, wide: Wide::Avx2(avx2::Kernels::new(cpu, widths)) },
+            InstructionSet::Avx2(cpu) => Self { portable, batch: BatchKernel::Avx2(avx2::Kernels::new(cpu, widths)) },
             #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx512(cpu) => Self { portable, wide: Wide::Avx512(avx512::Kernels::new(cpu, widths)) },
+            InstructionSet::Avx512(cpu) => {
+                Self { portable, batch: BatchKernel::Avx512(avx512::Kernels::new(cpu, widths)) }
+            }
         }
     }
 }

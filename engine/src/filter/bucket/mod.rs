@@ -17,7 +17,7 @@ mod narrow;
 mod packed;
 mod widths;
 
-pub(crate) use dispatch::{Kernels, Portable, Wide, with_batch_kernel, with_kernel};
+pub(crate) use dispatch::{BatchKernel, Kernels, Portable, with_batch_kernel, with_kernel};
 pub(crate) use kernel::Kernel;
 pub(crate) use widths::Widths;
 
