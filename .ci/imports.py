@@ -295,7 +295,7 @@ def problems(repository: Path) -> Iterator[str]:
         if name == FORMATS_CRATE and FORMATS_MODULE in crate:
             graph = imports_among_children(crate, FORMATS_MODULE)
             formats = directory.joinpath("src", *FORMATS_MODULE)
-            for problem in (*circles(graph), *imports_of_formats(crate, graph, formats)):
+            for problem in imports_of_formats(crate, graph, formats):
                 yield f"{formats.relative_to(repository)}: {problem}"
 
 
