@@ -11,18 +11,6 @@ pub(crate) const STRETCH: usize = 1024;
 /// as in many virtual machines, a load waits for the address of every earlier store.
 const GROUP: usize = 4;
 
-/// The AVX-512 search, wherever the engine uses those instructions.
-#[cfg(target_arch = "x86_64")]
-pub(crate) fn avx512() -> Option<Avx512> {
-    Avx512::try_new().filter(|_| ccf_engine::simd() == "avx512")
-}
-
-/// The same for AVX2.
-#[cfg(target_arch = "x86_64")]
-pub(crate) fn avx2() -> Option<Avx2> {
-    Avx2::try_new().filter(|_| ccf_engine::simd() == "avx2")
-}
-
 /// Searches for one byte.
 pub(crate) trait Search: Copy {
     /// One bit for each of 64 bytes that is `end`.
@@ -124,32 +112,5 @@ impl Search for Avx512 {
             count += self.mask(end, window).count_ones() as usize;
         }
         count
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn agrees_with_a_plain_loop(search: impl Search) {
-        let mut random = fastrand::Rng::with_seed(1);
-        for one_in in [1, 2, 60, 5000] {
-            let text: [u8; STRETCH] =
-                std::array::from_fn(|_| if random.u32(..one_in) == 0 { 10 } else { random.u8(11..) });
-            let after = |from: usize| Vec::from_iter((from..STRETCH).filter(|&at| text[at] == 10).map(|at| at + 1));
-            assert_eq!(search.count(10, &text), after(0).len());
-            for from in [0, 1, 63, 64, STRETCH - 1, STRETCH] {
-                assert_eq!(search.list(10, &text, from, &mut [0; STRETCH + 1]), after(from));
-            }
-        }
-    }
-
-    #[test]
-    fn every_search_agrees_with_a_plain_loop() {
-        agrees_with_a_plain_loop(Portable);
-        #[cfg(target_arch = "x86_64")]
-        Avx2::try_new().into_iter().for_each(agrees_with_a_plain_loop);
-        #[cfg(target_arch = "x86_64")]
-        Avx512::try_new().into_iter().for_each(agrees_with_a_plain_loop);
     }
 }

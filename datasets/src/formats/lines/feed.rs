@@ -1,6 +1,6 @@
 //! Giving the engine lines as they are, with their ends found by vector instructions.
 
-use ccf_engine::Sink;
+use ccf_engine::{InstructionSet, Sink};
 
 use crate::files::byte_search::{Portable, STRETCH, Search};
 use crate::formats::text::Terminator;
@@ -10,19 +10,19 @@ const LONG_STRETCH: usize = 4 * STRETCH;
 
 /// Gives the sink the records of `text` that it wants.
 pub(super) fn feed_lines(terminator: Terminator, text: &[u8], sink: &mut Sink<'_>) {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(cpu) = crate::files::byte_search::avx512() {
-        return cpu.vectorize(
+    match InstructionSet::current() {
+        #[cfg(target_arch = "x86_64")]
+        InstructionSet::Avx512(cpu) => cpu.vectorize(
             #[inline(always)]
             || feed_with(cpu, terminator, text, sink),
-        );
-    } else if let Some(cpu) = crate::files::byte_search::avx2() {
-        return cpu.vectorize(
+        ),
+        #[cfg(target_arch = "x86_64")]
+        InstructionSet::Avx2(cpu) => cpu.vectorize(
             #[inline(always)]
             || feed_with(cpu, terminator, text, sink),
-        );
+        ),
+        InstructionSet::Baseline => feed_with(Portable, terminator, text, sink),
     }
-    feed_with(Portable, terminator, text, sink);
 }
 
 /// Goes through the text a stretch at a time. A record belongs to the stretch in which it ends.
