@@ -60,6 +60,8 @@ pub use reconcile::{
     Rows, Side, Summary, reconcile,
 };
 pub use source::{Padding, Scan, Sink, Source, for_each_block};
-pub use storage::{SealedFile, StagedFile};
+#[doc(hidden)]
+pub use storage::SealedFile;
+pub use storage::StagedFile;
 pub use wire::Compressor;
 pub use workers::{Control, Resources};

@@ -16,7 +16,7 @@ use super::{Filter, Place};
 use crate::storage::Mapping;
 use crate::{Resources, Result, ToKey};
 
-/// The range of [`Batch::good_size`].
+/// The range of [`KeyBatch::good_size`].
 const MIN_GOOD_KEYS: u64 = 8 * PIECE as u64;
 const MAX_GOOD_KEYS: u64 = 1 << 24;
 
@@ -47,8 +47,8 @@ impl Filter {
         len: usize,
         append: impl Fn(Range<usize>, &mut Vec<T>) + Sync,
     ) -> Result<Vec<usize>> {
-        let batch_keys = even_share(len, Batch::good_size(self));
-        let mut batch = Batch::new(batch_keys, size_of::<T>(), &self.resources)?;
+        let batch_keys = even_share(len, KeyBatch::good_size(self));
+        let mut batch = KeyBatch::new(batch_keys, size_of::<T>(), &self.resources)?;
         let load = |piece: &Range<usize>, items: &mut Vec<T>| {
             append(piece.clone(), items);
             Ok(())
@@ -106,11 +106,11 @@ pub(super) enum OnRefusal {
 }
 
 /// Room for the partitioned keys of one batch.
-pub(crate) struct Batch {
+pub(crate) struct KeyBatch {
     room: Mapping,
 }
 
-impl Batch {
+impl KeyBatch {
     /// Every batch brings the whole table through the cache, so it should have a few keys for each
     /// line of the table, as far as the memory budget allows.
     pub fn good_size(filter: &Filter) -> usize {

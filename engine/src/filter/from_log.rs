@@ -3,7 +3,7 @@
 use std::iter::Peekable;
 
 use super::Filter;
-use super::batch::{Batch, OnRefusal};
+use super::batch::{KeyBatch, OnRefusal};
 use super::partition::PIECE;
 use crate::key_log::{KeyLog, KeyRange};
 use crate::{Key, Result};
@@ -22,9 +22,9 @@ impl Filter {
         batch_keys: Option<usize>,
         on_batch: &mut dyn FnMut(&Self, u64),
     ) -> Result<()> {
-        let wanted_keys = batch_keys.unwrap_or_else(|| Batch::good_size(self));
+        let wanted_keys = batch_keys.unwrap_or_else(|| KeyBatch::good_size(self));
         let batch_keys = wanted_keys.min(log.digest.records() as usize).max(1);
-        let mut batch = Batch::new(batch_keys, size_of::<Key>(), &self.resources)?;
+        let mut batch = KeyBatch::new(batch_keys, size_of::<Key>(), &self.resources)?;
         let load = |piece: &LoggedPiece, keys: &mut Vec<Key>| {
             let mut buffer = Vec::new();
             for &range in &piece.ranges {

@@ -23,7 +23,7 @@ mod shard;
 mod stats;
 mod sweep;
 
-pub(crate) use batch::Batch;
+pub(crate) use batch::KeyBatch;
 pub use builder::FilterBuilder;
 pub(crate) use builder::{MAX_ATTEMPTS, grown_capacity};
 pub(crate) use eliminate::{Label, Labels};

@@ -46,6 +46,7 @@ impl StagedFile {
     }
 
     /// For a dry run: the contents go to the temporary directory, and cannot be committed.
+    #[doc(hidden)]
     pub fn rehearse(target: &Path) -> Result<Self> {
         let temporary = tempfile::NamedTempFile::new().map_err(temporary_error)?;
         let (file, path) = temporary.keep().map_err(temporary_error)?;
@@ -109,6 +110,7 @@ impl StagedFile {
 
     /// Flushes and closes the new contents of a file that exists. Unlike a [`commit`](Self::commit), it
     /// fails if the target is read-only, or if its owner or its ACL cannot be kept.
+    #[doc(hidden)]
     pub fn seal(mut self) -> Result<SealedFile> {
         if self.is_rehearsal {
             self.try_access_on_unnamed_file().map_err(|cause| self.error(cause))?;

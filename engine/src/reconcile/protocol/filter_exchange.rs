@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::host::{Host, Round};
 use super::message::{Message, Stream};
-use crate::filter::{Batch, MAX_ATTEMPTS, grown_capacity};
+use crate::filter::{KeyBatch, MAX_ATTEMPTS, grown_capacity};
 use crate::storage::{Extent, Spool};
 use crate::{Error, Event, Filter, FilterBuilder, Geometry, Phase, Result};
 
@@ -134,7 +134,7 @@ impl Host<'_> {
     }
 
     fn batch_keys(&self, filter: &Filter, records: u64, is_watched: bool) -> usize {
-        let mut keys = self.settings.batch.unwrap_or_else(|| Batch::good_size(filter) as u64);
+        let mut keys = self.settings.batch.unwrap_or_else(|| KeyBatch::good_size(filter) as u64);
         if self.resources.control.is_slow() {
             keys = keys.min(records.div_ceil(MAX_SNAPSHOTS));
         } else if is_watched && self.settings.batch.is_none() {

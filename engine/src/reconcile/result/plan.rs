@@ -132,6 +132,7 @@ impl Plan {
     }
 
     /// Calls `visit` with each record that loses some of its copies and keeps others.
+    #[doc(hidden)]
     pub fn for_each_thinned(&self, mut visit: impl FnMut(&[u8])) -> Result<()> {
         let mut rows = self.differences.rows();
         while let Some(row) = rows.next_row()? {
