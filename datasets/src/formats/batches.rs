@@ -36,7 +36,7 @@ pub(crate) struct BatchPlace {
     pub size: u64,
 }
 
-/// About a megabyte of rows.
+/// Up to about a megabyte of rows.
 pub(crate) enum Cells<'a> {
     /// Columns of values with their types. Nothing has been printed yet.
     Typed(&'a TypedBatch<'a>),

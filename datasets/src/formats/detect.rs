@@ -43,7 +43,7 @@ pub(crate) fn format_of_dataset(
 }
 
 /// The format for parts that do not tell theirs, against a side of the format `other`.
-pub(crate) fn format_to_meet(other: Option<Format>, parts: &[Part], options: &ReadOptions) -> Result<Format> {
+pub(crate) fn format_by_other_side(other: Option<Format>, parts: &[Part], options: &ReadOptions) -> Result<Format> {
     let (Some(other), Some(part)) = (other, first_with_content(parts)) else {
         return Ok(Format::Lines);
     };

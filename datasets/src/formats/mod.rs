@@ -18,7 +18,7 @@ mod panics;
 mod text;
 
 pub(crate) use batches::{BatchPlace, Batches, Cells, Cursor, TextRows};
-pub(crate) use detect::{first_bytes_of, format_of_dataset, format_to_meet};
+pub(crate) use detect::{first_bytes_of, format_by_other_side, format_of_dataset};
 pub(crate) use edit::{Edit, Editor};
 pub(crate) use file_format::{FileFormat, PartReader, check_place};
 pub use list::Format;

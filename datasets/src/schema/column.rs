@@ -20,8 +20,8 @@ pub(crate) struct Column {
     #[serde(default, skip_serializing_if = "is_default")]
     pub needs_form_2: bool,
     /// The names of its folders that are not in their value's one spelling. A sync writes them as they are.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub spellings: Vec<String>,
+    #[serde(default, skip_serializing_if = "is_default", rename = "spellings")]
+    pub odd_folder_names: Vec<String>,
 }
 
 impl Column {
@@ -31,7 +31,7 @@ impl Column {
             kind: Kind::Untyped,
             holds: Type::Untyped,
             needs_form_2: false,
-            spellings: Vec::new(),
+            odd_folder_names: Vec::new(),
         }
     }
 

@@ -24,7 +24,7 @@ pub(super) enum Respelling<'a> {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct ColumnSource<'a> {
+pub(crate) struct ColumnReading<'a> {
     pub origin: Origin,
     pub(super) respelling: Respelling<'a>,
     /// What each tag becomes, in the order of their numbers.
@@ -33,7 +33,7 @@ pub(crate) struct ColumnSource<'a> {
     pub(super) is_typed_number: bool,
 }
 
-impl<'a> ColumnSource<'a> {
+impl<'a> ColumnReading<'a> {
     pub(super) fn new(layout: &Layout, side: Side, column: &'a AgreedColumn, origin: Origin) -> Self {
         let tags = if column.keeps_json_types {
             [Tag::Text, Tag::Null, Tag::Literal, Tag::Missing]
@@ -42,23 +42,23 @@ impl<'a> ColumnSource<'a> {
         } else {
             [Tag::Text, Tag::Null, Tag::Text, Tag::Null]
         };
-        let mut source = Self { origin, respelling: Respelling::None, tags, is_typed_number: false };
+        let mut reading = Self { origin, respelling: Respelling::None, tags, is_typed_number: false };
         if layout.form == Form::FIRST {
-            source.read_in_form_1(side, column);
-        } else if let Origin::Constant(text, tag) = &mut source.origin {
+            reading.read_in_form_1(side, column);
+        } else if let Origin::Constant(text, tag) = &mut reading.origin {
             let mut respelled = Vec::new();
             if text == SPELLED_NULL && !column.agreed.takes_any_text() {
-                source.origin = Origin::Constant(Vec::new(), Tag::Null);
+                reading.origin = Origin::Constant(Vec::new(), Tag::Null);
             } else if respell(&column.agreed, text, &mut respelled).is_some() {
-                source.origin = Origin::Constant(respelled, *tag);
-                source.is_typed_number = column.agreed.is_numeric();
+                reading.origin = Origin::Constant(respelled, *tag);
+                reading.is_typed_number = column.agreed.is_numeric();
             }
         } else if layout.model(side).is_typed {
-            source.is_typed_number = column.types[side.index()].is_numeric();
+            reading.is_typed_number = column.types[side.index()].is_numeric();
         } else if !column.keeps_json_types && !column.agreed.takes_any_text() {
-            source.respelling = Respelling::As(&column.agreed);
+            reading.respelling = Respelling::As(&column.agreed);
         }
-        source
+        reading
     }
 
     fn read_in_form_1(&mut self, side: Side, column: &AgreedColumn) {

@@ -50,7 +50,7 @@ impl Declaration<'_> {
     pub fn to_saved(self) -> Schema {
         // Lines are the same in every form.
         let form = if self.model.is_table() { self.schema.form } else { Form::FIRST };
-        let without_spellings = |column: &Column| Column { spellings: Vec::new(), ..column.clone() };
+        let without_spellings = |column: &Column| Column { odd_folder_names: Vec::new(), ..column.clone() };
         let columns = self.schema.columns.iter().map(without_spellings).collect();
         Schema { form, headerless: self.schema.headerless, ..Schema::new(columns) }
     }
@@ -58,7 +58,7 @@ impl Declaration<'_> {
     /// The same in form 1, if that form gives every row that it reads the same record.
     pub fn to_first_form(self) -> Option<Schema> {
         let columns = &self.schema.columns;
-        let may_have_gaps = self.model.is_json && columns.len() > SHORT_GAP;
+        let may_have_gaps = self.model.has_keys_in_rows && columns.len() > SHORT_GAP;
         let has_same_records = !may_have_gaps && columns.iter().all(|column| self.both_forms_spell_alike(column));
         if self.schema.form > Form::FIRST && !has_same_records {
             return None;
@@ -72,7 +72,7 @@ impl Declaration<'_> {
             return false;
         }
         match &column.holds {
-            Type::Folder(inner) => **inner == Type::Text && !self.model.is_json,
+            Type::Folder(inner) => **inner == Type::Text && !self.model.has_json_values,
             // Form 2 names the infinite ones.
             holds => !holds.contains(|inner| matches!(inner, Type::Date | Type::Timestamp | Type::Instant)),
         }

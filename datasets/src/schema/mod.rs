@@ -1,6 +1,7 @@
 //! Columns, the rules of comparing, the agreement of two sides, and a row's bytes.
 
 mod column;
+mod column_reading;
 mod declaration;
 mod form;
 mod header_guess;
@@ -11,11 +12,11 @@ pub(crate) mod record;
 mod record_maker;
 mod row_sink;
 mod rules;
-mod source;
 mod spelling;
 mod typed_rows;
 
 pub(crate) use column::{Column, ColumnKey, loose_keys, loose_name};
+pub(crate) use column_reading::Origin;
 pub(crate) use declaration::{Declaration, Schema};
 pub(crate) use form::Form;
 pub(crate) use header_guess::HeaderGuess;
@@ -26,6 +27,5 @@ pub(crate) use partition::{Folder, partition_type};
 pub(crate) use record_maker::{RecordMaker, Scratch};
 pub(crate) use row_sink::{BlankRows, Feed, Problem, RowSink};
 pub use rules::Rules;
-pub(crate) use source::Origin;
 pub(crate) use spelling::Spellings;
 pub(crate) use typed_rows::{TypedBatch, TypedRows, rows_per_batch};

@@ -20,17 +20,26 @@ pub(crate) struct DataModel {
     pub is_typed: bool,
     /// Whether the names of the columns are a row of text, which may have been guessed, and may end in a delimiter.
     pub has_header_row: bool,
-    /// Whether each row names its own cells, and each cell is a JSON value.
-    pub is_json: bool,
+    /// Whether each row names its own cells, exactly, and may lack any of the others.
+    pub has_keys_in_rows: bool,
+    /// Whether each cell is a JSON value, and so tells a string from a number or a document.
+    pub has_json_values: bool,
 }
 
 impl DataModel {
-    /// Rows of typed columns, with nulls.
-    pub const TYPED: Self =
-        Self { record: RecordKind::Row, has_nulls: true, is_typed: true, has_header_row: false, is_json: false };
+    /// Rows of text, with nulls. Other models are this with changes.
+    pub const ROWS: Self = Self {
+        record: RecordKind::Row,
+        has_nulls: true,
+        is_typed: false,
+        has_header_row: false,
+        has_keys_in_rows: false,
+        has_json_values: false,
+    };
+    pub const TYPED: Self = Self { is_typed: true, ..Self::ROWS };
 
     pub const fn without_columns(record: RecordKind) -> Self {
-        Self { record, has_nulls: true, is_typed: false, has_header_row: false, is_json: false }
+        Self { record, ..Self::ROWS }
     }
 
     pub fn is_table(self) -> bool {

@@ -49,12 +49,12 @@ impl Folder {
 pub(crate) struct PartitionType {
     pub holds: Type,
     /// The names of folders that are not in their value's one spelling.
-    pub spellings: Vec<String>,
+    pub odd_folder_names: Vec<String>,
 }
 
 /// The type of a partition with these values.
 pub(crate) fn partition_type(values: &[&[u8]]) -> PartitionType {
-    let as_text = PartitionType { holds: Type::Folder(Box::new(Type::Text)), spellings: Vec::new() };
+    let as_text = PartitionType { holds: Type::Folder(Box::new(Type::Text)), odd_folder_names: Vec::new() };
     guess_type(values).unwrap_or(as_text)
 }
 
@@ -67,16 +67,16 @@ fn guess_type(values: &[&[u8]]) -> Option<PartitionType> {
     }
     let merged = names.iter().fold(Type::Null, |merged, name| merged.merge(&type_of_folder(name)));
     let mut seen = AHashSet::new();
-    let mut spellings = Vec::new();
+    let mut odd_folder_names = Vec::new();
     for name in names {
         let mut text = Vec::new();
         respell(&merged, name.as_bytes(), &mut text)?;
         if text != name.as_bytes() {
-            spellings.push(name.to_owned());
+            odd_folder_names.push(name.to_owned());
         }
         if !seen.insert(text) {
             return None;
         }
     }
-    Some(PartitionType { holds: Type::Folder(Box::new(merged)), spellings })
+    Some(PartitionType { holds: Type::Folder(Box::new(merged)), odd_folder_names })
 }

@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use ahash::AHashMap;
 use ccf_engine::Side;
 
+use super::column_reading::{ColumnReading, Origin, Respelling};
 use super::record::{self, Span};
-use super::source::{ColumnSource, Origin, Respelling};
 use super::{ColumnKey, Folder, Form, Layout};
 use crate::advice::flag_side;
 use crate::value::respell::{respell, write_document_of_string};
@@ -18,7 +18,7 @@ pub(crate) struct RecordMaker<'a> {
     pub layout: &'a Layout,
     pub side: Side,
     /// One for each column of the layout.
-    pub sources: Vec<ColumnSource<'a>>,
+    pub readings: Vec<ColumnReading<'a>>,
     /// For each cell of the part's row, its column of the layout.
     columns: Vec<Option<usize>>,
     /// The columns that a directory's name fills.
@@ -53,7 +53,7 @@ impl<'a> RecordMaker<'a> {
         let mut maker = Self {
             layout,
             side,
-            sources: Vec::new(),
+            readings: Vec::new(),
             columns: vec![None; cells],
             folder_columns: Vec::new(),
             line_prefix: line_prefix(layout, folders),
@@ -78,7 +78,7 @@ impl<'a> RecordMaker<'a> {
                 }
                 None => Origin::Constant(Vec::new(), Tag::Missing),
             };
-            maker.sources.push(ColumnSource::new(layout, side, column, origin));
+            maker.readings.push(ColumnReading::new(layout, side, column, origin));
         }
         let rules = &layout.rules;
         let may_drop_unnamed =
@@ -96,7 +96,7 @@ impl<'a> RecordMaker<'a> {
 
     /// Makes it an error to read `1.500` as a fraction among decimal commas, unless the conventions say so.
     pub fn with_evidence(mut self, evidence: &'a DecimalEvidence) -> Self {
-        let reads_numbers = self.layout.rules.read_numbers() || self.sources.iter().any(ColumnSource::reads_a_number);
+        let reads_numbers = self.layout.rules.read_numbers() || self.readings.iter().any(ColumnReading::reads_a_number);
         if reads_numbers && self.conventions.decimal_mark.is_none() && self.layout.doubts_guesses() {
             self.evidence = Some(evidence);
         }
@@ -105,9 +105,9 @@ impl<'a> RecordMaker<'a> {
 
     /// Whether a record is just the row's texts, in the row's order; or just the line.
     pub fn is_plain(&self) -> bool {
-        let is_in_order = self.sources.len() == self.columns.len()
+        let is_in_order = self.readings.len() == self.columns.len()
             && self.columns.iter().enumerate().all(|(cell, &column)| column == Some(cell));
-        let is_respelled = self.sources.iter().any(ColumnSource::is_respelled);
+        let is_respelled = self.readings.iter().any(ColumnReading::is_respelled);
         is_in_order && !is_respelled && !self.changes_values && self.line_prefix.is_empty()
     }
 
@@ -154,10 +154,10 @@ impl<'a> RecordMaker<'a> {
         }
         record.clear();
         let may_need_escapes = record::needs_escapes(text);
-        for (column, source) in self.sources.iter().enumerate() {
-            if let Some(cell) = self.unchanged_cell(source) {
+        for (column, reading) in self.readings.iter().enumerate() {
+            if let Some(cell) = self.unchanged_cell(reading) {
                 let span = spans[cell];
-                record::push_cell(record, span.of(text), source.tag_for(span.tag), may_need_escapes);
+                record::push_cell(record, span.of(text), reading.tag_for(span.tag), may_need_escapes);
             } else {
                 let (value, tag) = self.value(column, text, spans, respelled)?;
                 record::push_cell(record, &value, tag, true);
@@ -181,10 +181,10 @@ impl<'a> RecordMaker<'a> {
         let may_need_escapes = record::needs_escapes(text);
         let mut next_column = 0;
         for &column in filled.iter() {
-            let source = &self.sources[column];
-            let unchanged = self.unchanged_cell(source);
+            let reading = &self.readings[column];
+            let unchanged = self.unchanged_cell(reading);
             let (value, tag) = match unchanged {
-                Some(cell) => (Cow::Borrowed(spans[cell].of(text)), source.tag_for(spans[cell].tag)),
+                Some(cell) => (Cow::Borrowed(spans[cell].of(text)), reading.tag_for(spans[cell].tag)),
                 None => self.value(column, text, spans, respelled)?,
             };
             // Where one side has a folder, a null is the same as a missing key.
@@ -209,9 +209,9 @@ impl<'a> RecordMaker<'a> {
 
     /// The cell whose text goes into the record as it is, if there is one.
     #[inline(always)]
-    fn unchanged_cell(&self, source: &ColumnSource<'_>) -> Option<usize> {
-        match source.origin {
-            Origin::Cell(cell) if !self.changes_values && !source.is_respelled() => Some(cell),
+    fn unchanged_cell(&self, reading: &ColumnReading<'_>) -> Option<usize> {
+        match reading.origin {
+            Origin::Cell(cell) if !self.changes_values && !reading.is_respelled() => Some(cell),
             _ => None,
         }
     }
@@ -225,43 +225,43 @@ impl<'a> RecordMaker<'a> {
         spans: &[Span],
         respelled: &'v mut Vec<u8>,
     ) -> Result<(Cow<'v, [u8]>, Tag), String> {
-        let source = &self.sources[column];
-        let (mut value, tag) = match &source.origin {
+        let reading = &self.readings[column];
+        let (mut value, tag) = match &reading.origin {
             Origin::Cell(cell) => (spans[*cell].of(text), spans[*cell].tag),
             Origin::Constant(value, tag) => (&value[..], *tag),
         };
-        let mut is_typed_number = source.is_typed_number;
-        if source.is_respelled() && !value.is_empty() && self.respell(source, value, tag, respelled).is_some() {
+        let mut is_typed_number = reading.is_typed_number;
+        if reading.is_respelled() && !value.is_empty() && self.respell(reading, value, tag, respelled).is_some() {
             value = respelled;
-            is_typed_number = source.reads_a_number() && self.layout.form > Form::FIRST;
+            is_typed_number = reading.reads_a_number() && self.layout.form > Form::FIRST;
         }
         if !self.changes_values {
-            return Ok((value.into(), source.tag_for(tag)));
+            return Ok((value.into(), reading.tag_for(tag)));
         }
         let column = &self.layout.columns[column];
         let mut conventions = if is_typed_number { Conventions::default() } else { self.conventions };
         let is_nested = column.agreed.is_nested() || matches!(column.agreed, Type::Json | Type::UntypedJson);
         conventions.holds_json = is_nested && !column.keeps_json_types;
         match self.layout.rules.apply(conventions, value, tag) {
-            Ok((value, tag)) => Ok((value, source.tag_for(tag))),
+            Ok((value, tag)) => Ok((value, reading.tag_for(tag))),
             Err(problem) => Err(format!("column {:?}: {problem}", column.name)),
         }
     }
 
     /// `None` if the value stays as it is.
     #[inline]
-    fn respell(&self, source: &ColumnSource<'_>, value: &[u8], tag: Tag, out: &mut Vec<u8>) -> Option<()> {
+    fn respell(&self, reading: &ColumnReading<'_>, value: &[u8], tag: Tag, out: &mut Vec<u8>) -> Option<()> {
         // With a decimal comma, 1.234 is not what it would be in an export. JSON's numbers follow no region.
         let is_regional = tag == Tag::Text || self.layout.form == Form::FIRST;
-        if self.conventions.decimal_mark == Some(DecimalMark::Comma) && is_regional && source.reads_a_number() {
+        if self.conventions.decimal_mark == Some(DecimalMark::Comma) && is_regional && reading.reads_a_number() {
             return None;
         }
         out.clear();
         let spelled = if self.layout.rules.trim { value.trim_ascii() } else { value };
-        match source.respelling {
+        match reading.respelling {
             Respelling::None => None,
             Respelling::Form1(kind) => value::respell_as(kind, spelled, out),
-            Respelling::As(Type::Json) if tag == Tag::Text && self.layout.model(self.side).is_json => {
+            Respelling::As(Type::Json) if tag == Tag::Text && self.layout.model(self.side).has_json_values => {
                 write_document_of_string(std::str::from_utf8(spelled).ok()?, out);
                 Some(())
             }
@@ -276,10 +276,10 @@ impl<'a> RecordMaker<'a> {
                 self.add_evidence(spans[cell].of(text), false)?;
                 continue;
             };
-            let source = &self.sources[column];
+            let reading = &self.readings[column];
             // A column that the other side has as something else says nothing about numbers.
-            let is_read_as_number = self.layout.rules.read_numbers() || source.reads_a_number();
-            if is_read_as_number && !source.is_typed_number {
+            let is_read_as_number = self.layout.rules.read_numbers() || reading.reads_a_number();
+            if is_read_as_number && !reading.is_typed_number {
                 self.add_evidence(spans[cell].of(text), true)?;
             }
         }

@@ -28,7 +28,7 @@ struct ColumnSpelling {
 impl ColumnSpelling {
     fn new(column: &AgreedColumn, giver: Side) -> Self {
         let mut folder_names = AHashMap::new();
-        for name in &column.spellings[giver.index()] {
+        for name in &column.odd_folder_names[giver.index()] {
             let mut text = Vec::new();
             if respell(&column.agreed, name.as_bytes(), &mut text).is_some() {
                 folder_names.insert(text, name.clone());

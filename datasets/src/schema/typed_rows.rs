@@ -124,11 +124,11 @@ impl<'a> TypedRows<'a> {
             return None;
         }
         let mut columns = Vec::new();
-        for source in &self.maker.sources {
-            columns.push(match &source.origin {
-                _ if source.is_respelled() => return None,
+        for reading in &self.maker.readings {
+            columns.push(match &reading.origin {
+                _ if reading.is_respelled() => return None,
                 Origin::Cell(cell) => Direct::Cell(self.renderers[*cell].as_ref()?),
-                Origin::Constant(text, tag) => Direct::Constant(text, source.tag_for(*tag)),
+                Origin::Constant(text, tag) => Direct::Constant(text, reading.tag_for(*tag)),
             });
         }
         Some(columns)

@@ -13,7 +13,7 @@ use ccf_engine::{Resources, Result};
 use super::text::TextFile;
 use super::{FileFormat, PartReader, ReadOptions};
 use crate::files::Part;
-use crate::schema::{DataModel, RecordKind};
+use crate::schema::DataModel;
 use header::Header;
 
 pub(super) const FORMAT: Csv = Csv { name: "csv", extensions: &["csv", "psv"], usual_delimiter: b',' };
@@ -36,7 +36,7 @@ impl FileFormat for Csv {
     }
 
     fn model(&self) -> DataModel {
-        DataModel { record: RecordKind::Row, has_nulls: false, is_typed: false, has_header_row: true, is_json: false }
+        DataModel { has_nulls: false, has_header_row: true, ..DataModel::ROWS }
     }
 
     fn open(&self, parts: &[Part], options: &ReadOptions, _: &Resources) -> Result<Vec<Box<dyn PartReader>>> {

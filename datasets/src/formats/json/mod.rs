@@ -14,7 +14,7 @@ use super::text::{RowWriter, Syntax, Terminator, TextFile};
 use super::{FileFormat, PartReader, ReadOptions};
 use crate::advice::flag_side;
 use crate::files::{Part, RecordEnds, without_compression};
-use crate::schema::{Column, DataModel, Problem, RecordKind, RecordMaker, RowSink, Scratch, Spellings};
+use crate::schema::{Column, DataModel, Problem, RecordMaker, RowSink, Scratch, Spellings};
 use keys::KeySet;
 use write::JsonWriter;
 
@@ -32,7 +32,7 @@ impl FileFormat for JsonLines {
     }
 
     fn model(&self) -> DataModel {
-        DataModel { record: RecordKind::Row, has_nulls: true, is_typed: false, has_header_row: false, is_json: true }
+        DataModel { has_keys_in_rows: true, has_json_values: true, ..DataModel::ROWS }
     }
 
     /// Every part has the keys of all, so all are read whole.

@@ -36,12 +36,12 @@ impl<'a> InPlace<'a> {
 
 impl Batches for InPlace<'_> {
     fn cursor(&self) -> Box<dyn Cursor + '_> {
-        Box::new(StretchCursor { source: self, stretch: 0, buffer: Vec::new(), offset: 0, filled: 0, records: 0..0 })
+        Box::new(StretchCursor { pass: self, stretch: 0, buffer: Vec::new(), offset: 0, filled: 0, records: 0..0 })
     }
 }
 
 struct StretchCursor<'a> {
-    source: &'a InPlace<'a>,
+    pass: &'a InPlace<'a>,
     /// The offset in the file of this batch's stretch.
     stretch: u64,
     buffer: Vec<u8>,
@@ -54,9 +54,9 @@ struct StretchCursor<'a> {
 
 impl Cursor for StretchCursor<'_> {
     fn advance(&mut self) -> Result<Option<BatchPlace>> {
-        let number = self.source.next_batch.fetch_add(1, Ordering::Relaxed);
-        self.stretch = self.source.start + number * CHUNK_BYTES as u64;
-        let size = self.source.part.len.saturating_sub(self.stretch).min(CHUNK_BYTES as u64);
+        let number = self.pass.next_batch.fetch_add(1, Ordering::Relaxed);
+        self.stretch = self.pass.start + number * CHUNK_BYTES as u64;
+        let size = self.pass.part.len.saturating_sub(self.stretch).min(CHUNK_BYTES as u64);
         Ok((size > 0).then_some(BatchPlace { number, size }))
     }
 
@@ -69,13 +69,13 @@ impl Cursor for StretchCursor<'_> {
     }
 
     fn locate(&self, problem: Problem) -> Error {
-        self.source.part.error(problem.message)
+        self.pass.part.error(problem.message)
     }
 }
 
 impl TextRows for StretchCursor<'_> {
     fn feed(&self, _: &RecordMaker<'_>, _: &mut Scratch, feed: &mut Feed<'_, '_>) -> Result<(), Problem> {
-        feed_lines(self.source.terminator, &self.buffer[self.records.clone()], feed.sink);
+        feed_lines(self.pass.terminator, &self.buffer[self.records.clone()], feed.sink);
         Ok(())
     }
 }
@@ -86,7 +86,7 @@ impl StretchCursor<'_> {
         // The byte before the stretch tells whether a record begins at its start. A few more give the
         // read the buffer's alignment: AMD processors copy a third slower if it is just off.
         self.buffer.reserve(FIRST_READ.saturating_sub(self.buffer.len()));
-        let is_first = self.stretch == self.source.start;
+        let is_first = self.stretch == self.pass.start;
         let lead =
             if is_first { 0 } else { 1 + (self.stretch as usize - 1).wrapping_sub(self.buffer.as_ptr().addr()) % 64 };
         self.read_at(self.stretch - lead as u64, FIRST_READ)?;
@@ -94,7 +94,7 @@ impl StretchCursor<'_> {
         if is_first {
             return Ok(0..self.read_past_end(last_byte)?);
         }
-        match memchr::memchr(self.source.terminator.0, &self.buffer[lead - 1..last_byte]) {
+        match memchr::memchr(self.pass.terminator.0, &self.buffer[lead - 1..last_byte]) {
             Some(end) => Ok(lead + end..self.read_past_end(last_byte)?),
             // A long record runs through the whole stretch.
             None => Ok(0..0),
@@ -105,10 +105,10 @@ impl StretchCursor<'_> {
     fn read_past_end(&mut self, inside: usize) -> Result<usize> {
         let past_limit = inside + MAX_RECORD_BYTES + b"\r\n".len() + 1;
         loop {
-            if let Some(end) = memchr::memchr(self.source.terminator.0, &self.buffer[inside..self.filled]) {
+            if let Some(end) = memchr::memchr(self.pass.terminator.0, &self.buffer[inside..self.filled]) {
                 return Ok(inside + end + 1);
             }
-            let is_at_end = self.offset + self.filled as u64 == self.source.part.len;
+            let is_at_end = self.offset + self.filled as u64 == self.pass.part.len;
             if is_at_end || self.filled >= past_limit {
                 return Ok(self.filled);
             }
@@ -119,7 +119,7 @@ impl StretchCursor<'_> {
     /// Fails if a record is too long. To name its line, this reads all that comes before.
     #[cold]
     fn check_lengths(&mut self) -> Result<()> {
-        let terminator = self.source.terminator;
+        let terminator = self.pass.terminator;
         let is_too_long = |(_, line)| terminator.strip(line).len() > MAX_RECORD_BYTES;
         let Some(position) = terminator.split(&self.buffer[self.records.clone()]).position(is_too_long) else {
             return Ok(());
@@ -130,7 +130,7 @@ impl StretchCursor<'_> {
             self.read_at(offset, CHUNK_BYTES.min((before - offset) as usize))?;
             line += terminator.lines_in(&self.buffer[..self.filled]);
         }
-        Err(self.source.part.error_at(line, TOO_LONG))
+        Err(self.pass.part.error_at(line, TOO_LONG))
     }
 
     fn read_at(&mut self, offset: u64, len: usize) -> Result<()> {
@@ -141,10 +141,10 @@ impl StretchCursor<'_> {
 
     /// Reads on until the buffer has `len` bytes, or the file ends.
     fn fill_to(&mut self, len: usize) -> Result<()> {
-        let part = self.source.part;
+        let part = self.pass.part;
         let len = len.min((part.len - self.offset) as usize);
         self.buffer.resize(self.buffer.len().max(len), 0);
-        let read = self.source.file.read_exact_at(&mut self.buffer[self.filled..len], self.offset + self.filled as u64);
+        let read = self.pass.file.read_exact_at(&mut self.buffer[self.filled..len], self.offset + self.filled as u64);
         read.map_err(|cause| part.read_error(cause))?;
         self.filled = len;
         Ok(())

@@ -1,5 +1,5 @@
 //! What the formats that are streams of records share: chunks, encodings, and copying the rows that stay.
-//! Such a format implements [`Syntax`], and [`TextPart`] makes a reader of that.
+//! Such a format implements [`Syntax`], and [`TextReader`] makes a reader of that.
 
 mod new_rows;
 mod read;
@@ -117,17 +117,17 @@ impl TextFile {
     }
 
     pub fn with_syntax(self, syntax: impl Syntax + 'static) -> Box<dyn PartReader> {
-        Box::new(TextPart { file: self, syntax })
+        Box::new(TextReader { file: self, syntax })
     }
 }
 
 #[derive(Debug)]
-struct TextPart<S> {
+struct TextReader<S> {
     file: TextFile,
     syntax: S,
 }
 
-impl<S: Syntax> TextPart<S> {
+impl<S: Syntax> TextReader<S> {
     /// The chunks of the data, and the text above it.
     fn chunker(&self) -> Result<(Chunker<'_>, Vec<u8>)> {
         let mut chunker = Chunker::new(&self.file.part, &self.file.encoding, &self.syntax)?;
@@ -136,7 +136,7 @@ impl<S: Syntax> TextPart<S> {
     }
 }
 
-impl<S: Syntax> PartReader for TextPart<S> {
+impl<S: Syntax> PartReader for TextReader<S> {
     fn columns(&self) -> Vec<Column> {
         self.syntax.columns()
     }

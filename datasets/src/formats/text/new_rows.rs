@@ -44,8 +44,8 @@ impl<'a> NewRows<'a> {
     /// `names` are those of the cells that the target has now.
     pub fn new(mut names: Vec<&'a str>, maker: &'a RecordMaker<'a>, spellings: &'a Spellings) -> Self {
         let mut positions = Vec::new();
-        for (source, column) in maker.sources.iter().zip(&maker.layout.columns) {
-            match source.origin {
+        for (reading, column) in maker.readings.iter().zip(&maker.layout.columns) {
+            match reading.origin {
                 Origin::Cell(cell) => positions.push(cell),
                 // An empty file takes the layout's columns, and JSON takes the keys that are new to it.
                 Origin::Constant(..) => {

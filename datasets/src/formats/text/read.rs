@@ -5,20 +5,20 @@ use std::borrow::Cow;
 use ccf_engine::{Error, Result};
 use parking_lot::Mutex;
 
-use super::{Syntax, TextPart};
+use super::{Syntax, TextReader};
 use crate::files::{Chunk, Chunker};
 use crate::formats::{BatchPlace, Batches, Cells, Cursor, TextRows};
 use crate::schema::{Feed, Problem, RecordMaker, Scratch};
 
 pub(super) struct Chunks<'a, S> {
-    source: &'a TextPart<S>,
+    reader: &'a TextReader<S>,
     chunker: Mutex<Chunker<'a>>,
 }
 
 impl<'a, S: Syntax> Chunks<'a, S> {
-    pub fn new(source: &'a TextPart<S>) -> Result<Self> {
-        let (chunker, _header) = source.chunker()?;
-        Ok(Self { source, chunker: Mutex::new(chunker) })
+    pub fn new(reader: &'a TextReader<S>) -> Result<Self> {
+        let (chunker, _header) = reader.chunker()?;
+        Ok(Self { reader, chunker: Mutex::new(chunker) })
     }
 }
 
@@ -28,7 +28,7 @@ impl<S: Syntax> Batches for Chunks<'_, S> {
     }
 
     fn finish(&self) -> Result<()> {
-        self.source.file.encoding.check_guess(&self.source.file.part)
+        self.reader.file.encoding.check_guess(&self.reader.file.part)
     }
 }
 
@@ -52,7 +52,7 @@ impl<S: Syntax> Cursor for ChunkCursor<'_, '_, S> {
     }
 
     fn cells(&mut self) -> Result<Cells<'_>> {
-        self.converted = match self.chunks.source.text_of(&self.chunk) {
+        self.converted = match self.chunks.reader.text_of(&self.chunk) {
             Cow::Owned(text) => Some(text),
             Cow::Borrowed(_) => None,
         };
@@ -60,21 +60,21 @@ impl<S: Syntax> Cursor for ChunkCursor<'_, '_, S> {
     }
 
     fn locate(&self, problem: Problem) -> Error {
-        self.chunks.source.locate(&self.chunk, self.text(), problem)
+        self.chunks.reader.locate(&self.chunk, self.text(), problem)
     }
 }
 
 impl<S: Syntax> TextRows for ChunkCursor<'_, '_, S> {
     fn feed(&self, maker: &RecordMaker<'_>, scratch: &mut Scratch, feed: &mut Feed<'_, '_>) -> Result<(), Problem> {
-        self.chunks.source.syntax.feed(maker, self.text(), scratch, feed)
+        self.chunks.reader.syntax.feed(maker, self.text(), scratch, feed)
     }
 
     fn for_each_cell(&self, visit: &mut dyn FnMut(usize, &[u8])) {
-        self.chunks.source.syntax.for_each_cell(self.text(), visit);
+        self.chunks.reader.syntax.for_each_cell(self.text(), visit);
     }
 }
 
-impl<S: Syntax> TextPart<S> {
+impl<S: Syntax> TextReader<S> {
     /// The text that the syntax reads.
     pub(super) fn text_of<'c>(&self, chunk: &'c Chunk) -> Cow<'c, [u8]> {
         if S::IS_TABLE { self.file.encoding.to_utf8(chunk.text(), chunk.line) } else { chunk.text().into() }

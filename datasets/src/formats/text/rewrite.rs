@@ -3,18 +3,18 @@
 use ccf_engine::Result;
 use encoding_rs::UTF_8;
 
-use super::{RowWriter, Syntax, TextPart, guessed_encoding};
+use super::{RowWriter, Syntax, TextReader, guessed_encoding};
 use crate::files::{Chunk, TextWriter};
 use crate::formats::{Edit, Editor};
 use crate::schema::{RowSink, Scratch};
 
 /// Returns whether any row changes.
-pub(super) fn rewrite<S: Syntax>(source: &TextPart<S>, mut edit: Edit<'_>) -> Result<bool> {
-    let mut out = TextWriter::new(&source.file.part, &source.file.encoding, edit.staged)?;
-    let copied = copy_rows_that_stay(source, &mut edit, &mut out)?;
+pub(super) fn rewrite<S: Syntax>(reader: &TextReader<S>, mut edit: Edit<'_>) -> Result<bool> {
+    let mut out = TextWriter::new(&reader.file.part, &reader.file.encoding, edit.staged)?;
+    let copied = copy_rows_that_stay(reader, &mut edit, &mut out)?;
     if let Some(spellings) = edit.new_rows {
-        let rows = source.syntax.row_writer(edit.maker, spellings, copied.line_end.unwrap_or(b"\n"));
-        append(source, &rows, &edit, &mut out)?;
+        let rows = reader.syntax.row_writer(edit.maker, spellings, copied.line_end.unwrap_or(b"\n"));
+        append(reader, &rows, &edit, &mut out)?;
     }
     out.finish()?;
     Ok(copied.has_removed || edit.new_rows.is_some())
@@ -27,15 +27,15 @@ struct Copied {
 }
 
 fn copy_rows_that_stay<S: Syntax>(
-    source: &TextPart<S>,
+    reader: &TextReader<S>,
     edit: &mut Edit<'_>,
     out: &mut TextWriter<'_>,
 ) -> Result<Copied> {
-    let part = &source.file.part;
-    let encoding = &source.file.encoding;
+    let part = &reader.file.part;
+    let encoding = &reader.file.encoding;
     // A file that was guessed to be Windows-1252 is transcoded only when its rows are parsed.
     let of_stream = if encoding.is_transcoded() { encoding.resolved() } else { UTF_8 };
-    let (mut chunker, header) = source.chunker()?;
+    let (mut chunker, header) = reader.chunker()?;
     out.write(&header, of_stream)?;
 
     let mut keeper = Keeper { editor: edit.editor, partition: Vec::new(), kept: Vec::new(), has_removed: false };
@@ -53,9 +53,9 @@ fn copy_rows_that_stay<S: Syntax>(
             continue;
         }
         keeper.kept.clear();
-        let text = source.text_of(&chunk);
-        let read = source.syntax.read_rows(edit.maker, &text, &mut scratch, &mut keeper);
-        read.map_err(|problem| source.locate(&chunk, &text, problem))?;
+        let text = reader.text_of(&chunk);
+        let read = reader.syntax.read_rows(edit.maker, &text, &mut scratch, &mut keeper);
+        read.map_err(|problem| reader.locate(&chunk, &text, problem))?;
         keeper.editor.check().map_err(|problem| part.error(problem))?;
         out.write(&keeper.kept, encoding.resolved())?;
     }
@@ -67,9 +67,9 @@ fn first_line_end(text: &[u8]) -> Option<&'static [u8]> {
     Some(if line.ends_with(b"\r") { b"\r\n" } else { b"\n" })
 }
 
-fn append<S>(source: &TextPart<S>, rows: &impl RowWriter, edit: &Edit<'_>, out: &mut TextWriter<'_>) -> Result<()> {
-    let part = &source.file.part;
-    let encoding = &source.file.encoding;
+fn append<S>(reader: &TextReader<S>, rows: &impl RowWriter, edit: &Edit<'_>, out: &mut TextWriter<'_>) -> Result<()> {
+    let part = &reader.file.part;
+    let encoding = &reader.file.encoding;
     out.write(&rows.preamble(out.last_byte()), encoding.resolved())?;
     let mut row = Vec::new();
     edit.editor.for_each_addition(|record, copies| {

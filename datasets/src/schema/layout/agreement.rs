@@ -56,7 +56,7 @@ impl Layout {
             return Ok(layout);
         }
         // The filter's records are made, so the data's types can have no say in their spelling.
-        let is_json = layout.keeps_json_types();
+        let keeps_json_types = layout.keeps_json_types();
         for column in &mut layout.columns {
             let saved_type = &column.types[Side::A.index()];
             if !column.agreed.spells_floats_as(saved_type) {
@@ -65,7 +65,7 @@ impl Layout {
                     column.name
                 )));
             }
-            column.keeps_json_types = is_json && !matches!(saved_type, Type::Folder(_));
+            column.keeps_json_types = keeps_json_types && !matches!(saved_type, Type::Folder(_));
             column.agreed = saved_type.clone();
         }
         Ok(layout)
@@ -80,7 +80,7 @@ impl Layout {
         for column in &mut self.columns {
             column.kinds.reverse();
             column.types.reverse();
-            column.spellings.reverse();
+            column.odd_folder_names.reverse();
         }
         self
     }

@@ -61,7 +61,7 @@ impl Layout {
                         types: [Type::Null, Type::Null],
                         agreed: Type::Mixed,
                         keeps_json_types: self.keeps_json_types(),
-                        spellings: Default::default(),
+                        odd_folder_names: Default::default(),
                     };
                     matches.push(Match { column: agreed, names: [None, None] });
                 }
@@ -69,7 +69,7 @@ impl Layout {
                 found.names[side] = Some(column.name.clone());
                 found.column.kinds[side] = column.kind;
                 found.column.types[side] = column.holds.clone();
-                found.column.spellings[side] = column.spellings.clone();
+                found.column.odd_folder_names[side] = column.odd_folder_names.clone();
             }
         }
         matches
@@ -149,7 +149,7 @@ impl Layout {
             column.agreed = column.types[0].merge(&column.types[1]);
             // A folder's name cannot tell a number from a string.
             column.keeps_json_types &= !column.types.iter().any(|holds| matches!(holds, Type::Folder(_)));
-            let is_respelled = column.spellings.iter().any(|spellings| !spellings.is_empty());
+            let is_respelled = column.odd_folder_names.iter().any(|names| !names.is_empty());
             if matches!(&column.agreed, Type::Folder(guessed) if guessed.is_numeric() && is_respelled) {
                 self.notes
                     .push(format!("the folders of {:?} look like numbers, and are compared as such", column.name));

@@ -32,7 +32,7 @@ pub struct Layout {
     notes: Vec<String>,
 }
 
-/// A column that is compared.
+/// A column that is compared. Its fields, under these names, go into the [hash](Layout::hash) that hosts compare.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct AgreedColumn {
     pub name: String,
@@ -43,8 +43,9 @@ pub(crate) struct AgreedColumn {
     pub agreed: Type,
     /// Whether `1` is not `"1"`, and a missing key not null.
     pub keeps_json_types: bool,
-    /// For each side, [`Column::spellings`].
-    pub spellings: [Vec<String>; 2],
+    /// For each side, [`Column::odd_folder_names`].
+    #[serde(rename = "spellings")]
+    pub odd_folder_names: [Vec<String>; 2],
 }
 
 fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
@@ -65,6 +66,7 @@ impl Layout {
     }
 
     /// Two hosts make the same records if their layouts have the same hash.
+    #[doc(hidden)]
     pub fn hash(&self) -> u64 {
         let deciding = (self.form, self.format_names, &self.columns, &self.rules, &self.keys, &self.folders);
         Key::new(&serde_json::to_vec(&deciding).unwrap_or_default(), 0).to_bits()
@@ -152,7 +154,7 @@ impl Layout {
 
     /// Between two JSON files, `1` is not `"1"` and a missing key is not null.
     pub(crate) fn keeps_json_types(&self) -> bool {
-        self.models.iter().all(|model| model.is_json)
+        self.models.iter().all(|model| model.has_json_values && model.has_keys_in_rows)
     }
 
     /// Whether keys are exact, and a record takes room only for those that its row has.

@@ -21,6 +21,7 @@ impl Layout {
     }
 
     /// The message for something that the older host would get wrong. `fault` follows `which`.
+    #[doc(hidden)]
     pub fn upgrade_advice(&self, fault: &str) -> String {
         let host = self.older_side.map_or("the other host".into(), |side| format!("the host of {side}"));
         format!("{host} has an older ccf, which {fault}; upgrade ccf there")

@@ -37,7 +37,7 @@ impl FileSide {
     pub(super) fn columns_of<'a>(&self, open: OpenPart<'a>) -> PartColumns<'a> {
         let model = self.description.model();
         let mut columns = open.reader.columns();
-        let is_same = |a: &str, b: &str| if model.is_json { a == b } else { loose_name(a) == loose_name(b) };
+        let is_same = |a: &str, b: &str| if model.has_keys_in_rows { a == b } else { loose_name(a) == loose_name(b) };
         let is_overridden = |folder: &&Folder| columns.iter().any(|column| is_same(&column.name, &folder.name));
         let (overridden, mut folders): (Vec<_>, Vec<_>) = open.part.partition.iter().partition(is_overridden);
         if model.is_table() {
@@ -127,7 +127,7 @@ impl<'a> CommonColumns<'a> {
                 let guessed = partition_type(&values);
                 column.needs_form_2 |= values.iter().any(|value| std::str::from_utf8(value).is_err());
                 column.holds = column.holds.merge(&guessed.holds);
-                column.spellings = guessed.spellings;
+                column.odd_folder_names = guessed.odd_folder_names;
             }
         }
         self.columns

@@ -15,7 +15,7 @@ use ccf_engine::{Plan, Resources, Result, Scan, Side, StagedFile};
 use super::scan::scan_batches;
 use super::{Abilities, Announcement, DataSide, Description, Order, Originals, Records, Rewrite, Skipped};
 use crate::files::{Lock, Part};
-use crate::formats::{Format, PartReader, format_to_meet};
+use crate::formats::{Format, PartReader, format_by_other_side};
 use crate::schema::{Form, Layout, RecordMaker, Schema};
 use crate::value::Conventions;
 
@@ -42,7 +42,7 @@ impl FileSide {
     pub fn open(input: Input, other: Option<Format>, resources: &Resources) -> Result<Self> {
         let format = match input.format() {
             Some(format) => format,
-            None => format_to_meet(other, &input.parts, &input.options)?,
+            None => format_by_other_side(other, &input.parts, &input.options)?,
         };
         let readers = format.implementation().open(&input.parts, &input.options, resources)?;
         let mut side = Self { input, readers, description: Description { format, schema: Schema::new(Vec::new()) } };
@@ -129,7 +129,7 @@ impl DataSide for FileSide {
     }
 
     fn supplies(&self, records: &Records) -> bool {
-        supply::has_a_say(self, records)
+        supply::may_give_or_refuse(self, records)
     }
 
     fn supply(&self, records: &Records, plan: &Plan) -> Result<Originals> {

@@ -5,17 +5,17 @@ use super::{FileSide, OpenPart};
 /// Past this many, the notes about further parts are left out.
 const MAX_NOTES: usize = 12;
 
-pub(super) fn of(side: &FileSide) -> Vec<String> {
-    let mut notes = vec![side.description.format.to_string()];
-    if side.input.is_directory {
-        notes.push(format!("directory of {} files", side.input.parts.len()));
+pub(super) fn of(files: &FileSide) -> Vec<String> {
+    let mut notes = vec![files.description.format.to_string()];
+    if files.input.is_directory {
+        notes.push(format!("directory of {} files", files.input.parts.len()));
     }
-    match &side.input.hidden[..] {
+    match &files.input.hidden[..] {
         [] => {}
         [only] => notes.push(format!("skipped the hidden {}", only.display())),
         [first, others @ ..] => notes.push(format!("skipped the hidden {} and {} more", first.display(), others.len())),
     }
-    for note in side.parts().flat_map(|open| of_part(side, open)) {
+    for note in files.parts().flat_map(|open| of_part(files, open)) {
         if notes.len() < MAX_NOTES && !notes.contains(&note) {
             notes.push(note);
         }
@@ -23,11 +23,11 @@ pub(super) fn of(side: &FileSide) -> Vec<String> {
     notes
 }
 
-fn of_part(side: &FileSide, open: OpenPart<'_>) -> Vec<String> {
+fn of_part(files: &FileSide, open: OpenPart<'_>) -> Vec<String> {
     let mut notes = Vec::from_iter(open.part.compression.name().map(String::from));
     notes.extend(open.reader.notes());
     if !open.part.partition.is_empty() {
-        for folder in side.columns_of(open).overridden {
+        for folder in files.columns_of(open).overridden {
             notes.push(format!("read {:?} from the files and not from their folders", folder.name));
         }
     }

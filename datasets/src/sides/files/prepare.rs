@@ -11,37 +11,37 @@ use crate::sides::{DataSide, Dataset, Order, Prepared, Records, Rewrite, WriteOp
 /// How far the search for examples of a side's spellings goes, since a column may be null throughout.
 const MAX_BATCHES_FOR_EXAMPLES: usize = 64;
 
-pub(super) fn prepare<'a>(side: &'a FileSide, records: &Records, order: Order<'_>) -> Result<Rewrite<'a>> {
+pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, order: Order<'_>) -> Result<Rewrite<'a>> {
     let Order { plan, originals, options, replaced_by_other } = order;
-    side.check_apart(records.side(), replaced_by_other)?;
-    check_can_add_rows(side, records.layout(), &plan)?;
-    let mut stager = Stager::new(side, records, Editor::new(plan, originals, records.layout())?, options);
+    files.check_apart(records.side(), replaced_by_other)?;
+    check_can_add_rows(files, records.layout(), &plan)?;
+    let mut stager = Stager::new(files, records, Editor::new(plan, originals, records.layout())?, options);
     // New rows go to the last part that has any content, and so a header.
-    let last = side.input.parts.iter().rposition(|part| part.len > 0).unwrap_or(0);
-    let mut new_parts = side.input.parts.clone();
+    let last = files.input.parts.iter().rposition(|part| part.len > 0).unwrap_or(0);
+    let mut new_parts = files.input.parts.clone();
     let mut replacements = Replacements::default();
-    for (index, open) in side.parts().enumerate() {
+    for (index, open) in files.parts().enumerate() {
         let Some(sealed) = stager.stage(open, index == last)? else {
             continue;
         };
         new_parts[index] = open.part.with_contents_at(sealed.path())?;
         let mut replacement = Replacement::new(open.part, sealed);
         if options.backup {
-            replacement.keep_backup(side.input.is_directory)?;
+            replacement.keep_backup(files.input.is_directory)?;
         }
         replacements.0.push(replacement);
     }
-    overlap::check_each_is_once(&side.input.parts, &replacements.file_ids())?;
+    overlap::check_each_is_once(&files.input.parts, &replacements.file_ids())?;
     if !replacements.0.is_empty() {
-        verify(side, records, new_parts, &stager.editor.plan)?;
+        verify(files, records, new_parts, &stager.editor.plan)?;
     }
-    let prepared = PreparedFiles { side, replacements, is_dry_run: options.dry_run };
+    let prepared = PreparedFiles { files, replacements, is_dry_run: options.dry_run };
     prepared.check()?;
     Ok(Rewrite::new(prepared))
 }
 
 /// A record has only what was compared, so a row can be made of it only if that was everything.
-pub(super) fn check_can_add_rows(side: &FileSide, layout: &Layout, plan: &Plan) -> Result<()> {
+pub(super) fn check_can_add_rows(files: &FileSide, layout: &Layout, plan: &Plan) -> Result<()> {
     if plan.added() == 0 {
         return Ok(());
     }
@@ -50,17 +50,17 @@ pub(super) fn check_can_add_rows(side: &FileSide, layout: &Layout, plan: &Plan) 
     } else if layout.rules.change_values() {
         "an option such as --trim, --round or --ignore-case rewrote the values, \
          so new rows would not be faithful; sync without it"
-    } else if side.input.parts.iter().any(|part| !part.partition.is_empty()) {
+    } else if files.input.parts.iter().any(|part| !part.partition.is_empty()) {
         "it is partitioned into directories; sync each partition by itself"
     } else {
         return Ok(());
     };
-    Err(Error::Data(format!("cannot add rows to {}: {why}", side.input.path.display())))
+    Err(Error::Data(format!("cannot add rows to {}: {why}", files.input.path.display())))
 }
 
 /// Has the format write one part after another aside.
 struct Stager<'a> {
-    side: &'a FileSide,
+    files: &'a FileSide,
     records: &'a Records,
     editor: Editor,
     /// Of all the columns of a typed side, with no rules, if the editor needs whole rows.
@@ -69,13 +69,13 @@ struct Stager<'a> {
 }
 
 impl<'a> Stager<'a> {
-    fn new(side: &'a FileSide, records: &'a Records, editor: Editor, options: WriteOptions) -> Self {
+    fn new(files: &'a FileSide, records: &'a Records, editor: Editor, options: WriteOptions) -> Self {
         let mut whole_layout = None;
-        if editor.needs_whole_rows() && side.description.is_typed() {
+        if editor.needs_whole_rows() && files.description.is_typed() {
             // If some column cannot be read, no two rows are known to be alike.
-            whole_layout = Layout::agree([&side.description; 2], &Rules::default()).ok();
+            whole_layout = Layout::agree([&files.description; 2], &Rules::default()).ok();
         }
-        Self { side, records, editor, whole_layout, options }
+        Self { files, records, editor, whole_layout, options }
     }
 
     /// The part's new contents, unless it stays as it is.
@@ -90,9 +90,9 @@ impl<'a> Stager<'a> {
         }
         let staged = if self.options.dry_run { StagedFile::rehearse(path)? } else { StagedFile::try_begin(path)? };
         let spellings = adds_rows.then(|| self.spellings()).transpose()?;
-        let whole_maker = self.whole_layout.as_ref().map(|layout| self.side.maker(open, layout, Side::A));
+        let whole_maker = self.whole_layout.as_ref().map(|layout| self.files.maker(open, layout, Side::A));
         let has_changed = open.reader.rewrite(Edit {
-            maker: &self.side.maker(open, self.records.layout(), self.records.side()),
+            maker: &self.files.maker(open, self.records.layout(), self.records.side()),
             whole_maker: whole_maker.as_ref(),
             editor: &mut self.editor,
             new_rows: spellings.as_ref(),
@@ -101,7 +101,7 @@ impl<'a> Stager<'a> {
         if !has_changed {
             return Ok(None);
         }
-        check_place(path, Some(self.side.description.format))?;
+        check_place(path, Some(self.files.description.format))?;
         open.reader.check_can_be_replaced(self.records.side())?;
         staged.seal().map(Some)
     }
@@ -109,12 +109,12 @@ impl<'a> Stager<'a> {
     /// Learns how a text spells its values. The last part comes first, since new rows go there.
     fn spellings(&self) -> Result<Spellings> {
         let mut spellings = Spellings::new(self.records.layout(), self.records.side());
-        let mut batches_left = if self.side.description.is_typed() { 0 } else { MAX_BATCHES_FOR_EXAMPLES };
-        for open in self.side.parts().rev() {
+        let mut batches_left = if self.files.description.is_typed() { 0 } else { MAX_BATCHES_FOR_EXAMPLES };
+        for open in self.files.parts().rev() {
             if !spellings.lacks_examples() || batches_left == 0 {
                 break;
             }
-            let maker = self.side.maker(open, self.records.layout(), self.records.side());
+            let maker = self.files.maker(open, self.records.layout(), self.records.side());
             let batches = open.reader.batches(&maker)?;
             let mut cursor = batches.cursor();
             while spellings.lacks_examples() && batches_left > 0 && cursor.advance()?.is_some() {
@@ -132,24 +132,24 @@ impl<'a> Stager<'a> {
     }
 }
 
-fn verify(side: &FileSide, records: &Records, new_parts: Vec<Part>, plan: &Plan) -> Result<()> {
-    let verified = reopen(side, records, new_parts, plan).and_then(|written| plan.verify(&written));
-    side.check_unchanged()?;
+fn verify(files: &FileSide, records: &Records, new_parts: Vec<Part>, plan: &Plan) -> Result<()> {
+    let verified = reopen(files, records, new_parts, plan).and_then(|written| plan.verify(&written));
+    files.check_unchanged()?;
     let detail = match verified {
         Ok(true) => return Ok(()),
         Ok(false) => "they would read back as other records".into(),
         Err(Error::Data(problem)) => format!("they would not read back ({problem})"),
         Err(error) => return Err(error),
     };
-    Err(Error::Data(format!("{} cannot hold the new rows faithfully: {detail}", side.input.path.display())))
+    Err(Error::Data(format!("{} cannot hold the new rows faithfully: {detail}", files.input.path.display())))
 }
 
 /// The new parts, detected anew as the next run would detect them.
-fn reopen(side: &FileSide, records: &Records, new_parts: Vec<Part>, plan: &Plan) -> Result<Records> {
-    let input = side.input.with_parts(new_parts, side.description.format);
+fn reopen(files: &FileSide, records: &Records, new_parts: Vec<Part>, plan: &Plan) -> Result<Records> {
+    let input = files.input.with_parts(new_parts, files.description.format);
     let mut layout = records.layout().clone();
     // A side that was empty has taken the layout's columns.
-    if side.description.schema.columns.is_empty() {
+    if files.description.schema.columns.is_empty() {
         layout.keys[records.side().index()] = layout.columns.iter().map(|column| column.key.clone()).collect();
     }
     Ok(Records::new(Dataset::open(input, None, plan.resources())?, &layout, records.side()))
@@ -157,7 +157,7 @@ fn reopen(side: &FileSide, records: &Records, new_parts: Vec<Part>, plan: &Plan)
 
 #[derive(Debug)]
 struct PreparedFiles<'a> {
-    side: &'a FileSide,
+    files: &'a FileSide,
     replacements: Replacements<'a>,
     is_dry_run: bool,
 }
@@ -168,7 +168,7 @@ impl Prepared for PreparedFiles<'_> {
     }
 
     fn check(&self) -> Result<()> {
-        self.side.check_unchanged()?;
+        self.files.check_unchanged()?;
         self.replacements.check_no_writer()
     }
 
@@ -176,7 +176,7 @@ impl Prepared for PreparedFiles<'_> {
         if self.is_dry_run {
             return Err(Error::Setting("a dry run cannot be committed".into()));
         }
-        self.side.check_unchanged()?;
+        self.files.check_unchanged()?;
         self.replacements.commit()
     }
 }

@@ -9,33 +9,33 @@ use crate::sides::{Originals, Records};
 use crate::value::Type;
 
 /// Whether [`originals`] may give any, or fail.
-pub(super) fn has_a_say(side: &FileSide, records: &Records) -> bool {
+pub(super) fn may_give_or_refuse(files: &FileSide, records: &Records) -> bool {
     has_originals(records.layout())
-        || side
+        || files
             .readers
             .iter()
             .any(|reader| reader.has_guessed_encoding() || reader.check_can_give_rows(records.side()).is_err())
 }
 
 /// `plan` is the other side's.
-pub(super) fn originals(side: &FileSide, records: &Records, plan: &Plan) -> Result<Originals> {
+pub(super) fn originals(files: &FileSide, records: &Records, plan: &Plan) -> Result<Originals> {
     if plan.added() == 0 {
         return Originals::new();
     }
-    for reader in &side.readers {
+    for reader in &files.readers {
         reader.check_can_give_rows(records.side())?;
     }
-    if let Some(guessed) = side.parts().find(|open| open.reader.has_guessed_encoding())
+    if let Some(guessed) = files.parts().find(|open| open.reader.has_guessed_encoding())
         && !gives_only_ascii(records, plan)?
     {
         return Err(guessed.part.error(guessed_encoding(records.side())));
     }
     let mut search = OriginalsSearch::new(records.layout(), plan)?;
-    for open in side.parts() {
+    for open in files.parts() {
         if search.is_done() {
             break;
         }
-        let maker = side.maker(open, records.layout(), records.side());
+        let maker = files.maker(open, records.layout(), records.side());
         search.look_through(&*open.reader.batches(&maker)?, &maker)?;
     }
     search.finish()
