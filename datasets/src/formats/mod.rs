@@ -16,6 +16,7 @@ mod options;
 mod originals;
 mod panics;
 mod text;
+mod typed_cells;
 
 pub(crate) use batches::{BatchPlace, Batches, Cells, Cursor, TextRows};
 pub(crate) use detect::{first_bytes_of, format_by_other_side, format_of_dataset};

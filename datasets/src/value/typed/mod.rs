@@ -1,6 +1,7 @@
 //! Values in Arrow arrays: what they mean, their text, and back. Every typed side holds its cells so.
 
 pub(crate) mod build;
+pub(crate) mod datum;
 pub(crate) mod extension;
 pub(crate) mod node;
 pub(crate) mod renderer;

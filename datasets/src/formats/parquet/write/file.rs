@@ -33,6 +33,7 @@ use crate::files::Part;
 use crate::formats::panics::guarded;
 use crate::formats::parquet::ParquetFile;
 use crate::formats::parquet::file_bytes::FileBytes;
+use crate::formats::typed_cells::Misfit;
 use crate::schema::rows_per_batch;
 use crate::value::typed::node::Categories;
 
@@ -190,8 +191,8 @@ fn check_categories<'v>(
         None if categories.is_ordered && known.len() > 0 => values.find(|value| !known.contains(value)),
         None => None,
     };
-    match stranger.map(String::from_utf8_lossy) {
-        Some(value) => Err(format!("the column {name:?} cannot hold {value:?}, which is none of its categories")),
+    match stranger {
+        Some(value) => Err(Misfit::NoSuchCategory.message(name, Some(value))),
         None => Ok(()),
     }
 }
