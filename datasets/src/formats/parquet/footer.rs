@@ -6,7 +6,7 @@ use base64::prelude::BASE64_STANDARD;
 use parquet::file::metadata::KeyValue;
 use serde_json::Value;
 
-use crate::value::typed::node::{Calendar, Categories, Scalar};
+use crate::value::typed::node::{Calendar, Scalar};
 
 pub(super) const ARROW_SCHEMA: &str = "ARROW:schema";
 const SPARK: &str = "org.apache.spark";
@@ -45,7 +45,7 @@ impl<'a> Footer<'a> {
     }
 
     /// The message follows a marker and its length, except in old files.
-    fn message_start(&self) -> usize {
+    pub fn message_start(&self) -> usize {
         if self.arrow_schema.len() > 8 && self.arrow_schema.starts_with(&[0xFF; 4]) { 8 } else { 0 }
     }
 
@@ -82,31 +82,6 @@ impl<'a> Footer<'a> {
         }
         scalar
     }
-
-    pub fn categories(&self, field: ipc::Field<'_>) -> Option<Categories> {
-        let dictionary = field.dictionary()?;
-        let index = dictionary.indexType().filter(|index| matches!(index.bitWidth(), 8 | 16)).map(|index| {
-            let width_at = index._tab.loc() + usize::from(index._tab.vtable().get(ipc::Int::VT_BITWIDTH));
-            (1 << (index.bitWidth() - i32::from(index.is_signed())), self.message_start() + width_at)
-        });
-        let allowed = metadata_of(field, "_PL_ENUM_VALUES2").or(metadata_of(field, "_PL_ENUM_VALUES")).map(enum_values);
-        Some(Categories { is_ordered: dictionary.isOrdered(), allowed, index })
-    }
-}
-
-pub(super) fn metadata_of<'a>(field: ipc::Field<'a>, key: &str) -> Option<&'a str> {
-    field.custom_metadata()?.iter().find(|entry| entry.key() == Some(key))?.value()
-}
-
-/// Polars lists each value as its length in bytes, a semicolon and its text.
-fn enum_values(mut list: &str) -> Vec<String> {
-    let next = || {
-        let (len, rest) = list.split_once(';')?;
-        let (value, rest) = rest.split_at_checked(len.parse().ok()?)?;
-        list = rest;
-        Some(value.into())
-    };
-    std::iter::from_fn(next).collect()
 }
 
 /// What a stored Arrow type adds to a Parquet type, which has no duration and no unit of seconds.

@@ -25,6 +25,7 @@ use crate::files::{Compression, Part};
 use crate::limits::MAX_COLUMNS;
 use crate::schema::{Column, DataModel, RecordMaker};
 use crate::value::typed::node::Node;
+use crate::value::typed::table_metadata::{PANDAS_KEY, RangeIndex};
 use file_bytes::FileBytes;
 use footer::Footer;
 
@@ -99,10 +100,8 @@ impl ParquetFile {
         self.metadata.metadata().row_groups()
     }
 
-    /// The name of an index that pandas has stored as a range, and so in no column.
-    fn range_index(&self) -> Option<String> {
-        let pandas = Footer::new(self.key_values()).ok()?.json("pandas");
-        pandas["index_columns"].as_array()?.iter().find_map(|index| index["name"].as_str()).map(String::from)
+    fn range_index(&self) -> Option<RangeIndex> {
+        RangeIndex::of(&Footer::new(self.key_values()).ok()?.json(PANDAS_KEY))
     }
 }
 
@@ -132,10 +131,7 @@ impl PartReader for ParquetFile {
     }
 
     fn notes(&self) -> Vec<String> {
-        match self.range_index() {
-            Some(name) => vec![format!("its pandas index {name:?} is in no column, and is not compared")],
-            None => Vec::new(),
-        }
+        self.range_index().iter().map(RangeIndex::note).collect()
     }
 
     /// The schema that Arrow's readers give the file, if they can read it.

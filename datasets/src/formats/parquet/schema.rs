@@ -11,8 +11,10 @@ use parquet::schema::types::{Type, TypePtr};
 use serde_json::Value;
 
 use super::footer::{self, Footer};
+use crate::value::typed::categories::Categories;
 use crate::value::typed::extension::geometry_mark;
-use crate::value::typed::node::{Calendar, Categories, Leaf, Mark, Node, Scalar, Shape};
+use crate::value::typed::node::{Calendar, Leaf, Mark, Node, Scalar, Shape};
+use crate::value::typed::table_metadata::{GEO_KEY, PANDAS_KEY};
 
 /// Whether the `parquet` crate would lose a part of this column's values: the far dates of INT96, or
 /// the months of an interval.
@@ -85,7 +87,7 @@ pub(super) fn nodes(plain: &Schema, root: &Type, footer: &Footer<'_>) -> Result<
     list_stored(root, None, &mut stored);
     let mut annotator = Annotator { footer, stored: stored.into_iter() };
     let (arrow, spark) = (footer.arrow_fields()?, footer.spark_schema());
-    let (geo, pandas) = (footer.json("geo"), footer.json("pandas"));
+    let (geo, pandas) = (footer.json(GEO_KEY), footer.json(PANDAS_KEY));
     let pandas_columns = pandas["columns"].as_array().into_iter().flatten();
     let pandas_columns: AHashMap<_, _> =
         pandas_columns.filter_map(|column| Some((column["field_name"].as_str()?, column))).collect();
@@ -97,9 +99,7 @@ pub(super) fn nodes(plain: &Schema, root: &Type, footer: &Footer<'_>) -> Result<
     for (position, node) in nodes.iter_mut().enumerate() {
         let hints = Hints::of_member(&arrow, &spark, position, &node.name);
         annotator.annotate(node, hints, true);
-        if node.mark.is_none() {
-            node.mark = geometry_mark(&geo["columns"][&node.name]["crs"]);
-        }
+        node.apply_geo(&geo);
         if let (Shape::Leaf(leaf), Some(column)) = (&mut node.shape, pandas_columns.get(node.name.as_str())) {
             apply_pandas_type(leaf, column);
         }
@@ -153,10 +153,8 @@ impl Annotator<'_> {
                 }
             }
         }
-        if let Some(field) = hints.arrow
-            && let Some(name) = footer::metadata_of(field, "ARROW:extension:name")
-        {
-            node.apply_extension(name, footer::metadata_of(field, "ARROW:extension:metadata").unwrap_or_default());
+        if let Some(field) = hints.arrow {
+            node.apply_extension_of(field);
         }
         if hints.spark == "variant" {
             node.mark = Some(Mark::Unreadable("the type VARIANT".into()));
@@ -177,7 +175,7 @@ impl Annotator<'_> {
         };
         if let Some(field) = hints.arrow {
             scalar = footer::with_arrow_type(scalar, field).unwrap_or(scalar);
-            leaf.categories = self.footer.categories(field);
+            leaf.categories = Categories::of(field);
         }
         leaf.in_form_1 = in_form_1(scalar, hints.arrow, is_column);
         leaf.scalar = match (scalar, info.converted_type()) {

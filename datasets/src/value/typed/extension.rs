@@ -1,5 +1,6 @@
 //! Arrow's extension types, which give stored values another meaning.
 
+use arrow_ipc as ipc;
 use serde_json::Value;
 
 use super::node::{Calendar, Mark, Node, Scalar, Shape};
@@ -20,8 +21,20 @@ pub(crate) fn geometry_mark(system: &Value) -> Option<Mark> {
     (!DEFAULT_SYSTEMS.contains(&name.as_str())).then(|| Mark::Extension(format!("geometry with the CRS {name}")))
 }
 
+/// One entry in the metadata of a field of a stored Arrow schema.
+pub(super) fn metadata_of<'a>(field: ipc::Field<'a>, key: &str) -> Option<&'a str> {
+    field.custom_metadata()?.iter().find(|entry| entry.key() == Some(key))?.value()
+}
+
 impl Node {
-    pub fn apply_extension(&mut self, name: &str, metadata: &str) {
+    /// Applies the extension type that a field of a stored Arrow schema names, if any.
+    pub fn apply_extension_of(&mut self, field: ipc::Field<'_>) {
+        if let Some(name) = metadata_of(field, "ARROW:extension:name") {
+            self.apply_extension(name, metadata_of(field, "ARROW:extension:metadata").unwrap_or_default());
+        }
+    }
+
+    pub(super) fn apply_extension(&mut self, name: &str, metadata: &str) {
         if matches!(self.mark, Some(Mark::Unreadable(_))) {
             return;
         }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use arrow_schema::{DataType, Field, IntervalUnit, Schema, TimeUnit};
 
+use super::categories::Categories;
 use crate::limits::MAX_DEPTH;
 use crate::value::float::Floats;
 use crate::value::{Kind, Type};
@@ -46,17 +47,6 @@ pub(crate) struct Leaf {
     /// What form 1 takes the same stored values for.
     pub in_form_1: Scalar,
     pub categories: Option<Categories>,
-}
-
-/// A column that its writer reads back as a dictionary, an enum or a categorical.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Categories {
-    pub is_ordered: bool,
-    /// All values of a Polars enum.
-    pub allowed: Option<Vec<String>>,
-    /// How many categories the type of its indices has room for, and where the stored Arrow schema
-    /// gives that type's bits.
-    pub index: Option<(u64, usize)>,
 }
 
 /// How the days before 1582-10-15 are named.

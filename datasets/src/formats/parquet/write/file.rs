@@ -35,7 +35,7 @@ use crate::formats::parquet::ParquetFile;
 use crate::formats::parquet::file_bytes::FileBytes;
 use crate::formats::typed_cells::Misfit;
 use crate::schema::rows_per_batch;
-use crate::value::typed::node::Categories;
+use crate::value::typed::categories::Categories;
 
 const UNWRITABLE: &str = "cannot write its new contents";
 
@@ -183,7 +183,7 @@ fn check_categories<'v>(
     known: &Dictionary,
     mut values: impl Iterator<Item = &'v [u8]>,
 ) -> Result<(), String> {
-    let stranger = match &categories.allowed {
+    let stranger = match &categories.enum_values {
         Some(allowed) => {
             let allowed: ahash::AHashSet<_> = allowed.iter().map(String::as_bytes).collect();
             values.find(|value| !allowed.contains(value))

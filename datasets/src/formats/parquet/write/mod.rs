@@ -43,10 +43,8 @@ pub(super) fn rewrite(file: &ParquetFile, mut edit: Edit<'_>) -> Result<bool> {
     if written == 0 && edit.new_rows.is_none() {
         return Ok(false);
     }
-    if let Some(name) = file.range_index() {
-        return Err(file.part.error(format_args!(
-            "its pandas index {name:?} is stored as a range, which other rows would break; save it with index=True"
-        )));
+    if let Some(index) = file.range_index() {
+        return Err(file.part.error(index.refusal()));
     }
     (written..groups).try_for_each(|untouched| writer.copy_group(untouched))?;
     if edit.new_rows.is_some() {
