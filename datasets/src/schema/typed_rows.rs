@@ -6,7 +6,7 @@ use super::record::{self, Span};
 use super::{Form, Origin, Problem, RecordMaker, RowSink, Scratch};
 use crate::limits::MAX_RECORD_BYTES;
 use crate::value::typed::node::Node;
-use crate::value::typed::renderer::{Renderer, Style};
+use crate::value::typed::renderer::{Renderer, Rendering};
 use crate::value::{Tag, Type};
 
 /// Rows to a batch of about a megabyte, for a table of so many rows and bytes.
@@ -47,17 +47,23 @@ enum Direct<'a> {
 
 impl<'a> TypedRows<'a> {
     pub fn new(batch: &'a TypedBatch<'_>, maker: &'a RecordMaker<'a>) -> Result<Self, String> {
-        let style = if maker.layout.form == Form::FIRST { Style::Form1 } else { Style::Compared };
-        Self::with_style(batch, maker, style)
+        let rendering = if maker.layout.form == Form::FIRST { Rendering::Form1 } else { Rendering::Compared };
+        Self::with_rendering(batch, maker, rendering)
     }
 
-    pub fn with_style(batch: &'a TypedBatch<'_>, maker: &'a RecordMaker<'a>, style: Style) -> Result<Self, String> {
+    pub fn with_rendering(
+        batch: &'a TypedBatch<'_>,
+        maker: &'a RecordMaker<'a>,
+        rendering: Rendering,
+    ) -> Result<Self, String> {
         let mut renderers = Vec::new();
         for (cell, (array, node)) in batch.columns.iter().zip(batch.nodes).enumerate() {
             let agreed = maker.column_of(cell).map_or(&Type::Mixed, |column| &maker.layout.columns[column].agreed);
             let in_column = |problem| format!("column {:?}: {problem}", node.name);
             renderers.push(match array {
-                Some(array) if maker.needs(cell) => Some(Renderer::new(array, node, agreed, style).map_err(in_column)?),
+                Some(array) if maker.needs(cell) => {
+                    Some(Renderer::new(array, node, agreed, rendering).map_err(in_column)?)
+                }
                 _ => None,
             });
         }

@@ -8,7 +8,7 @@ use crate::formats::{Batches, Cells};
 use crate::schema::record::hash_of;
 use crate::schema::{Form, Layout, Problem, RecordMaker, Scratch, TypedBatch, TypedRows};
 use crate::value::Type;
-use crate::value::typed::renderer::Style;
+use crate::value::typed::renderer::Rendering;
 
 /// Whether one side's rows can say more than their records do, in a way that the other side can hold.
 pub(super) fn has_originals(layout: &Layout) -> bool {
@@ -69,7 +69,7 @@ impl OriginalsSearch {
                 taken.push((row, hash));
             }
         })?;
-        let verbatim = TypedRows::with_style(batch, maker, Style::Verbatim)?;
+        let verbatim = TypedRows::with_rendering(batch, maker, Rendering::Verbatim)?;
         let mut scratch = Scratch::default();
         let mut rows = Vec::new();
         for (row, hash) in taken {

@@ -62,9 +62,16 @@ impl<'a> Footer<'a> {
 
     /// Spark before 3.0, and later ones when asked to, wrote the old calendar; for INT96, before 3.1.
     fn spark_is_hybrid(&self, is_int96: bool) -> bool {
-        let (mark, since) = if is_int96 { ("legacyINT96", [3, 1]) } else { ("legacyDateTime", [3, 0]) };
-        let is_older = |version: &str| version.split('.').map(|part| part.parse().unwrap_or(0)).take(2).lt(since);
-        self.entry(&format!("{SPARK}.{mark}")).is_some() || self.text(&format!("{SPARK}.version")).is_some_and(is_older)
+        let legacy_key = if is_int96 { "legacyINT96" } else { "legacyDateTime" };
+        if self.entry(&format!("{SPARK}.{legacy_key}")).is_some() {
+            return true;
+        }
+        let Some(version) = self.text(&format!("{SPARK}.version")) else {
+            return false;
+        };
+        let major_and_minor = version.split('.').take(2).map(|number| number.parse().unwrap_or(0));
+        let first_gregorian_version = if is_int96 { [3, 1] } else { [3, 0] };
+        major_and_minor.lt(first_gregorian_version)
     }
 
     /// `scalar` in the calendar that its writer used.

@@ -12,8 +12,8 @@ use serde_json::Value;
 
 use super::footer::{self, Footer};
 use crate::value::typed::categories::Categories;
-use crate::value::typed::extension::geometry_mark;
-use crate::value::typed::node::{Calendar, Leaf, Mark, Node, Scalar, Shape};
+use crate::value::typed::extension::opaque_geometry;
+use crate::value::typed::node::{Calendar, Leaf, Node, Opaque, Scalar, Shape};
 use crate::value::typed::table_metadata::{GEO_KEY, PANDAS_KEY};
 
 /// Whether the `parquet` crate would lose a part of this column's values: the far dates of INT96, or
@@ -37,32 +37,35 @@ pub(super) fn with_raw_bytes(stored: &TypePtr) -> Result<TypePtr, ParquetError> 
 }
 
 /// A column as Parquet has it.
-struct Stored<'a> {
+struct StoredColumn<'a> {
     column: &'a Type,
     /// A type of a group around it that cannot be read.
-    inside: Option<String>,
+    unreadable_group: Option<String>,
 }
 
-fn list_stored<'a>(part: &'a Type, inside: Option<&str>, found: &mut Vec<Stored<'a>>) {
-    if part.is_primitive() {
-        return found.push(Stored { column: part, inside: inside.map(String::from) });
+fn list_columns<'a>(stored: &'a Type, unreadable_group: Option<&str>, found: &mut Vec<StoredColumn<'a>>) {
+    if stored.is_primitive() {
+        found.push(StoredColumn { column: stored, unreadable_group: unreadable_group.map(String::from) });
+        return;
     }
-    let own = match part.get_basic_info().logical_type_ref() {
+    let own_type = match stored.get_basic_info().logical_type_ref() {
         None | Some(LogicalType::List | LogicalType::Map) => None,
         Some(LogicalType::Variant(_)) => Some("the type VARIANT".into()),
         Some(other) => Some(format!("the Parquet type {other:?}")),
     };
-    part.get_fields().iter().for_each(|field| list_stored(field, inside.or(own.as_deref()), found));
+    for field in stored.get_fields() {
+        list_columns(field, unreadable_group.or(own_type.as_deref()), found);
+    }
 }
 
 /// What the writers' own schemas say of one node.
 #[derive(Clone, Copy)]
-struct Hints<'a> {
+struct DeclaredTypes<'a> {
     arrow: Option<ipc::Field<'a>>,
     spark: &'a Value,
 }
 
-impl<'a> Hints<'a> {
+impl<'a> DeclaredTypes<'a> {
     fn arrow_children(self) -> Vec<ipc::Field<'a>> {
         self.arrow.and_then(|field| field.children()).into_iter().flatten().collect()
     }
@@ -76,35 +79,43 @@ impl<'a> Hints<'a> {
     }
 }
 
+/// Walks the nodes and the file's columns together, and gives each node what its writer has declared.
 struct Annotator<'a> {
     footer: &'a Footer<'a>,
-    stored: std::vec::IntoIter<Stored<'a>>,
+    stored: std::vec::IntoIter<StoredColumn<'a>>,
 }
 
 /// `plain` is the Arrow schema that Parquet's types alone give, after [`with_raw_bytes`].
 pub(super) fn nodes(plain: &Schema, root: &Type, footer: &Footer<'_>) -> Result<Vec<Node>, String> {
     let mut stored = Vec::new();
-    list_stored(root, None, &mut stored);
+    list_columns(root, None, &mut stored);
     let mut annotator = Annotator { footer, stored: stored.into_iter() };
-    let (arrow, spark) = (footer.arrow_fields()?, footer.spark_schema());
-    let (geo, pandas) = (footer.json(GEO_KEY), footer.json(PANDAS_KEY));
-    let pandas_columns = pandas["columns"].as_array().into_iter().flatten();
-    let pandas_columns: AHashMap<_, _> =
-        pandas_columns.filter_map(|column| Some((column["field_name"].as_str()?, column))).collect();
+    let arrow = footer.arrow_fields()?;
+    let spark = footer.spark_schema();
+    let geo = footer.json(GEO_KEY);
+    let pandas = footer.json(PANDAS_KEY);
+    let pandas_columns = pandas_columns_by_name(&pandas);
 
     let mut nodes: Vec<Node> = plain.fields().iter().map(|field| Node::of_field(field)).collect();
     if nodes.iter().map(|node| node.leaves().len()).sum::<usize>() != annotator.stored.len() {
         return Err(format!("a column is nested deeper than the limit of {}", crate::limits::MAX_DEPTH));
     }
     for (position, node) in nodes.iter_mut().enumerate() {
-        let hints = Hints::of_member(&arrow, &spark, position, &node.name);
-        annotator.annotate(node, hints, true);
+        let declared = DeclaredTypes::of_member(&arrow, &spark, position, &node.name);
+        annotator.annotate(node, declared, true);
         node.apply_geo(&geo);
-        if let (Shape::Leaf(leaf), Some(column)) = (&mut node.shape, pandas_columns.get(node.name.as_str())) {
+        if let Shape::Leaf(leaf) = &mut node.shape
+            && let Some(column) = pandas_columns.get(node.name.as_str())
+        {
             apply_pandas_type(leaf, column);
         }
     }
     Ok(nodes)
+}
+
+fn pandas_columns_by_name(pandas: &Value) -> AHashMap<&str, &Value> {
+    let columns = pandas["columns"].as_array().into_iter().flatten();
+    columns.filter_map(|column| Some((column["field_name"].as_str()?, column))).collect()
 }
 
 /// fastparquet stores no Arrow schema, and a duration as a time of day.
@@ -121,50 +132,55 @@ fn apply_pandas_type(leaf: &mut Leaf, column: &Value) {
 }
 
 impl Annotator<'_> {
-    fn annotate(&mut self, node: &mut Node, hints: Hints<'_>, is_column: bool) {
-        let children = hints.arrow_children();
-        match &mut node.shape {
-            Shape::Leaf(leaf) => {
-                if let Some(stored) = self.stored.next() {
-                    self.annotate_leaf(leaf, stored.column, hints, is_column);
-                    node.mark = stored.inside.map(Mark::Unreadable).or_else(|| mark_of(stored.column));
-                }
-            }
-            Shape::List(item) => {
-                let fixed = hints.arrow.and_then(|field| field.type_as_fixed_size_list());
-                node.length = fixed.map(|list| list.listSize() as usize);
-                self.annotate(
-                    item,
-                    Hints { arrow: children.first().copied(), spark: &hints.spark["elementType"] },
-                    false,
-                )
-            }
-            Shape::Struct(members) => {
-                for (position, member) in members.iter_mut().enumerate() {
-                    let hints = Hints::of_member(&children, hints.spark, position, &member.name);
-                    self.annotate(member, hints, false);
-                }
-            }
-            Shape::Map(pair) => {
-                let entries = Hints { arrow: children.first().copied(), ..hints }.arrow_children();
-                for (position, name) in ["keyType", "valueType"].into_iter().enumerate() {
-                    let hints = Hints { arrow: entries.get(position).copied(), spark: &hints.spark[name] };
-                    self.annotate(&mut pair[position], hints, false);
-                }
-            }
-        }
-        if let Some(field) = hints.arrow {
+    /// `is_column` is false inside a nested value.
+    fn annotate(&mut self, node: &mut Node, declared: DeclaredTypes<'_>, is_column: bool) {
+        self.annotate_shape(node, declared, is_column);
+        if let Some(field) = declared.arrow {
             node.apply_extension_of(field);
         }
-        if hints.spark == "variant" {
-            node.mark = Some(Mark::Unreadable("the type VARIANT".into()));
+        if declared.spark == "variant" {
+            node.opaque = Some(Opaque::Unreadable("the type VARIANT".into()));
         }
         if let Shape::Leaf(leaf @ Leaf { scalar: Scalar::Uuid, .. }) = &mut node.shape {
             leaf.in_form_1 = if is_column { Scalar::Uuid } else { Scalar::Binary };
         }
     }
 
-    fn annotate_leaf(&self, leaf: &mut Leaf, column: &Type, hints: Hints<'_>, is_column: bool) {
+    fn annotate_shape(&mut self, node: &mut Node, declared: DeclaredTypes<'_>, is_column: bool) {
+        let children = declared.arrow_children();
+        match &mut node.shape {
+            Shape::Leaf(leaf) => {
+                if let Some(stored) = self.stored.next() {
+                    self.annotate_leaf(leaf, stored.column, declared, is_column);
+                    node.opaque =
+                        stored.unreadable_group.map(Opaque::Unreadable).or_else(|| opaque_type_of(stored.column));
+                }
+            }
+            Shape::List(item) => {
+                let fixed = declared.arrow.and_then(|field| field.type_as_fixed_size_list());
+                node.length = fixed.map(|list| list.listSize() as usize);
+                let declared =
+                    DeclaredTypes { arrow: children.first().copied(), spark: &declared.spark["elementType"] };
+                self.annotate(item, declared, false);
+            }
+            Shape::Struct(members) => {
+                for (position, member) in members.iter_mut().enumerate() {
+                    let declared = DeclaredTypes::of_member(&children, declared.spark, position, &member.name);
+                    self.annotate(member, declared, false);
+                }
+            }
+            Shape::Map(pair) => {
+                let entries = DeclaredTypes { arrow: children.first().copied(), ..declared }.arrow_children();
+                for (position, name) in ["keyType", "valueType"].into_iter().enumerate() {
+                    let declared =
+                        DeclaredTypes { arrow: entries.get(position).copied(), spark: &declared.spark[name] };
+                    self.annotate(&mut pair[position], declared, false);
+                }
+            }
+        }
+    }
+
+    fn annotate_leaf(&self, leaf: &mut Leaf, column: &Type, declared: DeclaredTypes<'_>, is_column: bool) {
         let info = column.get_basic_info();
         let mut scalar = match info.converted_type() {
             _ if column.get_physical_type() == Physical::INT96 => {
@@ -173,16 +189,16 @@ impl Annotator<'_> {
             ConvertedType::INTERVAL => Scalar::Interval { signed: false },
             _ => leaf.scalar,
         };
-        if let Some(field) = hints.arrow {
+        if let Some(field) = declared.arrow {
             scalar = footer::with_arrow_type(scalar, field).unwrap_or(scalar);
             leaf.categories = Categories::of(field);
         }
-        leaf.in_form_1 = in_form_1(scalar, hints.arrow, is_column);
+        leaf.in_form_1 = in_form_1(scalar, declared.arrow, is_column);
         leaf.scalar = match (scalar, info.converted_type()) {
             (Scalar::Binary, _) if info.logical_type_ref() == Some(&LogicalType::Uuid) => Scalar::Uuid,
             (Scalar::Binary, ConvertedType::ENUM) => Scalar::Text,
             (Scalar::Text, ConvertedType::JSON) => Scalar::Json,
-            _ => self.footer.in_calendar(footer::with_spark_type(scalar, hints.spark).unwrap_or(scalar)),
+            _ => self.footer.in_calendar(footer::with_spark_type(scalar, declared.spark).unwrap_or(scalar)),
         };
     }
 }
@@ -201,11 +217,11 @@ fn in_form_1(scalar: Scalar, arrow: Option<ipc::Field<'_>>, is_column: bool) -> 
     }
 }
 
-fn mark_of(column: &Type) -> Option<Mark> {
+fn opaque_type_of(column: &Type) -> Option<Opaque> {
     match column.get_basic_info().logical_type_ref()? {
-        LogicalType::Geometry(geometry) => geometry_mark(&geometry.crs.clone().into()),
-        LogicalType::Geography(geography) => geometry_mark(&geography.crs.clone().into()),
-        LogicalType::_Unknown { field_id } => Some(Mark::Extension(format!("the Parquet type number {field_id}"))),
+        LogicalType::Geometry(geometry) => opaque_geometry(&geometry.crs.clone().into()),
+        LogicalType::Geography(geography) => opaque_geometry(&geography.crs.clone().into()),
+        LogicalType::_Unknown { field_id } => Some(Opaque::Extension(format!("the Parquet type number {field_id}"))),
         _ => None,
     }
 }

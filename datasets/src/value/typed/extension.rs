@@ -3,22 +3,25 @@
 use arrow_ipc as ipc;
 use serde_json::Value;
 
-use super::node::{Calendar, Mark, Node, Scalar, Shape};
+use super::node::{Calendar, Node, Opaque, Scalar, Shape};
 
 /// The coordinate systems that are longitude and latitude on WGS 84, which a geometry has by default.
 const DEFAULT_SYSTEMS: [&str; 3] = ["OGC:CRS84", "EPSG:4326", ""];
 
-/// The mark of geometries in this coordinate system: a name, or PROJJSON as an object or as text.
-pub(crate) fn geometry_mark(system: &Value) -> Option<Mark> {
+/// The type of geometries in this coordinate system: a name, or PROJJSON as an object or as text. `None` for the
+/// default system, whose geometries are compared as plain bytes.
+pub(crate) fn opaque_geometry(system: &Value) -> Option<Opaque> {
+    if system.is_null() {
+        return None;
+    }
     let parsed = system.as_str().and_then(|text| text.parse::<Value>().ok()).filter(Value::is_object);
     let system = parsed.as_ref().unwrap_or(system);
     let plain = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
     let name = match system.get("id") {
-        _ if system.is_null() => return None,
         Some(id) => format!("{}:{}", plain(&id["authority"]), plain(&id["code"])),
         None => plain(system),
     };
-    (!DEFAULT_SYSTEMS.contains(&name.as_str())).then(|| Mark::Extension(format!("geometry with the CRS {name}")))
+    (!DEFAULT_SYSTEMS.contains(&name.as_str())).then(|| Opaque::Extension(format!("geometry with the CRS {name}")))
 }
 
 /// One entry in the metadata of a field of a stored Arrow schema.
@@ -35,7 +38,7 @@ impl Node {
     }
 
     pub(super) fn apply_extension(&mut self, name: &str, metadata: &str) {
-        if matches!(self.mark, Some(Mark::Unreadable(_))) {
+        if matches!(self.opaque, Some(Opaque::Unreadable(_))) {
             return;
         }
         let settings: Value = metadata.parse().unwrap_or_default();
@@ -45,11 +48,11 @@ impl Node {
             leaf.scalar = scalar;
             return;
         }
-        self.mark = match name {
-            "arrow.parquet.variant" | "parquet.variant" => Some(Mark::Unreadable("the type VARIANT".into())),
-            "geoarrow.wkb" => geometry_mark(&settings["crs"]),
-            _ if settings.is_null() => Some(Mark::Extension(format!("the type {name} {metadata}").trim_end().into())),
-            _ => Some(Mark::Extension(format!("the type {name} {settings}"))),
+        self.opaque = match name {
+            "arrow.parquet.variant" | "parquet.variant" => Some(Opaque::Unreadable("the type VARIANT".into())),
+            "geoarrow.wkb" => opaque_geometry(&settings["crs"]),
+            _ if settings.is_null() => Some(Opaque::Extension(format!("the type {name} {metadata}").trim_end().into())),
+            _ => Some(Opaque::Extension(format!("the type {name} {settings}"))),
         };
     }
 }

@@ -19,7 +19,7 @@ pub(crate) struct Node {
     pub nullable: bool,
     /// The items of each list, if all have as many.
     pub length: Option<usize>,
-    pub mark: Option<Mark>,
+    pub opaque: Option<Opaque>,
     pub shape: Shape,
 }
 
@@ -32,10 +32,10 @@ pub(crate) enum Shape {
     Map(Box<[Node; 2]>),
 }
 
-/// What changes the meaning of the stored values in a way that is not known here.
+/// A type that gives the stored values a meaning which is not known here.
 #[derive(Clone, Debug)]
-pub(crate) enum Mark {
-    /// Equal stored values under one mark are equal values. It reads as `the column is …`.
+pub(crate) enum Opaque {
+    /// Equal stored values of this type are equal values. It reads as `the column is …`.
     Extension(String),
     /// Not even that holds. It names the type.
     Unreadable(String),
@@ -193,15 +193,15 @@ impl Node {
     }
 
     fn at_depth(field: &Field, depth: usize) -> Self {
-        let (shape, mark) = match Self::shape_of(field.data_type(), depth) {
+        let (shape, opaque) = match Self::shape_of(field.data_type(), depth) {
             Ok(shape) => (shape, None),
-            Err(name) => (Shape::Leaf(Leaf::new(Scalar::Null)), Some(Mark::Unreadable(name))),
+            Err(name) => (Shape::Leaf(Leaf::new(Scalar::Null)), Some(Opaque::Unreadable(name))),
         };
-        let mut node = Self { name: field.name().clone(), nullable: field.is_nullable(), length: None, mark, shape };
+        let mut node = Self { name: field.name().clone(), nullable: field.is_nullable(), length: None, opaque, shape };
         if let Shape::Struct(members) = &node.shape {
             let names: ahash::AHashSet<_> = members.iter().map(|member| &member.name).collect();
             if names.len() < members.len() {
-                node.mark = Some(Mark::Unreadable("a struct with two members of one name".into()));
+                node.opaque = Some(Opaque::Unreadable("a struct with two members of one name".into()));
             }
         }
         if let Some(name) = field.extension_type_name() {
@@ -252,15 +252,15 @@ impl Node {
         }
     }
 
-    fn has_mark(&self) -> bool {
-        self.mark.is_some() || self.children().iter().any(Self::has_mark)
+    fn has_opaque_type(&self) -> bool {
+        self.opaque.is_some() || self.children().iter().any(Self::has_opaque_type)
     }
 
     fn to_type(&self, depth: usize) -> Type {
         let inner = |node: &Self| node.to_type(depth + 1);
         let stored = match &self.shape {
             Shape::Leaf(leaf) => leaf.scalar.to_type(),
-            _ if depth >= MAX_AGREED_DEPTH && self.has_mark() => {
+            _ if depth >= MAX_AGREED_DEPTH && self.has_opaque_type() => {
                 return Type::Unreadable(format!("has a type that cannot be read below a depth of {MAX_AGREED_DEPTH}"));
             }
             _ if depth >= MAX_AGREED_DEPTH => Type::Mixed,
@@ -270,10 +270,10 @@ impl Node {
             ),
             Shape::Map(pair) => Type::Map(Box::new(inner(&pair[0])), Box::new(inner(&pair[1]))),
         };
-        match &self.mark {
+        match &self.opaque {
             None => stored,
-            Some(Mark::Extension(mark)) => Type::Marked(mark.clone(), Box::new(stored)),
-            Some(Mark::Unreadable(name)) => Type::Unreadable(format!("holds {name}, which ccf cannot compare")),
+            Some(Opaque::Extension(name)) => Type::Marked(name.clone(), Box::new(stored)),
+            Some(Opaque::Unreadable(name)) => Type::Unreadable(format!("holds {name}, which ccf cannot compare")),
         }
     }
 
@@ -293,6 +293,6 @@ impl Node {
     /// Whether form 1 misreads its values.
     pub fn needs_form_2(&self) -> bool {
         let is_misread = |leaf: &&Leaf| leaf.scalar != leaf.in_form_1 && leaf.scalar != Scalar::Text;
-        self.has_mark() || self.leaves().iter().any(is_misread)
+        self.has_opaque_type() || self.leaves().iter().any(is_misread)
     }
 }

@@ -16,7 +16,8 @@ use crate::value::{Type, hex};
 
 /// Which text a value gets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Style {
+pub(crate) enum Rendering {
+    /// That of the first release.
     Form1,
     /// Equal values have one text.
     Compared,
@@ -25,14 +26,15 @@ pub(crate) enum Style {
     Verbatim,
 }
 
-pub(crate) type Write<'a> = Box<dyn Fn(usize, &mut Vec<u8>) + 'a>;
+/// Appends the text of the value in a row, which is not null.
+pub(crate) type TextOfRow<'a> = Box<dyn Fn(usize, &mut Vec<u8>) + 'a>;
 
 /// Writes the values of one array.
 pub(crate) struct Renderer<'a> {
-    write: Write<'a>,
+    write: TextOfRow<'a>,
     nulls: Option<NullBuffer>,
     /// Inside a nested value, it tells whether the text needs quotes.
-    own: Type,
+    own_type: Type,
     /// JSON cannot hold bytes. They are hexadecimal there, unless they are compared with text.
     is_hexadecimal: bool,
 }
@@ -45,15 +47,15 @@ pub(crate) fn mismatch(array: &dyn Array) -> String {
     format!("its values are stored as {}, which its declared type does not allow", array.data_type())
 }
 
-type Ranges<'a> = Box<dyn Fn(usize) -> Range<usize> + 'a>;
+type RangeOfRow<'a> = Box<dyn Fn(usize) -> Range<usize> + 'a>;
 
 /// The items of all lists, and which are those of each row.
-fn items_of(array: &dyn Array) -> Option<(&dyn Array, Ranges<'_>)> {
-    fn of_list<O: OffsetSizeTrait>(array: &dyn Array) -> (&dyn Array, Ranges<'_>) {
+fn items_of(array: &dyn Array) -> Option<(&dyn Array, RangeOfRow<'_>)> {
+    fn of_list<O: OffsetSizeTrait>(array: &dyn Array) -> (&dyn Array, RangeOfRow<'_>) {
         let list = array.as_list::<O>();
         (list.values(), Box::new(range_of(list.value_offsets())))
     }
-    fn of_view<O: OffsetSizeTrait>(array: &dyn Array) -> (&dyn Array, Ranges<'_>) {
+    fn of_view<O: OffsetSizeTrait>(array: &dyn Array) -> (&dyn Array, RangeOfRow<'_>) {
         let list = array.as_list_view::<O>();
         let range = |row| list.value_offset(row).as_usize()..(list.value_offset(row) + list.value_size(row)).as_usize();
         (list.values(), Box::new(range))
@@ -87,34 +89,51 @@ fn indirect(array: &dyn Array) -> Option<(&dyn Array, Vec<usize>)> {
 
 impl<'a> Renderer<'a> {
     /// `agreed` is the type that `node` has together with what it is compared with.
-    pub fn new(array: &'a dyn Array, node: &'a Node, agreed: &'a Type, style: Style) -> Result<Self, String> {
+    pub fn new(array: &'a dyn Array, node: &'a Node, agreed: &'a Type, rendering: Rendering) -> Result<Self, String> {
         let agreed = agreed.bare();
         let nulls = array.logical_nulls().filter(|nulls| nulls.null_count() > 0);
         if let Some((values, indexes)) = indirect(array) {
-            let Self { write, own, is_hexadecimal, .. } = Self::new(values, node, agreed, style)?;
-            return Ok(Self { write: Box::new(move |row, out| write(indexes[row], out)), nulls, own, is_hexadecimal });
+            let Self { write, own_type, is_hexadecimal, .. } = Self::new(values, node, agreed, rendering)?;
+            return Ok(Self {
+                write: Box::new(move |row, out| write(indexes[row], out)),
+                nulls,
+                own_type,
+                is_hexadecimal,
+            });
         }
         let write = match &node.shape {
             Shape::Leaf(leaf) => {
-                let scalar = if style == Style::Form1 { leaf.in_form_1 } else { leaf.scalar };
-                let own = scalar.to_type();
-                let is_hexadecimal = own == Type::Binary && !scalars::bytes_meet_text(agreed);
-                return Ok(Self { write: scalars::writer(array, scalar, agreed, style)?, nulls, own, is_hexadecimal });
+                let scalar = if rendering == Rendering::Form1 { leaf.in_form_1 } else { leaf.scalar };
+                let own_type = scalar.to_type();
+                let is_hexadecimal = own_type == Type::Binary && !scalars::bytes_meet_text(agreed);
+                return Ok(Self {
+                    write: scalars::writer(array, scalar, agreed, rendering)?,
+                    nulls,
+                    own_type,
+                    is_hexadecimal,
+                });
             }
-            Shape::List(item) => Self::list(array, item, agreed, style)?,
-            Shape::Struct(members) => Self::members(array, members, agreed, style)?,
-            Shape::Map(pair) => Self::map(array, pair, agreed, style)?,
+            Shape::List(item) => Self::list(array, item, agreed, rendering)?,
+            Shape::Struct(members) => Self::members(array, members, agreed, rendering)?,
+            Shape::Map(pair) => Self::map(array, pair, agreed, rendering)?,
         };
-        Ok(Self { write, nulls, own: Type::List(Box::default()), is_hexadecimal: false })
+        Ok(Self { write, nulls, own_type: Type::List(Box::default()), is_hexadecimal: false })
     }
 
-    fn list(array: &'a dyn Array, item: &'a Node, agreed: &'a Type, style: Style) -> Result<Write<'a>, String> {
+    fn list(
+        array: &'a dyn Array,
+        item: &'a Node,
+        agreed: &'a Type,
+        rendering: Rendering,
+    ) -> Result<TextOfRow<'a>, String> {
         let (items, range) = items_of(array).ok_or_else(|| mismatch(array))?;
-        let items = Self::new(items, item, agreed.item(), style)?;
+        let items = Self::new(items, item, agreed.item(), rendering)?;
         Ok(Box::new(move |row, out| {
             out.push(b'[');
             for (position, item) in range(row).enumerate() {
-                out.extend((position > 0).then_some(b','));
+                if position > 0 {
+                    out.push(b',');
+                }
                 items.write_json(item, out);
             }
             out.push(b']');
@@ -123,7 +142,12 @@ impl<'a> Renderer<'a> {
 
     /// A member that only the other side's struct has is null, and one that only this has counts
     /// unless it is null.
-    fn members(array: &'a dyn Array, nodes: &'a [Node], agreed: &'a Type, style: Style) -> Result<Write<'a>, String> {
+    fn members(
+        array: &'a dyn Array,
+        nodes: &'a [Node],
+        agreed: &'a Type,
+        rendering: Rendering,
+    ) -> Result<TextOfRow<'a>, String> {
         struct Member<'a> {
             name: &'a str,
             values: Option<Renderer<'a>>,
@@ -132,38 +156,48 @@ impl<'a> Renderer<'a> {
         let columns = array.as_struct_opt().ok_or_else(|| mismatch(array))?.columns();
         let mut members = Vec::new();
         for (node, column) in nodes.iter().zip(columns) {
-            let values = Some(Self::new(column, node, agreed.member(&node.name), style)?);
+            let values = Some(Self::new(column, node, agreed.member(&node.name), rendering)?);
             let is_agreed = !matches!(agreed, Type::Struct(types) if !types.contains_key(&node.name));
             members.push(Member { name: &node.name, values, is_agreed });
         }
         if let Type::Struct(types) = agreed {
-            let own: ahash::AHashSet<&String> = nodes.iter().map(|node| &node.name).collect();
-            let theirs = types.keys().filter(|name| !own.contains(name));
+            let own_names: ahash::AHashSet<&String> = nodes.iter().map(|node| &node.name).collect();
+            let theirs = types.keys().filter(|name| !own_names.contains(name));
             members.extend(theirs.map(|name| Member { name, values: None, is_agreed: true }));
         }
         members.sort_by_key(|member| member.name);
         Ok(Box::new(move |row, out| {
             let shown =
                 |member: &&Member<'_>| member.is_agreed || member.values.iter().any(|values| values.is_valid(row));
-            write_object(members.iter().filter(shown).map(|member| (member.name, member.values.as_ref(), row)), out)
+            let in_row = members.iter().filter(shown);
+            write_object(in_row.map(|member| JsonMember { key: member.name, values: member.values.as_ref(), row }), out)
         }))
     }
 
-    fn map(array: &'a dyn Array, pair: &'a [Node; 2], agreed: &'a Type, style: Style) -> Result<Write<'a>, String> {
+    fn map(
+        array: &'a dyn Array,
+        pair: &'a [Node; 2],
+        agreed: &'a Type,
+        rendering: Rendering,
+    ) -> Result<TextOfRow<'a>, String> {
         let map = array.as_map_opt().ok_or_else(|| mismatch(array))?;
         let [key_type, value_type] = agreed.entry();
-        let keys = Self::new(map.keys(), &pair[0], key_type, style)?;
-        let values = Self::new(map.values(), &pair[1], value_type, style)?;
-        if keys.own == Type::Binary && !keys.is_hexadecimal && !(0..map.keys().len()).all(|key| keys.is_utf8(key)) {
+        let keys = Self::new(map.keys(), &pair[0], key_type, rendering)?;
+        let values = Self::new(map.values(), &pair[1], value_type, rendering)?;
+        if keys.own_type == Type::Binary && !keys.is_hexadecimal && !(0..map.keys().len()).all(|key| keys.is_utf8(key))
+        {
             return Err("a map has keys that are not text, and those of the other side are".into());
         }
         let range = range_of(map.value_offsets());
         Ok(Box::new(move |row, out| {
             let mut entries: Vec<_> = range(row).map(|entry| (keys.key(entry), entry)).collect();
-            if style != Style::Verbatim {
+            if rendering != Rendering::Verbatim {
                 entries.sort();
             }
-            write_object(entries.iter().map(|(key, entry)| (key.as_str(), Some(&values), *entry)), out);
+            write_object(
+                entries.iter().map(|(key, entry)| JsonMember { key, values: Some(&values), row: *entry }),
+                out,
+            );
         }))
     }
 
@@ -184,7 +218,7 @@ impl<'a> Renderer<'a> {
 
     /// Whether every value has some text.
     pub fn never_empty(&self) -> bool {
-        self.nulls.is_none() && !self.own.takes_any_text() && self.own != Type::Json
+        self.nulls.is_none() && !self.own_type.takes_any_text() && self.own_type != Type::Json
     }
 
     fn text(&self, row: usize) -> Vec<u8> {
@@ -211,7 +245,7 @@ impl<'a> Renderer<'a> {
         if !self.write(row, out) {
             return out.extend(b"null");
         }
-        if is_bare_in_json(&self.own, &out[start..]) {
+        if is_bare_in_json(&self.own_type, &out[start..]) {
             return;
         }
         let text = out.split_off(start);
@@ -223,14 +257,20 @@ impl<'a> Renderer<'a> {
     }
 }
 
-/// Each member is a key, and a row of some values; or of none, for null.
-fn write_object<'m, 'a: 'm>(
-    members: impl Iterator<Item = (&'m str, Option<&'m Renderer<'a>>, usize)>,
-    out: &mut Vec<u8>,
-) {
+/// A key, and where its value is.
+struct JsonMember<'m, 'a> {
+    key: &'m str,
+    /// `None` for null.
+    values: Option<&'m Renderer<'a>>,
+    row: usize,
+}
+
+fn write_object<'m, 'a: 'm>(members: impl Iterator<Item = JsonMember<'m, 'a>>, out: &mut Vec<u8>) {
     out.push(b'{');
-    for (position, (key, values, row)) in members.enumerate() {
-        out.extend((position > 0).then_some(b','));
+    for (position, JsonMember { key, values, row }) in members.enumerate() {
+        if position > 0 {
+            out.push(b',');
+        }
         write_string(key, out);
         out.push(b':');
         match values {

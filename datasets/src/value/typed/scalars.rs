@@ -8,7 +8,7 @@ use arrow_array::{Array, ArrowPrimitiveType};
 use arrow_schema::DataType;
 
 use super::node::Scalar;
-use super::renderer::{Style, Write, mismatch, range_of};
+use super::renderer::{Rendering, TextOfRow, mismatch, range_of};
 use super::times;
 use crate::value::Type;
 use crate::value::float::Floats;
@@ -42,17 +42,17 @@ pub(crate) fn writer<'a>(
     array: &'a dyn Array,
     scalar: Scalar,
     agreed: &'a Type,
-    style: Style,
-) -> Result<Write<'a>, String> {
+    rendering: Rendering,
+) -> Result<TextOfRow<'a>, String> {
     let write = match scalar {
-        Scalar::Null => Some(Box::new(|_, _: &mut Vec<u8>| ()) as Write<'a>),
+        Scalar::Null => Some(Box::new(|_, _: &mut Vec<u8>| ()) as TextOfRow<'a>),
         Scalar::Boolean => boolean(array),
         Scalar::Integer { bits: 128, signed } => wide_integer(array, signed),
         Scalar::Integer { .. } => integer(array),
-        Scalar::Decimal { scale, .. } => decimal(array, scale, style),
-        Scalar::Float { bits } => float(array, floats_of(bits, agreed), style),
-        Scalar::Text | Scalar::Binary | Scalar::Json | Scalar::Uuid => byte_string(array, scalar, agreed, style),
-        _ => times::writer(array, scalar, agreed, style)?,
+        Scalar::Decimal { scale, .. } => decimal(array, scale, rendering),
+        Scalar::Float { bits } => float(array, floats_of(bits, agreed), rendering),
+        Scalar::Text | Scalar::Binary | Scalar::Json | Scalar::Uuid => byte_string(array, scalar, agreed, rendering),
+        _ => times::writer(array, scalar, agreed, rendering)?,
     };
     write.ok_or_else(|| mismatch(array))
 }
@@ -60,12 +60,12 @@ pub(crate) fn writer<'a>(
 pub(crate) fn primitive<'a, T: ArrowPrimitiveType>(
     array: &'a dyn Array,
     write: impl Fn(T::Native, &mut Vec<u8>) + 'a,
-) -> Option<Write<'a>> {
+) -> Option<TextOfRow<'a>> {
     let values: &[T::Native] = array.as_primitive_opt::<T>()?.values();
     Some(Box::new(move |row, out| write(values[row], out)))
 }
 
-fn boolean(array: &dyn Array) -> Option<Write<'_>> {
+fn boolean(array: &dyn Array) -> Option<TextOfRow<'_>> {
     let write = |value: bool, out: &mut Vec<u8>| out.extend_from_slice(if value { b"true" } else { b"false" });
     match array.as_boolean_opt() {
         Some(array) => Some(Box::new(move |row, out| write(array.value(row), out))),
@@ -78,7 +78,7 @@ fn write_integer(value: impl itoa::Integer, out: &mut Vec<u8>) {
     out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
 }
 
-fn integer(array: &dyn Array) -> Option<Write<'_>> {
+fn integer(array: &dyn Array) -> Option<TextOfRow<'_>> {
     match array.data_type() {
         DataType::Int8 => primitive::<Int8Type>(array, write_integer),
         DataType::Int16 => primitive::<Int16Type>(array, write_integer),
@@ -97,7 +97,7 @@ pub(crate) fn fixed_bytes<const N: usize>(array: &dyn Array) -> Option<&[[u8; N]
     Some(array.value_data().as_chunks().0)
 }
 
-fn wide_integer(array: &dyn Array, signed: bool) -> Option<Write<'_>> {
+fn wide_integer(array: &dyn Array, signed: bool) -> Option<TextOfRow<'_>> {
     let values = fixed_bytes::<16>(array)?;
     Some(Box::new(move |row, out| {
         let value = u128::from_le_bytes(values[row]);
@@ -105,7 +105,7 @@ fn wide_integer(array: &dyn Array, signed: bool) -> Option<Write<'_>> {
     }))
 }
 
-fn decimal(array: &dyn Array, scale: i8, style: Style) -> Option<Write<'_>> {
+fn decimal(array: &dyn Array, scale: i8, rendering: Rendering) -> Option<TextOfRow<'_>> {
     let small = move |value: i64, out: &mut Vec<u8>| write_scaled(itoa::Buffer::new().format(value), scale, out);
     match array.data_type() {
         DataType::Decimal32(..) => primitive::<Decimal32Type>(array, move |value, out| small(value.into(), out)),
@@ -117,7 +117,7 @@ fn decimal(array: &dyn Array, scale: i8, style: Style) -> Option<Write<'_>> {
         }),
         // These can end in so many zeros that their one spelling has an exponent.
         _ => primitive::<Decimal256Type>(array, move |value, out| {
-            match Number::parse(&format!("{value}e{}", -i32::from(scale))).filter(|_| style != Style::Form1) {
+            match Number::parse(&format!("{value}e{}", -i32::from(scale))).filter(|_| rendering != Rendering::Form1) {
                 Some(number) => number.write(out),
                 None => write_scaled(&value.to_string(), scale, out),
             }
@@ -125,9 +125,9 @@ fn decimal(array: &dyn Array, scale: i8, style: Style) -> Option<Write<'_>> {
     }
 }
 
-fn float(array: &dyn Array, floats: Floats, style: Style) -> Option<Write<'_>> {
+fn float(array: &dyn Array, floats: Floats, rendering: Rendering) -> Option<TextOfRow<'_>> {
     let write = move |value: f64, stored: u64, bits: u8, out: &mut Vec<u8>| {
-        if style != Style::Verbatim {
+        if rendering != Rendering::Verbatim {
             floats.write(value, out);
         } else if value.is_nan() && stored != usual_nan(bits) {
             out.extend(format!("NaN({stored:#x})").bytes());
@@ -160,8 +160,8 @@ fn copy_short(data: &[u8], range: Range<usize>, out: &mut Vec<u8>) {
     }
 }
 
-fn stored_bytes(array: &dyn Array) -> Option<Write<'_>> {
-    fn copied<'a>(value: impl Fn(usize) -> &'a [u8] + 'a) -> Write<'a> {
+fn stored_bytes(array: &dyn Array) -> Option<TextOfRow<'_>> {
+    fn copied<'a>(value: impl Fn(usize) -> &'a [u8] + 'a) -> TextOfRow<'a> {
         Box::new(move |row, out| out.extend_from_slice(value(row)))
     }
     Some(match array.data_type() {
@@ -180,7 +180,7 @@ fn stored_bytes(array: &dyn Array) -> Option<Write<'_>> {
     })
 }
 
-fn byte_string<'a>(array: &'a dyn Array, scalar: Scalar, agreed: &Type, style: Style) -> Option<Write<'a>> {
+fn byte_string<'a>(array: &'a dyn Array, scalar: Scalar, agreed: &Type, rendering: Rendering) -> Option<TextOfRow<'a>> {
     let copy = stored_bytes(array)?;
     if scalar == Scalar::Uuid || (scalar == Scalar::Binary && *agreed == Type::Uuid) {
         return Some(Box::new(move |row, out| {
@@ -192,7 +192,7 @@ fn byte_string<'a>(array: &'a dyn Array, scalar: Scalar, agreed: &Type, style: S
             }
         }));
     }
-    if style == Style::Compared && (scalar == Scalar::Json || *agreed == Type::Json) {
+    if rendering == Rendering::Compared && (scalar == Scalar::Json || *agreed == Type::Json) {
         return Some(Box::new(move |row, out| {
             let mut document = Vec::new();
             copy(row, &mut document);

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::extension::geometry_mark;
+use super::extension::opaque_geometry;
 use super::node::Node;
 
 pub(crate) const PANDAS_KEY: &str = "pandas";
@@ -37,8 +37,8 @@ impl RangeIndex {
 impl Node {
     /// Gives a column the coordinate system that `geo` names for it, unless its own type says more.
     pub fn apply_geo(&mut self, geo: &Value) {
-        if self.mark.is_none() {
-            self.mark = geometry_mark(&geo["columns"][&self.name]["crs"]);
+        if self.opaque.is_none() {
+            self.opaque = opaque_geometry(&geo["columns"][&self.name]["crs"]);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The text of a date, a time or a length of time, whatever its unit or calendar.
 
-use std::io::Write as _;
+use std::io::Write;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{IntervalDayTime, IntervalDayTimeType, IntervalMonthDayNanoType};
@@ -9,7 +9,7 @@ use arrow_buffer::ScalarBuffer;
 use arrow_cast::display::array_value_to_string;
 
 use super::node::{Calendar, Scalar};
-use super::renderer::{Style, Write};
+use super::renderer::{Rendering, TextOfRow};
 use super::scalars::{fixed_bytes, primitive};
 use crate::value::date::{DAY, Moment};
 use crate::value::interval::Interval;
@@ -38,7 +38,8 @@ impl Calendar {
         let shifted = match self {
             Self::Gregorian => days,
             Self::Hybrid => convert(days)?,
-            Self::HybridInZone => Some(days).filter(|&days| days >= FIRST_DAY_OF_1900)?,
+            Self::HybridInZone if days >= FIRST_DAY_OF_1900 => days,
+            Self::HybridInZone => return None,
         };
         Some(Moment { seconds: moment.seconds.checked_add((shifted - days).checked_mul(DAY)?)?, ..moment })
     }
@@ -70,7 +71,7 @@ impl Integers {
     }
 }
 
-fn each_integer<'a>(array: &dyn Array, write: impl Fn(i64, &mut Vec<u8>) + 'a) -> Option<Write<'a>> {
+fn each_integer<'a>(array: &dyn Array, write: impl Fn(i64, &mut Vec<u8>) + 'a) -> Option<TextOfRow<'a>> {
     let values = Integers::of(array)?;
     Some(Box::new(move |row, out| write(values.get(row), out)))
 }
@@ -102,12 +103,12 @@ pub(crate) fn writer<'a>(
     array: &'a dyn Array,
     scalar: Scalar,
     agreed: &Type,
-    style: Style,
-) -> Result<Option<Write<'a>>, String> {
+    rendering: Rendering,
+) -> Result<Option<TextOfRow<'a>>, String> {
     let is_date = matches!(scalar, Scalar::Date { .. });
     let spelling = MomentSpelling {
         shows_midnight: matches!(agreed, Type::Timestamp | Type::Instant) || (!is_date && *agreed != Type::Date),
-        infinity: stored_infinity(scalar).filter(|_| style != Style::Form1),
+        infinity: stored_infinity(scalar).filter(|_| rendering != Rendering::Form1),
     };
     Ok(match scalar {
         Scalar::Date { per_day: 1, calendar } => {
@@ -151,7 +152,7 @@ impl MomentSpelling {
         array: &dyn Array,
         calendar: Calendar,
         moment: impl Fn(i64) -> Moment + 'a,
-    ) -> Result<Option<Write<'a>>, String> {
+    ) -> Result<Option<TextOfRow<'a>>, String> {
         let Some(values) = Integers::of(array) else {
             return Ok(None);
         };
@@ -165,7 +166,7 @@ impl MomentSpelling {
         })))
     }
 
-    fn of_int96(self, array: &dyn Array, calendar: Calendar, wraps: bool) -> Result<Option<Write<'_>>, String> {
+    fn of_int96(self, array: &dyn Array, calendar: Calendar, wraps: bool) -> Result<Option<TextOfRow<'_>>, String> {
         let Some(values) = fixed_bytes::<12>(array) else {
             return Ok(None);
         };
@@ -209,17 +210,17 @@ fn write_period(ordinal: i64, per_year: i64, out: &mut Vec<u8>) {
 }
 
 /// Parquet's months, days and milliseconds.
-fn interval_parts(bytes: &[u8; 12]) -> [u32; 3] {
+fn interval_counts(bytes: &[u8; 12]) -> [u32; 3] {
     std::array::from_fn(|part| u32::from_le_bytes(bytes.as_chunks().0[part]))
 }
 
-fn interval(array: &dyn Array, signed: bool) -> Option<Write<'_>> {
+fn interval(array: &dyn Array, signed: bool) -> Option<TextOfRow<'_>> {
     let with_millis =
         |months, days, millis: i64| Interval { months, days, nanoseconds: i128::from(millis) * 1_000_000 };
     if let Some(values) = fixed_bytes::<12>(array) {
         return Some(Box::new(move |row, out| {
             let [months, days, millis] =
-                interval_parts(&values[row]).map(|part| if signed { (part as i32).into() } else { part.into() });
+                interval_counts(&values[row]).map(|part| if signed { (part as i32).into() } else { part.into() });
             with_millis(months, days, millis).write(out)
         }));
     }
@@ -234,10 +235,10 @@ fn interval(array: &dyn Array, signed: bool) -> Option<Write<'_>> {
     })
 }
 
-fn part_of_interval(array: &dyn Array, only_months: bool) -> Option<Write<'_>> {
+fn part_of_interval(array: &dyn Array, only_months: bool) -> Option<TextOfRow<'_>> {
     let values = fixed_bytes::<12>(array)?;
     Some(Box::new(move |row, out| {
-        let [months, days, millis] = interval_parts(&values[row]).map(|part| part as i32);
+        let [months, days, millis] = interval_counts(&values[row]).map(|part| part as i32);
         let text = if only_months {
             array_value_to_string(&IntervalYearMonthArray::from(vec![months]), 0)
         } else {

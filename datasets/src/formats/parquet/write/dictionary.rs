@@ -16,7 +16,7 @@ use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
 use super::encode::width_of;
-use super::values::Values;
+use super::values::LeveledValues;
 
 /// Distinct values in the order of their first use.
 #[derive(Clone, Debug, Default)]
@@ -64,8 +64,12 @@ pub(super) struct ChunkEncoder<'a> {
     dictionary: &'a mut Dictionary,
     column: ColumnDescPtr,
     compression: Compression,
-    /// Each with its rows.
-    pages: Vec<(CompressedPage, usize)>,
+    pages: Vec<DataPage>,
+}
+
+struct DataPage {
+    page: CompressedPage,
+    rows: usize,
 }
 
 impl<'a> ChunkEncoder<'a> {
@@ -73,16 +77,10 @@ impl<'a> ChunkEncoder<'a> {
         Self { dictionary, column, compression, pages: Vec::new() }
     }
 
-    pub fn add_page(&mut self, values: &Values) -> Result<()> {
+    pub fn add_page(&mut self, values: &LeveledValues) -> Result<()> {
         let mut plain = Vec::new();
-        let levels =
-            [(&values.repetitions, self.column.max_rep_level()), (&values.definitions, self.column.max_def_level())];
-        for (levels, highest) in levels.into_iter().filter(|levels| levels.1 > 0) {
-            let packed =
-                bit_packed(&levels.iter().map(|&level| level as u32).collect::<Vec<_>>(), bits_for(highest as usize));
-            plain.extend((packed.len() as u32).to_le_bytes());
-            plain.extend(packed);
-        }
+        write_levels(&values.repetitions, self.column.max_rep_level(), &mut plain);
+        write_levels(&values.definitions, self.column.max_def_level(), &mut plain);
         let indexes: Vec<u32> = values.iter().map(|value| self.dictionary.index_of(value, &self.column)).collect();
         let bits = bits_for(self.dictionary.len().saturating_sub(1));
         plain.push(bits as u8);
@@ -95,7 +93,7 @@ impl<'a> ChunkEncoder<'a> {
             rep_level_encoding: Encoding::RLE,
             statistics: None,
         };
-        self.pages.push((CompressedPage::new(page, plain.len()), values.rows()));
+        self.pages.push(DataPage { page: CompressedPage::new(page, plain.len()), rows: values.rows() });
         Ok(())
     }
 
@@ -111,8 +109,10 @@ impl<'a> ChunkEncoder<'a> {
         };
         let first = writer.write_page(CompressedPage::new(page, self.dictionary.page.len()))?;
         let mut offsets = OffsetIndexBuilder::new();
-        let (mut uncompressed, mut entries, mut rows) = (first.uncompressed_size, 0, 0);
-        for (page, page_rows) in self.pages {
+        let mut uncompressed = first.uncompressed_size;
+        let mut entries = 0;
+        let mut rows = 0;
+        for DataPage { page, rows: page_rows } in self.pages {
             let written = writer.write_page(page)?;
             offsets.append_offset_and_size(written.offset as i64, written.compressed_size as i32);
             offsets.append_row_count(page_rows as i64);
@@ -142,6 +142,17 @@ impl<'a> ChunkEncoder<'a> {
     }
 }
 
+/// A column whose levels are all zero stores none.
+fn write_levels(levels: &[i16], highest: i16, page: &mut Vec<u8>) {
+    if highest == 0 {
+        return;
+    }
+    let levels: Vec<u32> = levels.iter().map(|&level| level as u32).collect();
+    let packed = bit_packed(&levels, bits_for(highest as usize));
+    page.extend((packed.len() as u32).to_le_bytes());
+    page.extend(packed);
+}
+
 fn bits_for(highest: usize) -> u32 {
     highest.max(1).ilog2() + 1
 }
@@ -153,7 +164,8 @@ fn bit_packed(values: &[u32], bits: u32) -> Vec<u8> {
     for run in values.chunks(63 * 8) {
         let groups = run.len().div_ceil(8);
         out.push((groups << 1 | 1) as u8);
-        let (mut pending, mut pending_bits) = (0u64, 0);
+        let mut pending = 0u64;
+        let mut pending_bits = 0;
         for index in 0..groups * 8 {
             pending |= u64::from(run.get(index).copied().unwrap_or(0)) << pending_bits;
             pending_bits += bits;

@@ -27,8 +27,8 @@ use parquet::file::writer::{SerializedRowGroupWriter, TrackedWrite};
 use parquet::schema::types::SchemaDescriptor;
 
 use super::dictionary::{ChunkEncoder, Dictionary};
-use super::key_values::{self, Grown};
-use super::values::{KeptRows, Values};
+use super::key_values::{self, GrownColumn};
+use super::values::{KeptRows, LeveledValues};
 use crate::files::Part;
 use crate::formats::panics::guarded;
 use crate::formats::parquet::ParquetFile;
@@ -36,37 +36,45 @@ use crate::formats::parquet::file_bytes::FileBytes;
 use crate::formats::typed_cells::Misfit;
 use crate::schema::rows_per_batch;
 use crate::value::typed::categories::Categories;
+use crate::value::typed::node::Node;
 
 const UNWRITABLE: &str = "cannot write its new contents";
 
 type GroupWriter<'w, 'f> = SerializedRowGroupWriter<'w, &'f File>;
 
 /// The file that is replaced.
-struct Old<'a> {
+struct OldFile<'a> {
     bytes: Arc<FileBytes>,
     metadata: ParquetMetaData,
-    /// For each of its columns: the top-level name, and its categories.
-    leaves: Vec<(&'a str, Option<&'a Categories>)>,
+    leaves: Vec<LeafColumn<'a>>,
+}
+
+/// One of Parquet's columns.
+struct LeafColumn<'a> {
+    /// That of the top-level column which it belongs to.
+    name: &'a str,
+    categories: Option<&'a Categories>,
 }
 
 /// A row group that has been written.
-struct Written {
+struct WrittenGroup {
     metadata: RowGroupMetaData,
     bloom_filters: Vec<Option<Sbbf>>,
     column_indexes: Vec<Option<ColumnIndexMetaData>>,
     offset_indexes: Vec<Option<OffsetIndexMetaData>>,
 }
 
-struct New<'a> {
+/// The file that replaces it.
+struct NewFile<'a> {
     sink: TrackedWrite<&'a File>,
-    groups: Vec<Written>,
+    groups: Vec<WrittenGroup>,
 }
 
 pub(super) struct FileWriter<'a> {
     part: &'a Part,
     staged: &'a StagedFile,
-    old: Old<'a>,
-    new: New<'a>,
+    old: OldFile<'a>,
+    new: NewFile<'a>,
     /// For each column with categories, once rows are added: those of the whole file.
     dictionaries: Vec<Option<Dictionary>>,
 }
@@ -76,20 +84,15 @@ impl<'a> FileWriter<'a> {
         let part = &file.part;
         let bytes = Arc::new(FileBytes::open(part)?);
         let metadata = bytes.metadata(part)?;
-        let leaves = file.nodes.iter().flat_map(|node| node.leaves().into_iter().map(|leaf| (&*node.name, leaf)));
-        // Parquet has no dictionary of booleans.
-        let leaves = leaves.zip(metadata.file_metadata().schema_descr().columns()).map(|((name, leaf), column)| {
-            (name, leaf.categories.as_ref().filter(|_| column.physical_type() != Physical::BOOLEAN))
-        });
-        let leaves: Vec<_> = leaves.collect();
+        let leaves = leaf_columns(&file.nodes, metadata.file_metadata().schema_descr());
         let mut sink = TrackedWrite::new(staged.file());
         sink.write_all(b"PAR1").map_err(|cause| staged.error(cause))?;
         let dictionaries = vec![None; leaves.len()];
         Ok(Self {
             part,
             staged,
-            old: Old { bytes, metadata, leaves },
-            new: New { sink, groups: Vec::new() },
+            old: OldFile { bytes, metadata, leaves },
+            new: NewFile { sink, groups: Vec::new() },
             dictionaries,
         })
     }
@@ -100,7 +103,8 @@ impl<'a> FileWriter<'a> {
 
     /// Copies a row group's bytes, with its statistics, page indexes and Bloom filters.
     pub fn copy_group(&mut self, index: usize) -> Result<()> {
-        let (old, group) = (&self.old, self.old.metadata.row_group(index));
+        let old = &self.old;
+        let group = old.metadata.row_group(index);
         if group.num_rows() == 0 {
             return Ok(());
         }
@@ -116,7 +120,8 @@ impl<'a> FileWriter<'a> {
 
     /// Writes those rows of a row group that are `kept`.
     pub fn filter_group(&mut self, index: usize, kept: &[bool]) -> Result<()> {
-        let (old, group) = (&self.old, self.old.metadata.row_group(index));
+        let old = &self.old;
+        let group = old.metadata.row_group(index);
         if !kept.contains(&true) {
             return Ok(());
         }
@@ -125,8 +130,11 @@ impl<'a> FileWriter<'a> {
             let batch_rows = rows_per_batch(kept.len() as u64, chunk.uncompressed_size() as u64);
             let rows = KeptRows { column: chunk.column_descr(), kept, batch_rows };
             let reader = get_column_reader(chunk.column_descr_ptr(), Box::new(old.pages(group, leaf)?));
-            let mut dictionary = old.leaves[leaf].1.map(|_| old.dictionary(&[group], leaf)).transpose()?;
-            old.write_chunk(writer, Some(group), leaf, dictionary.as_mut(), |take| rows.read(reader, take))
+            let mut dictionary = match old.leaves[leaf].categories {
+                Some(_) => Some(old.dictionary(&[group], leaf)?),
+                None => None,
+            };
+            old.write_chunk(writer, Some(group), leaf, dictionary.as_mut(), |sink| rows.read(reader, sink))
         };
         guarded(self.part, UNWRITABLE, || {
             self.new.write_group(old, Some(group), group.sorting_columns(), |writer| {
@@ -136,44 +144,69 @@ impl<'a> FileWriter<'a> {
     }
 
     /// Writes a row group of new rows, compressed as the last old one is.
-    pub fn add_group(&mut self, batches: &[Vec<Values>]) -> Result<()> {
+    pub fn add_group(&mut self, pages: &[Vec<LeveledValues>]) -> Result<()> {
+        self.check_new_categories(pages)?;
+        let old = &self.old;
+        let like = old.metadata.row_groups().last();
+        guarded(self.part, UNWRITABLE, || {
+            self.new.write_group(old, like, None, |writer| {
+                for (leaf, dictionary) in self.dictionaries.iter_mut().enumerate() {
+                    let feed = |sink: ChunkSink<'_>| pages.iter().try_for_each(|page| sink(&page[leaf]));
+                    old.write_chunk(writer, like, leaf, dictionary.as_mut(), feed)?;
+                }
+                Ok(())
+            })
+        })
+    }
+
+    /// The first call reads the categories that the old file has.
+    fn check_new_categories(&mut self, pages: &[Vec<LeveledValues>]) -> Result<()> {
         let old = &self.old;
         let groups: Vec<_> = old.metadata.row_groups().iter().collect();
-        for (leaf, &(name, categories)) in old.leaves.iter().enumerate() {
-            let Some(categories) = categories else {
+        for (leaf, column) in old.leaves.iter().enumerate() {
+            let Some(categories) = column.categories else {
                 continue;
             };
             let known = match &mut self.dictionaries[leaf] {
                 Some(known) => known,
                 unread => unread.insert(guarded(self.part, UNWRITABLE, || old.dictionary(&groups, leaf))?),
             };
-            let values = batches.iter().flat_map(|batch| batch[leaf].iter());
-            check_categories(name, categories, known, values).map_err(|problem| self.part.error(problem))?;
+            let values = pages.iter().flat_map(|page| page[leaf].iter());
+            check_categories(column.name, categories, known, values).map_err(|problem| self.part.error(problem))?;
         }
-        let like = groups.last().copied();
-        guarded(self.part, UNWRITABLE, || {
-            self.new.write_group(old, like, None, |writer| {
-                self.dictionaries.iter_mut().enumerate().try_for_each(|(leaf, dictionary)| {
-                    let feed = |take: Take<'_>| batches.iter().try_for_each(|batch| take(&batch[leaf]));
-                    old.write_chunk(writer, like, leaf, dictionary.as_mut(), feed)
-                })
-            })
-        })
+        Ok(())
     }
 
     pub fn finish(self) -> Result<()> {
-        let grown = self.old.leaves.iter().zip(&self.dictionaries).filter_map(|(&(name, categories), dictionary)| {
-            Some(Grown { name, categories: categories?, count: dictionary.as_ref()?.len() })
-        });
+        let mut grown = Vec::new();
+        for (column, dictionary) in self.old.leaves.iter().zip(&self.dictionaries) {
+            if let (Some(categories), Some(dictionary)) = (column.categories, dictionary) {
+                grown.push(GrownColumn { name: column.name, categories, count: dictionary.len() });
+            }
+        }
         let before = self.old.metadata.file_metadata();
-        let entries = key_values::updated(before.key_value_metadata(), &grown.collect::<Vec<_>>())
-            .map_err(|problem| self.part.error(problem))?;
+        let entries =
+            key_values::updated(before.key_value_metadata(), &grown).map_err(|problem| self.part.error(problem))?;
         let rows = self.new.groups.iter().map(|group| group.metadata.num_rows()).sum();
         let created_by = Some(DEFAULT_CREATED_BY.into());
         let file = FileMetaData::new(before.version(), rows, created_by, entries, before.schema_descr_ptr(), None);
         guarded(self.part, UNWRITABLE, || self.new.write_footer(file, self.old.has_page_indexes()))?;
         keep_column_orders(self.staged.file(), before).map_err(|cause| self.staged.error(cause))
     }
+}
+
+fn leaf_columns<'a>(nodes: &'a [Node], schema: &SchemaDescriptor) -> Vec<LeafColumn<'a>> {
+    let mut leaves = Vec::new();
+    let mut stored = schema.columns().iter();
+    for node in nodes {
+        for (leaf, column) in node.leaves().into_iter().zip(&mut stored) {
+            // Parquet has no dictionary of booleans.
+            let is_boolean = column.physical_type() == Physical::BOOLEAN;
+            let categories = if is_boolean { None } else { leaf.categories.as_ref() };
+            leaves.push(LeafColumn { name: &node.name, categories });
+        }
+    }
+    leaves
 }
 
 /// An enum has all its values, and there is no telling where a new one belongs among ordered categories.
@@ -183,7 +216,7 @@ fn check_categories<'v>(
     known: &Dictionary,
     mut values: impl Iterator<Item = &'v [u8]>,
 ) -> Result<(), String> {
-    let stranger = match &categories.enum_values {
+    let unknown_value = match &categories.enum_values {
         Some(allowed) => {
             let allowed: ahash::AHashSet<_> = allowed.iter().map(String::as_bytes).collect();
             values.find(|value| !allowed.contains(value))
@@ -191,14 +224,14 @@ fn check_categories<'v>(
         None if categories.is_ordered && known.len() > 0 => values.find(|value| !known.contains(value)),
         None => None,
     };
-    match stranger {
+    match unknown_value {
         Some(value) => Err(Misfit::NoSuchCategory.message(name, Some(value))),
         None => Ok(()),
     }
 }
 
 /// Takes the next rows of a column chunk.
-type Take<'a> = &'a mut dyn FnMut(&Values) -> ParquetResult<()>;
+type ChunkSink<'a> = &'a mut dyn FnMut(&LeveledValues) -> ParquetResult<()>;
 
 fn is_dictionary(encoding: Encoding) -> bool {
     matches!(encoding, Encoding::PLAIN_DICTIONARY | Encoding::RLE_DICTIONARY)
@@ -208,7 +241,28 @@ fn compression_of(like: Option<&RowGroupMetaData>, leaf: usize) -> Compression {
     like.map_or(Compression::SNAPPY, |group| group.column(leaf).compression())
 }
 
-impl Old<'_> {
+/// Those that give a row group the compression, the use of dictionaries and the Bloom filters of `like`.
+fn properties_like(
+    like: Option<&RowGroupMetaData>,
+    schema: &SchemaDescriptor,
+    sorted_by: Option<&Vec<SortingColumn>>,
+) -> WriterProperties {
+    let mut properties = WriterProperties::builder().set_sorting_columns(sorted_by.cloned());
+    for (leaf, column) in schema.columns().iter().enumerate() {
+        properties = properties.set_column_compression(column.path().clone(), compression_of(like, leaf));
+        // fastparquet loses the plain values of a column that also has a dictionary.
+        if like.is_some_and(|group| !group.column(leaf).encodings().any(is_dictionary)) {
+            properties = properties.set_column_dictionary_enabled(column.path().clone(), false);
+            properties = properties.set_column_encoding(column.path().clone(), Encoding::PLAIN);
+        }
+        if like.is_some_and(|group| group.column(leaf).bloom_filter_offset().is_some()) {
+            properties = properties.set_column_bloom_filter_enabled(column.path().clone(), true);
+        }
+    }
+    properties.build()
+}
+
+impl OldFile<'_> {
     fn pages(&self, group: &RowGroupMetaData, leaf: usize) -> ParquetResult<SerializedPageReader<FileBytes>> {
         SerializedPageReader::new(Arc::clone(&self.bytes), group.column(leaf), group.num_rows() as usize, None)
     }
@@ -256,7 +310,7 @@ impl Old<'_> {
         like: Option<&RowGroupMetaData>,
         leaf: usize,
         dictionary: Option<&mut Dictionary>,
-        feed: impl FnOnce(Take<'_>) -> ParquetResult<()>,
+        feed: impl FnOnce(ChunkSink<'_>) -> ParquetResult<()>,
     ) -> ParquetResult<()> {
         if let Some(dictionary) = dictionary {
             let column = self.metadata.file_metadata().schema_descr().column(leaf);
@@ -271,35 +325,24 @@ impl Old<'_> {
     }
 }
 
-impl<'a> New<'a> {
-    /// `like` gives the new group its compression, its use of dictionaries and its Bloom filters.
+impl<'a> NewFile<'a> {
+    /// `fill` writes the columns of a row group, which is stored as `like` is.
     fn write_group(
         &mut self,
-        old: &Old<'_>,
+        old: &OldFile<'_>,
         like: Option<&RowGroupMetaData>,
         sorted_by: Option<&Vec<SortingColumn>>,
         fill: impl FnOnce(&mut GroupWriter<'_, 'a>) -> ParquetResult<()>,
     ) -> ParquetResult<()> {
         let schema = old.metadata.file_metadata().schema_descr_ptr();
-        let mut properties = WriterProperties::builder().set_sorting_columns(sorted_by.cloned());
-        for (leaf, column) in schema.columns().iter().enumerate() {
-            properties = properties.set_column_compression(column.path().clone(), compression_of(like, leaf));
-            // fastparquet loses the plain values of a column that also has a dictionary.
-            if like.is_some_and(|group| !group.column(leaf).encodings().any(is_dictionary)) {
-                properties = properties.set_column_dictionary_enabled(column.path().clone(), false);
-                properties = properties.set_column_encoding(column.path().clone(), Encoding::PLAIN);
-            }
-            if like.is_some_and(|group| group.column(leaf).bloom_filter_offset().is_some()) {
-                properties = properties.set_column_bloom_filter_enabled(column.path().clone(), true);
-            }
-        }
+        let properties = Arc::new(properties_like(like, &schema, sorted_by));
         let ordinal = self.groups.len() as i32;
         let groups = &mut self.groups;
         let keep = Box::new(|_, metadata, bloom_filters, column_indexes, offset_indexes| {
-            groups.push(Written { metadata, bloom_filters, column_indexes, offset_indexes });
+            groups.push(WrittenGroup { metadata, bloom_filters, column_indexes, offset_indexes });
             Ok(())
         });
-        let mut writer = GroupWriter::new(schema, Arc::new(properties.build()), &mut self.sink, ordinal, Some(keep));
+        let mut writer = GroupWriter::new(schema, properties, &mut self.sink, ordinal, Some(keep));
         fill(&mut writer)?;
         writer.close()?;
         self.write_bloom_filters()
@@ -327,8 +370,12 @@ impl<'a> New<'a> {
         for (ordinal, group) in self.groups.into_iter().enumerate() {
             metadata = metadata.add_row_group(group.metadata);
             for (leaf, (columns, offsets)) in group.column_indexes.into_iter().zip(group.offset_indexes).enumerate() {
-                columns.into_iter().try_for_each(|index| indexes.try_put_column_index(index, ordinal, leaf))?;
-                offsets.into_iter().try_for_each(|index| indexes.try_put_offset_index(index, ordinal, leaf))?;
+                if let Some(index) = columns {
+                    indexes.try_put_column_index(index, ordinal, leaf)?;
+                }
+                if let Some(index) = offsets {
+                    indexes.try_put_offset_index(index, ordinal, leaf)?;
+                }
             }
         }
         if with_page_indexes {

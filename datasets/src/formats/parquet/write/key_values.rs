@@ -11,13 +11,16 @@ use crate::value::typed::categories::Categories;
 use crate::value::typed::table_metadata::{GEO_KEY, PANDAS_KEY, geo_without_extent};
 
 /// A column that has gained categories.
-pub(super) struct Grown<'a> {
+pub(super) struct GrownColumn<'a> {
     pub name: &'a str,
     pub categories: &'a Categories,
     pub count: usize,
 }
 
-pub(super) fn updated(entries: Option<&Vec<KeyValue>>, grown: &[Grown<'_>]) -> Result<Option<Vec<KeyValue>>, String> {
+pub(super) fn updated(
+    entries: Option<&Vec<KeyValue>>,
+    grown: &[GrownColumn<'_>],
+) -> Result<Option<Vec<KeyValue>>, String> {
     let footer = Footer::new(entries)?;
     // The Arrow schema is changed in place, so that it loses nothing that the `arrow` crates do not know.
     let mut schema = footer.arrow_schema.clone();
@@ -43,7 +46,7 @@ pub(super) fn updated(entries: Option<&Vec<KeyValue>>, grown: &[Grown<'_>]) -> R
 }
 
 /// Gives 32 bits to the indices that have no room for their column's categories.
-fn widen_indices(schema_message: &mut [u8], grown: &[Grown<'_>]) {
+fn widen_indices(schema_message: &mut [u8], grown: &[GrownColumn<'_>]) {
     for column in grown {
         if let Some(indices) = column.categories.narrow_indices
             && column.count as u64 > indices.capacity
@@ -67,7 +70,7 @@ fn replace_copy_of_geo(schema: &mut [u8], old: &str, new: &str) -> Result<(), St
 }
 
 /// fastparquet sizes a categorical's codes by this count.
-fn with_category_counts(mut pandas: Value, grown: &[Grown<'_>]) -> Option<String> {
+fn with_category_counts(mut pandas: Value, grown: &[GrownColumn<'_>]) -> Option<String> {
     let mut is_changed = false;
     for column in pandas.get_mut("columns")?.as_array_mut()? {
         if let Some(grown) = grown.iter().find(|grown| column["field_name"] == grown.name)

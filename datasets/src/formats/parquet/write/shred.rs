@@ -5,7 +5,7 @@ use std::ops::Range;
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor};
 
 use super::encode::encode;
-use super::values::Values;
+use super::values::LeveledValues;
 use crate::formats::typed_cells::{Misfit, TypedCells};
 use crate::schema::RecordMaker;
 use crate::value::typed::datum::Datum;
@@ -66,7 +66,7 @@ pub(super) struct Shredder<'a> {
     nodes: Vec<PlacedNode<'a>>,
     open: OpenPages,
     /// Each with the values of every column.
-    full_pages: Vec<Vec<Values>>,
+    full_pages: Vec<Vec<LeveledValues>>,
     bytes_in_full_pages: usize,
     rows: usize,
 }
@@ -74,7 +74,7 @@ pub(super) struct Shredder<'a> {
 /// The page that is being filled, of each column.
 struct OpenPages {
     columns: Vec<ColumnDescPtr>,
-    values: Vec<Values>,
+    values: Vec<LeveledValues>,
     rows: usize,
     bytes: usize,
 }
@@ -92,7 +92,7 @@ impl<'a> Shredder<'a> {
             placed_nodes.push(placed);
         }
         let columns = schema.columns().to_vec();
-        let values = columns.iter().map(|_| Values::default()).collect();
+        let values = columns.iter().map(|_| LeveledValues::default()).collect();
         Ok(Self {
             cells: TypedCells::new(nodes, maker),
             nodes: placed_nodes,
@@ -133,7 +133,7 @@ impl<'a> Shredder<'a> {
     }
 
     /// The rows so far: pages, each with the values of every column.
-    pub fn take(&mut self) -> Vec<Vec<Values>> {
+    pub fn take(&mut self) -> Vec<Vec<LeveledValues>> {
         self.end_pages();
         self.rows = 0;
         self.bytes_in_full_pages = 0;

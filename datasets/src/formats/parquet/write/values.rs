@@ -9,7 +9,7 @@ use parquet::schema::types::ColumnDescriptor;
 
 /// Whole rows of one column. Each value is its little-endian bytes, whatever its physical type.
 #[derive(Debug, Default)]
-pub(super) struct Values {
+pub(super) struct LeveledValues {
     /// One of each for every value and every null.
     pub definitions: Vec<i16>,
     pub repetitions: Vec<i16>,
@@ -17,7 +17,7 @@ pub(super) struct Values {
     ends: Vec<usize>,
 }
 
-impl Values {
+impl LeveledValues {
     pub fn push(&mut self, definition: i16, repetition: i16, value: Option<&[u8]>) {
         self.definitions.push(definition);
         self.repetitions.push(repetition);
@@ -89,42 +89,44 @@ pub(super) struct KeptRows<'a> {
 }
 
 impl KeptRows<'_> {
-    pub fn read(&self, reader: ColumnReader, take: impl FnMut(&Values) -> Result<()>) -> Result<()> {
+    pub fn read(&self, reader: ColumnReader, sink: impl FnMut(&LeveledValues) -> Result<()>) -> Result<()> {
         match reader {
-            ColumnReader::BoolColumnReader(reader) => self.read_as(reader, take),
-            ColumnReader::Int32ColumnReader(reader) => self.read_as(reader, take),
-            ColumnReader::Int64ColumnReader(reader) => self.read_as(reader, take),
-            ColumnReader::Int96ColumnReader(reader) => self.read_as(reader, take),
-            ColumnReader::FloatColumnReader(reader) => self.read_as(reader, take),
-            ColumnReader::DoubleColumnReader(reader) => self.read_as(reader, take),
-            ColumnReader::ByteArrayColumnReader(reader) => self.read_as(reader, take),
-            ColumnReader::FixedLenByteArrayColumnReader(reader) => self.read_as(reader, take),
+            ColumnReader::BoolColumnReader(reader) => self.read_as(reader, sink),
+            ColumnReader::Int32ColumnReader(reader) => self.read_as(reader, sink),
+            ColumnReader::Int64ColumnReader(reader) => self.read_as(reader, sink),
+            ColumnReader::Int96ColumnReader(reader) => self.read_as(reader, sink),
+            ColumnReader::FloatColumnReader(reader) => self.read_as(reader, sink),
+            ColumnReader::DoubleColumnReader(reader) => self.read_as(reader, sink),
+            ColumnReader::ByteArrayColumnReader(reader) => self.read_as(reader, sink),
+            ColumnReader::FixedLenByteArrayColumnReader(reader) => self.read_as(reader, sink),
         }
     }
 
     fn read_as<T: DataType>(
         &self,
         mut reader: ColumnReaderImpl<T>,
-        mut take: impl FnMut(&Values) -> Result<()>,
+        mut sink: impl FnMut(&LeveledValues) -> Result<()>,
     ) -> Result<()> {
-        let short = || ParquetError::General("a column has another number of rows than its row group".into());
+        let miscounted = || ParquetError::General("a column has another number of rows than its row group".into());
         let mut kept = self.kept.iter();
         let mut keeps_row = false;
         loop {
-            let (mut definitions, mut repetitions, mut stored) = (Vec::new(), Vec::new(), Vec::new());
+            let mut definitions = Vec::new();
+            let mut repetitions = Vec::new();
+            let mut stored = Vec::new();
             let (_, _, levels) =
                 reader.read_records(self.batch_rows, Some(&mut definitions), Some(&mut repetitions), &mut stored)?;
             if levels == 0 {
-                return if kept.len() == 0 { Ok(()) } else { Err(short()) };
+                return if kept.len() == 0 { Ok(()) } else { Err(miscounted()) };
             }
             // A column that cannot be null, or cannot repeat, has no such levels.
             definitions.resize(levels, 0);
             repetitions.resize(levels, 0);
             let mut stored = stored.iter();
-            let mut values = Values::default();
+            let mut values = LeveledValues::default();
             for (definition, repetition) in definitions.into_iter().zip(repetitions) {
                 if repetition == 0 {
-                    keeps_row = *kept.next().ok_or_else(short)?;
+                    keeps_row = *kept.next().ok_or_else(miscounted)?;
                 }
                 let value = if definition == self.column.max_def_level() { stored.next() } else { None };
                 if keeps_row {
@@ -132,7 +134,7 @@ impl KeptRows<'_> {
                 }
             }
             if !values.definitions.is_empty() {
-                take(&values)?;
+                sink(&values)?;
             }
         }
     }
