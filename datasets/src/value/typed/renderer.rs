@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Int16Type, Int32Type, Int64Type, RunEndIndexType};
-use arrow_array::{Array, OffsetSizeTrait};
+use arrow_array::{Array, OffsetSizeTrait, downcast_dictionary_array};
 use arrow_buffer::{ArrowNativeType, NullBuffer};
 use arrow_schema::DataType;
 
@@ -72,18 +72,20 @@ fn items_of(array: &dyn Array) -> Option<(&dyn Array, RangeOfRow<'_>)> {
     })
 }
 
-/// For a dictionary or for runs: the distinct values, and which one each row has.
-fn indirect(array: &dyn Array) -> Option<(&dyn Array, Vec<usize>)> {
-    fn of_runs<R: RunEndIndexType>(array: &dyn Array) -> Option<(&dyn Array, Vec<usize>)> {
+type IndexOfRow<'a> = Box<dyn Fn(usize) -> usize + 'a>;
+
+/// For a dictionary or for runs: the distinct values, and which one a row has. That is looked up only when it is
+/// asked for, since a slice of a long list column still has the items of all its rows.
+fn indirect(array: &dyn Array) -> Option<(&dyn Array, IndexOfRow<'_>)> {
+    fn of_runs<R: RunEndIndexType>(array: &dyn Array) -> Option<(&dyn Array, IndexOfRow<'_>)> {
         let runs = array.as_run_opt::<R>()?;
-        Some((runs.values(), (0..runs.len()).map(|row| runs.get_physical_index(row)).collect()))
+        Some((runs.values(), Box::new(|row| runs.get_physical_index(row))))
     }
-    match array.as_any_dictionary_opt() {
-        Some(dictionary) if dictionary.values().is_empty() => Some((dictionary.values(), Vec::new())),
-        Some(dictionary) => Some((dictionary.values(), dictionary.normalized_keys())),
-        None => {
-            of_runs::<Int16Type>(array).or_else(|| of_runs::<Int32Type>(array)).or_else(|| of_runs::<Int64Type>(array))
-        }
+    downcast_dictionary_array! {
+        array => Some((array.values(), Box::new(|row| array.keys().value(row).as_usize()))),
+        _ => of_runs::<Int16Type>(array)
+            .or_else(|| of_runs::<Int32Type>(array))
+            .or_else(|| of_runs::<Int64Type>(array)),
     }
 }
 
@@ -92,10 +94,10 @@ impl<'a> Renderer<'a> {
     pub fn new(array: &'a dyn Array, node: &'a Node, agreed: &'a Type, rendering: Rendering) -> Result<Self, String> {
         let agreed = agreed.bare();
         let nulls = array.logical_nulls().filter(|nulls| nulls.null_count() > 0);
-        if let Some((values, indexes)) = indirect(array) {
+        if let Some((values, index_of)) = indirect(array) {
             let Self { write, own_type, is_hexadecimal, .. } = Self::new(values, node, agreed, rendering)?;
             return Ok(Self {
-                write: Box::new(move |row, out| write(indexes[row], out)),
+                write: Box::new(move |row, out| write(index_of(row), out)),
                 nulls,
                 own_type,
                 is_hexadecimal,
