@@ -15,6 +15,8 @@ pub(super) enum Misfit {
     Inexact,
     /// Its categories are an enum's, or are ordered.
     NoSuchCategory,
+    /// Its indices cannot count one more category.
+    TooManyCategories,
 }
 
 impl Misfit {
@@ -29,6 +31,7 @@ impl Misfit {
         let why = match self {
             Self::Inexact => " exactly",
             Self::NoSuchCategory => ", which is none of its categories",
+            Self::TooManyCategories => ", since its indices have no room for more categories; save it with wider ones",
         };
         format!("the column {column:?} cannot hold {value}{why}")
     }

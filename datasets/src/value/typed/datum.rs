@@ -32,15 +32,14 @@ pub(crate) enum Datum {
     Map(Vec<[Datum; 2]>),
 }
 
-/// The low `width` bytes of an integer of this type, if they hold it.
-pub(crate) fn little_endian(value: i256, scalar: Scalar, width: usize) -> Option<Vec<u8>> {
+/// The low `width` bytes in two's complement, if they hold the value.
+pub(crate) fn little_endian(value: i256, width: usize) -> Option<Vec<u8>> {
     let sign = if value.is_negative() { 0xFF } else { 0 };
     let mut bytes = value.to_le_bytes().to_vec();
     let drops_only_the_sign = bytes.iter().skip(width).all(|&byte| byte == sign);
     bytes.resize(width, sign);
-    let is_unsigned = matches!(scalar, Scalar::Integer { signed: false, .. });
     let keeps_the_sign = bytes.last()? >> 7 == sign >> 7;
-    (drops_only_the_sign && (is_unsigned || keeps_the_sign)).then_some(bytes)
+    (drops_only_the_sign && keeps_the_sign).then_some(bytes)
 }
 
 /// Reads the values of one node. Each method returns `None` unless the node holds exactly that value.

@@ -15,9 +15,13 @@ use crate::value::typed::times::{JULIAN_DAY_OF_1970, NANOS};
 pub(super) fn encode<'a>(datum: &'a Datum, scalar: Scalar, column: &ColumnDescriptor) -> Option<Cow<'a, [u8]>> {
     let bytes: Cow<'a, [u8]> = match (datum, scalar) {
         (Datum::Bytes(bytes), _) => bytes.into(),
-        (&Datum::Integer(value), Scalar::Decimal { .. }) => decimal(value, scalar, column)?.into(),
+        (&Datum::Integer(value), Scalar::Decimal { .. }) => decimal(value, column)?.into(),
         (&Datum::Integer(nanoseconds), Scalar::Int96 { .. }) => int96(nanoseconds.to_i128()?)?.into(),
-        (&Datum::Integer(value), _) => little_endian(value, scalar, width_of(column)?)?.into(),
+        // Its range has been checked, and an unsigned one may use the highest bit.
+        (&Datum::Integer(value), Scalar::Integer { .. }) => {
+            value.to_le_bytes().get(..width_of(column)?)?.to_vec().into()
+        }
+        (&Datum::Integer(value), _) => little_endian(value, width_of(column)?)?.into(),
         (&Datum::Interval { months, days, nanoseconds }, Scalar::Interval { signed }) => {
             interval(months, days, nanoseconds, signed)?.into()
         }
@@ -39,10 +43,10 @@ pub(super) fn width_of(column: &ColumnDescriptor) -> Option<usize> {
 }
 
 /// In a column of bytes, a decimal is big-endian.
-fn decimal(value: i256, scalar: Scalar, column: &ColumnDescriptor) -> Option<Vec<u8>> {
+fn decimal(value: i256, column: &ColumnDescriptor) -> Option<Vec<u8>> {
     let mut bytes = match width_of(column) {
-        Some(width) => little_endian(value, scalar, width)?,
-        None => (1..=32).find_map(|width| little_endian(value, scalar, width))?,
+        Some(width) => little_endian(value, width)?,
+        None => (1..=32).find_map(|width| little_endian(value, width))?,
     };
     if !matches!(column.physical_type(), Physical::INT32 | Physical::INT64) {
         bytes.reverse();
