@@ -16,7 +16,7 @@ mod transcoder;
 mod writers;
 
 pub(crate) use chunks::{CHUNK_BYTES, Chunk, Chunker, RecordEnds};
-pub(crate) use compression::{Compression, without_compression};
+pub(crate) use compression::{Compression, Encoder, without_compression};
 pub(crate) use encoding::TextEncoding;
 pub use lock::Lock;
 pub(crate) use part::{ByteStream, FirstBytes, Part};
