@@ -4,10 +4,9 @@
 pub(super) const SAMPLE_BYTES: u64 = 8000;
 
 /// The offset of a magic number, its bytes, and the format.
-const MAGIC: [(usize, &[u8], &str); 13] = [
+const MAGIC: [(usize, &[u8], &str); 12] = [
     (0, b"ARROW1", "Arrow"),
     (0, b"FEA1", "Feather"),
-    (0, b"\xFF\xFF\xFF\xFF", "an Arrow stream"),
     (0, b"ORC", "ORC"),
     (0, b"Obj\x01", "Avro"),
     (0, b"PAR1", "Parquet"),

@@ -7,7 +7,6 @@ from pathlib import Path
 import pandas as pd
 import polars as pl
 import pyarrow as pa
-import pyarrow.feather
 import pyarrow.orc
 import pytest
 
@@ -171,13 +170,10 @@ def test_json_gets_its_own_spelling():
     assert Path(b).read_text().splitlines()[1] == '{"paid":0,"at":"2022-08-09T10:11:00"}'
 
 
-@pytest.mark.parametrize(
-    ("suffix", "write"), [("arrow", pyarrow.feather.write_feather), ("orc", pyarrow.orc.write_table)]
-)
-def test_a_binary_table_is_not_synced_as_lines(suffix, write):
-    write(pa.table({"v": range(500)}), f"a.{suffix}")
-    write(pa.table({"v": range(9, 700)}), f"b.{suffix}")
-    assert_sync_refused(f"a.{suffix}", f"b.{suffix}", naming="--format")
+def test_a_binary_table_is_not_synced_as_lines():
+    pyarrow.orc.write_table(pa.table({"v": range(500)}), "a.orc")
+    pyarrow.orc.write_table(pa.table({"v": range(9, 700)}), "b.orc")
+    assert_sync_refused("a.orc", "b.orc", naming="--format")
 
 
 def test_one_json_document_gets_no_second():

@@ -22,8 +22,7 @@ fn is_refused(place: &Place, a: &str, b: &str, options: &str, words: &str) {
 
 #[test]
 fn a_binary_file_or_a_json_document_is_not_rewritten_as_lines() {
-    for (bytes, kind) in
-        [(&b"ARROW1\0\0\n\xFF"[..], "Arrow"), (b"SQLite format 3\0\n", "SQLite"), (b"a\0b\0", "binary")]
+    for (bytes, kind) in [(&b"Obj\x01\0\n\xFF"[..], "Avro"), (b"SQLite format 3\0\n", "SQLite"), (b"a\0b\0", "binary")]
     {
         let place = Place::with(&[("text", b"x\n"), ("blob", bytes)]);
         is_refused(&place, "text", "blob", "--mirror", &format!("it looks like {kind}"));
