@@ -41,6 +41,7 @@ formats! {
     Tsv => super::csv::TAB_FORMAT, "A row of text delimited by tabs.";
     Jsonl => super::json::FORMAT, "One JSON value on each line.";
     Parquet => super::parquet::FORMAT, "A row of a Parquet file.";
+    Arrow => super::arrow::FORMAT, "A row of an Arrow IPC file, which is Feather 2, or of such a stream.";
 }
 
 impl Format {

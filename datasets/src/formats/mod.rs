@@ -1,6 +1,7 @@
 //! The kinds of file. Each has a folder here that implements [`FileFormat`], and a line in `list.rs`.
 //! No format knows another, and nothing above this module asks which one it has.
 
+mod arrow;
 mod csv;
 mod integers;
 mod json;

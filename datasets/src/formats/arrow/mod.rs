@@ -1,0 +1,140 @@
+//! Arrow IPC: the file form, which is Feather 2, and the stream form.
+//!
+//! Both are a schema and then messages, each a dictionary or a record batch; the file form adds a footer that
+//! lists them. `arrow-ipc` gives their metadata, but the bodies are read and written here. Its own reader refuses
+//! a whole file for one type that it lacks, and reads the bytes of every column.
+
+mod array_type;
+mod body;
+mod codec;
+mod contents;
+mod dictionaries;
+mod footer;
+mod message;
+mod read;
+mod schema;
+mod sequence;
+mod write;
+
+use std::io::Read;
+
+use ccf_engine::{Resources, Result};
+
+use super::panics::guarded;
+use super::{Batches, Edit, FileFormat, PartReader, ReadOptions};
+use crate::files::{Compression, Part};
+use crate::schema::{Column, DataModel, RecordMaker};
+use crate::value::typed::table_metadata::RangeIndex;
+use contents::Contents;
+use schema::TableSchema;
+use sequence::Sequence;
+
+const FEATHER_1_MAGIC: &[u8] = b"FEA1";
+const FEATHER_1: &str = "it is Feather 1, which ccf does not read; save it again as Feather 2, as with \
+                         pyarrow.feather.write_feather(pyarrow.feather.read_table(old), new)";
+
+pub(super) const FORMAT: Arrow = Arrow;
+
+pub(super) struct Arrow;
+
+impl FileFormat for Arrow {
+    fn name(&self) -> &'static str {
+        "arrow"
+    }
+
+    fn extensions(&self) -> &'static [&'static str] {
+        &["arrow", "arrows", "feather", "ipc"]
+    }
+
+    fn model(&self) -> DataModel {
+        DataModel::TYPED
+    }
+
+    fn has_signature(&self, part: &Part) -> bool {
+        if part.compression != Compression::None {
+            return part.bytes().is_ok_and(|stream| starts_as_arrow(stream.bytes));
+        }
+        // The bytes at hand rule out most files, which then are not opened.
+        let may_be_arrow = part.start.starts_with(footer::MAGIC) || part.start.starts_with(&message::CONTINUATION);
+        is_feather_1(part) || (may_be_arrow && part.bytes().is_ok_and(|stream| starts_as_arrow(stream.bytes)))
+    }
+
+    fn open(&self, parts: &[Part], _: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
+        let is_only_part = parts.len() == 1;
+        let open = |part| Ok(Box::new(ArrowFile::open(part, is_only_part, resources)?) as Box<dyn PartReader>);
+        parts.iter().map(open).collect()
+    }
+}
+
+/// A stream has no magic number, and many binary files start with four bytes of ones. So its schema must follow.
+fn starts_as_arrow(mut bytes: impl Read) -> bool {
+    let mut start = [0; 8];
+    if bytes.read_exact(&mut start).is_err() {
+        return false;
+    }
+    start == *footer::PADDED_MAGIC
+        || (start.starts_with(&message::CONTINUATION) && message::starts_with_schema(start.chain(bytes)))
+}
+
+/// The length of its metadata stands before the last magic number. Text has no zero there.
+fn is_feather_1(part: &Part) -> bool {
+    part.start.starts_with(FEATHER_1_MAGIC) && part.end.strip_suffix(FEATHER_1_MAGIC).and_then(<[u8]>::last) == Some(&0)
+}
+
+/// Runs one step of reading. Its error says what is wrong with the file.
+fn reading<T>(part: &Part, step: impl FnOnce() -> Result<T, String>) -> Result<T> {
+    guarded(part, "it is truncated, corrupt or not Arrow", step)
+}
+
+#[derive(Debug)]
+struct ArrowFile {
+    part: Part,
+    schema: TableSchema,
+    /// What gzip or zstd held, unless there are more parts: there may be more than a process has descriptors.
+    unpacked: Option<Contents>,
+    resources: Resources,
+}
+
+impl ArrowFile {
+    fn open(part: &Part, is_only_part: bool, resources: &Resources) -> Result<Self> {
+        let contents = Contents::open(part, resources)?;
+        if reading(part, || contents.starts_with(FEATHER_1_MAGIC))? {
+            return Err(part.error(FEATHER_1));
+        }
+        let sequence = reading(part, || Sequence::open(&contents))?;
+        let head = reading(part, || sequence.head())?;
+        let schema = guarded(part, "ccf cannot read its schema", || TableSchema::of(&head))?;
+        let keeps_contents = is_only_part && part.compression != Compression::None;
+        let unpacked = keeps_contents.then_some(contents);
+        Ok(Self { part: part.clone(), schema, unpacked, resources: resources.clone() })
+    }
+
+    fn contents(&self) -> Result<Contents> {
+        match &self.unpacked {
+            Some(contents) => Ok(contents.clone()),
+            None => Contents::open(&self.part, &self.resources),
+        }
+    }
+}
+
+impl PartReader for ArrowFile {
+    fn columns(&self) -> Vec<Column> {
+        self.schema.nodes.iter().map(Column::typed).collect()
+    }
+
+    fn batches<'a>(&'a self, maker: &'a RecordMaker<'a>) -> Result<Box<dyn Batches + 'a>> {
+        Ok(Box::new(read::Pass::new(self, maker)?))
+    }
+
+    fn rewrite(&self, edit: Edit<'_>) -> Result<bool> {
+        write::rewrite(self, edit)
+    }
+
+    fn notes(&self) -> Vec<String> {
+        self.schema.range_index.iter().map(RangeIndex::note).collect()
+    }
+
+    fn arrow_schema(&self) -> Option<arrow_schema::Schema> {
+        self.schema.for_results.clone()
+    }
+}
