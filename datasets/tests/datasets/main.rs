@@ -1,5 +1,6 @@
 //! The readers and writers through the public interface.
 
+mod arrow;
 mod dialects;
 mod parquet;
 

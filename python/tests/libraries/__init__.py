@@ -2,4 +2,5 @@
 
 import pytest
 
-pytest.register_assert_rewrite(*(f"{__name__}.{module}" for module in ("checks", "command", "parquet_checks")))
+CHECKING_MODULES = ("arrow_checks", "checks", "command", "parquet_checks")
+pytest.register_assert_rewrite(*(f"{__name__}.{module}" for module in CHECKING_MODULES))

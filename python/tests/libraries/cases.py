@@ -9,15 +9,14 @@ from decimal import Decimal
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from .arrays import build_table
 from .cells import row_meaning, rows_of
 from .random_types import CONTAINERS, FAMILIES, NAMES, draw_type, wrap
 from .random_values import draw
-from .readers import LIBRARY_ERRORS, parts_of, read_rows
+from .readers import LIBRARY_ERRORS, parts_of, read_rows, stored_schema
 from .spellings import is_text
-from .writers import PARQUET_WRITERS, PARTITION, WRITERS, Writer
+from .writers import PARTITION, TYPED_WRITERS, WRITERS, Writer
 
 # A directory's name has no type, so no text here looks like another value, or like null.
 PARTITION_VALUES = {
@@ -135,9 +134,9 @@ def draw_side(rng, writers):
 
 
 def draw_sides(rng, writer):
-    a = draw_side(rng, [writer] if writer else rng.choice([WRITERS, PARQUET_WRITERS]))
-    is_twin = rng.random() < (0.4 if a.writer.form in ("parquet", "parts") else 0.2)
-    b = a if is_twin else draw_side(rng, rng.choice([WRITERS, PARQUET_WRITERS]))
+    a = draw_side(rng, [writer] if writer else rng.choice([WRITERS, TYPED_WRITERS]))
+    is_twin = rng.random() < (0.4 if a.writer in TYPED_WRITERS or a.writer.form == "parts" else 0.2)
+    b = a if is_twin else draw_side(rng, rng.choice([WRITERS, TYPED_WRITERS]))
     a, b = rng.sample([a, b], 2)
     # pandas overruns a buffer when it writes a year of more than four digits to JSON.
     wild = rng.random() < 0.6 and "pandas jsonl" not in (str(a.writer), str(b.writer))
@@ -164,7 +163,7 @@ def add_column(rng, case, kind, scratch):
         return False
     if case.a.writer.is_text != case.b.writer.is_text:
         # Text is read as the type of the other side, so that side must not have widened a float or made one.
-        stored = pq.read_schema(parts_of(paths[case.a.writer.is_text])[0])
+        stored = stored_schema(parts_of(paths[case.a.writer.is_text])[0])
         if floats_in(stored.field(name).type) != floats_in(kind):
             return False
     case.schema, case.rows = schema, rows

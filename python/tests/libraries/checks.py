@@ -6,7 +6,7 @@ from collections import Counter
 
 import pyarrow as pa
 
-from . import parquet_checks
+from . import arrow_checks, parquet_checks
 from .cases import PARTITION_VALUES, WriterLosesDataError
 from .command import assert_different, assert_equal, ccf_answering, sync
 from .random_values import change, restate
@@ -95,7 +95,7 @@ def check_sync(rng, case, folder, mirror):
     old_a, old_b = case.write(rows_a, rows_b, folder / "old")
     shutil.copytree(folder / "old", folder / "new")
     a, b = folder / "new" / old_a.name, folder / "new" / old_b.name
-    one_schema = case.a == case.b and case.a.writer.form in ("parquet", "parts") and parquet_checks.one_schema(a, b)
+    one_schema = has_one_schema(case, a, b)
 
     run = sync(a, b, *(["--mirror"] if mirror else []))
     if run.status != 0:
@@ -109,11 +109,21 @@ def check_sync(rng, case, folder, mirror):
             check_rows(case, old, new, result)
             if one_schema:
                 check_copies_are_exact(case, old_a, old_b, new)
-            if not side.writer.is_text:
+            if side.writer.is_arrow:
+                arrow_checks.check(case, side, old, new, result)
+            elif not side.writer.is_text:
                 parquet_checks.check(case, side, old, new, result)
     except Exception as error:
         raise AssertionError(f"{new.name}: {type(error).__name__}: {error}\nafter {run}") from error
     return "passed within one schema" if one_schema else "passed"
+
+
+def has_one_schema(case, a, b):
+    if case.a != case.b:
+        return False
+    if case.a.writer.is_arrow:
+        return arrow_checks.one_schema(a, b)
+    return case.a.writer.form in ("parquet", "parts") and parquet_checks.one_schema(a, b)
 
 
 def check_rows(case, old, new, result):

@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from . import duck
+from .writers import pyarrow_ipc
 
 
 def prepared(path):
@@ -27,6 +28,12 @@ def parquet(path, columns, metadata=None, **options):
 def column(path, values, kind=None, **options):
     """A Parquet file with the one column `v`."""
     return parquet(path, {"v": pa.array(values, kind)}, **options)
+
+
+def arrow(path, columns, metadata=None, **options):
+    """An Arrow stream if the name ends in `.arrows`, and otherwise an Arrow file."""
+    pyarrow_ipc(pa.table(columns).replace_schema_metadata(metadata), prepared(path), **options)
+    return path
 
 
 def foreign(path, columns, metadata, **options):

@@ -27,11 +27,15 @@ def codecs(path):
 
 
 def categories(path):
+    return categories_in(row_groups(path))
+
+
+def categories_in(tables):
     """For each column with a dictionary: whether it is ordered, and its categories as pandas would list them."""
     found = {}
-    for group in row_groups(path):
+    for group in tables:
         for field in group.schema:
-            for place, array in dictionaries(group[field.name].combine_chunks(), field.name):
+            for place, array in (one for chunk in group[field.name].chunks for one in dictionaries(chunk, field.name)):
                 _, known = found.setdefault(place, (array.type.ordered, []))
                 known += [value for value in array.dictionary.to_pylist() if value not in known]
     return {place: (ordered, known) for place, (ordered, known) in found.items() if known}
@@ -127,10 +131,14 @@ def check_other_readers(case, side, old, new, result):
         return
     if schema_of(model) != schema_of(new) or pq.read_schema(model) != pq.read_schema(new):
         return
-    wanted = case.count_drawn(result)
     # A file without values stores no categories, and pandas takes a column's type from them.
     has_same_types = categories(old).keys() == categories(model).keys()
-    for library, read in OTHER_READERS.items():
+    check_read_as_model(OTHER_READERS, case, new, model, result, has_same_types)
+
+
+def check_read_as_model(readers, case, new, model, result, has_same_types):
+    wanted = case.count_drawn(result)
+    for library, read in readers.items():
         try:
             expected = read(model)
             if case.count(rows_of(expected)) != wanted:

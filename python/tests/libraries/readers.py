@@ -28,6 +28,39 @@ OTHER_READERS = {
 }
 
 
+def is_arrow(path):
+    return Path(path).suffix in (".arrow", ".arrows", ".feather")
+
+
+def is_stream(path):
+    return not Path(path).read_bytes().startswith(b"ARROW1")
+
+
+def arrow_table(path):
+    """Each record batch is a chunk of it."""
+    contents = Path(path).read_bytes()
+    return (pa.ipc.open_stream if is_stream(path) else pa.ipc.open_file)(contents).read_all()
+
+
+def polars_frame(path):
+    return pl.read_ipc_stream(path) if is_stream(path) else pl.read_ipc(path)
+
+
+def pandas_frame(path):
+    return arrow_table(path).to_pandas(use_threads=False) if is_stream(path) else pd.read_feather(path)
+
+
+# Second opinions on an Arrow file or stream.
+OTHER_ARROW_READERS = {
+    "Polars": lambda path: polars_frame(path).to_arrow(),
+    "pandas": lambda path: pa.Table.from_pandas(pandas_frame(path), preserve_index=False, nthreads=1),
+}
+
+
+def stored_schema(path):
+    return arrow_table(path).schema if is_arrow(path) else pq.read_schema(path)
+
+
 def parts_of(path):
     return sorted(path.rglob("*.parquet")) if path.is_dir() else [path]
 
@@ -52,6 +85,8 @@ def read_rows(path, schema):
     if path.suffix == ".jsonl":
         lines = path.read_bytes().decode().split("\n")
         return [parse_row(load_json(line), schema) for line in lines if line]
+    if is_arrow(path):
+        return rows_of(arrow_table(path))
     return [row for part in parts_of(path) for row in part_rows(part, schema)]
 
 

@@ -35,6 +35,10 @@ class Writer:
     def is_text(self):
         return self.form in ("csv", "jsonl")
 
+    @property
+    def is_arrow(self):
+        return self.form in ("arrow", "arrows")
+
 
 def to_polars(table):
     ordered = [field.name for field in table.schema if pa.types.is_dictionary(field.type) and field.type.ordered]
@@ -61,6 +65,23 @@ def polars_parquet(table, path, **options):
 
 def pandas_parquet(table, path, arrow_dtypes, **options):
     to_pandas(table, arrow_dtypes).to_parquet(path, engine="pyarrow", **options)
+
+
+def pyarrow_ipc(table, path, max_chunksize=None, **options):
+    """A stream if the name ends in `.arrows`, and otherwise a file."""
+    new = pa.ipc.new_stream if str(path).endswith(".arrows") else pa.ipc.new_file
+    with new(str(path), table.schema, options=pa.ipc.IpcWriteOptions(**options)) as writer:
+        writer.write_table(table, max_chunksize)
+
+
+def polars_ipc(table, path, **options):
+    frame = to_polars(table)
+    write = frame.write_ipc_stream if str(path).endswith(".arrows") else frame.write_ipc
+    write(path, **options)
+
+
+def pandas_feather(table, path, arrow_dtypes, **options):
+    to_pandas(table, arrow_dtypes).to_feather(path, **options)
 
 
 def polars_csv(table, path, **options):
@@ -106,8 +127,18 @@ PARQUET_WRITERS = [
     Writer("Polars", "parquet", polars_parquet, GROUPS | CODECS),
     Writer("pandas", "parquet", pandas_parquet, GROUPS | CODECS | PANDAS | {"index": [None, False]}),
 ]
-WRITERS = [
+ARROW_CODECS = {"compression": ["uncompressed", "lz4", "zstd"]}
+PYARROW_IPC = {"compression": [None, "lz4", "zstd"], "max_chunksize": [4, 9, None]}
+POLARS_IPC = ARROW_CODECS | {"compat_level": [None, pl.CompatLevel.oldest()]}
+TYPED_WRITERS = [
     *PARQUET_WRITERS,
+    Writer("pyarrow", "arrow", pyarrow_ipc, PYARROW_IPC),
+    Writer("pyarrow", "arrows", pyarrow_ipc, PYARROW_IPC),
+    Writer("Polars", "arrow", polars_ipc, POLARS_IPC),
+    Writer("pandas", "arrow", pandas_feather, ARROW_CODECS | PANDAS),
+]
+WRITERS = [
+    *TYPED_WRITERS,
     *(Writer(one.library, "parts", partial(in_parts, one.function), one.choices) for one in PARQUET_WRITERS[:3]),
     Writer("pyarrow", "hive", pyarrow_hive, {}),
     Writer("DuckDB", "hive", duckdb_parquet, {"format": ["parquet"], "partition_by": [f"({PARTITION})"]}),
