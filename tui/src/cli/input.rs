@@ -58,7 +58,7 @@ fn decimal_mark(text: &str) -> Result<DecimalMark, &'static str> {
 #[derive(Clone, Debug, Default, Args)]
 #[command(next_help_heading = "Reading (write a=VALUE or b=VALUE for one side)")]
 pub struct InputArgs {
-    /// lines, nul, u32, csv, tsv, jsonl or parquet [default: by extension and content, or else lines]
+    /// lines, nul, u32, csv, tsv, jsonl, parquet or arrow [default: by extension and content, or else lines]
     #[arg(long, value_name = "F", value_parser = sided(str::parse::<Format>))]
     format: Vec<Sided<Format>>,
     /// The delimiter of CSV [default: comma, semicolon, tab or bar, as detected]
