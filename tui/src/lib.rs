@@ -1,17 +1,13 @@
 //! The `ccf` command as a function, for programs that ship it, such as the Python package.
-//! The libraries behind it are `ccf-engine` and `ccf-datasets`.
+//! The libraries behind it are `ccf-session`, `ccf-datasets` and `ccf-engine`.
 
 mod cli;
 mod commands;
 mod dashboard;
 mod job;
-mod location;
-mod progress;
-mod remote;
 mod report;
 mod signals;
 mod summary;
-mod sync;
 mod words;
 
 use std::ffi::OsString;
@@ -20,6 +16,7 @@ use std::io::Write;
 use clap::Parser;
 
 use cli::Command;
+use commands::status;
 
 /// Runs the command and returns its exit status. The first argument is the program's name.
 ///
@@ -29,19 +26,19 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Ok(cli) => cli.command,
         Err(usage) => {
             let _ = usage.print();
-            return if usage.use_stderr() { 2 } else { 0 };
+            return if usage.use_stderr() { status::FAILED } else { status::SUCCESS };
         }
     };
     // For these, a reader that has gone may have missed the verdict or the report.
     let tells_by_status =
         matches!(command, Command::Diff(_) | Command::Sync(_) | Command::Dashboard(_) | Command::Serve(_));
-    match signals::install().and_then(|()| commands::run(command)) {
+    match signals::install(dashboard::clean_up).and_then(|()| commands::run(command)) {
         Ok(status) => status,
-        Err(error) if !tells_by_status && commands::is_closed_pipe(&error) => 0,
+        Err(error) if !tells_by_status && status::is_closed_pipe(&error) => status::SUCCESS,
         Err(error) => {
             let style = anstyle::AnsiColor::Red.on_default().bold();
             let _ = writeln!(anstream::stderr(), "{style}ccf:{style:#} {}", words::error(&error));
-            2
+            status::FAILED
         }
     }
 }

@@ -6,163 +6,193 @@ use anstyle::{AnsiColor, Style};
 use anyhow::Result;
 use ccf_datasets::{Changes, Hint, escape, hints};
 use ccf_engine::{Accuracy, Side};
+use ccf_session::{SyncOptions, Synced};
 
-use crate::job::Compared;
-use crate::sync::Change;
+use crate::job::Run;
 use crate::words::{self, count, plural};
 
-/// Nothing is left to tell of a failure to write to standard error.
+/// The most changed columns that are named.
+const NAMED_COLUMNS: usize = 20;
+
 pub fn print(lines: &[String]) {
-    let _ = anstream::stderr().write_all(lines.iter().flat_map(|line| [line, "\n"]).collect::<String>().as_bytes());
+    let mut text = String::new();
+    for line in lines {
+        text += line;
+        text += "\n";
+    }
+    // Nothing is left to tell of a failure to write to standard error.
+    let _ = anstream::stderr().write_all(text.as_bytes());
 }
 
-fn styled(style: Style, text: &str) -> String {
-    format!("{style}{text}{style:#}")
+fn label(colour: AnsiColor, word: &str) -> String {
+    let style = colour.on_default().bold();
+    format!("{style}{word}{style:#}")
 }
 
 /// The sides, the counts of differences, and how far the result is proven.
-pub fn of_run(run: &Compared, by_key: Option<&Changes>) -> Vec<String> {
-    let (report, summary, bold) = (run.outcome.report(), run.outcome.differences().summary(), Style::new().bold());
-    let mut lines = Vec::new();
-    for side in Side::BOTH {
-        let (records, notes) = (plural(report.host(side).records, "record"), run.notes[side.index()].join(", "));
-        lines.push(format!(
-            "{} {}: {records} ({})",
-            styled(bold, &side.to_string()),
-            run.job.locations[side.index()],
-            escape(notes.as_bytes())
-        ));
+pub fn of_run(run: &Run, by_key: Option<&Changes>) -> Vec<String> {
+    let mut lines = vec![of_side(run, Side::A), of_side(run, Side::B)];
+    for caveat in run.compared.layout().notes() {
+        lines.push(format!("{} {}", label(AnsiColor::Yellow, "Note:"), escape(caveat.as_bytes())));
     }
-    let note = styled(AnsiColor::Yellow.on_default().bold(), "Note:");
-    lines.extend(run.layout.notes().iter().map(|text| format!("{note} {}", escape(text.as_bytes()))));
-    let kinds = [
-        (summary.only_a, "only in A"),
-        (summary.only_b, "only in B"),
-        (summary.more_in_a, "more often in A"),
-        (summary.more_in_b, "more often in B"),
-    ];
-    let kinds = kinds
-        .iter()
-        .enumerate()
-        .filter(|kind| Some(kind.0) != run.saved_side().map(Side::index))
-        .map(|(_, (number, kind))| format!("{} {kind}", count(*number)));
-    let verdict = |colour: AnsiColor, word| styled(colour.on_default().bold(), word);
-    if let Some(changes) = by_key.filter(|_| summary.total() > 0) {
-        lines.push(format!("{} {}", verdict(AnsiColor::Red, "Different:"), of_changes(run, changes)));
-        lines.extend(of_changed_columns(changes));
-    } else if summary.total() > 0 {
-        lines.push(format!(
-            "{} {}: {}",
-            verdict(AnsiColor::Red, "Different:"),
-            plural(summary.total(), "distinct record"),
-            kinds.collect::<Vec<_>>().join(", ")
-        ));
-    } else if !is_different(run) {
-        lines.push(verdict(AnsiColor::Green, "Equal"));
+    lines.extend(verdict(run, by_key));
+    match run.compared.approximate_side() {
+        Some(saved) => lines.extend(of_approximation(run, saved)),
+        None => {
+            lines.push(of_proof(run));
+            if let Some(accuracy) = &run.report().accuracy {
+                lines.push(of_accuracy(accuracy));
+            }
+        }
     }
-    if let Some(saved) = run.saved_side() {
-        let wrong = report.host(saved.other()).distinct as f64 * report.host(saved).filter.false_positive_rate();
-        lines.push(format!(
-            "{} a filter can overcount, so expect {} wrong or missing rows in this list.",
-            verdict(AnsiColor::Magenta, "Approximate:"),
-            words::expected(wrong)
-        ));
-        lines.push(format!("A filter cannot name what only {saved} has: about {}.", plural(unnamed_rows(run), "row")));
-        return lines;
-    }
-    let (sent, received) = run.traffic();
-    let traffic = if run.job.is_remote() {
-        format!(", {} sent, {} received", words::bytes(sent), words::bytes(received))
-    } else {
-        String::new()
-    };
-    lines.push(format!(
-        "Exact: proven by digests ({}, {}, {}{traffic})",
-        report.method,
-        plural(report.rounds.into(), "round"),
-        words::seconds(run.time)
-    ));
-    lines.extend(report.accuracy.map(|accuracy| of_accuracy(&accuracy)));
     lines
 }
 
-/// The rows of a saved filter that the data at hand does not account for.
-fn unnamed_rows(run: &Compared) -> u64 {
-    let (report, summary) = (run.outcome.report(), run.outcome.differences().summary());
-    run.saved_side().map_or(0, |saved| {
-        let shared = report.host(saved.other()).records.saturating_sub(summary.surplus(saved.other()));
-        report.host(saved).records.saturating_sub(shared).saturating_sub(summary.surplus(saved))
-    })
+fn of_side(run: &Run, side: Side) -> String {
+    let bold = Style::new().bold();
+    let records = plural(run.report().host(side).records, "record");
+    let findings = run.compared.findings(side).join(", ");
+    format!("{bold}{side}{bold:#} {}: {records} ({})", run.job.location(side), escape(findings.as_bytes()))
 }
 
-pub fn is_different(run: &Compared) -> bool {
-    !run.outcome.differences().is_empty() || unnamed_rows(run) > 0
+/// There is none if the only differences are rows that a saved filter cannot name.
+fn verdict(run: &Run, by_key: Option<&Changes>) -> Vec<String> {
+    if !run.is_different() {
+        return vec![label(AnsiColor::Green, "Equal")];
+    }
+    if run.differences().is_empty() {
+        return Vec::new();
+    }
+    let different = label(AnsiColor::Red, "Different:");
+    let Some(changes) = by_key else {
+        return vec![format!("{different} {}", of_differences(run))];
+    };
+    let mut lines = vec![format!("{different} {}", of_changes(run, changes))];
+    if changes.pairs > 0 {
+        lines.push(of_changed_columns(changes));
+    }
+    lines
+}
+
+fn of_differences(run: &Run) -> String {
+    let summary = run.differences().summary();
+    let mut kinds = Vec::new();
+    for (side, only_there) in [(Side::A, summary.only_a), (Side::B, summary.only_b)] {
+        // A saved filter cannot name what only it has, so its count would be a false zero.
+        if run.compared.approximate_side() != Some(side) {
+            kinds.push(format!("{} only in {side}", count(only_there)));
+        }
+    }
+    kinds.push(format!("{} more often in A", count(summary.more_in_a)));
+    kinds.push(format!("{} more often in B", count(summary.more_in_b)));
+    format!("{}: {}", plural(summary.total(), "distinct record"), kinds.join(", "))
+}
+
+fn of_changes(run: &Run, changes: &Changes) -> String {
+    format!(
+        "{} changed, {} only in A, {} only in B",
+        plural(changes.changed_rows, "row"),
+        count(run.unpaired_rows(Side::A, changes)),
+        count(run.unpaired_rows(Side::B, changes))
+    )
+}
+
+fn of_changed_columns(changes: &Changes) -> String {
+    let mut columns = Vec::new();
+    for (name, pairs) in changes.columns.iter().take(NAMED_COLUMNS) {
+        columns.push(format!("{} in {}", escape(name.as_bytes()), count(*pairs)));
+    }
+    if changes.columns.len() > NAMED_COLUMNS {
+        columns.push(format!("and {} more", changes.columns.len() - NAMED_COLUMNS));
+    }
+    let noun = if changes.pairs == changes.changed_rows { "row" } else { "distinct row" };
+    format!("By key, {} changed: {}", plural(changes.pairs, noun), columns.join(", "))
+}
+
+fn of_approximation(run: &Run, saved: Side) -> [String; 2] {
+    let report = run.report();
+    let wrong = report.host(saved.other()).distinct as f64 * report.host(saved).filter.false_positive_rate();
+    [
+        format!(
+            "{} a filter can overcount, so expect {} wrong or missing rows in this list.",
+            label(AnsiColor::Magenta, "Approximate:"),
+            words::expected(wrong)
+        ),
+        format!("A filter cannot name what only {saved} has: about {}.", plural(run.unnamed_rows(), "row")),
+    ]
+}
+
+fn of_proof(run: &Run) -> String {
+    let report = run.report();
+    let mut facts =
+        vec![report.method.to_string(), plural(report.rounds.into(), "round"), words::seconds(run.compared.elapsed())];
+    if run.job.is_remote() {
+        let (sent, received) = run.compared.traffic();
+        facts.push(format!("{} sent", words::bytes(sent)));
+        facts.push(format!("{} received", words::bytes(received)));
+    }
+    format!("Exact: proven by digests ({})", facts.join(", "))
 }
 
 /// Says whether the figures are about all shards.
 pub fn scope(accuracy: &Accuracy) -> String {
-    let shards = accuracy.geometry.shards();
     if accuracy.is_sample() {
-        format!("a sample: {} of {shards} shards", accuracy.shards_measured)
+        format!("a sample: {} of {} shards", accuracy.shards_measured, accuracy.geometry.shards())
     } else {
         "all records".into()
     }
 }
 
 fn of_accuracy(accuracy: &Accuracy) -> String {
-    let ([a, b], alpha) = (accuracy.collisions.map(count), accuracy.alpha);
+    let [a, b] = accuracy.collisions.map(count);
     format!(
         "The paper's single round ({}): accuracy {:.6} before and {:.6} after, {} wrong; collisions {a} in A and {b} in B",
         scope(accuracy),
-        alpha.before,
-        alpha.after,
-        plural(alpha.wrong, "record")
+        accuracy.alpha.before,
+        accuracy.alpha.after,
+        plural(accuracy.alpha.wrong, "record")
     )
 }
 
-/// The surplus rows of A and of B that have no partner by key.
-pub fn unpaired_rows(run: &Compared, changes: &Changes) -> [u64; 2] {
-    Side::BOTH.map(|side| run.outcome.differences().summary().surplus(side) - changes.changed_rows)
-}
-
-fn of_changes(run: &Compared, changes: &Changes) -> String {
-    let [only_a, only_b] = unpaired_rows(run, changes).map(count);
-    format!("{} changed, {only_a} only in A, {only_b} only in B", plural(changes.changed_rows, "row"))
-}
-
-fn of_changed_columns(changes: &Changes) -> Option<String> {
-    const SHOWN: usize = 20;
-    let named = |(name, pairs): &(String, u64)| format!("{} in {}", escape(name.as_bytes()), count(*pairs));
-    let mut columns: Vec<_> = changes.columns.iter().take(SHOWN).map(named).collect();
-    columns.extend((changes.columns.len() > SHOWN).then(|| format!("and {} more", changes.columns.len() - SHOWN)));
-    let noun = if changes.pairs == changes.changed_rows { "row" } else { "distinct row" };
-    (changes.pairs > 0).then(|| format!("By key, {} changed: {}", plural(changes.pairs, noun), columns.join(", ")))
-}
-
 pub fn of_warnings(warnings: &[String]) -> Vec<String> {
-    let label = styled(AnsiColor::Yellow.on_default().bold(), "Warning:");
+    let label = label(AnsiColor::Yellow, "Warning:");
     warnings.iter().map(|warning| format!("{label} {}", escape(warning.as_bytes()))).collect()
 }
 
 pub fn of_hint(hint: &Hint) -> String {
     let share = if hint.share >= 1.0 { "the".into() } else { format!("{}% of the", (hint.share * 100.0).floor()) };
-    escape(format!("{share} differences lie in {}; to ignore that, pass {}", hint.cause, hint.flag).as_bytes())
-        .into_owned()
+    let text = format!("{share} differences lie in {}; to ignore that, pass {}", hint.cause, hint.flag);
+    escape(text.as_bytes()).into_owned()
 }
 
-pub fn of_hints(run: &Compared) -> Result<Vec<String>> {
-    let label = styled(AnsiColor::Blue.on_default().bold(), "Hint:");
-    Ok(hints(&run.layout, run.outcome.differences())?.iter().map(|hint| format!("{label} {}", of_hint(hint))).collect())
+pub fn of_hints(run: &Run) -> Result<Vec<String>> {
+    let label = label(AnsiColor::Blue, "Hint:");
+    let hints = hints(run.compared.layout(), run.differences())?;
+    Ok(hints.iter().map(|hint| format!("{label} {}", of_hint(hint))).collect())
 }
 
-/// What a sync does to each side: in the future, or if `done` in the past.
-pub fn of_plan(changes: [Change; 2], done: bool) -> [String; 2] {
-    let [add, remove, keep] =
-        if done { ["added", "removed", "not rewritten"] } else { ["would add", "would remove", "would stay as it is"] };
-    Side::BOTH.map(|side| match (changes[side.index()].added, changes[side.index()].removed) {
+/// The words for what a sync does to a side.
+pub struct Tense {
+    add: &'static str,
+    remove: &'static str,
+    keep: &'static str,
+}
+
+pub const PLANNED: Tense = Tense { add: "would add", remove: "would remove", keep: "would stay as it is" };
+const DONE: Tense = Tense { add: "added", remove: "removed", keep: "not rewritten" };
+
+/// One line for each side.
+pub fn of_sync(options: &SyncOptions, synced: &Synced) -> [String; 2] {
+    let tense = if options.dry_run { &PLANNED } else { &DONE };
+    Side::BOTH.map(|side| of_plan(side, synced.added(side), synced.removed(side), tense))
+}
+
+pub fn of_plan(side: Side, added: u64, removed: u64, tense: &Tense) -> String {
+    let Tense { add, remove, keep } = tense;
+    match (added, removed) {
         (0, 0) => format!("{side}: {keep}"),
-        (added, 0) => format!("{side}: {add} {}", plural(added, "row")),
-        (0, removed) => format!("{side}: {remove} {}", plural(removed, "row")),
-        (added, removed) => format!("{side}: {add} {}, {remove} {}", plural(added, "row"), count(removed)),
-    })
+        (_, 0) => format!("{side}: {add} {}", plural(added, "row")),
+        (0, _) => format!("{side}: {remove} {}", plural(removed, "row")),
+        _ => format!("{side}: {add} {}, {remove} {}", plural(added, "row"), count(removed)),
+    }
 }

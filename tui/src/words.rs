@@ -1,5 +1,6 @@
 //! Numbers and names as people read them.
 
+use std::path::Path;
 use std::time::Duration;
 
 use ccf_datasets::escape;
@@ -40,6 +41,11 @@ pub fn expected(number: f64) -> String {
         ..100.0 => format!("{number:.2}"),
         _ => count(number.round() as u64),
     }
+}
+
+/// A file's name, with control characters escaped.
+pub fn path(path: &Path) -> String {
+    escape(path.as_os_str().as_encoded_bytes()).into_owned()
 }
 
 /// An error's whole message. It may quote a file's name or contents, so it is escaped.

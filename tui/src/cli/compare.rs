@@ -1,16 +1,26 @@
 //! The options that `diff`, `sync` and `dashboard` share.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
-use ccf_engine::{Filter, FilterBuilder, Method, Options, Resources};
+use ccf_engine::{Method, Options, Resources, Side};
+use ccf_session::{RemoteShell, SessionOptions};
 use clap::Args;
 
-use super::{InputArgs, RuleArgs, one_of};
+use super::choices::one_of;
+use super::flag_list::FlagList;
+use super::input::InputArgs;
+use super::rules::RuleArgs;
+use super::tuning::Tuning;
+
+fn methods() -> impl Iterator<Item = (&'static str, Method)> {
+    Method::ALL.iter().map(|&method| (method.name(), method))
+}
 
 #[derive(Clone, Debug, Default, Args)]
 pub struct CompareArgs {
     /// How to find the differences; the result is the same. auto is the fastest on one machine and sends least between two
-    #[arg(long, default_value = "auto", value_parser = one_of(Method::ALL.iter().map(|&method| (method.name(), method)).collect()))]
+    #[arg(long, default_value = "auto", value_parser = one_of(methods()))]
     pub method: Method,
     /// Write the figures of the run to this file, as one JSON object
     #[arg(long, value_name = "FILE")]
@@ -58,81 +68,70 @@ pub struct ResourceArgs {
     pub memory: Option<bytesize::ByteSize>,
 }
 
-#[derive(Clone, Debug, Default, Args)]
-#[command(next_help_heading = "Filter")]
-pub struct Tuning {
-    /// The seed of the hash [default: random for a run, 0 for a saved filter]
-    #[arg(long, value_name = "N")]
-    pub seed: Option<u64>,
-    /// From 4 to 56 [default: 24, or 20 between hosts]
-    #[arg(long, value_name = "N")]
-    pub fingerprint_bits: Option<u32>,
-    /// From 4 to 32; larger counts are still exact [default: 8, or 12 between hosts]
-    #[arg(long, value_name = "N")]
-    pub counter_bits: Option<u32>,
-    /// Slots in a bucket: 2, 4 or 8 [default: 4]
-    #[arg(long, value_name = "N")]
-    pub slots: Option<u32>,
-    /// The occupancy to size for, from 0.05 to 1 [default: 0.7, 0.85 or 0.9, by the slots]
-    #[arg(long, value_name = "SHARE")]
-    pub load: Option<f64>,
-    /// Kicks before a filter counts as full [default: 500]
-    #[arg(long, value_name = "N")]
-    pub kick_limit: Option<u32>,
+impl CompareArgs {
+    /// How the sides are opened. `show_stderr` gets what a remote shell writes to its standard error.
+    pub fn session_options(&self, show_stderr: impl Fn(&str) + Send + Sync + 'static) -> SessionOptions {
+        let mut options = SessionOptions::default();
+        options.reading = Side::BOTH.map(|side| self.input.options(side));
+        options.rules = self.rules.rules();
+        options.remote_shell = self.remote.remote_shell().on_stderr(show_stderr);
+        options.threads = self.resources.threads.map(usize::from);
+        options.memory = self.resources.memory_bytes();
+        options
+    }
+
+    /// How they are compared.
+    pub fn engine_options(&self) -> Options {
+        let options = self.tuning.options().method(self.method).accuracy(self.accuracy);
+        match self.batch {
+            Some(keys) => options.batch(keys),
+            None => options,
+        }
+    }
+
+    /// The words of a command line that gives these options, but for the report.
+    pub fn to_flags(&self) -> Vec<String> {
+        let mut flags = FlagList::default();
+        flags.values("--method", [self.method]);
+        self.tuning.list_flags(&mut flags);
+        flags.values("--batch", self.batch);
+        flags.values("--threads", self.resources.threads);
+        flags.values("--memory", self.resources.memory_bytes());
+        flags.values("--rsh", &self.remote.rsh);
+        flags.values("--remote-program", &self.remote.remote_program);
+        flags.values("--timeout", self.remote.timeout);
+        self.input.list_flags(&mut flags);
+        self.rules.list_flags(&mut flags);
+        flags.switch("--accuracy", self.accuracy);
+        flags.into_words()
+    }
 }
 
-/// Applies each option that was given to a builder with a method of the same name.
-macro_rules! given {
-    ($builder:expr, $arguments:expr, $($name:ident),*) => {{
-        let mut builder = $builder;
-        $(if let Some(value) = $arguments.$name {
-            builder = builder.$name(value);
-        })*
-        builder
-    }};
-}
-
-/// The flags that give these options again. A flag is named after its field.
-macro_rules! flags {
-    ($arguments:expr, $($name:ident),*) => {
-        std::iter::empty::<[String; 2]>()$(.chain($arguments.$name.iter().map(|value| {
-            [format!("--{}", stringify!($name).replace('_', "-")), value.to_string()]
-        })))*.flatten()
-    };
-}
-pub(super) use flags;
-
-impl Tuning {
-    pub fn builder(&self) -> FilterBuilder {
-        given!(Filter::builder(), self, seed, fingerprint_bits, counter_bits, slots, load, kick_limit)
+impl RemoteArgs {
+    fn remote_shell(&self) -> RemoteShell {
+        let mut shell = RemoteShell::default();
+        if let Some(command) = &self.rsh {
+            shell = shell.command(command);
+        }
+        if let Some(program) = &self.remote_program {
+            shell = shell.program(program);
+        }
+        if let Some(seconds) = self.timeout {
+            shell = shell.timeout(Duration::from_secs(seconds.into()));
+        }
+        shell
     }
 }
 
 impl ResourceArgs {
+    fn memory_bytes(&self) -> Option<u64> {
+        self.memory.map(|size| size.as_u64())
+    }
+
     pub fn resources(&self) -> Resources {
-        let resources = Resources::default();
-        let (threads, memory) = (
-            self.threads.map_or(resources.threads(), usize::from),
-            self.memory.map_or(resources.memory(), |size| size.0),
-        );
-        resources.with_threads(threads).with_memory(memory)
-    }
-}
-
-impl CompareArgs {
-    pub fn options(&self) -> Options {
-        let options = given!(Options::default().method(self.method).accuracy(self.accuracy), self, batch);
-        given!(options, self.tuning, seed, fingerprint_bits, counter_bits, slots, load, kick_limit)
-    }
-
-    /// The words of a command line that gives these options, but for the report.
-    pub fn words(&self) -> Vec<String> {
-        let mut words = vec!["--method".into(), self.method.to_string()];
-        words.extend(flags!(self.tuning, seed, fingerprint_bits, counter_bits, slots, load, kick_limit));
-        words.extend(flags!(self, batch).chain(flags!(self.resources, threads)));
-        words.extend(self.resources.memory.iter().flat_map(|size| ["--memory".into(), size.0.to_string()]));
-        words.extend(flags!(self.remote, rsh, remote_program, timeout));
-        words.extend(self.input.words().chain(self.rules.words()).chain(self.accuracy.then(|| "--accuracy".into())));
-        words
+        let machine = Resources::default();
+        let threads = self.threads.map_or(machine.threads(), usize::from);
+        let memory = self.memory_bytes().unwrap_or(machine.memory());
+        machine.with_threads(threads).with_memory(memory)
     }
 }

@@ -1,10 +1,10 @@
-//! The options for reading files and comparing values.
+//! The options for reading files.
 
-use ccf_datasets::{DateOrder, DecimalMark, Format, ReadOptions, Rules};
+use ccf_datasets::{DateOrder, DecimalMark, Format, ReadOptions};
 use ccf_engine::Side;
 use clap::Args;
 
-use super::compare::flags;
+use super::flag_list::FlagList;
 
 /// A value for both sides, or after `a=` or `b=` for one.
 #[derive(Clone, Debug)]
@@ -32,9 +32,9 @@ fn sided<T, E: ToString>(parse: fn(&str) -> Result<T, E>) -> impl Fn(&str) -> Re
 }
 
 fn delimiter(text: &str) -> Result<u8, &'static str> {
-    match (text, text.as_bytes()) {
-        ("tab" | "\\t", _) => Ok(b'\t'),
-        (_, &[byte]) => Ok(byte),
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        [byte] => Ok(*byte),
         _ => Err("expected one ASCII character, or tab"),
     }
 }
@@ -89,86 +89,44 @@ pub struct InputArgs {
 
 impl InputArgs {
     pub fn options(&self, side: Side) -> ReadOptions {
-        fn last<T: Clone>(values: &[Sided<T>], side: Side) -> Option<T> {
-            values.iter().rfind(|value| value.side.is_none_or(|own| own == side)).map(|value| value.value.clone())
-        }
-        let applies = |sides: &Option<String>| sides.as_deref().is_some_and(|sides| sides != ["b", "a"][side.index()]);
         let mut options = ReadOptions::default();
-        options.format = last(&self.format, side);
-        options.delimiter = last(&self.delimiter, side);
-        options.encoding = last(&self.encoding, side);
-        options.skip_rows = last(&self.skip_rows, side);
-        options.no_header = applies(&self.no_header);
-        options.no_quotes = applies(&self.no_quotes);
-        options.multiline = applies(&self.multiline);
-        options.date_order = last(&self.date_order, side);
-        options.decimal_mark = last(&self.decimal_mark, side);
+        options.format = last_value_for(&self.format, side);
+        options.delimiter = last_value_for(&self.delimiter, side);
+        options.encoding = last_value_for(&self.encoding, side);
+        options.skip_rows = last_value_for(&self.skip_rows, side);
+        options.no_header = is_switched_on(&self.no_header, side);
+        options.no_quotes = is_switched_on(&self.no_quotes, side);
+        options.multiline = is_switched_on(&self.multiline, side);
+        options.date_order = last_value_for(&self.date_order, side);
+        options.decimal_mark = last_value_for(&self.decimal_mark, side);
         options
     }
 
-    pub(super) fn words(&self) -> impl Iterator<Item = String> {
-        let switches = [("no-header", &self.no_header), ("no-quotes", &self.no_quotes), ("multiline", &self.multiline)]
-            .into_iter();
-        flags!(self, format, delimiter, encoding, skip_rows, date_order, decimal_mark)
-            .chain(switches.filter_map(|(flag, sides)| Some(format!("--{flag}={}", sides.as_ref()?))))
+    pub(super) fn list_flags(&self, flags: &mut FlagList) {
+        flags.values("--format", &self.format);
+        flags.values("--delimiter", &self.delimiter);
+        flags.values("--encoding", &self.encoding);
+        flags.values("--skip-rows", &self.skip_rows);
+        flags.values("--date-order", &self.date_order);
+        flags.values("--decimal-mark", &self.decimal_mark);
+        flags.attached_value("--no-header", self.no_header.as_deref());
+        flags.attached_value("--no-quotes", self.no_quotes.as_deref());
+        flags.attached_value("--multiline", self.multiline.as_deref());
     }
 }
 
-#[derive(Clone, Debug, Default, Args)]
-#[command(next_help_heading = "Comparing (values match exactly unless one of these is given)")]
-pub struct RuleArgs {
-    /// Compare only these columns
-    #[arg(long, value_name = "COLS", value_delimiter = ',')]
-    columns: Vec<String>,
-    /// Leave these columns out
-    #[arg(long, value_name = "COLS", value_delimiter = ',')]
-    ignore_columns: Vec<String>,
-    /// Ignore white space around values
-    #[arg(long)]
-    trim: bool,
-    /// Ignore letter case
-    #[arg(long)]
-    ignore_case: bool,
-    /// Ignore how Unicode composes accents (NFC)
-    #[arg(long, alias = "normalise")]
-    normalize: bool,
-    /// This text means null; may be repeated
-    #[arg(long, value_name = "TEXT")]
-    null: Vec<String>,
-    /// Compare numbers by value: 1, 1.0, 1e0 and 1,0 are equal. No digit is lost
-    #[arg(long)]
-    numbers: bool,
-    /// Compare numbers rounded to this many decimals
-    #[arg(long, value_name = "N")]
-    round: Option<u32>,
-    /// Compare dates and times by value, in their common spellings
-    #[arg(long)]
-    dates: bool,
-    /// Ignore the spacing and the key order of text that is a JSON object or array
-    #[arg(long)]
-    json: bool,
+/// Of a repeated option, the last value that is meant for `side` counts.
+fn last_value_for<T: Clone>(given: &[Sided<T>], side: Side) -> Option<T> {
+    let last = given.iter().rfind(|sided| sided.side.is_none() || sided.side == Some(side))?;
+    Some(last.value.clone())
 }
 
-impl RuleArgs {
-    pub fn rules(&self) -> Rules {
-        let (mut rules, given) = (Rules::default(), self.clone());
-        (rules.columns, rules.ignore_columns, rules.nulls) = (given.columns, given.ignore_columns, given.null);
-        (rules.trim, rules.ignore_case, rules.normalize) = (given.trim, given.ignore_case, given.normalize);
-        (rules.numbers, rules.round, rules.dates) = (given.numbers, given.round, given.dates);
-        rules.json = given.json;
-        rules
-    }
-
-    pub(super) fn words(&self) -> impl Iterator<Item = String> {
-        let switches = [
-            ("--trim", self.trim),
-            ("--ignore-case", self.ignore_case),
-            ("--normalize", self.normalize),
-            ("--numbers", self.numbers),
-            ("--dates", self.dates),
-            ("--json", self.json),
-        ];
-        flags!(self, columns, ignore_columns, null, round)
-            .chain(switches.into_iter().filter(|switch| switch.1).map(|switch| switch.0.into()))
+/// `sides` is the value of a switch such as `--no-header=a`.
+fn is_switched_on(sides: &Option<String>, side: Side) -> bool {
+    match sides.as_deref() {
+        None => false,
+        Some("a") => side == Side::A,
+        Some("b") => side == Side::B,
+        Some(_both) => true,
     }
 }

@@ -4,75 +4,88 @@ use std::io::{self, IsTerminal};
 
 use anyhow::Result;
 use ccf_datasets::{Changes, Layout, Printer};
-use ccf_engine::Mode;
+use ccf_session::SyncOptions;
 
+use super::progress::ProgressLine;
+use super::status;
 use crate::cli::{CompareArgs, DiffArgs, Pair, SyncArgs};
-use crate::job::{Compared, Job};
-use crate::progress::Progress;
-use crate::sync::Policy;
+use crate::job::{Job, Run};
 use crate::{report, summary};
 
-pub fn diff(DiffArgs { pair, compare }: DiffArgs) -> Result<u8> {
-    let mut run = run(&pair, compare, None, &Progress::new(pair.quiet))?;
-    run.close();
-    if run.job.arguments.report.is_some() {
-        report::write(&run, changes_by_key(&run, &pair)?.as_ref(), None)?;
+pub fn diff(arguments: &DiffArgs) -> Result<u8> {
+    let pair = &arguments.pair;
+    let mut run = compare(pair, &arguments.compare, None, &ProgressLine::new(pair.quiet))?;
+    run.compared.close();
+    if arguments.compare.report.is_some() {
+        report::write(&run, changes_by_key(&run, pair)?.as_ref(), None)?;
     }
-    list(&run, &pair, &[])?;
-    Ok(summary::is_different(&run).into())
+    print_rows_and_summary(&run, pair, &[])?;
+    Ok(if run.is_different() { status::DIFFERENT } else { status::SUCCESS })
 }
 
-pub fn sync(SyncArgs { pair, mirror, dry_run, prefer, max_delete, backup, compare }: SyncArgs) -> Result<()> {
-    let mode = if mirror { Mode::Mirror } else { Mode::Union };
-    let policy = Policy { mode, key: pair.key.clone(), prefer, backup, dry_run };
-    let progress = Progress::new(pair.quiet);
-    let mut run = run(&pair, compare, Some(&policy), &progress)?;
+pub fn sync(arguments: &SyncArgs) -> Result<()> {
+    let pair = &arguments.pair;
+    let options = arguments.sync_options();
+    let progress = ProgressLine::new(pair.quiet);
+    let mut run = compare(pair, &arguments.compare, Some(&options), &progress)?;
     progress.say("writing and verifying");
-    let synced = run.sync(policy, max_delete)?;
+    let synced = run.compared.sync(&options)?;
     drop(progress);
-    run.close();
-    summary::print(&summary::of_warnings(&synced.warnings));
-    let changes = changes_by_key(&run, &pair)?;
-    report::write(&run, changes.as_ref(), Some(&synced))?;
-    let plan = summary::of_plan(synced.changes, !dry_run);
-    if dry_run {
-        list(&run, &pair, &plan)?;
+    run.compared.close();
+
+    summary::print(&summary::of_warnings(synced.warnings()));
+    let by_key = changes_by_key(&run, pair)?;
+    report::write(&run, by_key.as_ref(), Some((&options, &synced)))?;
+    let plan = summary::of_sync(&options, &synced);
+    if options.dry_run {
+        print_rows_and_summary(&run, pair, &plan)?;
     } else if !pair.quiet {
-        summary::print(&[summary::of_run(&run, changes.as_ref()), plan.into()].concat());
+        let mut lines = summary::of_run(&run, by_key.as_ref());
+        lines.extend(plan);
+        summary::print(&lines);
     }
     Ok(())
 }
 
-fn changes_by_key(run: &Compared, pair: &Pair) -> Result<Option<Changes>> {
-    let changes = printer(&run.layout, pair)?.changes(run.outcome.differences())?;
-    Ok((!pair.key.is_empty()).then_some(changes))
-}
-
-fn run(pair: &Pair, arguments: CompareArgs, sync: Option<&Policy>, progress: &Progress) -> Result<Compared> {
-    let job = Job::new([&pair.a, &pair.b], arguments)?;
-    let opened = job.open(job.arguments.resources.resources(), sync, progress.show_stderr())?;
+fn compare(pair: &Pair, arguments: &CompareArgs, sync: Option<&SyncOptions>, progress: &ProgressLine) -> Result<Run> {
+    let job = Job::new([&pair.a, &pair.b], arguments.clone())?;
+    let options = arguments.session_options(progress.stderr_printer());
+    let opened = match sync {
+        Some(sync) => job.session.open_for_sync(&options, sync)?,
+        None => job.session.open(&options)?,
+    };
     // A wrong key is better found before a long run.
-    drop(printer(&opened.layout, pair)?);
-    opened.compare(progress.watch(job.arguments.options()))
+    drop(printer(opened.layout(), pair)?);
+    let compared = opened.compare(progress.watch(arguments.engine_options()))?;
+    Ok(Run { job, compared })
 }
 
 fn printer<'a>(layout: &'a Layout, pair: &Pair) -> Result<Printer<'a>> {
     Ok(Printer::new(layout, pair.output).terminal(io::stdout().is_terminal()).key(&pair.key)?)
 }
 
-/// Prints the rows, then the summary, with `plan` at its end. After a closed pipe it says nothing.
-fn list(run: &Compared, pair: &Pair, plan: &[String]) -> Result<()> {
-    let changes = match printer(&run.layout, pair)?
-        .threads(run.threads)
-        .write(run.outcome.differences(), io::stdout().lock())
-        .map_err(anyhow::Error::from)
-    {
-        Err(error) if super::is_closed_pipe(&error) => return Ok(()),
-        written => written?,
+fn changes_by_key(run: &Run, pair: &Pair) -> Result<Option<Changes>> {
+    if pair.key.is_empty() {
+        return Ok(None);
+    }
+    Ok(Some(printer(run.compared.layout(), pair)?.changes(run.differences())?))
+}
+
+/// The summary ends with `plan`. After a closed pipe there is no summary.
+fn print_rows_and_summary(run: &Run, pair: &Pair, plan: &[String]) -> Result<()> {
+    let printer = printer(run.compared.layout(), pair)?.threads(run.compared.threads());
+    let written = printer.write(run.differences(), io::stdout().lock());
+    let changes = match written.map_err(anyhow::Error::from) {
+        Ok(changes) => changes,
+        Err(error) if status::is_closed_pipe(&error) => return Ok(()),
+        Err(error) => return Err(error),
     };
     if !pair.quiet {
-        let lines = summary::of_run(run, (!pair.key.is_empty()).then_some(&changes));
-        summary::print(&[lines, summary::of_hints(run)?, plan.into()].concat());
+        let by_key = if pair.key.is_empty() { None } else { Some(&changes) };
+        let mut lines = summary::of_run(run, by_key);
+        lines.extend(summary::of_hints(run)?);
+        lines.extend_from_slice(plan);
+        summary::print(&lines);
     }
     Ok(())
 }

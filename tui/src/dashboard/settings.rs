@@ -2,8 +2,45 @@
 
 use ccf_engine::Method;
 
+use super::cycle::{Direction, cycle, step};
 use crate::cli::CompareArgs;
 use crate::words;
+
+const LOADS: [f64; 12] = [0.25, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97];
+const KICK_LIMITS: [u32; 9] = [0, 1, 5, 20, 100, 500, 2000, 10_000, 100_000];
+/// A fingerprint and its counter together.
+const MOST_SLOT_BITS: u32 = 64;
+const LOCAL_COUNTER_BITS: u32 = 8;
+
+/// The values that a run would have, given or not.
+pub struct EffectiveTuning {
+    pub fingerprint_bits: u32,
+    pub counter_bits: u32,
+    pub slots: u32,
+    pub load: f64,
+    pub kick_limit: u32,
+}
+
+impl EffectiveTuning {
+    pub fn of(arguments: &CompareArgs, is_remote: bool) -> Self {
+        let tuning = &arguments.tuning;
+        // Between hosts the engine narrows the fingerprints, to send less, and gives the bits to the counters.
+        let is_narrowed = is_remote && tuning.fingerprint_bits.is_none();
+        let slots = tuning.slots.unwrap_or(4);
+        let default_load = match slots {
+            2 => 0.7,
+            4 => 0.85,
+            _ => 0.9,
+        };
+        Self {
+            fingerprint_bits: tuning.fingerprint_bits.unwrap_or(if is_narrowed { 20 } else { 24 }),
+            counter_bits: tuning.counter_bits.unwrap_or(if is_narrowed { 12 } else { LOCAL_COUNTER_BITS }),
+            slots,
+            load: tuning.load.unwrap_or(default_load),
+            kick_limit: tuning.kick_limit.unwrap_or(500),
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Setting {
@@ -15,48 +52,6 @@ pub enum Setting {
     KickLimit,
     Threads,
     Batch,
-}
-
-const LOADS: [f64; 12] = [0.25, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97];
-const KICK_LIMITS: [u32; 9] = [0, 1, 5, 20, 100, 500, 2000, 10_000, 100_000];
-
-/// The first of `values` past `current`, upwards or downwards.
-fn step<T: PartialOrd + Copy>(values: impl IntoIterator<Item = T>, current: T, up: bool) -> Option<T> {
-    let mut values = values.into_iter();
-    Some(
-        if up { values.find(|&value| value > current) } else { values.take_while(|&value| value < current).last() }
-            .unwrap_or(current),
-    )
-}
-
-/// The item after or before `current`, going round.
-pub fn cycle<T: PartialEq + Copy>(items: &[T], current: T, forward: bool) -> T {
-    let position = items.iter().position(|&item| item == current).unwrap_or(0);
-    items[(position + if forward { 1 } else { items.len() - 1 }) % items.len()]
-}
-
-/// The values that a run would have, given or not.
-pub struct Effective {
-    pub fingerprint_bits: u32,
-    pub counter_bits: u32,
-    pub slots: u32,
-    pub load: f64,
-    pub kick_limit: u32,
-}
-
-impl Effective {
-    pub fn of(arguments: &CompareArgs, remote: bool) -> Self {
-        let tuning = &arguments.tuning;
-        let (widths, slots) =
-            (if remote && tuning.fingerprint_bits.is_none() { (20, 12) } else { (24, 8) }, tuning.slots.unwrap_or(4));
-        Self {
-            fingerprint_bits: tuning.fingerprint_bits.unwrap_or(widths.0),
-            counter_bits: tuning.counter_bits.unwrap_or(widths.1),
-            slots,
-            load: tuning.load.unwrap_or([0.7, 0.85, 0.9][slots as usize / 4]),
-            kick_limit: tuning.kick_limit.unwrap_or(500),
-        }
-    }
 }
 
 impl Setting {
@@ -71,22 +66,21 @@ impl Setting {
         Self::Batch,
     ];
 
-    /// Its name, and what it does.
-    pub fn words(self) -> (&'static str, &'static str) {
-        [
-            ("Method", "how differences are found; same result"),
-            ("Fingerprint bits", "each one halves collisions and costs a bit"),
-            ("Counter bits", "larger counts spill to a side table"),
-            ("Slots", "more fill a bucket array further"),
-            ("Target load", "fuller is smaller, with more kicks"),
-            ("Kick limit", "past it, the filter is built again larger"),
-            ("Threads", "cores for both hosts together"),
-            ("Batch size", "keys partitioned by shard at a time"),
-        ][self as usize]
+    pub fn name_and_effect(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Method => ("Method", "how differences are found; same result"),
+            Self::FingerprintBits => ("Fingerprint bits", "each one halves collisions and costs a bit"),
+            Self::CounterBits => ("Counter bits", "larger counts spill to a side table"),
+            Self::Slots => ("Slots", "more fill a bucket array further"),
+            Self::Load => ("Target load", "fuller is smaller, with more kicks"),
+            Self::KickLimit => ("Kick limit", "past it, the filter is built again larger"),
+            Self::Threads => ("Threads", "cores for both hosts together"),
+            Self::Batch => ("Batch size", "keys partitioned by shard at a time"),
+        }
     }
 
-    pub fn value(self, arguments: &CompareArgs, remote: bool) -> String {
-        let now = Effective::of(arguments, remote);
+    pub fn value(self, arguments: &CompareArgs, is_remote: bool) -> String {
+        let now = EffectiveTuning::of(arguments, is_remote);
         match self {
             Self::Method => arguments.method.to_string(),
             Self::FingerprintBits => now.fingerprint_bits.to_string(),
@@ -99,28 +93,32 @@ impl Setting {
         }
     }
 
-    pub fn change(self, arguments: &mut CompareArgs, remote: bool, up: bool) {
-        let (now, threads) = (Effective::of(arguments, remote), arguments.resources.resources().threads());
+    pub fn change(self, arguments: &mut CompareArgs, is_remote: bool, direction: Direction) {
+        let now = EffectiveTuning::of(arguments, is_remote);
         let tuning = &mut arguments.tuning;
         match self {
-            Self::Method => arguments.method = cycle(Method::ALL, arguments.method, up),
+            Self::Method => arguments.method = cycle(Method::ALL, arguments.method, direction),
             Self::FingerprintBits => {
-                tuning.fingerprint_bits =
-                    step(4..=56.min(64 - tuning.counter_bits.unwrap_or(8)), now.fingerprint_bits, up)
+                let room = MOST_SLOT_BITS - tuning.counter_bits.unwrap_or(LOCAL_COUNTER_BITS);
+                tuning.fingerprint_bits = Some(step(4..=room.min(56), now.fingerprint_bits, direction));
             }
             Self::CounterBits => {
-                tuning.counter_bits = step(4..=32.min(64 - now.fingerprint_bits), now.counter_bits, up)
+                let room = MOST_SLOT_BITS - now.fingerprint_bits;
+                tuning.counter_bits = Some(step(4..=room.min(32), now.counter_bits, direction));
             }
-            Self::Slots => tuning.slots = step([2, 4, 8], now.slots, up),
-            Self::Load => tuning.load = step(LOADS, now.load, up),
-            Self::KickLimit => tuning.kick_limit = step(KICK_LIMITS, now.kick_limit, up),
-            Self::Threads => arguments.resources.threads = step(1..=1024, threads as u16, up),
-            // Below the smallest size comes "auto".
-            Self::Batch => {
-                arguments.batch =
-                    step([0].into_iter().chain((10..=24).map(|power| 1 << power)), arguments.batch.unwrap_or(0), up)
-                        .filter(|&keys| keys > 0)
+            Self::Slots => tuning.slots = Some(step([2, 4, 8], now.slots, direction)),
+            Self::Load => tuning.load = Some(step(LOADS, now.load, direction)),
+            Self::KickLimit => tuning.kick_limit = Some(step(KICK_LIMITS, now.kick_limit, direction)),
+            Self::Threads => {
+                let threads = arguments.resources.resources().threads() as u16;
+                arguments.resources.threads = Some(step(1..=1024, threads, direction));
             }
+            Self::Batch => arguments.batch = step(batch_sizes(), arguments.batch, direction),
         }
     }
+}
+
+/// `None`, which is "auto", and then powers of two.
+fn batch_sizes() -> impl Iterator<Item = Option<u64>> {
+    std::iter::once(None).chain((10..=24).map(|power| Some(1 << power)))
 }

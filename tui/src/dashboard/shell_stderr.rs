@@ -6,27 +6,34 @@ use std::io::Write;
 use crossbeam::channel::Sender;
 use parking_lot::Mutex;
 
-use super::state::Message;
-use crate::remote::ShowStderr;
+use super::message::{Message, Notice};
 
 const KEPT_BYTES: usize = 8192;
 
 static KEPT: Mutex<String> = Mutex::new(String::new());
 
-pub fn to_status_line(sender: Sender<Message>) -> ShowStderr {
-    Box::new(move |text| {
+pub fn to_status_line(sender: Sender<Message>) -> impl Fn(&str) + Send + Sync {
+    move |text| {
         let mut kept = KEPT.lock();
         kept.push_str(text);
-        let mut excess = kept.len().saturating_sub(KEPT_BYTES);
-        while !kept.is_char_boundary(excess) {
-            excess += 1;
+        drop_oldest(&mut kept);
+        if let Some(line) = kept.lines().rfind(|line| says_something(line)) {
+            let _ = sender.send(Message::Notice(Notice::Info(line.into())));
         }
-        kept.drain(..excess);
-        // An empty line is only the host's name and a colon.
-        if let Some(line) = kept.lines().rfind(|line| line.split_once(": ").is_some_and(|(_, said)| !said.is_empty())) {
-            let _ = sender.send(Message::Notice(Ok(line.into())));
-        }
-    })
+    }
+}
+
+fn drop_oldest(kept: &mut String) {
+    let mut excess = kept.len().saturating_sub(KEPT_BYTES);
+    while !kept.is_char_boundary(excess) {
+        excess += 1;
+    }
+    kept.drain(..excess);
+}
+
+/// An empty line is only the host's name and a colon.
+fn says_something(line: &str) -> bool {
+    line.split_once(": ").is_some_and(|(_host, said)| !said.is_empty())
 }
 
 pub fn print_kept() {

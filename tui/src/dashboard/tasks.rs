@@ -1,142 +1,85 @@
 //! The work that takes time. Each task has a thread, and answers with messages.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use ccf_datasets::{Format, Output, Printer, hints};
-use ccf_engine::{Control, Method, Mode, StagedFile};
-use parking_lot::Mutex;
+use ccf_datasets::{Format, Layout, Output, Printer};
+use ccf_engine::{Control, Differences, Mode, StagedFile};
+use ccf_session::{Opened, SyncOptions};
+use crossbeam::channel::Sender;
 
-use super::picker::Picker;
+use super::message::{Message, Notice, TaskNews};
+use super::runs::{FinishedRun, RunFigures};
 use super::shell_stderr;
-use super::state::{App, Busy, Entry, Finished, Message, Popup, Progress, Sweep, Work};
-use super::table::{Rows, Table};
-use crate::job::Job;
-use crate::sync::Policy;
+use super::state::{App, Task, Work};
+use super::sweep::Sweep;
+use super::table::TableState;
+use crate::job::{Job, Run};
 use crate::{report, summary, words};
 
 /// The wait after each step in slow motion. A filter fills in a hundred steps.
-const SLOW: Duration = Duration::from_millis(60);
-const SWEPT_BITS: [u32; 9] = [4, 6, 8, 10, 12, 14, 16, 20, 24];
-const SWEPT_BATCHES: [u64; 5] = [1 << 14, 1 << 16, 1 << 18, 1 << 20, 1 << 22];
+const SLOW_PACE: Duration = Duration::from_millis(60);
+
+/// What a task has on its own thread.
+struct TaskContext {
+    number: u64,
+    control: Control,
+    sender: Sender<Message>,
+}
+
+impl TaskContext {
+    fn tell(&self, news: TaskNews) {
+        // Nobody listens once the dashboard has quit.
+        let _ = self.sender.send(Message::Task { number: self.number, news });
+    }
+
+    fn open(&self, job: &Job) -> Result<Opened> {
+        let mut options = job.arguments.session_options(shell_stderr::to_status_line(self.sender.clone()));
+        options.control = self.control.clone();
+        Ok(job.session.open(&options)?)
+    }
+}
 
 impl App {
-    fn spawn(&mut self, work: impl FnOnce() -> Option<Message> + Send + 'static) {
-        let sender = self.sender.clone();
-        if let Err(cause) = std::thread::Builder::new().spawn(move || work().map(|message| drop(sender.send(message))))
-        {
-            (self.busy, self.notice) = (None, Some(Err(format!("cannot start a thread: {cause}"))));
-        }
-    }
-
-    /// Starts the long task in place of any other. `task` may report along the way.
-    fn start(
-        &mut self,
-        work: Work,
-        task: impl FnOnce(Control, &dyn Fn(Progress)) -> Result<Progress> + Send + 'static,
-    ) {
-        self.cancel();
-        self.task += 1;
-        let (number, control, sender) = (self.task, Control::default(), self.sender.clone());
-        self.busy = Some(Busy { work, control: control.clone(), paused: false, began: Instant::now() });
-        self.apply_pace();
-        self.spawn(move || {
-            let ended = task(control, &|progress| drop(sender.send(Message::Task(number, progress))));
-            Some(Message::Task(number, ended.unwrap_or_else(|error| Progress::Failed(words::error(&error)))))
-        });
-    }
-
-    /// The job with the current settings, unless a sync is being written or none is loaded.
-    fn next_job(&mut self) -> Option<Job> {
-        if self.busy.as_ref().is_some_and(|busy| busy.work == Work::Apply) {
-            self.notice = Some(Err("a sync is being written; wait for it to end".into()));
-            return None;
-        }
-        if self.job.is_none() {
-            self.popup = Some(Popup::Open(Picker::new(None)));
-        }
-        let mut job = self.job.clone()?;
-        job.arguments = self.arguments.clone();
-        job.arguments.accuracy = true;
-        Some(job)
-    }
-
     pub fn start_run(&mut self) {
         let Some(job) = self.next_job() else {
             return;
         };
-        (self.shared, self.table, self.failure) = (Arc::default(), Table::default(), None);
-        let (live, last) = (Arc::clone(&self.shared), self.finished.take());
-        let show_stderr = shell_stderr::to_status_line(self.sender.clone());
-        self.start(Work::Run, move |control, _| {
+        self.live_feed = Arc::default();
+        self.table = TableState::default();
+        self.failure = None;
+        let live_feed = Arc::clone(&self.live_feed);
+        let last_run = self.finished.take();
+        self.start(Work::Run, move |context| {
             // Closing a connection takes a moment, which the screen must not wait for.
-            drop(last);
-            let opened = match job.open(job.arguments.resources.resources().with_control(control), None, show_stderr) {
+            drop(last_run);
+            let opened = match context.open(&job) {
                 Ok(opened) => opened,
-                Err(error) => return Ok(Progress::Unopened(words::error(&error))),
+                Err(error) => return Ok(TaskNews::CannotOpen(words::error(&error))),
             };
-            let run =
-                opened.compare(job.arguments.options().detail(true).observer(move |event| live.lock().apply(event)))?;
+            let options = job.arguments.engine_options().detail(true);
+            let compared = opened.compare(options.observer(move |event| live_feed.lock().apply(event)))?;
+            let run = Run { job, compared };
             report::write(&run, None, None)?;
-            let (layout, differences) = (run.layout.clone(), run.outcome.differences().clone());
-            let (hints, rows) = (hints(&layout, &differences)?, Arc::new(Rows::load(&layout, &differences)?));
-            let (notes, entry) = (run.notes.clone(), Entry::of(&run));
-            Ok(Progress::Ran(Box::new(Finished {
-                run: Arc::new(Mutex::new(run)),
-                layout,
-                differences,
-                notes,
-                hints,
-                rows,
-                entry,
-                applied: false,
-            })))
+            Ok(TaskNews::Compared(Box::new(FinishedRun::new(run)?)))
         });
     }
 
     pub fn start_sweep(&mut self, sweep: Sweep) {
-        let Some(mut job) = self.next_job() else {
+        let Some(job) = self.next_job() else {
             return;
         };
-        // One seed for all runs, and a method that has a filter to tune.
-        job.arguments.tuning.seed.get_or_insert(self.live.report.seed);
-        job.arguments.method = if job.arguments.method == Method::Query { Method::Query } else { Method::Decode };
-        job.arguments.accuracy = sweep == Sweep::Bits;
-        let varied = |vary: &dyn Fn(&mut crate::cli::CompareArgs)| {
-            let mut job = job.clone();
-            vary(&mut job.arguments);
-            job
-        };
-        let most = job.arguments.resources.resources().threads().max(2);
-        let threads = (0..=most.next_power_of_two().ilog2()).map(|power| (1 << power).min(most) as u16);
-        let jobs: Vec<Job> = match sweep {
-            Sweep::Bits => SWEPT_BITS
-                .iter()
-                .map(|&bits| varied(&|arguments| arguments.tuning.fingerprint_bits = Some(bits)))
-                .collect(),
-            Sweep::Threads => threads
-                .flat_map(|threads| {
-                    SWEPT_BATCHES.map(|batch| {
-                        varied(&|arguments| {
-                            (arguments.resources.threads, arguments.batch) = (Some(threads), Some(batch))
-                        })
-                    })
-                })
-                .collect(),
-        };
+        let jobs = sweep.jobs(job, self.live.report.seed);
         self.sweeps[sweep as usize].clear();
-        let sender = self.sender.clone();
-        self.start(Work::Sweep(sweep, jobs.len()), move |control, tell| {
+        self.start(Work::Sweep { sweep, runs: jobs.len() }, move |context| {
             for job in jobs {
-                let show_stderr = shell_stderr::to_status_line(sender.clone());
-                let run = job
-                    .open(job.arguments.resources.resources().with_control(control.clone()), None, show_stderr)?
-                    .compare(job.arguments.options())?;
-                tell(Progress::Swept(sweep, Box::new(Entry::of(&run))));
+                let compared = context.open(&job)?.compare(job.arguments.engine_options())?;
+                let figures = RunFigures::of(&Run { job, compared });
+                context.tell(TaskNews::Swept(sweep, Box::new(figures)));
             }
-            Ok(Progress::Ended("the sweep is done".into()))
+            Ok(TaskNews::Done("the sweep is done".into()))
         });
     }
 
@@ -144,55 +87,134 @@ impl App {
         let Some(finished) = &mut self.finished else {
             return;
         };
-        finished.applied = true;
+        finished.is_applied = true;
         let run = Arc::clone(&finished.run);
-        self.start(Work::Apply, move |_, _| {
-            let mut run = run.lock();
-            let synced = run.sync(Policy::new(mode), None);
-            run.close();
-            let synced = synced?;
-            report::write(&run, None, Some(&synced))?;
-            let said = [&summary::of_plan(synced.changes, true)[..], &synced.warnings].concat();
-            Ok(Progress::Ended(format!("synced. {}. Press r to compare again", said.join("; "))))
-        });
+        self.start(Work::Apply, move |_| apply(&mut run.lock(), mode).map(TaskNews::Done));
     }
 
-    /// The task ends by itself soon after; whatever it still says is ignored.
+    /// The task ends by itself soon after; whatever it still says is ignored. A sync is never cancelled.
     pub fn cancel(&mut self) {
-        if let Some(busy) = self.busy.take_if(|busy| busy.work != Work::Apply) {
-            busy.control.cancel();
-            self.task += 1;
+        if let Some(task) = self.task.take_if(|task| task.work != Work::Apply) {
+            task.control.cancel();
+            self.task_number += 1;
         }
     }
 
-    pub fn apply_pace(&self) {
-        if let Some(busy) = &self.busy {
-            busy.control.set_pace(if self.slow && busy.work == Work::Run { SLOW } else { Duration::ZERO });
+    pub fn toggle_pause(&mut self) {
+        if let Some(task) = &mut self.task
+            && task.work != Work::Apply
+        {
+            task.is_paused = !task.is_paused;
+            task.control.set_paused(task.is_paused);
         }
+    }
+
+    pub fn toggle_slow_motion(&mut self) {
+        self.is_slow = !self.is_slow;
+        self.set_pace();
     }
 
     /// Searches and sorts the table anew.
-    pub fn reorder(&mut self) {
-        if let Some(rows) = self.finished.as_ref().map(|finished| Arc::clone(&finished.rows)) {
-            let (order, superseded) = (self.table.order.clone(), self.table.supersede());
-            self.spawn(move || rows.arrange(&order, &superseded).map(|shown| Message::Ordered(order, rows, shown)));
+    pub fn rearrange(&mut self) {
+        let Some(finished) = &self.finished else {
+            return;
+        };
+        let loaded = Arc::clone(&finished.loaded);
+        let arrangement = self.table.arrangement.clone();
+        let superseded = self.table.supersede();
+        let sender = self.sender.clone();
+        self.spawn(move || {
+            if let Some(shown) = loaded.arrange(&arrangement, &superseded) {
+                let _ = sender.send(Message::Arranged { arrangement, loaded, shown });
+            }
+        });
+    }
+
+    pub fn start_export(&mut self, path: PathBuf) {
+        let Some(finished) = &self.finished else {
+            return;
+        };
+        let layout = finished.layout.clone();
+        let differences = finished.differences.clone();
+        let sender = self.sender.clone();
+        self.spawn(move || {
+            let rows = words::plural(differences.summary().total(), "row");
+            let notice = match export(&layout, &differences, &path) {
+                Ok(()) => Notice::Info(format!("wrote {rows} to {}", path.display())),
+                Err(error) => Notice::Error(words::error(&error)),
+            };
+            let _ = sender.send(Message::Notice(notice));
+        });
+    }
+
+    /// Says so, if a sync that is being written must end first.
+    pub fn must_wait_for_sync(&mut self) -> bool {
+        let is_syncing = self.is_doing(Work::Apply);
+        if is_syncing {
+            self.show_error("a sync is being written; wait for it to end");
+        }
+        is_syncing
+    }
+
+    /// The job with the current settings. If none is loaded, the file chooser is offered.
+    fn next_job(&mut self) -> Option<Job> {
+        if self.must_wait_for_sync() {
+            return None;
+        }
+        let Some(mut job) = self.job.clone() else {
+            self.offer_chooser();
+            return None;
+        };
+        job.arguments = self.arguments.clone();
+        job.arguments.accuracy = true;
+        Some(job)
+    }
+
+    /// Starts the long task in place of any other.
+    fn start(&mut self, work: Work, body: impl FnOnce(&TaskContext) -> Result<TaskNews> + Send + 'static) {
+        self.cancel();
+        self.task_number += 1;
+        let control = Control::default();
+        self.task = Some(Task { work, control: control.clone(), is_paused: false, began: Instant::now() });
+        self.set_pace();
+        let context = TaskContext { number: self.task_number, control, sender: self.sender.clone() };
+        self.spawn(move || match body(&context) {
+            Ok(news) => context.tell(news),
+            Err(error) => context.tell(TaskNews::Failed(words::error(&error))),
+        });
+    }
+
+    fn spawn(&mut self, body: impl FnOnce() + Send + 'static) {
+        if let Err(cause) = std::thread::Builder::new().spawn(body) {
+            self.task = None;
+            self.show_error(format!("cannot start a thread: {cause}"));
         }
     }
 
-    pub fn export(&mut self, path: PathBuf) {
-        let Some((layout, differences)) =
-            self.finished.as_ref().map(|finished| (finished.layout.clone(), finished.differences.clone()))
-        else {
-            return;
-        };
-        let write = move || {
-            ensure!(!path.exists(), "{} exists; choose another name", path.display());
-            let output = if Format::of_name(&path) == Some(Format::Jsonl) { Output::Jsonl } else { Output::Plain };
-            let staged = StagedFile::try_begin(&path)?;
-            Printer::new(&layout, output).write(&differences, staged.file())?;
-            staged.commit()?;
-            Ok(format!("wrote {} to {}", words::plural(differences.summary().total(), "row"), path.display()))
-        };
-        self.spawn(move || Some(Message::Notice(write().map_err(|error| words::error(&error)))));
+    fn set_pace(&self) {
+        if let Some(task) = &self.task {
+            let is_slow = self.is_slow && task.work == Work::Run;
+            task.control.set_pace(if is_slow { SLOW_PACE } else { Duration::ZERO });
+        }
     }
+}
+
+/// Returns what to tell the user.
+fn apply(run: &mut Run, mode: Mode) -> Result<String> {
+    let options = SyncOptions::new(mode);
+    let synced = run.compared.sync(&options);
+    run.compared.close();
+    let synced = synced?;
+    report::write(run, None, Some((&options, &synced)))?;
+    let mut said = summary::of_sync(&options, &synced).to_vec();
+    said.extend_from_slice(synced.warnings());
+    Ok(format!("synced. {}. Press r to compare again", said.join("; ")))
+}
+
+fn export(layout: &Layout, differences: &Differences, path: &Path) -> Result<()> {
+    ensure!(!path.exists(), "{} exists; choose another name", path.display());
+    let output = if Format::of_name(path) == Some(Format::Jsonl) { Output::Jsonl } else { Output::Plain };
+    let staged = StagedFile::try_begin(path)?;
+    Printer::new(layout, output).write(differences, staged.file())?;
+    Ok(staged.commit()?)
 }

@@ -6,7 +6,9 @@ use ratatui::Terminal;
 use ratatui::backend::TestBackend;
 use ratatui::style::Color;
 
-use super::state::{App, Message};
+use super::message::Message;
+use super::settings::EffectiveTuning;
+use super::state::App;
 use crate::cli::CompareArgs;
 use crate::job::Job;
 
@@ -19,8 +21,10 @@ struct Driver {
 
 impl Driver {
     fn new(paths: Option<[String; 2]>) -> Self {
-        let (mut arguments, (sender, messages)) = (CompareArgs::default(), unbounded());
-        (arguments.tuning.seed, arguments.resources.threads) = (Some(7), Some(2));
+        let mut arguments = CompareArgs::default();
+        arguments.tuning.seed = Some(7);
+        arguments.resources.threads = Some(2);
+        let (sender, messages) = unbounded();
         let job = paths.map(|[a, b]| Job::new([a.as_ref(), b.as_ref()], arguments.clone()).unwrap());
         let mut driver = Self { app: App::new(arguments, job, sender), messages };
         driver.settle();
@@ -33,16 +37,21 @@ impl Driver {
 
     fn on_texts(directory: &tempfile::TempDir, texts: [&[u8]; 2]) -> Self {
         let paths = ["a", "b"].map(|name| directory.path().join(name).to_str().unwrap().to_owned());
-        paths.iter().zip(texts).for_each(|(path, text)| std::fs::write(path, text).unwrap());
+        for (path, text) in paths.iter().zip(texts) {
+            std::fs::write(path, text).unwrap();
+        }
         Self::new(Some(paths))
     }
 
     fn press(&mut self, keys: &str) -> &mut Self {
         for key in keys.chars() {
-            let code = [('\n', KeyCode::Enter), ('\x1b', KeyCode::Esc), ('\x08', KeyCode::Backspace)]
-                .into_iter()
-                .find(|named| named.0 == key);
-            self.app.update(Message::Input(Event::Key(code.map_or(KeyCode::Char(key), |named| named.1).into())));
+            let code = match key {
+                '\n' => KeyCode::Enter,
+                '\x1b' => KeyCode::Esc,
+                '\x08' => KeyCode::Backspace,
+                letter => KeyCode::Char(letter),
+            };
+            self.app.update(Message::Terminal(Event::Key(code.into())));
         }
         self
     }
@@ -55,7 +64,7 @@ impl Driver {
     }
 
     fn settle(&mut self) -> &mut Self {
-        self.until(|app| app.busy.is_none())
+        self.until(|app| app.task.is_none())
     }
 
     /// Presses keys that change the order of the table, and waits for the new one.
@@ -67,15 +76,18 @@ impl Driver {
     fn screen(&mut self, width: u16, height: u16) -> String {
         self.app.refresh();
         let mut terminal = Terminal::new(TestBackend::new(width, height)).unwrap();
-        let buffer = terminal.draw(|frame| self.app.reach = super::view::draw(frame, &self.app, false)).unwrap().buffer;
-        assert!(buffer.content.iter().all(
-            |cell| (cell.fg, cell.bg) == (Color::Reset, Color::Reset) && !cell.symbol().contains(char::is_control)
-        ));
-        let lines = buffer
-            .content
-            .chunks(width.max(1).into())
-            .map(|line| line.iter().map(|cell| cell.symbol()).collect::<String>());
-        lines.map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect::<Vec<_>>().join("\n")
+        let drawn = terminal.draw(|frame| self.app.scroll_limits = super::view::draw(frame, &self.app, false));
+        let cells = &drawn.unwrap().buffer.content;
+        for cell in cells {
+            assert_eq!([cell.fg, cell.bg], [Color::Reset; 2]);
+            assert!(!cell.symbol().contains(char::is_control));
+        }
+        let mut lines = Vec::new();
+        for row in cells.chunks(width.max(1).into()) {
+            let line: String = row.iter().map(|cell| cell.symbol()).collect();
+            lines.push(line.split_whitespace().collect::<Vec<_>>().join(" "));
+        }
+        lines.join("\n")
     }
 
     /// At 80×24 and at a large size; and no other size may break it.
@@ -83,9 +95,9 @@ impl Driver {
     fn shows(&mut self, texts: &[&str]) -> &mut Self {
         for (width, height) in [(80, 24), (200, 60)] {
             let screen = self.screen(width, height);
-            texts
-                .iter()
-                .for_each(|text| assert!(screen.contains(text), "no {text:?} at {width}x{height} in\n{screen}"));
+            for text in texts {
+                assert!(screen.contains(text), "no {text:?} at {width}x{height} in\n{screen}");
+            }
         }
         for (width, height) in [(0, 0), (1, 1), (40, 12), (41, 90), (300, 13)] {
             assert_eq!(self.screen(width, height).contains("ccf"), width >= 40);
@@ -162,14 +174,11 @@ fn tuning_adds_to_the_history_and_shows_the_command() {
 #[test]
 fn the_settings_shown_by_default_are_those_of_the_engine() {
     let driver = Driver::on_samples();
-    let (shown, geometry) = (
-        super::settings::Effective::of(&driver.app.arguments, false),
-        driver.app.history[0].report.accuracy.unwrap().geometry,
-    );
-    assert_eq!(
-        (shown.fingerprint_bits, shown.counter_bits, shown.slots),
-        (geometry.fingerprint_bits(), geometry.counter_bits(), geometry.slots_per_bucket())
-    );
+    let shown = EffectiveTuning::of(&driver.app.arguments, false);
+    let geometry = driver.app.history[0].report.accuracy.unwrap().geometry;
+    assert_eq!(shown.fingerprint_bits, geometry.fingerprint_bits());
+    assert_eq!(shown.counter_bits, geometry.counter_bits());
+    assert_eq!(shown.slots, geometry.slots_per_bucket());
 }
 
 #[test]
@@ -187,7 +196,7 @@ fn sweeps_are_plotted() {
 }
 
 #[test]
-fn the_picker_shows_an_error_in_place_and_offers_a_demo() {
+fn the_chooser_shows_an_error_in_place_and_offers_a_demo() {
     let mut driver = Driver::new(None);
     driver
         .shows(&["Choose two datasets", "Cargo.toml", "src/", "d demo"])
@@ -197,7 +206,7 @@ fn the_picker_shows_an_error_in_place_and_offers_a_demo() {
     driver.press("/Cargo.toml\n/missing.log\n").settle().shows(&["choose again", "cannot open missing.log"]);
     driver.press("d").settle().shows(&["d_E only in A 85", "exact"]);
     assert!(driver.app.history[0].report.accuracy.unwrap().collisions[0] > 0);
-    super::picker::remove_demo();
+    super::demo::remove();
 }
 
 #[test]
@@ -234,12 +243,8 @@ fn a_plan_is_applied_only_after_a_yes() {
 fn a_click_chooses_a_tab_and_the_wheel_scrolls() {
     let mut driver = Driver::on_samples();
     for (kind, column) in [(MouseEventKind::Down(MouseButton::Left), 32), (MouseEventKind::ScrollDown, 5)] {
-        driver.app.update(Message::Input(Event::Mouse(MouseEvent {
-            kind,
-            column,
-            row: 0,
-            modifiers: KeyModifiers::NONE,
-        })));
+        let mouse = MouseEvent { kind, column, row: 0, modifiers: KeyModifiers::NONE };
+        driver.app.update(Message::Terminal(Event::Mouse(mouse)));
     }
     driver.shows(&["2 of 20 · by record"]);
 }

@@ -1,70 +1,111 @@
 //! The table of differences. Only the rows in view are looked at.
 
-use ccf_engine::Side;
 use ratatui::Frame;
-use ratatui::layout::{Constraint, Rect};
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::Rect;
 use ratatui::style::Stylize;
 use ratatui::text::Line;
-use ratatui::widgets::{Cell, Row, Table};
+use ratatui::widgets::{Block, Cell, Row, Table};
 
-use super::{colour_of, first_shown, head, panel, safe, wrapped};
+use super::panels::{BORDERS, LINES_AROUND_TABLE, colour_of, first_shown, panel, wrapped};
+use super::strings::{head, safe};
+use crate::dashboard::runs::FinishedRun;
 use crate::dashboard::state::App;
-use crate::dashboard::table::Kind;
+use crate::dashboard::table::{Difference, LoadedDifferences, TableState};
 use crate::words::count;
 
 const KIND_WIDTH: u16 = 13;
+/// That of the heading `In A`.
+const SMALLEST_COUNT_WIDTH: u16 = 4;
+const COLUMN_SPACING: u16 = 2;
+/// More of a record than any screen shows on one line.
+const LINE_BYTES: usize = 2048;
 
 pub fn draw(frame: &mut Frame<'_>, area: Rect, app: &App) {
-    let Some(finished) = app.finished.as_ref().filter(|finished| !finished.differences.is_empty()) else {
-        let why = if app.finished.is_some() {
-            "No record differs."
-        } else {
-            "The differences appear here once a run has proven them."
-        };
-        return frame.render_widget(wrapped(why).block(panel("Differences")), area);
-    };
-    let (table, order, rows) = (&app.table, &app.table.order, &finished.rows);
-    let (len, height, all) =
-        (table.len(rows), usize::from(area.height.saturating_sub(3)), finished.differences.summary().total());
-    let first = first_shown(table.selected, len, height);
-    let in_view: Vec<_> = (first..first + height).map_while(|position| table.row(rows, position)).collect();
-    let digits = in_view.iter().flat_map(|row| row.1).map(|copies| count(copies).len() as u16).fold(4, u16::max);
-
-    let room = usize::from(area.width.saturating_sub(KIND_WIDTH + 2 * digits + 8));
-    let numbers = |texts: [String; 2]| texts.map(|text| Cell::from(Line::from(text).right_aligned()));
-    let lines = in_view.iter().zip(first..).map(|(&(record, counts), position)| {
-        let (line, side) = (rows.line(record), if counts[0] > counts[1] { Side::A } else { Side::B });
-        let [a, b] = numbers(counts.map(count));
-        let (kind, text) = (Kind::of(counts).label(), head(&safe(&line[..line.len().min(2048)]), room).into());
-        match position == table.selected {
-            true => Row::new([kind.into(), a, b, text]).reversed(),
-            false => Row::new([kind.fg(colour_of(side)).into(), a, b, text]),
+    let why_empty = match &app.finished {
+        Some(finished) if !finished.differences.is_empty() => {
+            frame.render_widget(table(&app.table, finished, area), area);
+            return;
         }
-    });
-    let columns = if finished.layout.is_table() {
-        finished.layout.columns().collect::<Vec<_>>().join(", ")
-    } else {
-        "Record".into()
+        Some(_) => "No record differs.",
+        None => "The differences appear here once a run has proven them.",
     };
-    let [a, b] = numbers(["In A".into(), "In B".into()]);
-    let header = Row::new(["Kind".into(), a, b, head(&safe(columns.as_bytes()), room).into()]).bold().underlined();
+    frame.render_widget(wrapped(why_empty).block(panel("Differences")), area);
+}
 
-    let mut title = format!("{} of {}", count((table.selected + 1).min(len) as u64), count(len as u64));
-    title.extend(order.only.map(|kind| format!(" · {}", kind.label())));
-    title += &format!(" · by {}{}", order.sort.label(), if order.reversed { ", reversed" } else { "" });
-    let mut block = panel(title);
-    if table.typing || !order.search.is_empty() {
-        block = block.title_bottom(
-            format!(" Search: {}{} ", safe(order.search.as_bytes()), if table.typing { "▏" } else { "" }).bold(),
-        );
+fn table(state: &TableState, finished: &FinishedRun, area: Rect) -> Table<'static> {
+    let loaded = &finished.loaded;
+    let height = usize::from(area.height.saturating_sub(LINES_AROUND_TABLE));
+    let first = first_shown(state.selected, state.len(loaded), height);
+    let in_view: Vec<_> = (first..first + height).map_while(|position| state.row(loaded, position)).collect();
+
+    let largest_count = in_view.iter().map(|row| row.count_a.max(row.count_b)).max().unwrap_or(0);
+    let count_width = SMALLEST_COUNT_WIDTH.max(count(largest_count).len() as u16);
+    let taken = BORDERS + KIND_WIDTH + 2 * count_width + 3 * COLUMN_SPACING;
+    let record_width = usize::from(area.width.saturating_sub(taken));
+
+    let mut rows = Vec::new();
+    for (offset, &difference) in in_view.iter().enumerate() {
+        let is_selected = first + offset == state.selected;
+        rows.push(row(loaded, difference, record_width, is_selected));
     }
-    if (rows.len() as u64) < all {
-        block = block.title_bottom(
-            Line::from(format!(" the first {} of {}; w exports all ", count(rows.len() as u64), count(all)))
-                .right_aligned(),
-        );
+    Table::new(rows, [Length(KIND_WIDTH), Length(count_width), Length(count_width), Fill(1)])
+        .header(header(finished, record_width))
+        .column_spacing(COLUMN_SPACING)
+        .block(titled_panel(state, finished))
+}
+
+fn right_aligned(text: impl Into<Line<'static>>) -> Cell<'static> {
+    text.into().right_aligned().into()
+}
+
+fn header(finished: &FinishedRun, record_width: usize) -> Row<'static> {
+    let layout = &finished.layout;
+    let columns = if layout.is_table() { layout.columns().collect::<Vec<_>>().join(", ") } else { "Record".into() };
+    let columns = head(&safe(columns), record_width);
+    Row::new(["Kind".into(), right_aligned("In A"), right_aligned("In B"), columns.into()]).bold().underlined()
+}
+
+fn row(loaded: &LoadedDifferences, difference: Difference<'_>, record_width: usize, is_selected: bool) -> Row<'static> {
+    let kind = difference.kind();
+    let label = if is_selected { kind.label().into() } else { kind.label().fg(colour_of(kind.side_with_more())) };
+    let mut line = loaded.line(difference.record);
+    line.truncate(LINE_BYTES);
+    let row = Row::new([
+        label.into(),
+        right_aligned(count(difference.count_a)),
+        right_aligned(count(difference.count_b)),
+        head(&safe(line), record_width).into(),
+    ]);
+    if is_selected { row.reversed() } else { row }
+}
+
+fn titled_panel(state: &TableState, finished: &FinishedRun) -> Block<'static> {
+    let mut block = panel(title(state, state.len(&finished.loaded)));
+    let search = &state.arrangement.search;
+    if state.is_typing || !search.is_empty() {
+        let caret = if state.is_typing { "▏" } else { "" };
+        block = block.title_bottom(format!(" Search: {}{caret} ", safe(search)).bold());
     }
-    let widths =
-        [Constraint::Length(KIND_WIDTH), Constraint::Length(digits), Constraint::Length(digits), Constraint::Fill(1)];
-    frame.render_widget(Table::new(lines, widths).header(header).column_spacing(2).block(block), area);
+    let loaded = finished.loaded.len() as u64;
+    let all = finished.differences.summary().total();
+    if loaded < all {
+        let remark = format!(" the first {} of {}; w exports all ", count(loaded), count(all));
+        block = block.title_bottom(Line::from(remark).right_aligned());
+    }
+    block
+}
+
+fn title(state: &TableState, len: usize) -> String {
+    let arrangement = &state.arrangement;
+    let position = (state.selected + 1).min(len);
+    let mut title = format!("{} of {}", count(position as u64), count(len as u64));
+    if let Some(kind) = arrangement.only {
+        title += &format!(" · {}", kind.label());
+    }
+    title += &format!(" · by {}", arrangement.sort.label());
+    if arrangement.is_reversed {
+        title += ", reversed";
+    }
+    title
 }

@@ -2,19 +2,24 @@
 
 use ccf_engine::{Mode, Side};
 use ratatui::Frame;
-use ratatui::layout::{Constraint, Rect};
+use ratatui::layout::Constraint::Length;
+use ratatui::layout::Rect;
 use ratatui::style::Stylize;
 use ratatui::text::Line;
 use ratatui::widgets::{Clear, Padding};
 
-use super::{panel, safe, wrapped};
-use crate::dashboard::state::{App, Finished, Popup};
-use crate::dashboard::table::Kind;
-use crate::sync::Change;
+use super::panels::{BORDERS, panel, wrapped};
+use super::strings::safe;
+use crate::dashboard::runs::FinishedRun;
+use crate::dashboard::state::{App, Popup};
+use crate::dashboard::table::TableState;
 use crate::{summary, words};
 
 /// The most bytes of one record that the detail shows.
 const DETAIL_BYTES: usize = 32 << 10;
+/// A longer name of a column pushes its own value to the right, and not those of the others.
+const MOST_NAME_WIDTH: usize = 24;
+const PADDING: u16 = 1;
 
 const HELP: [(&str, &str); 19] = [
     ("r Enter", "run, or run again"),
@@ -40,77 +45,91 @@ const HELP: [(&str, &str); 19] = [
 
 /// Returns how many lines of the popup do not fit.
 pub fn draw(frame: &mut Frame<'_>, area: Rect, app: &App) -> u16 {
-    let (title, lines, scroll) = match (&app.popup, &app.finished) {
-        (Some(Popup::Help), _) => (
-            "Help",
-            HELP.iter()
-                .map(|(keys, action)| Line::from(vec![format!("{keys:13}").bold().blue(), (*action).into()]))
-                .collect(),
-            0,
-        ),
-        (Some(Popup::Detail(scroll)), Some(finished)) => ("Record", detail(app, finished), *scroll),
-        (Some(Popup::Export(name)), _) => {
-            let name = Line::from(vec!["File: ".into(), format!("{}▏", safe(name.as_bytes())).bold()]);
-            (
-                "Export all differences",
-                vec![name, Line::default(), "As ccf diff prints them; a name with .jsonl gives JSON Lines.".into()],
-                0,
-            )
+    match (&app.popup, &app.finished) {
+        (Some(Popup::Help), _) => draw_centred(frame, area, "Help", help(), 0),
+        (Some(Popup::Export(name)), _) => draw_centred(frame, area, "Export all differences", export(name), 0),
+        (Some(Popup::Detail { scrolled_lines }), Some(finished)) => {
+            draw_centred(frame, area, "Record", detail(&app.table, finished), *scrolled_lines)
         }
-        (Some(Popup::Confirm(mode)), Some(finished)) => ("Apply this plan?", plan(finished, *mode), 0),
-        _ => return 0,
-    };
-    let (text, width) = (
-        wrapped(lines).block(panel(title).padding(Padding::horizontal(1))),
-        if area.width < 100 { area.width } else { (area.width / 3 * 2).max(80) },
-    );
-    let height = text.line_count(width.saturating_sub(4)).min(u16::MAX.into()) as u16;
-    let place = area.centered(Constraint::Length(width), Constraint::Length(height.min(area.height)));
-    frame.render_widget(Clear, place);
-    frame.render_widget(text.scroll((scroll.min(height - place.height), 0)), place);
-    height - place.height
+        (Some(Popup::Confirm(mode)), Some(finished)) => {
+            draw_centred(frame, area, "Apply this plan?", plan(finished, *mode), 0)
+        }
+        _ => 0,
+    }
 }
 
-fn detail(app: &App, finished: &Finished) -> Vec<Line<'static>> {
-    let Some((record, counts)) = app.table.row(&finished.rows, app.table.selected) else {
+fn draw_centred(frame: &mut Frame<'_>, area: Rect, title: &str, lines: Vec<Line<'_>>, scrolled_lines: u16) -> u16 {
+    let text = wrapped(lines).block(panel(title).padding(Padding::horizontal(PADDING)));
+    let width = if area.width < 100 { area.width } else { (area.width / 3 * 2).max(80) };
+    let needed_lines = text.line_count(width.saturating_sub(BORDERS + 2 * PADDING));
+    let needed_lines = u16::try_from(needed_lines).unwrap_or(u16::MAX);
+    let place = area.centered(Length(width), Length(needed_lines.min(area.height)));
+    let hidden_lines = needed_lines - place.height;
+    frame.render_widget(Clear, place);
+    frame.render_widget(text.scroll((scrolled_lines.min(hidden_lines), 0)), place);
+    hidden_lines
+}
+
+fn help() -> Vec<Line<'static>> {
+    HELP.iter().map(|&(keys, action)| Line::from(vec![format!("{keys:13}").bold().blue(), action.into()])).collect()
+}
+
+fn export(name: &str) -> Vec<Line<'static>> {
+    vec![
+        Line::from(vec!["File: ".into(), format!("{}▏", safe(name)).bold()]),
+        Line::default(),
+        "As ccf diff prints them; a name with .jsonl gives JSON Lines.".into(),
+    ]
+}
+
+fn detail(table: &TableState, finished: &FinishedRun) -> Vec<Line<'static>> {
+    let Some(difference) = table.row(&finished.loaded, table.selected) else {
         return Vec::new();
     };
-    let [a, b] = counts.map(words::count);
-    let mut lines = vec![format!("{}: {a} in A, {b} in B", Kind::of(counts).label()).bold().into(), Line::default()];
-    let (mut names, mut room) = (finished.layout.columns(), DETAIL_BYTES);
-    let width = finished.layout.columns().map(|name| name.chars().count() + 2).max().unwrap_or(0).min(24);
-    for value in finished.layout.values(record) {
-        let name = format!("{:width$}", safe(names.next().unwrap_or("").as_bytes())).blue().bold();
-        let shown = value.map_or("null".italic(), |value| {
-            let (start, rest) = value.split_at(value.len().min(room));
-            room -= start.len();
-            (safe(start)
-                + &if rest.is_empty() {
-                    String::new()
-                } else {
-                    format!("… and {} more", words::bytes(rest.len() as u64))
-                })
-                .into()
-        });
+    let heading = format!(
+        "{}: {} in A, {} in B",
+        difference.kind().label(),
+        words::count(difference.count_a),
+        words::count(difference.count_b)
+    );
+    let mut lines = vec![heading.bold().into(), Line::default()];
+
+    let layout = &finished.layout;
+    let name_width = layout.columns().map(|name| name.chars().count() + 2).max().unwrap_or(0).min(MOST_NAME_WIDTH);
+    let mut names = layout.columns();
+    let mut room = DETAIL_BYTES;
+    for value in layout.values(difference.record) {
+        let name = format!("{:name_width$}", safe(names.next().unwrap_or(""))).blue().bold();
+        let shown = match &value {
+            Some(value) => start_of(value, room).into(),
+            None => "null".italic(),
+        };
+        room = room.saturating_sub(value.map_or(0, |value| value.len()));
         lines.push(Line::from(vec![name, shown]));
     }
     lines
 }
 
-fn plan(finished: &Finished, mode: Mode) -> Vec<Line<'static>> {
-    let what = match mode {
+fn start_of(value: &[u8], most_bytes: usize) -> String {
+    if value.len() <= most_bytes {
+        return safe(value);
+    }
+    let (start, rest) = value.split_at(most_bytes);
+    format!("{}… and {} more", safe(start), words::bytes(rest.len() as u64))
+}
+
+fn plan(finished: &FinishedRun, mode: Mode) -> Vec<Line<'static>> {
+    let meaning = match mode {
         Mode::Mirror => "Mirror: B becomes equal to A. Rows are removed from B.".red(),
         _ => "Union: both get each record at the larger of its two counts.".into(),
     };
-    let mut lines = vec![what.bold().into(), Line::default()];
-    for (side, change) in
-        Side::BOTH.into_iter().zip(summary::of_plan(Change::of(mode, &finished.differences.summary()), false))
-    {
-        lines.extend([
-            change.bold().into(),
-            format!("   {}", safe(finished.entry.job.locations[side.index()].to_string().as_bytes())).into(),
-        ]);
+    let mut lines = vec![meaning.bold().into(), Line::default()];
+    for side in Side::BOTH {
+        let (added, removed) = mode.changes(&finished.differences.summary(), side);
+        lines.push(summary::of_plan(side, added, removed, &summary::PLANNED).bold().into());
+        lines.push(format!("   {}", safe(finished.figures.job.location(side).to_string())).into());
     }
-    lines.extend([Line::default(), "y writes the files. m switches the mode. Any other key goes back.".into()]);
+    lines.push(Line::default());
+    lines.push("y writes the files. m switches the mode. Any other key goes back.".into());
     lines
 }

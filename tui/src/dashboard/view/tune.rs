@@ -2,15 +2,17 @@
 
 use ccf_engine::Side;
 use ratatui::Frame;
-use ratatui::layout::{Constraint, Layout, Rect};
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Flex, Rect};
 use ratatui::style::Stylize;
 use ratatui::text::Line;
-use ratatui::widgets::{Paragraph, Row, Table};
+use ratatui::widgets::{Borders, Paragraph, Row, Table};
 
-use super::{first_shown, panel, safe, short, wrapped};
-use crate::dashboard::settings::{Effective, Setting};
-use crate::dashboard::state::{App, Entry};
-use crate::job::Job;
+use super::panels::{BORDERS, LINES_AROUND_TABLE, first_shown, panel, stacked, wrapped};
+use super::strings::{safe, short};
+use crate::dashboard::runs::RunFigures;
+use crate::dashboard::settings::{EffectiveTuning, Setting};
+use crate::dashboard::state::App;
 use crate::words;
 
 /// The columns of the history with their widths. Those at the end need a wide screen.
@@ -32,63 +34,88 @@ const COLUMNS: [(&str, u16); 14] = [
 ];
 
 pub fn draw(frame: &mut Frame<'_>, area: Rect, app: &App) {
-    // Without borders at its sides, the command can be selected and pasted.
-    let command = app.chosen_run().map_or("Press r to run.".into(), |entry| safe(entry.command_line().as_bytes()));
-    let command =
-        wrapped(command).block(panel("The command that repeats the run").borders(ratatui::widgets::Borders::TOP));
-    let heights = [
-        Constraint::Length(Setting::ALL.len() as u16 + 2),
-        Constraint::Fill(1),
-        Constraint::Length(command.line_count(area.width).clamp(3, 6) as u16),
-    ];
-    let [settings, runs, below] = Layout::vertical(heights).areas(area);
+    let command = command_panel(app);
+    let settings_height = Setting::ALL.len() as u16 + BORDERS;
+    let command_height = command.line_count(area.width).clamp(3, 6) as u16;
+    let [top, middle, bottom] = stacked(area, [Length(settings_height), Fill(1), Length(command_height)]);
+    frame.render_widget(settings_panel(app), top);
+    frame.render_widget(history_table(app, middle), middle);
+    frame.render_widget(command, bottom);
+}
 
-    let remote = app.job.as_ref().is_some_and(Job::is_remote);
-    let line = |(index, setting): (usize, Setting)| {
-        let ((name, effect), value) = (setting.words(), setting.value(&app.arguments, remote));
-        let value =
-            if index == app.cursor { format!("< {value:^10} >").reversed() } else { format!("  {value:^10}  ").into() };
-        Line::from(vec![format!(" {name:17}").into(), value.bold(), format!("  {effect}").into()])
+fn settings_panel(app: &App) -> Paragraph<'static> {
+    let mut lines = Vec::new();
+    for (index, setting) in Setting::ALL.into_iter().enumerate() {
+        let (name, effect) = setting.name_and_effect();
+        let value = setting.value(&app.arguments, app.is_remote());
+        let value = if index == app.tune_cursor {
+            format!("< {value:^10} >").reversed()
+        } else {
+            format!("  {value:^10}  ").into()
+        };
+        lines.push(Line::from(vec![format!(" {name:17}").into(), value.bold(), format!("  {effect}").into()]));
+    }
+    Paragraph::new(lines).block(panel("Settings of the next run"))
+}
+
+fn command_panel(app: &App) -> Paragraph<'static> {
+    let command = match app.chosen_run() {
+        Some(run) => safe(run.command_line()),
+        None => "Press r to run.".into(),
     };
-    let lines: Vec<_> = Setting::ALL.into_iter().enumerate().map(line).collect();
-    frame.render_widget(Paragraph::new(lines).block(panel("Settings of the next run")), settings);
-    history(frame, runs, app);
-    frame.render_widget(command, below);
+    // Without borders at its sides, the command can be selected and pasted.
+    wrapped(command).block(panel("The command that repeats the run").borders(Borders::TOP))
 }
 
-fn history(frame: &mut Frame<'_>, area: Rect, app: &App) {
-    let fits = |count: &usize| COLUMNS[..*count].iter().map(|column| column.1 + 1).sum::<u16>() < area.width;
-    let columns = &COLUMNS[..(1..=COLUMNS.len()).rfind(fits).unwrap_or(1)];
-    let selected = app.cursor.checked_sub(Setting::ALL.len());
-    let first = first_shown(selected.unwrap_or(0), app.history.len(), area.height.saturating_sub(3).into());
-    let rows = app.history.iter().enumerate().rev().enumerate().skip(first).map(|(position, (index, entry))| {
-        let row = Row::new(cells(index + 1, entry).into_iter().take(columns.len()));
-        if Some(position) == selected { row.reversed() } else { row }
-    });
-    let header = Row::new(columns.iter().map(|column| column.0)).bold().underlined();
-    let table = Table::new(rows, columns.iter().map(|column| column.1))
+/// The newest run comes first.
+fn history_table(app: &App, area: Rect) -> Table<'static> {
+    let columns = &COLUMNS[..columns_within(area.width)];
+    let selected = app.history_cursor();
+    let height = area.height.saturating_sub(LINES_AROUND_TABLE);
+    let first = first_shown(selected.unwrap_or(0), app.history.len(), height.into());
+    let mut rows = Vec::new();
+    for (position, run) in app.history.iter().rev().enumerate().skip(first) {
+        let number = app.history.len() - position;
+        let row = Row::new(cells(number, run).into_iter().take(columns.len()));
+        rows.push(if selected == Some(position) { row.reversed() } else { row });
+    }
+    let header = Row::new(columns.iter().map(|&(heading, _)| heading)).bold().underlined();
+    Table::new(rows, columns.iter().map(|&(_, width)| width))
         .header(header)
-        .flex(ratatui::layout::Flex::SpaceBetween);
-    frame.render_widget(table.block(panel("History: both hosts together")), area);
+        .flex(Flex::SpaceBetween)
+        .block(panel("History: both hosts together"))
 }
 
-fn cells(number: usize, entry: &Entry) -> [String; COLUMNS.len()] {
-    let (report, settings) = (&entry.report, Effective::of(&entry.job.arguments, entry.job.is_remote()));
+/// How many of the columns fit, each with a space after it; at least one.
+fn columns_within(panel_width: u16) -> usize {
+    let mut used = 0;
+    for (index, (_, width)) in COLUMNS.iter().enumerate() {
+        used += width + 1;
+        if used >= panel_width {
+            return index.max(1);
+        }
+    }
+    COLUMNS.len()
+}
+
+fn cells(number: usize, run: &RunFigures) -> [String; COLUMNS.len()] {
+    let report = &run.report;
+    let tuning = EffectiveTuning::of(&run.job.arguments, run.job.is_remote());
     let [a, b] = Side::BOTH.map(|side| &report.host(side).filter);
     [
         number.to_string(),
         report.method.to_string(),
-        format!("{}+{}", settings.fingerprint_bits, settings.counter_bits),
-        settings.slots.to_string(),
+        format!("{}+{}", tuning.fingerprint_bits, tuning.counter_bits),
+        tuning.slots.to_string(),
         words::percent((a.occupancy() + b.occupancy()) / 2.0),
         short(a.kicks() as f64 + b.kicks() as f64),
         report.accuracy.map_or("-".into(), |accuracy| short(accuracy.collisions.iter().sum::<u64>() as f64)),
         report.accuracy.map_or("-".into(), |accuracy| format!("{:.6}", accuracy.alpha.after)),
         report.rounds.to_string(),
-        words::bytes(entry.bytes),
-        words::seconds(entry.time),
-        entry.threads.to_string(),
-        settings.kick_limit.to_string(),
-        entry.job.arguments.batch.map_or("auto".into(), |keys| short(keys as f64)),
+        words::bytes(run.bytes_exchanged),
+        words::seconds(run.elapsed),
+        run.threads.to_string(),
+        tuning.kick_limit.to_string(),
+        run.job.arguments.batch.map_or("auto".into(), |keys| short(keys as f64)),
     ]
 }

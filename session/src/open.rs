@@ -1,0 +1,116 @@
+//! Opening two sides. Only this module and the [`Operand`] know which kinds of side there are.
+
+use std::path::Path;
+
+use ccf_datasets::sides::{DataSide, FilterSide};
+use ccf_datasets::{Dataset, Format, Input, ReadOptions};
+use ccf_engine::{Error, Resources, Result, SavedFilter, Side};
+
+use crate::operand::{LocalPath, Operand, OperandKind};
+use crate::options::SessionOptions;
+use crate::remote::{RemoteSide, RemoteTarget};
+use crate::sides::not_exact;
+use crate::sync::SyncOptions;
+
+pub struct Opening<'a> {
+    pub operands: &'a [Operand; 2],
+    pub options: &'a SessionOptions,
+    /// The sync that is intended, if any.
+    pub sync: Option<&'a SyncOptions>,
+    pub resources: &'a Resources,
+}
+
+impl Opening<'_> {
+    /// A and B. A file whose name and content do not tell its format follows the other side, so the two are opened
+    /// together.
+    pub fn datasets(&self) -> Result<[Dataset; 2]> {
+        match (&self.operands[0].0, &self.operands[1].0) {
+            (OperandKind::SavedFilter(path), _) => self.with_saved_filter(Side::A, path),
+            (_, OperandKind::SavedFilter(path)) => self.with_saved_filter(Side::B, path),
+            (OperandKind::Remote { host, path }, _) => self.with_remote(Side::A, host, path),
+            (_, OperandKind::Remote { host, path }) => self.with_remote(Side::B, host, path),
+            _ => self.both_here(),
+        }
+    }
+
+    fn both_here(&self) -> Result<[Dataset; 2]> {
+        let [a, b] = match self.operands.each_ref().map(Operand::local_path) {
+            [Some(a), Some(b)] => LocalPath::open_both([a, b], &self.options.reading)?.map(LocalData::Input),
+            _ => [self.local_data(Side::A, self.reading(Side::A))?, self.local_data(Side::B, self.reading(Side::B))?],
+        };
+        let format_of_a = a.format();
+        let format_of_b = b.format();
+        Ok([a.into_dataset(format_of_b, self.resources)?, b.into_dataset(format_of_a, self.resources)?])
+    }
+
+    fn with_remote(&self, far: Side, host: &str, path: &Path) -> Result<[Dataset; 2]> {
+        let local = self.local_data(far.other(), self.reading(far.other()))?;
+        let target = RemoteTarget {
+            host,
+            path,
+            side: far,
+            reading: self.reading(far),
+            rules: &self.options.rules,
+            leaders_format: local.format(),
+            mode: match self.sync {
+                Some(sync) if !sync.dry_run => Some(sync.mode),
+                _ => None,
+            },
+            threads: self.options.threads,
+            memory: self.options.memory,
+        };
+        let remote = RemoteSide::open(&target, &self.options.remote_shell, &self.options.control)?;
+        let local = local.into_dataset(Some(remote.description().format()), self.resources)?;
+        Ok(far.order(Dataset::new(remote), local))
+    }
+
+    fn with_saved_filter(&self, saved: Side, path: &Path) -> Result<[Dataset; 2]> {
+        if self.sync.is_some() {
+            return Err(not_exact());
+        }
+        let mut filter = SavedFilter::open(path)?;
+        filter.set_resources(self.resources.clone());
+        let filter = FilterSide::new(filter)?;
+        let reading = filter.contents().reading(self.reading(saved.other()).clone());
+        let local = self.local_data(saved.other(), &reading)?;
+        let local = local.into_dataset(Some(filter.description().format()), self.resources)?;
+        Ok(saved.order(Dataset::new(filter), local))
+    }
+
+    fn reading(&self, side: Side) -> &ReadOptions {
+        &self.options.reading[side.index()]
+    }
+
+    fn local_data(&self, side: Side, reading: &ReadOptions) -> Result<LocalData> {
+        match &self.operands[side.index()].0 {
+            OperandKind::Local(path) => Ok(LocalData::Input(path.open(reading)?)),
+            OperandKind::Open(dataset) => Ok(LocalData::Dataset(dataset.clone())),
+            // Two other hosts were refused when the session was made, so one of the two is a filter.
+            OperandKind::Remote { .. } | OperandKind::SavedFilter(_) => {
+                Err(Error::Setting("a saved filter can be compared only with a dataset on this host".into()))
+            }
+        }
+    }
+}
+
+/// A side on this host, whose format may yet follow that of the other side.
+enum LocalData {
+    Input(Input),
+    Dataset(Dataset),
+}
+
+impl LocalData {
+    fn format(&self) -> Option<Format> {
+        match self {
+            Self::Input(input) => input.format(),
+            Self::Dataset(dataset) => Some(dataset.description().format()),
+        }
+    }
+
+    fn into_dataset(self, other_format: Option<Format>, resources: &Resources) -> Result<Dataset> {
+        match self {
+            Self::Input(input) => Dataset::open(input, other_format, resources),
+            Self::Dataset(dataset) => Ok(dataset),
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! How the sides of a session are opened.
+
+use ccf_datasets::{ReadOptions, Rules};
+use ccf_engine::{Control, Resources};
+
+use crate::remote::RemoteShell;
+
+/// How the sides are reached, read and matched, and what a run may use.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SessionOptions {
+    /// For A and for B: overrides for what is detected in their files.
+    pub reading: [ReadOptions; 2],
+    /// What does not count as a difference.
+    pub rules: Rules,
+    /// How a side on another host is reached.
+    pub remote_shell: RemoteShell,
+    /// The cores to keep busy, by default all. It also caps another host.
+    pub threads: Option<usize>,
+    /// The bytes of filters and differences to hold in memory. It also caps another host.
+    pub memory: Option<u64>,
+    /// Pauses or cancels the run from another thread. A sync that has begun to commit goes on to its end.
+    pub control: Control,
+}
+
+impl SessionOptions {
+    pub(crate) fn resources(&self) -> Resources {
+        let machine = Resources::default();
+        let threads = self.threads.unwrap_or(machine.threads());
+        let memory = self.memory.unwrap_or(machine.memory());
+        machine.with_threads(threads).with_memory(memory).with_control(self.control.clone())
+    }
+}

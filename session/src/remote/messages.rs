@@ -1,0 +1,169 @@
+//! What the leader asks of a server, and what that answers. Each message is one JSON value, so the names of
+//! variants and fields are the wire format. Defaults are not written, so an older host refuses only what it
+//! would get wrong.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use ccf_datasets::sides::Policy;
+use ccf_datasets::{Description, Format, ReadOptions, Rules};
+use ccf_engine::{Error, Link, Mode, Padding, Result, Side};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Request {
+    Open(Box<OpenRequest>),
+    /// The leader's dataset, and the hash of the layout that it has worked out. The engine's run follows.
+    Agree {
+        dataset: Description,
+        layout: u64,
+    },
+    Plan(SyncRequest),
+    /// Write aside and verify.
+    Stage {
+        /// The files that the leader is about to replace.
+        replaced: Vec<u64>,
+        #[serde(rename = "originals")]
+        originals_follow: bool,
+    },
+    Commit,
+    Close,
+    /// In place of `Agree`, from or to the first release.
+    Compare(Description),
+    /// Likewise, in place of `Plan` and `Stage`.
+    Prepare {
+        mode: Mode,
+        #[serde(rename = "records")]
+        records_follow: bool,
+    },
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SyncRequest {
+    pub policy: Policy,
+    /// The leader's.
+    #[serde(default, skip_serializing_if = "Padding::is_empty")]
+    pub padding: Padding,
+    /// Whether the records that the server lacks follow, so that it knows all differences.
+    #[serde(rename = "records")]
+    pub records_follow: bool,
+    /// Whether the server is then to send its originals.
+    #[serde(rename = "supply")]
+    pub wants_originals: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct OpenRequest {
+    pub path: WirePath,
+    pub side: Side,
+    pub reading: ReadOptions,
+    pub rules: Rules,
+    /// Of the leader's dataset, if it is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub format: Option<Format>,
+    /// The sync to lock for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mode: Option<Mode>,
+    /// Upper limits; the server's own are never raised.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub threads: Option<u16>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub memory: Option<u64>,
+    /// In seconds.
+    pub timeout: u32,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Reply {
+    Opened(Description),
+    /// What was detected, and what the leader needs for the result and for a sync.
+    Found {
+        #[serde(rename = "notes")]
+        findings: Vec<String>,
+        #[serde(default, skip_serializing_if = "Padding::is_empty")]
+        padding: Padding,
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        supplies: bool,
+    },
+    /// With the files that the server is about to replace.
+    Staged {
+        replaced: Vec<u64>,
+    },
+    Committed,
+    /// The answer to `Compare`: what was detected.
+    Compared(Vec<String>),
+    /// The answer to `Prepare`.
+    Prepared,
+}
+
+/// A path need not be UTF-8.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum WirePath {
+    Utf8(String),
+    Bytes(Vec<u8>),
+}
+
+impl From<&Path> for WirePath {
+    fn from(path: &Path) -> Self {
+        match path.to_str() {
+            Some(text) => Self::Utf8(text.into()),
+            None => Self::Bytes(path.as_os_str().as_encoded_bytes().into()),
+        }
+    }
+}
+
+impl WirePath {
+    pub fn to_path_buf(&self) -> PathBuf {
+        match self {
+            Self::Utf8(text) => text.into(),
+            Self::Bytes(bytes) => OsStr::from_bytes(bytes).into(),
+        }
+    }
+}
+
+pub fn send(link: &mut Link, message: &impl Serialize) -> Result<()> {
+    let json = serde_json::to_vec(message).map_err(|error| Error::Link(error.to_string()))?;
+    link.send_note(json)
+}
+
+pub fn receive<T: DeserializeOwned>(link: &mut Link) -> Result<T> {
+    serde_json::from_slice(&link.receive_note()?).map_err(|error| {
+        Error::Link(format!(
+            "ccf {} does not understand the other host ({error}); upgrade the older ccf",
+            env!("CARGO_PKG_VERSION")
+        ))
+    })
+}
+
+pub fn out_of_turn() -> Error {
+    Error::Link("the other host broke the protocol: a note out of turn".into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Every later release must read these, and write the same for the same request.
+    #[test]
+    fn messages_keep_their_form() {
+        fn survives<T: Serialize + DeserializeOwned>(json: &str) {
+            let message: T = serde_json::from_str(json).unwrap();
+            assert_eq!(serde_json::to_string(&message).unwrap(), json);
+        }
+        let golden = [include_str!("../../tests/golden/v1-notes.txt"), include_str!("../../tests/golden/v2-notes.txt")];
+        for line in golden.into_iter().flat_map(str::lines) {
+            let (direction, json) = line.split_at(2);
+            if direction == "> " {
+                survives::<Request>(json);
+            } else {
+                survives::<Reply>(json);
+            }
+        }
+    }
+}

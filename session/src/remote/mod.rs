@@ -1,0 +1,19 @@
+//! A side on another host. `side` is the leader's end, `server` is the other, and `messages` is what they say
+//! before and after the engine's run.
+
+mod connection;
+mod first_release;
+mod link;
+mod messages;
+mod originals;
+mod plans;
+mod process;
+mod server;
+mod shell;
+mod side;
+mod stderr;
+
+pub use process::end_all_shells;
+pub use server::Server;
+pub use shell::RemoteShell;
+pub use side::{RemoteSide, RemoteTarget};

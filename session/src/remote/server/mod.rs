@@ -1,0 +1,122 @@
+//! The other host's end of a session, which `ccf serve` runs.
+
+mod paths;
+mod sync;
+
+use std::io::{Read, Write};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use ccf_datasets::sides::Policy;
+use ccf_datasets::{Dataset, Layout, Records};
+use ccf_engine::{Error, Link, Resources, Result, Source};
+
+use super::link::{DEFAULT_TIMEOUT_SECONDS, start_link};
+use super::messages::{self, OpenRequest, Reply, Request};
+use sync::ServedSync;
+
+/// Answers a session on another host. By default it reads and writes whatever this process may.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Server {
+    root: Option<PathBuf>,
+    is_read_only: bool,
+}
+
+/// The messages that the leader knows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum LeaderRelease {
+    First,
+    Later,
+}
+
+impl Server {
+    /// Serves only what lies under this directory. Relative paths start there.
+    pub fn root(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.root = Some(directory.into());
+        self
+    }
+
+    /// Refuses to write.
+    pub fn read_only(mut self, is_read_only: bool) -> Self {
+        self.is_read_only = is_read_only;
+        self
+    }
+
+    /// Serves one run. The other host has been told of any failure but an [`Error::Link`].
+    pub fn serve(&self, input: impl Read + Send + 'static, output: impl Write + Send + 'static) -> Result<()> {
+        let started = start_link(input, output, DEFAULT_TIMEOUT_SECONDS);
+        let mut link = started.map_err(|error| Error::Link(error.to_string()))?;
+        let served = self.answer(&mut link);
+        if let Err(error) = &served {
+            link.abort(&error.to_string());
+        }
+        served
+    }
+
+    fn answer(&self, link: &mut Link) -> Result<()> {
+        let Request::Open(request) = messages::receive(link)? else {
+            return Err(messages::out_of_turn());
+        };
+        link.extend_timeout(Duration::from_secs(request.timeout.into()));
+        let resources = resources_within(&request);
+        let input = paths::open_within(self.root.as_deref(), &request.path.to_path_buf(), &request.reading)?;
+        let dataset = Dataset::open(input, request.format, &resources)?;
+        messages::send(link, &Reply::Opened(dataset.description().clone()))?;
+
+        let Some((layout, leader)) = agree(link, &dataset, &request)? else {
+            return Ok(());
+        };
+        let records = Records::new(dataset, &layout, request.side);
+        let mut sync = ServedSync::new(&records, request.side, self.is_read_only);
+        if let Some(mode) = request.mode {
+            sync.lock(&Policy::new(mode))?;
+        }
+
+        let follower = link.follow(&records, &resources)?;
+        messages::send(link, &findings_for(leader, &records))?;
+        match messages::receive(link)? {
+            Request::Close => Ok(()),
+            next if follower.side() == request.side => sync.answer(link, next, follower),
+            _ => Err(messages::out_of_turn()),
+        }
+    }
+}
+
+/// The leader may lower this host's limits, but not raise them.
+fn resources_within(request: &OpenRequest) -> Resources {
+    let own = Resources::default();
+    let threads = own.threads().min(request.threads.map_or(usize::MAX, usize::from));
+    let memory = own.memory().min(request.memory.unwrap_or(u64::MAX));
+    own.with_threads(threads).with_memory(memory)
+}
+
+/// Works out the layout, and makes sure that it is the leader's. `None` if the leader has closed instead.
+fn agree(link: &mut Link, dataset: &Dataset, request: &OpenRequest) -> Result<Option<(Layout, LeaderRelease)>> {
+    let layout_with = |theirs| Layout::between_hosts(request.side.order(dataset.description(), theirs), &request.rules);
+    match &messages::receive(link)? {
+        Request::Agree { dataset: theirs, layout: their_hash } => {
+            let layout = layout_with(theirs)?;
+            if layout.hash() != *their_hash {
+                return Err(Error::Setting(format!(
+                    "the two hosts would not make the same records of a row; this one has ccf {}, so upgrade the older one",
+                    env!("CARGO_PKG_VERSION")
+                )));
+            }
+            Ok(Some((layout, LeaderRelease::Later)))
+        }
+        Request::Compare(theirs) if theirs.form() == 1 => Ok(Some((layout_with(theirs)?, LeaderRelease::First))),
+        Request::Close => Ok(None),
+        _ => Err(messages::out_of_turn()),
+    }
+}
+
+fn findings_for(leader: LeaderRelease, records: &Records) -> Reply {
+    let findings = records.notes();
+    match leader {
+        LeaderRelease::First => Reply::Compared(findings),
+        LeaderRelease::Later => {
+            Reply::Found { findings, padding: records.padding(), supplies: records.data_side().supplies(records) }
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Opening the path that the leader asks for, within the server's root.
+
+use std::path::{Component, Path, PathBuf};
+
+use ccf_datasets::{Input, ReadOptions};
+use ccf_engine::{Error, Result, SavedFilter};
+
+pub fn open_within(root: Option<&Path>, asked: &Path, reading: &ReadOptions) -> Result<Input> {
+    let Some(root) = root else {
+        return open_data(&expand_home(asked), asked, reading);
+    };
+    let root = root.canonicalize().map_err(|cause| Error::io("cannot open the server's root", cause))?;
+    let is_inside = |path: &Path| path.canonicalize().is_ok_and(|real| real.starts_with(&root));
+
+    let path = root.join(asked);
+    let climbs = path.components().any(|component| component == Component::ParentDir);
+    // The nearest ancestor that exists decides, so that an answer tells nothing of what lies outside.
+    let nearest = path.ancestors().find(|ancestor| ancestor.symlink_metadata().is_ok());
+    if climbs || !nearest.is_some_and(is_inside) {
+        return Err(outside_root(asked));
+    }
+    let input = open_data(&path, asked, reading)?;
+    // A file in a directory may be a link that leads outside.
+    if !input.files().all(is_inside) {
+        return Err(outside_root(asked));
+    }
+    Ok(input)
+}
+
+fn outside_root(asked: &Path) -> Error {
+    Error::Setting(format!(
+        "{} is outside the directory that this server is confined to (ccf serve --root)",
+        asked.display()
+    ))
+}
+
+/// No shell sees the path, so the one expansion that people expect is done here.
+fn expand_home(asked: &Path) -> PathBuf {
+    if let Ok(rest) = asked.strip_prefix("~")
+        && let Some(home) = std::env::home_dir()
+    {
+        return home.join(rest);
+    }
+    let plain = asked.strip_prefix(".").unwrap_or(asked);
+    // Standard input is the link, so `-` is a file of that name.
+    if plain == Path::new("") || plain == Path::new("-") { Path::new(".").join(asked) } else { plain.into() }
+}
+
+/// Opens a file or a directory of data, and nothing else. Messages name it as it was `asked` for.
+fn open_data(path: &Path, asked: &Path, reading: &ReadOptions) -> Result<Input> {
+    let cannot_open = |cause| Error::io(format!("cannot open {}", asked.display()), cause);
+    let metadata = path.metadata().map_err(cannot_open)?;
+    if !metadata.is_file() && !metadata.is_dir() {
+        return Err(cannot_open(std::io::Error::other("it is not a regular file or a directory")));
+    }
+    if SavedFilter::is_filter(path) {
+        return Err(Error::Setting(format!(
+            "{} is a saved filter; copy it to the host of the data to compare with it",
+            asked.display()
+        )));
+    }
+    Input::open(path, reading)
+}

@@ -1,0 +1,238 @@
+//! A side on another host, as the leader sees it. Each step of a run is an exchange with the server there.
+
+use std::path::Path;
+
+use ccf_datasets::sides::{Abilities, Announcement, DataSide, Order, Originals, Prepared, Traffic};
+use ccf_datasets::{Description, Format, Layout, ReadOptions, Records, Rewrite, Rules};
+use ccf_engine::{Control, Link, Mode, Options, Outcome, Plan, Result, Side, Source};
+use parking_lot::Mutex;
+
+use super::connection::Connection;
+use super::first_release;
+use super::messages::{self, OpenRequest, Reply, Request, SyncRequest};
+use super::originals::{receive_originals, send_originals};
+use super::plans::changes_side;
+use super::shell::RemoteShell;
+
+/// What the other host is to open, and how.
+pub struct RemoteTarget<'a> {
+    pub host: &'a str,
+    pub path: &'a Path,
+    pub side: Side,
+    pub reading: &'a ReadOptions,
+    pub rules: &'a Rules,
+    /// If it is known.
+    pub leaders_format: Option<Format>,
+    /// The sync to lock for.
+    pub mode: Option<Mode>,
+    pub threads: Option<usize>,
+    pub memory: Option<u64>,
+}
+
+#[derive(Debug)]
+pub struct RemoteSide {
+    connection: Mutex<Connection>,
+    description: Description,
+    has_rules: bool,
+    heard: Mutex<Heard>,
+}
+
+/// What the server has told since the comparison.
+#[derive(Debug, Default)]
+struct Heard {
+    findings: Vec<String>,
+    /// Whether it has a say before its rows are added here.
+    supplies: bool,
+    originals: Option<Originals>,
+}
+
+impl RemoteSide {
+    pub fn open(target: &RemoteTarget<'_>, shell: &RemoteShell, control: &Control) -> Result<Self> {
+        let request = OpenRequest {
+            path: target.path.into(),
+            side: target.side,
+            reading: target.reading.clone(),
+            rules: target.rules.clone(),
+            format: target.leaders_format,
+            mode: target.mode,
+            threads: target.threads.map(|threads| u16::try_from(threads).unwrap_or(u16::MAX)),
+            memory: target.memory,
+            timeout: shell.timeout_seconds,
+        };
+        let mut connection = Connection::start(target.host, shell, control)?;
+        let description = connection.talk(|link| {
+            messages::send(link, &Request::Open(Box::new(request)))?;
+            match messages::receive(link)? {
+                Reply::Opened(description) => Ok(description),
+                _ => Err(messages::out_of_turn()),
+            }
+        })?;
+        connection.end_prompt();
+        let has_rules = *target.rules != Rules::default();
+        Ok(Self { connection: Mutex::new(connection), description, has_rules, heard: Mutex::default() })
+    }
+
+    fn talk<T>(&self, exchange: impl FnOnce(&mut Link) -> Result<T>) -> Result<T> {
+        self.connection.lock().talk(exchange)
+    }
+
+    /// If so, it knows only the messages and the form of that release.
+    fn has_first_release(&self) -> bool {
+        self.description.form() == 1
+    }
+
+    /// Tells the server what it needs to work out the same plans, and takes the originals that it then gives.
+    fn send_plan(&self, side: Side, sync: &Announcement<'_>) -> Result<()> {
+        let wants_originals = self.heard.lock().supplies && sync.plans[side.other().index()].added() > 0;
+        let records_follow = changes_side(&sync.plans[side.index()]) || wants_originals;
+        let request =
+            SyncRequest { policy: sync.policy.clone(), padding: sync.other.padding(), records_follow, wants_originals };
+        self.talk(|link| {
+            messages::send(link, &Request::Plan(request))?;
+            if records_follow {
+                link.share(sync.outcome)?;
+            }
+            if wants_originals {
+                self.heard.lock().originals = Some(receive_originals(link)?);
+            }
+            Ok(())
+        })
+    }
+
+    /// The first release plans and writes aside in one step, and knows only a mode. For a dry run it writes aside
+    /// too, and drops that at the close.
+    fn send_prepare(&self, side: Side, sync: &Announcement<'_>) -> Result<()> {
+        let records_follow = changes_side(&sync.plans[side.index()]);
+        self.talk(|link| {
+            messages::send(link, &Request::Prepare { mode: sync.policy.mode, records_follow })?;
+            if records_follow {
+                link.share(sync.outcome)?;
+            }
+            match messages::receive(link)? {
+                Reply::Prepared => Ok(()),
+                _ => Err(messages::out_of_turn()),
+            }
+        })
+    }
+
+    /// Has the server write aside. Returns the files that it is about to replace.
+    fn send_stage(&self, order: &Order<'_>) -> Result<Vec<u64>> {
+        let replaced = order.replaced_by_other.to_vec();
+        self.talk(|link| {
+            messages::send(link, &Request::Stage { replaced, originals_follow: order.originals.is_some() })?;
+            if let Some(originals) = &order.originals {
+                send_originals(link, originals)?;
+            }
+            match messages::receive(link)? {
+                Reply::Staged { replaced } => Ok(replaced),
+                _ => Err(messages::out_of_turn()),
+            }
+        })
+    }
+}
+
+impl DataSide for RemoteSide {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities { has_rows_here: false, is_exact: true, can_be_written: true }
+    }
+
+    fn notes(&self) -> Vec<String> {
+        self.heard.lock().findings.clone()
+    }
+
+    fn agree(&self, side: Side, other: &Description, rules: &Rules) -> Result<Layout> {
+        let layout = Layout::between_hosts(side.order(&self.description, other), rules)?;
+        let request = if self.has_first_release() {
+            Request::Compare(other.clone())
+        } else {
+            Request::Agree { dataset: other.clone(), layout: layout.hash() }
+        };
+        self.talk(|link| messages::send(link, &request))?;
+        Ok(layout)
+    }
+
+    fn compare(&self, records: &Records, other: &Records, options: &Options) -> Result<Outcome> {
+        let mut outcome = self.talk(|link| link.lead(other, other.side(), options))?;
+        match self.talk(messages::receive)? {
+            Reply::Found { findings, padding, supplies } => {
+                outcome.pad(other.side(), &other.padding())?;
+                outcome.pad(records.side(), &padding)?;
+                *self.heard.lock() = Heard { findings, supplies, originals: None };
+            }
+            Reply::Compared(mut findings) if self.has_first_release() => {
+                first_release::check_blank_rows(records, other, &mut findings)?;
+                self.heard.lock().findings = findings;
+            }
+            _ => return self.talk(|_| Err(messages::out_of_turn())),
+        }
+        Ok(outcome)
+    }
+
+    fn announce(&self, records: &Records, sync: &Announcement<'_>) -> Result<Vec<String>> {
+        if !self.has_first_release() {
+            self.send_plan(records.side(), sync)?;
+            return Ok(Vec::new());
+        }
+        let warnings = first_release::check_sync(records, sync, self.has_rules)?;
+        self.send_prepare(records.side(), sync)?;
+        Ok(warnings)
+    }
+
+    fn supplies(&self, _records: &Records) -> bool {
+        self.heard.lock().originals.is_some()
+    }
+
+    fn supply(&self, _records: &Records, _plan: &Plan) -> Result<Originals> {
+        match self.heard.lock().originals.take() {
+            Some(originals) => Ok(originals),
+            None => Originals::new(),
+        }
+    }
+
+    fn prepare<'a>(&'a self, _records: &'a Records, order: Order<'_>) -> Result<Rewrite<'a>> {
+        let replaced = if self.has_first_release() { Vec::new() } else { self.send_stage(&order)? };
+        Ok(Rewrite::new(PreparedRemotely { side: self, replaced }))
+    }
+
+    fn traffic(&self) -> Option<Traffic> {
+        Some(self.connection.lock().traffic())
+    }
+
+    fn close(&self) {
+        self.connection.lock().close();
+    }
+}
+
+/// What the server has written aside. It drops that when the link closes.
+#[derive(Debug)]
+struct PreparedRemotely<'a> {
+    side: &'a RemoteSide,
+    replaced: Vec<u64>,
+}
+
+impl Prepared for PreparedRemotely<'_> {
+    fn replaced_files(&self) -> Vec<u64> {
+        self.replaced.clone()
+    }
+
+    /// The server checks by itself before it commits.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+
+    fn commit(self: Box<Self>) -> Result<()> {
+        self.side.talk(|link| {
+            // The server commits whether or not the leader waits, so a cancel must not end the wait.
+            link.set_control(Control::default());
+            messages::send(link, &Request::Commit)?;
+            match messages::receive(link)? {
+                Reply::Committed => Ok(()),
+                _ => Err(messages::out_of_turn()),
+            }
+        })
+    }
+}

@@ -1,0 +1,109 @@
+//! A run after its sides are open: comparing them, and what is known then.
+
+use std::time::{Duration, Instant};
+
+use ccf_datasets::{Layout, Records};
+use ccf_engine::{Error, Options, Outcome, Resources, Result, Side};
+
+use crate::sides::Sides;
+use crate::sync::{self, SyncOptions, Synced};
+
+/// Two sides that are open, and have agreed on how their rows are compared.
+#[derive(Debug)]
+pub struct Opened {
+    pub(crate) sides: Sides,
+    pub(crate) resources: Resources,
+    pub(crate) began: Instant,
+}
+
+impl Opened {
+    /// What the sides have agreed on.
+    pub fn layout(&self) -> &Layout {
+        self.sides.layout()
+    }
+
+    /// Reads both sides and finds their differences. The session's threads, memory and control take the place of
+    /// those in `options`.
+    pub fn compare(self, options: Options) -> Result<Compared> {
+        let Self { sides, resources, began } = self;
+        let outcome = sides.compare(&options.resources(resources.clone()))?;
+        Ok(Compared { sides, outcome, resources, elapsed: began.elapsed(), has_synced: false })
+    }
+}
+
+/// A finished comparison. Its sides stay open, so that it can be applied, until it is closed or dropped.
+#[derive(Debug)]
+pub struct Compared {
+    sides: Sides,
+    outcome: Outcome,
+    resources: Resources,
+    elapsed: Duration,
+    has_synced: bool,
+}
+
+impl Compared {
+    /// The differences, and the engine's report of the run.
+    pub fn outcome(&self) -> &Outcome {
+        &self.outcome
+    }
+
+    /// How the records of the differences are made, and so how they are shown.
+    pub fn layout(&self) -> &Layout {
+        self.sides.layout()
+    }
+
+    /// One side under the agreed layout. Those of another host or of a saved filter cannot be scanned.
+    pub fn records(&self, side: Side) -> &Records {
+        self.sides.get(side)
+    }
+
+    /// What was detected and what was skipped on one side, in words.
+    pub fn findings(&self, side: Side) -> Vec<String> {
+        let mut findings = self.records(side).notes();
+        let padding = self.outcome.report().host(side).padding;
+        if padding > 0 {
+            findings.push(format!("but took {padding} for the other side's rows of nulls"));
+        }
+        findings
+    }
+
+    /// The side whose counts are only approximate, as those of a saved filter are.
+    pub fn approximate_side(&self) -> Option<Side> {
+        self.sides.approximate_side()
+    }
+
+    /// The bytes sent and received so far. Within one host, those that a link would have carried.
+    pub fn traffic(&self) -> (u64, u64) {
+        match self.sides.traffic() {
+            Some(traffic) => (traffic.sent, traffic.received),
+            None => (self.outcome.report().bytes_sent, self.outcome.report().bytes_received),
+        }
+    }
+
+    /// The cores that the run kept busy on this host.
+    pub fn threads(&self) -> usize {
+        self.resources.threads()
+    }
+
+    /// The time that opening and comparing took.
+    pub fn elapsed(&self) -> Duration {
+        self.elapsed
+    }
+
+    /// Makes the sides equal. It writes both aside and verifies them, and only then puts either in place. A side
+    /// that has changed since it was compared is refused.
+    ///
+    /// A comparison serves one sync, also if that fails or is a dry run. For another, open the session again.
+    pub fn sync(&mut self, options: &SyncOptions) -> Result<Synced> {
+        if self.has_synced {
+            return Err(Error::Setting("this comparison has been used for a sync; compare again".into()));
+        }
+        self.has_synced = true;
+        sync::apply(&mut self.sides, &self.outcome, options, self.resources.control())
+    }
+
+    /// Ends the connection to another host, if there is one. The [`traffic`](Self::traffic) is then final.
+    pub fn close(&mut self) {
+        self.sides.close();
+    }
+}

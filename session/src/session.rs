@@ -1,0 +1,64 @@
+//! Two sides to compare, and the first step of their run.
+
+use std::time::Instant;
+
+use ccf_datasets::{Output, Printer};
+use ccf_engine::{Error, Result};
+
+use crate::open::Opening;
+use crate::operand::Operand;
+use crate::options::SessionOptions;
+use crate::run::Opened;
+use crate::sides::Sides;
+use crate::sync::SyncOptions;
+
+/// Two sides to compare. It can be opened again and again, also when a side is a pipe, and so can its clones.
+#[derive(Clone, Debug)]
+pub struct Session {
+    operands: [Operand; 2],
+}
+
+impl Session {
+    /// Opens nothing yet. It fails if both sides are on other hosts, or both are standard input.
+    pub fn new(a: impl Into<Operand>, b: impl Into<Operand>) -> Result<Self> {
+        let operands: [Operand; 2] = [a.into(), b.into()];
+        if operands.iter().all(Operand::is_remote) {
+            return Err(Error::Setting("only one of A and B can be on another host; run ccf on one of the two".into()));
+        }
+        let is_stdin = |operand: &Operand| operand.local_path().is_some_and(|path| path.location.is_stdin());
+        if operands.iter().all(is_stdin) {
+            return Err(Error::Setting("only one of A and B can be standard input".into()));
+        }
+        Ok(Self { operands })
+    }
+
+    /// Opens both sides, and has them agree on how their rows are compared.
+    pub fn open(&self, options: &SessionOptions) -> Result<Opened> {
+        self.open_sides(options, None)
+    }
+
+    /// The same, and locks the sides for `sync` before their rows are read. So a sync that another is in the way
+    /// of, or whose key is no column, fails before a long comparison and not after it.
+    pub fn open_for_sync(&self, options: &SessionOptions, sync: &SyncOptions) -> Result<Opened> {
+        let policy = sync.policy()?;
+        let mut opened = self.open_sides(options, Some(sync))?;
+        opened.sides.lock(&policy)?;
+        drop(Printer::new(opened.layout(), Output::Plain).key(&sync.key)?);
+        Ok(opened)
+    }
+
+    fn open_sides(&self, options: &SessionOptions, sync: Option<&SyncOptions>) -> Result<Opened> {
+        let began = Instant::now();
+        let resources = options.resources();
+        let datasets = Opening { operands: &self.operands, options, sync, resources: &resources }.datasets()?;
+        let sides = Sides::agree(datasets, &options.rules, self.is_one_file())?;
+        Ok(Opened { sides, resources, began })
+    }
+
+    fn is_one_file(&self) -> bool {
+        match self.operands.each_ref().map(Operand::local_path) {
+            [Some(a), Some(b)] => a.location.is_same_file(b.location.path()),
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! Turning options back into the words of a command line.
+
+#[derive(Default)]
+pub struct FlagList {
+    words: Vec<String>,
+}
+
+impl FlagList {
+    /// Adds the flag once for each value, and so not at all for `None`.
+    pub fn values(&mut self, flag: &str, values: impl IntoIterator<Item = impl ToString>) {
+        for value in values {
+            self.words.push(flag.into());
+            self.words.push(value.to_string());
+        }
+    }
+
+    /// For a flag whose value is optional, and so must follow an `=`.
+    pub fn attached_value(&mut self, flag: &str, value: Option<&str>) {
+        if let Some(value) = value {
+            self.words.push(format!("{flag}={value}"));
+        }
+    }
+
+    pub fn switch(&mut self, flag: &str, is_on: bool) {
+        if is_on {
+            self.words.push(flag.into());
+        }
+    }
+
+    pub fn into_words(self) -> Vec<String> {
+        self.words
+    }
+}

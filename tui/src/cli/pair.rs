@@ -1,0 +1,89 @@
+//! The arguments of the commands that take A and B: `diff`, `sync` and `dashboard`.
+
+use std::ffi::OsString;
+
+use ccf_datasets::Output;
+use ccf_engine::{Mode, Side};
+use ccf_session::{DeleteLimit, SyncOptions};
+use clap::Args;
+
+use super::choices::one_of;
+use super::compare::CompareArgs;
+
+const OUTPUTS: [(&str, Output); 4] =
+    [("plain", Output::Plain), ("csv", Output::Plain), ("jsonl", Output::Jsonl), ("excel", Output::Excel)];
+const SIDES: [(&str, Side); 2] = [("a", Side::A), ("b", Side::B)];
+
+#[derive(Debug, Args)]
+pub struct Pair {
+    /// A file, a directory of part files, - for standard input, or [user@]host:path
+    #[arg(value_hint = clap::ValueHint::AnyPath)]
+    pub a: OsString,
+    /// The same; at most one of the two can be on another host
+    #[arg(value_hint = clap::ValueHint::AnyPath)]
+    pub b: OsString,
+    /// The form of the rows: plain (tabs for lines, CSV for tables), JSON Lines, or CSV that is safe in a spreadsheet
+    #[arg(long, value_name = "FORM", default_value = "plain", value_parser = one_of(OUTPUTS))]
+    pub output: Output,
+    /// Pair the rows that have the same values in these columns, and name the cells that changed
+    #[arg(long, value_name = "COLS", value_delimiter = ',')]
+    pub key: Vec<String>,
+    /// Print no summary and no progress
+    #[arg(short, long)]
+    pub quiet: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct DiffArgs {
+    #[command(flatten)]
+    pub pair: Pair,
+    #[command(flatten)]
+    pub compare: CompareArgs,
+}
+
+#[derive(Debug, Args)]
+pub struct SyncArgs {
+    #[command(flatten)]
+    pub pair: Pair,
+    /// Make B equal to A
+    #[arg(long)]
+    pub mirror: bool,
+    /// In a union, give a key that both sides have only the rows of this side
+    #[arg(long, value_name = "SIDE", requires = "key", conflicts_with = "mirror", ignore_case = true, value_parser = one_of(SIDES))]
+    pub prefer: Option<Side>,
+    /// Write nothing if a side would lose more than N rows, or more than P% of its rows
+    #[arg(long, value_name = "N|P%")]
+    pub max_delete: Option<DeleteLimit>,
+    /// Keep each file that is replaced as NAME~, or as .NAME~ in a directory of parts
+    #[arg(long)]
+    pub backup: bool,
+    /// Print the differences and the plan, refuse what a real run would, and change nothing
+    #[arg(short = 'n', long)]
+    pub dry_run: bool,
+    #[command(flatten)]
+    pub compare: CompareArgs,
+}
+
+impl SyncArgs {
+    pub fn sync_options(&self) -> SyncOptions {
+        let mut options = SyncOptions::new(if self.mirror { Mode::Mirror } else { Mode::Union });
+        options.key = self.pair.key.clone();
+        options.prefer = self.prefer;
+        options.max_delete = self.max_delete;
+        options.backup = self.backup;
+        options.dry_run = self.dry_run;
+        options
+    }
+}
+
+#[derive(Debug, Args)]
+pub struct DashboardArgs {
+    /// As for diff. Without A and B, the dashboard offers a file picker and a demo pair
+    #[arg(requires = "b", value_hint = clap::ValueHint::AnyPath)]
+    pub a: Option<OsString>,
+    /// The other dataset
+    #[arg(value_hint = clap::ValueHint::AnyPath)]
+    pub b: Option<OsString>,
+    #[command(flatten)]
+    pub compare: CompareArgs,
+}

@@ -1,0 +1,60 @@
+//! `ccf filter build`.
+
+use anyhow::{Result, ensure};
+use ccf_datasets::sides::Contents;
+use ccf_datasets::{Dataset, Input, Records};
+use ccf_engine::{FilterBuilder, Resources, SavedFilter, Side};
+use ccf_session::Location;
+
+use super::files::{open_filter, save, stage};
+use crate::cli::BuildArgs;
+
+pub fn build(arguments: &BuildArgs) -> Result<()> {
+    let overwrites_data = Location::local(&arguments.data).is_same_file(&arguments.output);
+    ensure!(!overwrites_data, "the filter would overwrite its own data");
+    let resources = arguments.resources.resources();
+    let staged = stage(&arguments.output)?;
+
+    let mut builder = sized_builder(arguments).resources(resources.clone());
+    let (contents, records) = match &arguments.like {
+        Some(path) => {
+            let model = open_filter(path, &resources)?;
+            builder = builder.geometry(model.geometry()).seed(model.seed()).kick_limit(model.kick_limit());
+            open_data_like(&model, arguments, &resources)?
+        }
+        None => open_data(arguments, &resources)?,
+    };
+    let mut filter = builder.build_from(&records)?;
+    filter.set_note(contents.to_note()?);
+    save(&filter, staged, &arguments.output)
+}
+
+fn sized_builder(arguments: &BuildArgs) -> FilterBuilder {
+    let mut builder = arguments.tuning.builder();
+    if let Some(capacity) = arguments.capacity {
+        builder = builder.capacity(capacity);
+    }
+    if let Some(rate) = arguments.false_positive_rate {
+        builder = builder.false_positive_rate(rate);
+    }
+    builder
+}
+
+fn open_data(arguments: &BuildArgs, resources: &Resources) -> Result<(Contents, Records)> {
+    let input = Input::open(&arguments.data, &arguments.input.options(Side::A))?;
+    let dataset = Dataset::open(input, None, resources)?;
+    let contents = Contents::new(&dataset, arguments.rules.rules());
+    let records = Records::new(dataset, &contents.own_layout()?, Side::A);
+    Ok((contents, records))
+}
+
+/// The data's records as `model` would hold them.
+fn open_data_like(model: &SavedFilter, arguments: &BuildArgs, resources: &Resources) -> Result<(Contents, Records)> {
+    let contents = Contents::of(model)?;
+    let records = contents.open(&arguments.data, arguments.input.options(Side::A), resources)?;
+    ensure!(
+        records.layout().columns().count() == contents.own_layout()?.columns().count(),
+        "the data has columns that the other filter lacks"
+    );
+    Ok((contents, records))
+}

@@ -1,0 +1,52 @@
+//! What other threads tell the one that draws.
+
+use std::sync::Arc;
+
+use crossterm::event::{Event, MouseEventKind};
+
+use super::runs::{FinishedRun, RunFigures};
+use super::sweep::Sweep;
+use super::table::{Arrangement, LoadedDifferences};
+
+pub enum Message {
+    Terminal(Event),
+    TerminalGone,
+    /// The task may have been cancelled since.
+    Task {
+        number: u64,
+        news: TaskNews,
+    },
+    /// The indexes of the `loaded` differences to show.
+    Arranged {
+        arrangement: Arrangement,
+        loaded: Arc<LoadedDifferences>,
+        shown: Vec<u32>,
+    },
+    Notice(Notice),
+}
+
+/// All but `Swept` end the task.
+pub enum TaskNews {
+    Compared(Box<FinishedRun>),
+    /// One more run of a sweep is done.
+    Swept(Sweep, Box<RunFigures>),
+    /// With what it has to say.
+    Done(String),
+    CannotOpen(String),
+    Failed(String),
+}
+
+/// Shown in the status line until the next key.
+pub enum Notice {
+    Info(String),
+    Error(String),
+}
+
+impl Message {
+    pub fn is_mouse_move(&self) -> bool {
+        let Self::Terminal(Event::Mouse(mouse)) = self else {
+            return false;
+        };
+        matches!(mouse.kind, MouseEventKind::Moved | MouseEventKind::Drag(_))
+    }
+}

@@ -1,0 +1,113 @@
+//! What the dashboard keeps of a run: while it goes on, when it has finished, and in the history.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use ccf_datasets::{Hint, Layout, hints};
+use ccf_engine::{Differences, Event, Report, Side};
+use ccf_session::Location;
+use parking_lot::Mutex;
+
+use super::table::LoadedDifferences;
+use crate::job::{Job, Run};
+
+/// What a run has reported so far.
+#[derive(Clone, Default)]
+pub struct LiveRun {
+    pub report: Report,
+    /// For each host: occupancy in per cent, and the kicks by then.
+    pub kick_curves: [Vec<(f64, f64)>; 2],
+}
+
+impl LiveRun {
+    pub fn apply(&mut self, event: &Event) {
+        self.report.apply(event);
+        let Event::Filter { side, stats, .. } = event else {
+            return;
+        };
+        let curve = &mut self.kick_curves[side.index()];
+        let occupancy = stats.occupancy() * 100.0;
+        // A filter that filled up starts again.
+        let is_new_filter = curve.last().is_none_or(|&(last_occupancy, _)| last_occupancy > occupancy);
+        if is_new_filter {
+            *curve = vec![(0.0, 0.0)];
+        }
+        curve.push((occupancy, stats.kicks() as f64));
+    }
+}
+
+/// Only a task locks `run`; the rest is copied out of it for drawing.
+pub struct FinishedRun {
+    pub run: Arc<Mutex<Run>>,
+    pub layout: Layout,
+    pub differences: Differences,
+    pub findings: [Vec<String>; 2],
+    pub hints: Vec<Hint>,
+    pub loaded: Arc<LoadedDifferences>,
+    pub figures: RunFigures,
+    /// Once applied, the result no longer describes the files.
+    pub is_applied: bool,
+}
+
+impl FinishedRun {
+    pub fn new(run: Run) -> Result<Self> {
+        let layout = run.compared.layout().clone();
+        let differences = run.differences().clone();
+        Ok(Self {
+            findings: Side::BOTH.map(|side| run.compared.findings(side)),
+            hints: hints(&layout, &differences)?,
+            loaded: Arc::new(LoadedDifferences::load(&layout, &differences)?),
+            figures: RunFigures::of(&run),
+            run: Arc::new(Mutex::new(run)),
+            layout,
+            differences,
+            is_applied: false,
+        })
+    }
+}
+
+/// A run in the history or in a sweep.
+#[derive(Clone)]
+pub struct RunFigures {
+    /// With the seed that it had.
+    pub job: Job,
+    pub report: Report,
+    pub threads: usize,
+    pub bytes_exchanged: u64,
+    pub elapsed: Duration,
+}
+
+impl RunFigures {
+    pub fn of(run: &Run) -> Self {
+        let mut job = run.job.clone();
+        job.arguments.tuning.seed = Some(run.report().seed);
+        let (sent, received) = run.compared.traffic();
+        Self {
+            job,
+            report: run.report().clone(),
+            threads: run.compared.threads(),
+            bytes_exchanged: sent + received,
+            elapsed: run.compared.elapsed(),
+        }
+    }
+
+    pub fn records_per_second(&self) -> f64 {
+        let records = self.report.host(Side::A).records as f64 + self.report.host(Side::B).records as f64;
+        records / self.elapsed.as_secs_f64().max(1e-6)
+    }
+
+    /// The `ccf diff` command that repeats it.
+    pub fn command_line(&self) -> String {
+        let mut words = vec!["ccf".into(), "diff".into()];
+        words.extend(self.job.locations.iter().map(as_argument));
+        words.extend(self.job.arguments.to_flags());
+        shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default()
+    }
+}
+
+/// So that it is not taken for an option.
+fn as_argument(location: &Location) -> String {
+    let given = location.as_os_str().to_string_lossy();
+    if given.starts_with('-') && given != "-" { format!("./{given}") } else { given.into_owned() }
+}
