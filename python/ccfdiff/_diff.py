@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from json import dumps
@@ -11,14 +10,14 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from ccfdiff import _native
-from ccfdiff._tables import arrow_table
+from ccfdiff._comparison import Comparison, data_of, rules_json, text_list
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """Overrides for what is detected in a file, as the flags of the same names."""
 
-    format: Literal["lines", "nul", "u32", "csv", "tsv", "jsonl", "parquet"] | None = None
+    format: Literal["lines", "nul", "u32", "csv", "tsv", "jsonl", "parquet", "arrow"] | None = None
     delimiter: str | None = None
     encoding: str | None = None
     no_header: bool = False
@@ -35,26 +34,18 @@ class ReadOptions:
         fields["delimiter"] = None if self.delimiter is None else ord(self.delimiter)
         for field in ("date_order", "decimal_mark"):
             fields[field] = names.get(fields[field], fields[field])
-        if not self.multiline:
-            del fields["multiline"]
         return dumps(fields)
 
 
-def _data(source: Any, options: ReadOptions | None) -> tuple[str, str] | tuple[pa.Schema, list[pa.RecordBatch]]:
-    if isinstance(source, str | os.PathLike):
-        return os.fspath(source), (options or ReadOptions())._json()
-    table = arrow_table(source)
-    return table.schema, table.to_batches()
-
-
-def _texts(texts: Sequence[str]) -> list[str]:
-    return [texts] if isinstance(texts, str) else list(texts)
+def reading_json(read_a: ReadOptions | None, read_b: ReadOptions | None) -> tuple[str, str]:
+    return (read_a or ReadOptions())._json(), (read_b or ReadOptions())._json()
 
 
 def diff(
     a: Any,
     b: Any,
     *,
+    key: Sequence[str] = (),
     columns: Sequence[str] = (),
     ignore_columns: Sequence[str] = (),
     trim: bool = False,
@@ -71,26 +62,44 @@ def diff(
     seed: int | None = None,
     threads: int | None = None,
     memory: int | None = None,
+    rsh: str | None = None,
+    remote_program: str | None = None,
+    timeout: float | None = None,
 ) -> pa.Table:
     """The distinct rows whose counts differ, exactly: `count_a`, `count_b`, then the columns.
 
-    Each side is a local path, or an Arrow, Polars or pandas table. The options are those of
-    `ccf diff`; `memory` is in bytes. A column keeps its type if that holds the values of both
-    sides, and is otherwise text. Lines are in the column `record`.
+    Each side is a path, or an Arrow, Polars or pandas table. One may be the string `[user@]host:path`.
+    The options are those of `ccf diff`; `memory` is in bytes, and `timeout` in seconds. A column keeps
+    its type if that holds the values of both sides, and is otherwise text. Lines are in the column
+    `record`. With `key`, the rows are in the order of their keys, and end with `change` and
+    `changed_columns`.
 
-    Raises `OSError` if a file cannot be read, and `ValueError` for bad data or options.
+    Raises `OSError` if a file cannot be read or the other host fails, and `ValueError` for bad data
+    or options.
     """
-    rules = {
-        "columns": _texts(columns),
-        "ignore_columns": _texts(ignore_columns),
-        "trim": trim,
-        "ignore_case": ignore_case,
-        "normalize": normalize,
-        "nulls": _texts(null),
-        "numbers": numbers,
-        "round": round,
-        "dates": dates,
-        "json": json,
-    }
-    batches = _native.diff(_data(a, read_a), _data(b, read_b), dumps(rules), method, seed, threads, memory)
-    return pa.Table.from_batches(batches)
+    rules = rules_json(
+        columns=columns,
+        ignore_columns=ignore_columns,
+        trim=trim,
+        ignore_case=ignore_case,
+        normalize=normalize,
+        null=null,
+        numbers=numbers,
+        round=round,
+        dates=dates,
+        json=json,
+    )
+    comparison = Comparison(
+        a=data_of(a),
+        b=data_of(b),
+        reading=reading_json(read_a, read_b),
+        rules=rules,
+        method=method,
+        seed=seed,
+        threads=threads,
+        memory=memory,
+        rsh=rsh,
+        remote_program=remote_program,
+        timeout=timeout,
+    )
+    return pa.Table.from_batches(_native.diff(comparison, text_list(key)))

@@ -21,6 +21,7 @@ def test_both_names_give_the_same_objects(first, tmp_path):
 import ccf.spark, ccf._native, ccfdiff.spark
 from ccf import Stats
 from ccf.spark import diff
+assert ccf.sync is ccfdiff.sync
 assert ccf is ccfdiff and Stats is ccfdiff.Stats and diff is ccfdiff.spark.diff
 assert ccf.spark.__name__ == ccf.spark.__spec__.name == "ccfdiff.spark"
 assert ccf._native.FilterFullError is ccfdiff.FilterFullError
@@ -35,6 +36,13 @@ assert "pyspark" not in sys.modules
 assert importlib.util.find_spec("ccf.ledger") is None
 """
     python(code, tmp_path)
+
+
+def test_a_type_checker_knows_the_alias(tmp_path):
+    (tmp_path / "use.py").write_text("import ccf\nreveal_type(ccf.sync('a', 'b').added_a)\n")
+    checked = subprocess.run([sys.executable, "-m", "mypy", "use.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert checked.returncode == 0, checked.stdout
+    assert 'int"' in checked.stdout
 
 
 def test_pickles_that_name_ccf_load(tmp_path):

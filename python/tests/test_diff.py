@@ -1,5 +1,4 @@
 import datetime
-import json
 import random
 import re
 import subprocess
@@ -83,9 +82,26 @@ def test_paths_options_and_errors(tmp_path):
             ccfdiff.diff(table, b)
 
 
-def test_multiline_is_sent_only_when_set():
-    assert "multiline" not in json.loads(ccfdiff.ReadOptions()._json())
-    assert json.loads(ccfdiff.ReadOptions(multiline=True)._json())["multiline"] is True
+def test_a_key_pairs_the_rows_as_the_command_does(tmp_path):
+    (tmp_path / "a.csv").write_text("id,name,city\n3,Cy,Oslo\n1,Ada,Rome\n2,Bo,Bern\n")
+    (tmp_path / "b.csv").write_text("id,name,city\n4,Di,Riga\n2,Bo,Bonn\n1,Ada,Rome\n")
+    command = [sys.executable, "-m", "ccfdiff", "diff", "a.csv", "b.csv", "--key", "id"]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout.splitlines()
+
+    rows = ccfdiff.diff(tmp_path / "a.csv", tmp_path / "b.csv", key="id")
+    assert ",".join(rows.column_names) == printed[0]
+    assert [",".join([*map(str, row[:-1]), "".join(row[-1])]) for row in rows_of(rows)] == printed[1:]
+    with pytest.raises(ValueError, match='no compared column "zip"'):
+        ccfdiff.diff(tmp_path / "a.csv", tmp_path / "b.csv", key=["id", "zip"])
+
+
+def test_a_saved_filter_is_refused_and_a_name_does_not_make_one(tmp_path):
+    (tmp_path / "lines.ccf").write_text("fig\n")
+    ccfdiff.CountingCuckooFilter(10).save(tmp_path / "saved")
+    assert ccfdiff.diff(tmp_path / "lines.ccf", tmp_path / "lines.ccf").num_rows == 0
+    for other in (tmp_path / "lines.ccf", pa.table({"v": [1]})):
+        with pytest.raises(ValueError, match="is a saved filter"):
+            ccfdiff.diff(tmp_path / "saved", other)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+from ccfdiff.spark import *  # noqa: F403

@@ -1,0 +1,72 @@
+"""The arguments of `diff` and `sync`, in the form that the native module reads."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from json import dumps
+from typing import Any
+
+import pyarrow as pa
+
+from ccfdiff._tables import arrow_table
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathData:
+    path: str
+    may_name_host: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableData:
+    schema: pa.Schema
+    batches: list[pa.RecordBatch]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    a: PathData | TableData
+    b: PathData | TableData
+    reading: tuple[str, str]
+    """The `ReadOptions` of A and B, as JSON."""
+    rules: str
+    """From `rules_json`."""
+    method: str
+    seed: int | None
+    threads: int | None
+    memory: int | None
+    rsh: str | None
+    remote_program: str | None
+    timeout: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SyncRequest:
+    mirror: bool
+    dry_run: bool
+    key: list[str]
+    prefer: str | None
+    max_delete: str | None
+    backup: bool
+
+
+def data_of(side: Any) -> PathData | TableData:
+    """Only a string can be `host:path`. A path object is always local."""
+    if isinstance(side, str | os.PathLike):
+        return PathData(path=os.fspath(side), may_name_host=not isinstance(side, os.PathLike))
+    table = arrow_table(side)
+    return TableData(schema=table.schema, batches=table.to_batches())
+
+
+def text_list(texts: Sequence[str]) -> list[str]:
+    """One text stands for a list of it, and not for its letters."""
+    return [texts] if isinstance(texts, str) else list(texts)
+
+
+def rules_json(
+    *, columns: Sequence[str], ignore_columns: Sequence[str], null: Sequence[str], **others: bool | int | None
+) -> str:
+    lists = {"columns": text_list(columns), "ignore_columns": text_list(ignore_columns), "nulls": text_list(null)}
+    return dumps(lists | others)
