@@ -54,7 +54,7 @@ pub use value::{DateOrder, DecimalMark};
 #[doc(hidden)]
 pub mod tables {
     pub use crate::report::{difference_batches, difference_batches_by_key};
-    pub use crate::sides::hash_rows;
+    pub use crate::sides::memory::hash_rows;
 }
 
 #[cfg(fuzzing)]

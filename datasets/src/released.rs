@@ -3,5 +3,5 @@
 /// What the first release had for its Python package.
 pub mod arrow {
     pub use crate::report::difference_batches;
-    pub use crate::sides::hash_rows;
+    pub use crate::sides::memory::hash_rows;
 }

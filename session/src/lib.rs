@@ -31,15 +31,19 @@ mod error;
 mod location;
 mod open;
 mod operand;
+mod option_style;
 mod options;
 mod remote;
 mod run;
 mod session;
 mod sides;
 mod sync;
+#[doc(hidden)]
+pub mod words;
 
 pub use location::Location;
 pub use operand::Operand;
+pub use option_style::OptionStyle;
 pub use options::SessionOptions;
 pub use remote::{RemoteShell, Server, end_all_shells};
 pub use run::{Compared, Opened};

@@ -58,6 +58,7 @@ impl Opening<'_> {
             },
             threads: self.options.threads,
             memory: self.options.memory,
+            option_style: self.options.option_style,
         };
         let remote = RemoteSide::open(&target, &self.options.remote_shell, &self.options.control)?;
         let local = local.into_dataset(Some(remote.description().format()), self.resources)?;
@@ -71,7 +72,7 @@ impl Opening<'_> {
         let mut filter = SavedFilter::open(path)?;
         filter.set_resources(self.resources.clone());
         let filter = FilterSide::new(filter)?;
-        let reading = filter.contents().reading(self.reading(saved.other()).clone());
+        let reading = filter.note().reading(self.reading(saved.other()).clone());
         let local = self.local_data(saved.other(), &reading)?;
         let local = local.into_dataset(Some(filter.description().format()), self.resources)?;
         Ok(saved.order(Dataset::new(filter), local))

@@ -3,6 +3,7 @@
 use ccf_datasets::{ReadOptions, Rules};
 use ccf_engine::{Control, Resources};
 
+use crate::option_style::OptionStyle;
 use crate::remote::RemoteShell;
 
 /// How the sides are reached, read and matched, and what a run may use.
@@ -21,6 +22,8 @@ pub struct SessionOptions {
     pub memory: Option<u64>,
     /// Pauses or cancels the run from another thread. A sync that has begun to commit goes on to its end.
     pub control: Control,
+    /// How the session's own advice names an option.
+    pub option_style: OptionStyle,
 }
 
 impl SessionOptions {

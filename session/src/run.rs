@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use ccf_datasets::{Layout, Records};
 use ccf_engine::{Error, Options, Outcome, Resources, Result, Side};
 
+use crate::option_style::OptionStyle;
 use crate::sides::Sides;
 use crate::sync::{self, SyncOptions, Synced};
 
@@ -13,6 +14,7 @@ use crate::sync::{self, SyncOptions, Synced};
 pub struct Opened {
     pub(crate) sides: Sides,
     pub(crate) resources: Resources,
+    pub(crate) option_style: OptionStyle,
     pub(crate) began: Instant,
 }
 
@@ -25,9 +27,9 @@ impl Opened {
     /// Reads both sides and finds their differences. The session's threads, memory and control take the place of
     /// those in `options`.
     pub fn compare(self, options: Options) -> Result<Compared> {
-        let Self { sides, resources, began } = self;
+        let Self { sides, resources, option_style, began } = self;
         let outcome = sides.compare(&options.resources(resources.clone()))?;
-        Ok(Compared { sides, outcome, resources, elapsed: began.elapsed(), has_synced: false })
+        Ok(Compared { sides, outcome, resources, option_style, elapsed: began.elapsed(), has_synced: false })
     }
 }
 
@@ -37,6 +39,7 @@ pub struct Compared {
     sides: Sides,
     outcome: Outcome,
     resources: Resources,
+    option_style: OptionStyle,
     elapsed: Duration,
     has_synced: bool,
 }
@@ -99,7 +102,7 @@ impl Compared {
             return Err(Error::Setting("this comparison has been used for a sync; compare again".into()));
         }
         self.has_synced = true;
-        sync::apply(&mut self.sides, &self.outcome, options, self.resources.control())
+        sync::apply(&mut self.sides, &self.outcome, options, self.resources.control(), self.option_style)
     }
 
     /// Ends the connection to another host, if there is one. The [`traffic`](Self::traffic) is then final.

@@ -52,7 +52,7 @@ impl Session {
         let resources = options.resources();
         let datasets = Opening { operands: &self.operands, options, sync, resources: &resources }.datasets()?;
         let sides = Sides::agree(datasets, &options.rules, self.is_one_file())?;
-        Ok(Opened { sides, resources, began })
+        Ok(Opened { sides, resources, option_style: options.option_style, began })
     }
 
     fn is_one_file(&self) -> bool {

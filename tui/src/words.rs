@@ -4,16 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use ccf_datasets::escape;
-
-/// `1,234,567`.
-pub fn count(number: u64) -> String {
-    indicatif::HumanCount(number).to_string()
-}
-
-/// `1 row`, `2 rows`.
-pub fn plural(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", count(number), if number == 1 { "" } else { "s" })
-}
+pub use ccf_session::words::{count, plural};
 
 /// `12.3 MB`.
 pub fn bytes(number: u64) -> String {

@@ -6,14 +6,6 @@ use ccf_engine::{Error, Result};
 
 use super::directory::is_hidden;
 
-/// What is known of the format of some files.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum DataFiles {
-    /// Delta, Hudi and Iceberg keep their rows in it.
-    OfLakehouses,
-    Other,
-}
-
 struct LoggedTable {
     name: &'static str,
     is_lakehouse: bool,
@@ -57,12 +49,12 @@ pub(crate) fn possible_roots(real: &Path) -> impl Iterator<Item = &Path> {
     real.ancestors().take_while(is_visible).filter_map(Path::parent)
 }
 
-/// Fails if `path` lies inside such a table.
-pub(crate) fn check_above(path: &Path, files: DataFiles) -> Result<()> {
+/// Fails if `path` lies inside such a table. Files of a format that no lakehouse uses are not a part of one.
+pub(crate) fn check_above(path: &Path, has_lakehouse_format: bool) -> Result<()> {
     let real = path.canonicalize().unwrap_or_default();
     for root in possible_roots(&real) {
         if let Some(LoggedTable { name, is_lakehouse }) = table_at(root)
-            && (!is_lakehouse || files == DataFiles::OfLakehouses)
+            && (!is_lakehouse || has_lakehouse_format)
         {
             return Err(Error::Data(format!(
                 "{} is a part of {}, which is {name}: its log decides which files count, so export the table first",

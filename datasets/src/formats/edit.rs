@@ -13,8 +13,10 @@ pub(crate) struct Edit<'a> {
     /// Makes records of all that a typed row has, if the editor [needs them](Editor::needs_whole_rows).
     pub whole_maker: Option<&'a RecordMaker<'a>>,
     pub editor: &'a mut Editor,
-    /// Given if the new rows go to the end of this part. A text spells them so.
-    pub new_rows: Option<&'a Spellings>,
+    /// Whether the [new rows](Editor::for_each_addition) go to the end of this part.
+    pub adds_rows: bool,
+    /// How a text spells their values.
+    pub spellings: &'a Spellings,
     pub staged: &'a StagedFile,
 }
 

@@ -5,8 +5,7 @@ use std::path::Path;
 use ccf_engine::{Resources, Result, Side};
 
 use super::{Batches, Edit, Format, ReadOptions};
-use crate::files::table_logs::{self, DataFiles};
-use crate::files::{FirstBytes, Part};
+use crate::files::{FirstBytes, Part, table_logs};
 use crate::schema::{Column, DataModel, HeaderGuess, RecordMaker};
 
 /// One kind of file.
@@ -29,9 +28,9 @@ pub(crate) trait FileFormat: Sync {
         FirstBytes::MayBeMagic
     }
 
-    /// Which of the tables that have a log may keep their rows in such files.
-    fn data_files(&self) -> DataFiles {
-        DataFiles::Other
+    /// Whether Delta, Hudi and Iceberg tables keep their rows in such files.
+    fn is_used_by_lakehouses(&self) -> bool {
+        false
     }
 
     /// Reads what stands before the rows, and gives a reader for each part. They are all of one dataset.
@@ -93,5 +92,5 @@ pub(crate) trait PartReader: std::fmt::Debug + Send + Sync {
 
 /// Fails if `path`, which has files of this format, lies inside a table whose log decides which of them count.
 pub(crate) fn check_place(path: &Path, format: Option<Format>) -> Result<()> {
-    table_logs::check_above(path, format.map_or(DataFiles::Other, |format| format.implementation().data_files()))
+    table_logs::check_above(path, format.is_some_and(|format| format.implementation().is_used_by_lakehouses()))
 }

@@ -19,7 +19,7 @@ struct KeyRows {
 
 /// What a union does to each key that a differing row has. A row whose key is all null has no key.
 #[derive(Debug)]
-pub struct KeyedUnion {
+pub(super) struct KeyedUnion {
     columns: Vec<usize>,
     keys: AHashMap<u128, KeyRows>,
     empty_is_null: bool,

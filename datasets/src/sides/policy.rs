@@ -3,7 +3,8 @@
 use ccf_engine::{Differences, Mode, Plan, Result, Side};
 use serde::{Deserialize, Serialize};
 
-use super::{KeyedUnion, Records};
+use super::Records;
+use super::keyed_union::KeyedUnion;
 use crate::defaults::is_default;
 
 /// What the sides are to become, and how they are written. It crosses the link.

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use ccf_engine::{Padding, Plan, Result, Scan, Side, Source};
 
-use super::{DataSide, Dataset, Order, Originals, Rewrite, Skipped, WriteOptions};
+use super::{DataSide, Dataset, Originals, Rewrite, Skipped, WriteOptions, WriteRequest};
 use crate::files::Lock;
 use crate::schema::Layout;
 use crate::value::DecimalEvidence;
@@ -49,6 +49,7 @@ impl Records {
     }
 
     /// Whether it is A or B.
+    #[doc(hidden)]
     pub fn side(&self) -> Side {
         self.side
     }
@@ -82,15 +83,16 @@ impl Records {
 
     /// Writes this side as the plan has it beside the files, and checks the result by its digest.
     pub fn rewrite(&self, plan: Plan) -> Result<Rewrite<'_>> {
+        self.data_side().check_plan(self, &plan)?;
         let partner = self.partner.clone().map(|dataset| Self::new(dataset, &self.layout, self.side.other()));
         let originals = match &partner {
             Some(partner) => partner.supply(&plan)?,
             None => None,
         };
         let rewrite =
-            self.prepare(Order { plan, originals, options: WriteOptions::default(), replaced_by_other: &[] })?;
+            self.prepare(WriteRequest { plan, originals, options: WriteOptions::default(), replaced_by_other: &[] })?;
         if let Some(partner) = &partner {
-            partner.check_apart(&rewrite.replaced_files())?;
+            partner.check_no_shared_file(&rewrite.replaced_files())?;
         }
         Ok(rewrite)
     }
@@ -104,14 +106,14 @@ impl Records {
 
     /// See [`DataSide::prepare`].
     #[doc(hidden)]
-    pub fn prepare(&self, order: Order<'_>) -> Result<Rewrite<'_>> {
-        self.data_side().prepare(self, order)
+    pub fn prepare(&self, request: WriteRequest<'_>) -> Result<Rewrite<'_>> {
+        self.data_side().prepare(self, request)
     }
 
-    /// See [`DataSide::check_apart`].
+    /// See [`DataSide::check_no_shared_file`].
     #[doc(hidden)]
-    pub fn check_apart(&self, replaced: &[u64]) -> Result<()> {
-        self.data_side().check_apart(self.side, replaced)
+    pub fn check_no_shared_file(&self, replaced: &[u64]) -> Result<()> {
+        self.data_side().check_no_shared_file(self.side, replaced)
     }
 }
 

@@ -13,24 +13,24 @@ use crate::schema::{Layout, Rules};
 #[derive(Debug)]
 pub struct FilterSide {
     filter: SavedFilter,
-    contents: Contents,
+    note: FilterNote,
 }
 
 impl FilterSide {
     /// Fails if the filter does not say what it holds.
     pub fn new(filter: SavedFilter) -> Result<Self> {
-        Ok(Self { contents: Contents::of(&filter)?, filter })
+        Ok(Self { note: FilterNote::of(&filter)?, filter })
     }
 
     /// What its records are.
-    pub fn contents(&self) -> &Contents {
-        &self.contents
+    pub fn note(&self) -> &FilterNote {
+        &self.note
     }
 }
 
 impl DataSide for FilterSide {
     fn description(&self) -> &Description {
-        &self.contents.data
+        &self.note.data
     }
 
     fn abilities(&self) -> Abilities {
@@ -42,12 +42,12 @@ impl DataSide for FilterSide {
     }
 
     fn agree(&self, side: Side, other: &Description, rules: &Rules) -> Result<Layout> {
-        if *rules != Rules::default() && *rules != self.contents.rules {
+        if *rules != Rules::default() && *rules != self.note.rules {
             return Err(Error::Setting(
                 "the filter was built with other options for comparing; leave them out, and its own apply".into(),
             ));
         }
-        let layout = self.contents.layout_with(other)?;
+        let layout = self.note.layout_with(other)?;
         Ok(if side == Side::A { layout } else { layout.with_sides_swapped() })
     }
 
@@ -58,7 +58,7 @@ impl DataSide for FilterSide {
 
 /// What a saved filter's records are. The filter stores this, because later data must be read the same way.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct Contents {
+pub struct FilterNote {
     #[serde(alias = "rows")]
     data: Description,
     rules: Rules,
@@ -66,12 +66,12 @@ pub struct Contents {
 
 /// As a newer form stores it. The first release would pass over the form, but it refuses a note without `data`.
 #[derive(Serialize)]
-struct NewerContents<'a> {
+struct NewerFilterNote<'a> {
     rows: &'a Description,
     rules: &'a Rules,
 }
 
-impl Contents {
+impl FilterNote {
     /// Of a filter that is built from `dataset`.
     pub fn new(dataset: &Dataset, rules: Rules) -> Self {
         let description = dataset.description();
@@ -98,21 +98,21 @@ impl Contents {
     pub fn to_note(&self) -> Result<Vec<u8>> {
         let note = match self.data.form() {
             1 => serde_json::to_vec(self),
-            _ => serde_json::to_vec(&NewerContents { rows: &self.data, rules: &self.rules }),
+            _ => serde_json::to_vec(&NewerFilterNote { rows: &self.data, rules: &self.rules }),
         };
         note.map_err(|cause| Error::Data(format!("the columns cannot be stored in a filter: {cause}")))
     }
 
     /// What the sum of two filters holds, if their records are alike. With one of form 1, it is of that form.
     pub fn merged(self, other: Self) -> Option<Self> {
-        if self == other {
+        if self.data.model() != other.data.model() || self.rules != other.rules {
+            return None;
+        }
+        if self.data.schema == other.data.schema {
             return Some(self);
         }
         let schema = self.data.declaration().to_first_form()?;
-        let are_alike = self.data.form() != other.data.form()
-            && self.data.format == other.data.format
-            && self.rules == other.rules
-            && other.data.declaration().to_first_form()? == schema;
+        let are_alike = self.data.form() != other.data.form() && other.data.declaration().to_first_form()? == schema;
         are_alike.then_some(Self { data: Description { format: self.data.format, schema }, rules: self.rules })
     }
 

@@ -56,6 +56,14 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
         Ok(Lock::NONE)
     }
 
+    /// Refuses what the plan alone shows to be impossible, before the other side looks for rows to supply.
+    fn check_plan(&self, records: &Records, plan: &Plan) -> Result<()> {
+        if plan.is_empty() || self.abilities().can_be_written {
+            return Ok(());
+        }
+        Err(Error::Setting(format!("{} cannot be written to; it can be the A of a mirror", records.side())))
+    }
+
     /// Hears of a sync before either side supplies or prepares. Returns what the user should be warned of.
     fn announce(&self, _records: &Records, _sync: &Announcement<'_>) -> Result<Vec<String>> {
         Ok(Vec::new())
@@ -71,17 +79,15 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
         Originals::new()
     }
 
-    /// Does all that the plan asks short of changing the side, and verifies the result.
-    fn prepare<'a>(&'a self, records: &'a Records, order: Order<'_>) -> Result<Rewrite<'a>> {
-        if order.plan.added() > 0 || order.plan.removed() > 0 {
-            let side = records.side();
-            return Err(Error::Setting(format!("{side} cannot be written to; it can be the A of a mirror")));
-        }
+    /// Does all that the plan asks short of changing the side, and verifies the result. A side that
+    /// [can be written](Abilities::can_be_written) must have its own.
+    fn prepare<'a>(&'a self, records: &'a Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
+        self.check_plan(records, &request.plan)?;
         Ok(Rewrite::of_nothing())
     }
 
     /// Fails if this, as `side`, has a file that the other side's rewrite [replaces](Rewrite::replaced_files).
-    fn check_apart(&self, _side: Side, _replaced: &[u64]) -> Result<()> {
+    fn check_no_shared_file(&self, _side: Side, _replaced: &[u64]) -> Result<()> {
         Ok(())
     }
 
@@ -128,7 +134,7 @@ pub struct Announcement<'a> {
 
 /// What one side is to prepare.
 #[derive(Debug)]
-pub struct Order<'a> {
+pub struct WriteRequest<'a> {
     /// Its changes.
     pub plan: Plan,
     /// What the other side has [supplied](DataSide::supply).

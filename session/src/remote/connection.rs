@@ -7,6 +7,7 @@ use super::link::start_link;
 use super::messages::{self, Request};
 use super::process::ShellProcess;
 use super::shell::RemoteShell;
+use crate::option_style::OptionStyle;
 
 /// The exit statuses with which a shell says that a command cannot run, and that it was not found.
 const CANNOT_RUN: i32 = 126;
@@ -16,6 +17,7 @@ const NOT_FOUND: i32 = 127;
 pub struct Connection {
     host: String,
     program: String,
+    option_style: OptionStyle,
     /// `None` once it is closed, or has failed.
     link: Option<Link>,
     shell: ShellProcess,
@@ -24,14 +26,14 @@ pub struct Connection {
 
 impl Connection {
     /// `control` cancels any wait for the other host.
-    pub fn start(host: &str, remote_shell: &RemoteShell, control: &Control) -> Result<Self> {
+    pub fn start(host: &str, remote_shell: &RemoteShell, control: &Control, option_style: OptionStyle) -> Result<Self> {
         control.checkpoint()?;
         let command = remote_shell.command_for(host)?;
         let (shell, from_server, to_server) = ShellProcess::start(command, host, remote_shell.show_stderr.clone())?;
         let mut link = start_link(from_server, to_server, remote_shell.timeout_seconds)?;
         link.set_control(control.clone());
         let program = remote_shell.program.clone();
-        Ok(Self { host: host.into(), program, link: Some(link), shell, traffic: Traffic::default() })
+        Ok(Self { host: host.into(), program, option_style, link: Some(link), shell, traffic: Traffic::default() })
     }
 
     /// Runs one exchange of messages. After any failure the conversation is over.
@@ -76,8 +78,9 @@ impl Connection {
         let never_answered = self.traffic.received == 0;
         let reason = match status {
             Some(CANNOT_RUN | NOT_FOUND) if never_answered => format!(
-                "the remote program {:?} was not found or cannot run; install ccf there, or pass --remote-program PATH",
-                self.program
+                "the remote program {:?} was not found or cannot run; install ccf there, or pass {}",
+                self.program,
+                self.option_style.with_value("remote_program", "PATH")
             ),
             Some(status) if status != 0 && never_answered => {
                 format!("{reason}; the remote shell exited with status {status}")

@@ -5,7 +5,7 @@ use ccf_datasets::Records;
 use ccf_datasets::sides::Announcement;
 use ccf_engine::{Error, Plan, Result};
 
-use super::plans::changes_side;
+use crate::option_style::OptionStyle;
 
 fn refusal(older: &Records, fault: &str) -> Error {
     Error::Setting(older.layout().upgrade_advice(fault))
@@ -27,21 +27,27 @@ pub fn check_blank_rows(older: &Records, leader: &Records, findings: &mut Vec<St
 
 /// Refuses what it would write or give wrongly, and returns warnings of what it may. With rules, rows that differ
 /// can have one record.
-pub fn check_sync(older: &Records, sync: &Announcement<'_>, has_rules: bool) -> Result<Vec<String>> {
+pub fn check_sync(
+    older: &Records,
+    sync: &Announcement<'_>,
+    has_rules: bool,
+    style: OptionStyle,
+) -> Result<Vec<String>> {
     let plan = &sync.plans[older.side().index()];
-    let is_rewritten = changes_side(plan);
+    let is_rewritten = !plan.is_empty();
     if is_rewritten && sync.policy.prefer.is_some() {
-        return Err(refusal(older, "does not know --prefer"));
+        return Err(refusal(older, &format!("does not know {}", style.name("prefer"))));
     }
     if is_rewritten && sync.policy.backup {
-        return Err(refusal(older, "does not know --backup"));
+        return Err(refusal(older, &format!("does not know {}", style.name("backup"))));
     }
     if has_rules && removes_only_some_copies(plan)? {
         return Err(refusal(older, "may remove the wrong one of several rows that compare as equal"));
     }
     let has_guessed = older.notes().iter().any(|finding| finding.contains("(a guess"));
     if has_guessed && sync.plans.iter().any(|plan| plan.added() > 0) {
-        return Err(refusal(older, "copies text by a guessed encoding, unless --encoding names it"));
+        let fault = format!("copies text by a guessed encoding, unless {} names it", style.name("encoding"));
+        return Err(refusal(older, &fault));
     }
 
     let mut warnings = Vec::new();

@@ -6,7 +6,6 @@ mod first_release;
 mod link;
 mod messages;
 mod originals;
-mod plans;
 mod process;
 mod server;
 mod shell;

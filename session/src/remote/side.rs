@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use ccf_datasets::sides::{Abilities, Announcement, DataSide, Order, Originals, Prepared, Traffic};
+use ccf_datasets::sides::{Abilities, Announcement, DataSide, Originals, Prepared, Traffic, WriteRequest};
 use ccf_datasets::{Description, Format, Layout, ReadOptions, Records, Rewrite, Rules};
 use ccf_engine::{Control, Link, Mode, Options, Outcome, Plan, Result, Side, Source};
 use parking_lot::Mutex;
@@ -11,8 +11,8 @@ use super::connection::Connection;
 use super::first_release;
 use super::messages::{self, OpenRequest, Reply, Request, SyncRequest};
 use super::originals::{receive_originals, send_originals};
-use super::plans::changes_side;
 use super::shell::RemoteShell;
+use crate::option_style::OptionStyle;
 
 /// What the other host is to open, and how.
 pub struct RemoteTarget<'a> {
@@ -27,6 +27,7 @@ pub struct RemoteTarget<'a> {
     pub mode: Option<Mode>,
     pub threads: Option<usize>,
     pub memory: Option<u64>,
+    pub option_style: OptionStyle,
 }
 
 #[derive(Debug)]
@@ -34,6 +35,7 @@ pub struct RemoteSide {
     connection: Mutex<Connection>,
     description: Description,
     has_rules: bool,
+    option_style: OptionStyle,
     heard: Mutex<Heard>,
 }
 
@@ -59,7 +61,7 @@ impl RemoteSide {
             memory: target.memory,
             timeout: shell.timeout_seconds,
         };
-        let mut connection = Connection::start(target.host, shell, control)?;
+        let mut connection = Connection::start(target.host, shell, control, target.option_style)?;
         let description = connection.talk(|link| {
             messages::send(link, &Request::Open(Box::new(request)))?;
             match messages::receive(link)? {
@@ -69,7 +71,13 @@ impl RemoteSide {
         })?;
         connection.end_prompt();
         let has_rules = *target.rules != Rules::default();
-        Ok(Self { connection: Mutex::new(connection), description, has_rules, heard: Mutex::default() })
+        Ok(Self {
+            connection: Mutex::new(connection),
+            description,
+            has_rules,
+            option_style: target.option_style,
+            heard: Mutex::default(),
+        })
     }
 
     fn talk<T>(&self, exchange: impl FnOnce(&mut Link) -> Result<T>) -> Result<T> {
@@ -84,7 +92,7 @@ impl RemoteSide {
     /// Tells the server what it needs to work out the same plans, and takes the originals that it then gives.
     fn send_plan(&self, side: Side, sync: &Announcement<'_>) -> Result<()> {
         let wants_originals = self.heard.lock().supplies && sync.plans[side.other().index()].added() > 0;
-        let records_follow = changes_side(&sync.plans[side.index()]) || wants_originals;
+        let records_follow = !sync.plans[side.index()].is_empty() || wants_originals;
         let request =
             SyncRequest { policy: sync.policy.clone(), padding: sync.other.padding(), records_follow, wants_originals };
         self.talk(|link| {
@@ -102,7 +110,7 @@ impl RemoteSide {
     /// The first release plans and writes aside in one step, and knows only a mode. For a dry run it writes aside
     /// too, and drops that at the close.
     fn send_prepare(&self, side: Side, sync: &Announcement<'_>) -> Result<()> {
-        let records_follow = changes_side(&sync.plans[side.index()]);
+        let records_follow = !sync.plans[side.index()].is_empty();
         self.talk(|link| {
             messages::send(link, &Request::Prepare { mode: sync.policy.mode, records_follow })?;
             if records_follow {
@@ -116,11 +124,11 @@ impl RemoteSide {
     }
 
     /// Has the server write aside. Returns the files that it is about to replace.
-    fn send_stage(&self, order: &Order<'_>) -> Result<Vec<u64>> {
-        let replaced = order.replaced_by_other.to_vec();
+    fn send_stage(&self, request: &WriteRequest<'_>) -> Result<Vec<u64>> {
+        let replaced = request.replaced_by_other.to_vec();
         self.talk(|link| {
-            messages::send(link, &Request::Stage { replaced, originals_follow: order.originals.is_some() })?;
-            if let Some(originals) = &order.originals {
+            messages::send(link, &Request::Stage { replaced, originals_follow: request.originals.is_some() })?;
+            if let Some(originals) = &request.originals {
                 send_originals(link, originals)?;
             }
             match messages::receive(link)? {
@@ -177,7 +185,7 @@ impl DataSide for RemoteSide {
             self.send_plan(records.side(), sync)?;
             return Ok(Vec::new());
         }
-        let warnings = first_release::check_sync(records, sync, self.has_rules)?;
+        let warnings = first_release::check_sync(records, sync, self.has_rules, self.option_style)?;
         self.send_prepare(records.side(), sync)?;
         Ok(warnings)
     }
@@ -193,8 +201,8 @@ impl DataSide for RemoteSide {
         }
     }
 
-    fn prepare<'a>(&'a self, _records: &'a Records, order: Order<'_>) -> Result<Rewrite<'a>> {
-        let replaced = if self.has_first_release() { Vec::new() } else { self.send_stage(&order)? };
+    fn prepare<'a>(&'a self, _records: &'a Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
+        let replaced = if self.has_first_release() { Vec::new() } else { self.send_stage(&request)? };
         Ok(Rewrite::new(PreparedRemotely { side: self, replaced }))
     }
 

@@ -1,6 +1,6 @@
 //! The steps of a sync: plan, write both sides aside and verify them, and only then commit either.
 
-use ccf_datasets::sides::{Announcement, Order, Originals, Policy};
+use ccf_datasets::sides::{Announcement, Originals, Policy, WriteRequest};
 use ccf_datasets::{Records, Rewrite};
 use ccf_engine::{Control, Outcome, Plan, Result, Side};
 
@@ -8,12 +8,19 @@ use super::Synced;
 use super::options::SyncOptions;
 use super::warnings::warnings;
 use crate::error::with_context;
+use crate::option_style::OptionStyle;
 use crate::sides::Sides;
 
 const STOPPED_IN_COMMIT: &str =
     "the sync stopped with each file wholly old or wholly new, and another run will finish it";
 
-pub fn apply(sides: &mut Sides, outcome: &Outcome, options: &SyncOptions, control: &Control) -> Result<Synced> {
+pub fn apply(
+    sides: &mut Sides,
+    outcome: &Outcome,
+    options: &SyncOptions,
+    control: &Control,
+    style: OptionStyle,
+) -> Result<Synced> {
     let policy = options.policy()?;
     sides.lock(&policy)?;
     let (here, elsewhere) = sides.here_and_elsewhere();
@@ -21,13 +28,13 @@ pub fn apply(sides: &mut Sides, outcome: &Outcome, options: &SyncOptions, contro
     let mut synced = Synced {
         added: plans.of_sides.each_ref().map(Plan::added),
         removed: plans.of_sides.each_ref().map(Plan::removed),
-        warnings: warnings(options, outcome.report(), plans.repeated_keys),
+        warnings: warnings(options, outcome.report(), plans.repeated_keys, style),
     };
-    if synced.added == [0, 0] && synced.removed == [0, 0] {
+    if plans.of_sides.iter().all(Plan::is_empty) {
         return Ok(synced);
     }
 
-    let steps = SyncSteps { sides, here, elsewhere, outcome, options, policy };
+    let steps = SyncSteps { sides, here, elsewhere, outcome, options, policy, style };
     let refusal = if options.dry_run { "the sync would be refused" } else { "nothing was written" };
     let rewrites = steps.prepare(plans.of_sides, &mut synced.warnings).map_err(|error| with_context(refusal, error))?;
     if !options.dry_run {
@@ -46,12 +53,17 @@ struct SyncSteps<'a> {
     outcome: &'a Outcome,
     options: &'a SyncOptions,
     policy: Policy,
+    style: OptionStyle,
 }
 
 impl<'a> SyncSteps<'a> {
     /// All that can refuse the sync. Nothing has changed when it fails.
     fn prepare(&self, plans: [Plan; 2], warnings: &mut Vec<String>) -> Result<Vec<(Side, Rewrite<'a>)>> {
         self.check_delete_limit(&plans)?;
+        for side in Side::BOTH {
+            let records = self.sides.get(side);
+            records.data_side().check_plan(records, &plans[side.index()])?;
+        }
         let originals = self.announce_and_supply(&plans, warnings)?;
         let rewrites = self.write_aside(plans, originals)?;
         for (_, rewrite) in &rewrites {
@@ -63,7 +75,12 @@ impl<'a> SyncSteps<'a> {
     fn check_delete_limit(&self, plans: &[Plan; 2]) -> Result<()> {
         if let Some(limit) = self.options.max_delete {
             for side in Side::BOTH {
-                limit.check(side, plans[side.index()].removed(), self.outcome.report().host(side).records)?;
+                limit.check(
+                    side,
+                    plans[side.index()].removed(),
+                    self.outcome.report().host(side).records,
+                    self.style,
+                )?;
             }
         }
         Ok(())
@@ -95,10 +112,11 @@ impl<'a> SyncSteps<'a> {
         let mut rewrites = Vec::new();
         let mut replaced = Vec::new();
         for (side, (plan, originals)) in work {
-            let order = Order { plan, originals, options: self.policy.write_options(), replaced_by_other: &replaced };
-            let rewrite = self.sides.get(side).prepare(order)?;
+            let request =
+                WriteRequest { plan, originals, options: self.policy.write_options(), replaced_by_other: &replaced };
+            let rewrite = self.sides.get(side).prepare(request)?;
             replaced = rewrite.replaced_files();
-            self.sides.get(side.other()).check_apart(&replaced)?;
+            self.sides.get(side.other()).check_no_shared_file(&replaced)?;
             rewrites.push((side, rewrite));
         }
         Ok(rewrites)

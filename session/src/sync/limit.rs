@@ -2,7 +2,8 @@
 
 use ccf_engine::{Error, Result, Side};
 
-use super::words::{plural, with_commas};
+use crate::option_style::OptionStyle;
+use crate::words::{count, plural};
 
 /// The most rows that a side may lose. It parses from `100` and from `5%`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,8 +19,8 @@ impl std::str::FromStr for DeleteLimit {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        if let Ok(count) = text.parse() {
-            return Ok(Self::Count(count));
+        if let Ok(rows) = text.parse() {
+            return Ok(Self::Count(rows));
         }
         if let Some(number) = text.strip_suffix('%')
             && let Ok(percent) = number.parse()
@@ -42,7 +43,7 @@ impl std::fmt::Display for DeleteLimit {
 
 impl DeleteLimit {
     /// Fails if `side` may not lose `removed` of its `rows`.
-    pub(super) fn check(self, side: Side, removed: u64, rows: u64) -> Result<()> {
+    pub(super) fn check(self, side: Side, removed: u64, rows: u64, style: OptionStyle) -> Result<()> {
         let is_within = match self {
             Self::Count(most) => removed <= most,
             Self::Percent(most) => removed as f64 * 100.0 / rows.max(1) as f64 <= most,
@@ -51,9 +52,10 @@ impl DeleteLimit {
             return Ok(());
         }
         Err(Error::Data(format!(
-            "{side} would lose {} of its {}, which is more than --max-delete {self}",
-            with_commas(removed),
-            plural(rows, "row")
+            "{side} would lose {} of its {}, which is more than {}",
+            count(removed),
+            plural(rows, "row"),
+            style.with_value("max_delete", &self.to_string())
         )))
     }
 }

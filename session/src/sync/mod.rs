@@ -4,7 +4,6 @@ mod apply;
 mod limit;
 mod options;
 mod warnings;
-mod words;
 
 pub(crate) use apply::apply;
 pub use limit::DeleteLimit;

@@ -3,23 +3,30 @@
 use ccf_engine::{Mode, Report, Side};
 
 use super::options::SyncOptions;
-use super::words::plural;
+use crate::option_style::OptionStyle;
+use crate::words::plural;
 
 /// `repeated_keys` are those that a union leaves on more than one row.
-pub fn warnings(options: &SyncOptions, report: &Report, repeated_keys: u64) -> Vec<String> {
+pub fn warnings(options: &SyncOptions, report: &Report, repeated_keys: u64, style: OptionStyle) -> Vec<String> {
     let mut warnings = Vec::new();
     let rows_of_a = report.host(Side::A).records;
     let rows_of_b = report.host(Side::B).records;
     if options.mode == Mode::Mirror && rows_of_a == 0 && rows_of_b > 0 {
         warnings.push(format!(
-            "A is empty, so the mirror leaves B empty, without its {}; --max-delete and --backup guard against that",
-            plural(rows_of_b, "row")
+            "A is empty, so the mirror leaves B empty, without its {}; {} and {} guard against that",
+            plural(rows_of_b, "row"),
+            style.name("max_delete"),
+            style.name("backup")
         ));
     }
     if repeated_keys > 0 {
         let advice = match options.prefer {
-            Some(_) => "as on the side that those rows come from",
-            None => "to keep only one side's rows for a key that both have, pass --prefer a or --prefer b",
+            Some(_) => "as on the side that those rows come from".into(),
+            None => format!(
+                "to keep only one side's rows for a key that both have, pass {} or {}",
+                style.with_value("prefer", "a"),
+                style.with_value("prefer", "b")
+            ),
         };
         warnings.push(format!("the union leaves {} on more than one row; {advice}", plural(repeated_keys, "key")));
     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use ccf_engine::{Method, Options, Resources, Side};
-use ccf_session::{RemoteShell, SessionOptions};
+use ccf_session::{OptionStyle, RemoteShell, SessionOptions};
 use clap::Args;
 
 use super::choices::one_of;
@@ -77,6 +77,7 @@ impl CompareArgs {
         options.remote_shell = self.remote.remote_shell().on_stderr(show_stderr);
         options.threads = self.resources.threads.map(usize::from);
         options.memory = self.resources.memory_bytes();
+        options.option_style = OptionStyle::new(as_flag);
         options
     }
 
@@ -104,6 +105,15 @@ impl CompareArgs {
         self.rules.list_flags(&mut flags);
         flags.switch("--accuracy", self.accuracy);
         flags.into_words()
+    }
+}
+
+/// `--max-delete 5%`.
+fn as_flag(name: &str, value: Option<&str>) -> String {
+    let flag = format!("--{}", name.replace('_', "-"));
+    match value {
+        Some(value) => format!("{flag} {value}"),
+        None => flag,
     }
 }
 

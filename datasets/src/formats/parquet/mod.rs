@@ -20,7 +20,7 @@ use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor};
 
 use super::panics::guarded;
 use super::{Batches, Edit, FileFormat, PartReader, ReadOptions};
-use crate::files::table_logs::{self, DataFiles};
+use crate::files::table_logs;
 use crate::files::{Compression, Part};
 use crate::limits::MAX_COLUMNS;
 use crate::schema::{Column, DataModel, RecordMaker};
@@ -54,8 +54,8 @@ impl FileFormat for Parquet {
         part.len >= 12 && part.start.starts_with(MAGIC) && part.end.ends_with(MAGIC)
     }
 
-    fn data_files(&self) -> DataFiles {
-        DataFiles::OfLakehouses
+    fn is_used_by_lakehouses(&self) -> bool {
+        true
     }
 
     fn open(&self, parts: &[Part], _: &ReadOptions, _: &Resources) -> Result<Vec<Box<dyn PartReader>>> {

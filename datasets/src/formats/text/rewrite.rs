@@ -12,12 +12,12 @@ use crate::schema::{RowSink, Scratch};
 pub(super) fn rewrite<S: Syntax>(reader: &TextReader<S>, mut edit: Edit<'_>) -> Result<bool> {
     let mut out = TextWriter::new(&reader.file.part, &reader.file.encoding, edit.staged)?;
     let copied = copy_rows_that_stay(reader, &mut edit, &mut out)?;
-    if let Some(spellings) = edit.new_rows {
-        let rows = reader.syntax.row_writer(edit.maker, spellings, copied.line_end.unwrap_or(b"\n"));
+    if edit.adds_rows {
+        let rows = reader.syntax.row_writer(edit.maker, edit.spellings, copied.line_end.unwrap_or(b"\n"));
         append(reader, &rows, &edit, &mut out)?;
     }
     out.finish()?;
-    Ok(copied.has_removed || edit.new_rows.is_some())
+    Ok(copied.has_removed || edit.adds_rows)
 }
 
 struct Copied {

@@ -13,7 +13,7 @@ pub use input::Input;
 use ccf_engine::{Plan, Resources, Result, Scan, Side, StagedFile};
 
 use super::scan::scan_batches;
-use super::{Abilities, Announcement, DataSide, Description, Order, Originals, Records, Rewrite, Skipped};
+use super::{Abilities, DataSide, Description, Originals, Records, Rewrite, Skipped, WriteRequest};
 use crate::files::{Lock, Part};
 use crate::formats::{Format, PartReader, format_by_other_side};
 use crate::schema::{Form, Layout, RecordMaker, Schema};
@@ -122,10 +122,8 @@ impl DataSide for FileSide {
         Ok(lock)
     }
 
-    /// Refuses what it can before the other side looks for rows to supply.
-    fn announce(&self, records: &Records, sync: &Announcement<'_>) -> Result<Vec<String>> {
-        prepare::check_can_add_rows(self, records.layout(), &sync.plans[records.side().index()])?;
-        Ok(Vec::new())
+    fn check_plan(&self, records: &Records, plan: &Plan) -> Result<()> {
+        prepare::check_plan(self, records.layout(), plan)
     }
 
     fn supplies(&self, records: &Records) -> bool {
@@ -136,11 +134,11 @@ impl DataSide for FileSide {
         supply::originals(self, records, plan)
     }
 
-    fn prepare<'a>(&'a self, records: &'a Records, order: Order<'_>) -> Result<Rewrite<'a>> {
-        prepare::prepare(self, records, order)
+    fn prepare<'a>(&'a self, records: &'a Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
+        prepare::prepare(self, records, request)
     }
 
-    fn check_apart(&self, side: Side, replaced: &[u64]) -> Result<()> {
-        overlap::check_apart(&self.input.parts, side, replaced)
+    fn check_no_shared_file(&self, side: Side, replaced: &[u64]) -> Result<()> {
+        overlap::check_no_shared_file(&self.input.parts, side, replaced)
     }
 }

@@ -26,7 +26,7 @@ pub(super) fn check_each_is_once(parts: &[Part], replaced: &[u64]) -> Result<()>
     Ok(())
 }
 
-pub(super) fn check_apart(parts: &[Part], side: Side, replaced_by_other: &[u64]) -> Result<()> {
+pub(super) fn check_no_shared_file(parts: &[Part], side: Side, replaced_by_other: &[u64]) -> Result<()> {
     let Some(&(part, _)) = parts_among(parts, replaced_by_other).first() else {
         return Ok(());
     };

@@ -6,15 +6,15 @@ use super::{FileSide, OpenPart, overlap};
 use crate::files::{Part, Replacement, Replacements};
 use crate::formats::{Cells, Edit, Editor, check_place};
 use crate::schema::{Layout, Rules, Spellings};
-use crate::sides::{DataSide, Dataset, Order, Prepared, Records, Rewrite, WriteOptions};
+use crate::sides::{DataSide, Dataset, Prepared, Records, Rewrite, WriteOptions, WriteRequest};
 
 /// How far the search for examples of a side's spellings goes, since a column may be null throughout.
 const MAX_BATCHES_FOR_EXAMPLES: usize = 64;
 
-pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, order: Order<'_>) -> Result<Rewrite<'a>> {
-    let Order { plan, originals, options, replaced_by_other } = order;
-    files.check_apart(records.side(), replaced_by_other)?;
-    check_can_add_rows(files, records.layout(), &plan)?;
+pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
+    let WriteRequest { plan, originals, options, replaced_by_other } = request;
+    files.check_no_shared_file(records.side(), replaced_by_other)?;
+    check_plan(files, records.layout(), &plan)?;
     let mut stager = Stager::new(files, records, Editor::new(plan, originals, records.layout())?, options);
     // New rows go to the last part that has any content, and so a header.
     let last = files.input.parts.iter().rposition(|part| part.len > 0).unwrap_or(0);
@@ -40,8 +40,18 @@ pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, order: Order<'
     Ok(Rewrite::new(prepared))
 }
 
+pub(super) fn check_plan(files: &FileSide, layout: &Layout, plan: &Plan) -> Result<()> {
+    check_can_add_rows(files, layout, plan)?;
+    if !plan.is_empty()
+        && let Some(pipe) = files.input.parts.iter().find(|part| !part.is_named())
+    {
+        return Err(pipe.error("only a regular file can be written to; a pipe can be the A of --mirror"));
+    }
+    Ok(())
+}
+
 /// A record has only what was compared, so a row can be made of it only if that was everything.
-pub(super) fn check_can_add_rows(files: &FileSide, layout: &Layout, plan: &Plan) -> Result<()> {
+fn check_can_add_rows(files: &FileSide, layout: &Layout, plan: &Plan) -> Result<()> {
     if plan.added() == 0 {
         return Ok(());
     }
@@ -85,17 +95,18 @@ impl<'a> Stager<'a> {
             return Ok(None);
         }
         let path = &open.part.path;
-        if !open.part.is_named() {
-            return Err(open.part.error("only a regular file can be written to; a pipe can be the A of --mirror"));
-        }
         let staged = if self.options.dry_run { StagedFile::rehearse(path)? } else { StagedFile::try_begin(path)? };
-        let spellings = adds_rows.then(|| self.spellings()).transpose()?;
+        let mut spellings = Spellings::new(self.records.layout(), self.records.side());
+        if adds_rows {
+            self.learn_spellings(&mut spellings)?;
+        }
         let whole_maker = self.whole_layout.as_ref().map(|layout| self.files.maker(open, layout, Side::A));
         let has_changed = open.reader.rewrite(Edit {
             maker: &self.files.maker(open, self.records.layout(), self.records.side()),
             whole_maker: whole_maker.as_ref(),
             editor: &mut self.editor,
-            new_rows: spellings.as_ref(),
+            adds_rows,
+            spellings: &spellings,
             staged: &staged,
         })?;
         if !has_changed {
@@ -107,8 +118,7 @@ impl<'a> Stager<'a> {
     }
 
     /// Learns how a text spells its values. The last part comes first, since new rows go there.
-    fn spellings(&self) -> Result<Spellings> {
-        let mut spellings = Spellings::new(self.records.layout(), self.records.side());
+    fn learn_spellings(&self, spellings: &mut Spellings) -> Result<()> {
         let mut batches_left = if self.files.description.is_typed() { 0 } else { MAX_BATCHES_FOR_EXAMPLES };
         for open in self.files.parts().rev() {
             if !spellings.lacks_examples() || batches_left == 0 {
@@ -128,7 +138,7 @@ impl<'a> Stager<'a> {
                 }
             }
         }
-        Ok(spellings)
+        Ok(())
     }
 }
 

@@ -101,6 +101,11 @@ impl Plan {
         removed
     }
 
+    /// Whether it leaves its side as it is.
+    pub fn is_empty(&self) -> bool {
+        self.added() == 0 && self.removed() == 0
+    }
+
     /// The threads and memory of the run that it comes from.
     pub fn resources(&self) -> &Resources {
         &self.differences.resources

@@ -28,10 +28,7 @@ pub fn open_within(root: Option<&Path>, asked: &Path, reading: &ReadOptions) -> 
 }
 
 fn outside_root(asked: &Path) -> Error {
-    Error::Setting(format!(
-        "{} is outside the directory that this server is confined to (ccf serve --root)",
-        asked.display()
-    ))
+    Error::Setting(format!("{} is outside the directory that this server is confined to", asked.display()))
 }
 
 /// No shell sees the path, so the one expansion that people expect is done here.

@@ -1,12 +1,11 @@
 //! The server's steps of a sync: plan, write aside, and commit when the leader says so.
 
-use ccf_datasets::sides::{Order, Originals, Policy};
+use ccf_datasets::sides::{Originals, Policy, WriteRequest};
 use ccf_datasets::{Lock, Records, Rewrite};
 use ccf_engine::{Error, Follower, Link, Mode, Padding, Plan, Result, Side, Source};
 
 use crate::remote::messages::{self, Reply, Request, SyncRequest};
 use crate::remote::originals::{receive_originals, send_originals};
-use crate::remote::plans::changes_side;
 
 pub struct ServedSync<'a> {
     records: &'a Records,
@@ -61,7 +60,7 @@ impl<'a> ServedSync<'a> {
             _ => return Err(messages::out_of_turn()),
         };
         let originals = if originals_follow { Some(receive_originals(link)?) } else { None };
-        self.records.check_apart(&replaced_by_leader)?;
+        self.records.check_no_shared_file(&replaced_by_leader)?;
         let rewrite = self.write_aside(plan, originals, &request.policy)?;
         let replaced = rewrite.as_ref().map(Rewrite::replaced_files).unwrap_or_default();
         messages::send(link, &Reply::Staged { replaced })?;
@@ -117,13 +116,13 @@ impl<'a> ServedSync<'a> {
     ) -> Result<Option<Rewrite<'a>>> {
         let mut rewrite = None;
         if let Some(plan) = plan
-            && changes_side(&plan)
+            && !plan.is_empty()
         {
             if self.is_read_only {
-                return Err(Error::Setting("this server is read-only (ccf serve --read-only)".into()));
+                return Err(Error::Setting("this server was started read-only".into()));
             }
-            let order = Order { plan, originals, options: policy.write_options(), replaced_by_other: &[] };
-            rewrite = Some(self.records.prepare(order)?);
+            let request = WriteRequest { plan, originals, options: policy.write_options(), replaced_by_other: &[] };
+            rewrite = Some(self.records.prepare(request)?);
         }
         self.records.check_unchanged()?;
         Ok(rewrite)

@@ -1,7 +1,7 @@
 //! `ccf filter build`.
 
 use anyhow::{Result, ensure};
-use ccf_datasets::sides::Contents;
+use ccf_datasets::sides::FilterNote;
 use ccf_datasets::{Dataset, Input, Records};
 use ccf_engine::{FilterBuilder, Resources, SavedFilter, Side};
 use ccf_session::Location;
@@ -16,7 +16,7 @@ pub fn build(arguments: &BuildArgs) -> Result<()> {
     let staged = stage(&arguments.output)?;
 
     let mut builder = sized_builder(arguments).resources(resources.clone());
-    let (contents, records) = match &arguments.like {
+    let (note, records) = match &arguments.like {
         Some(path) => {
             let model = open_filter(path, &resources)?;
             builder = builder.geometry(model.geometry()).seed(model.seed()).kick_limit(model.kick_limit());
@@ -25,7 +25,7 @@ pub fn build(arguments: &BuildArgs) -> Result<()> {
         None => open_data(arguments, &resources)?,
     };
     let mut filter = builder.build_from(&records)?;
-    filter.set_note(contents.to_note()?);
+    filter.set_note(note.to_note()?);
     save(&filter, staged, &arguments.output)
 }
 
@@ -40,21 +40,21 @@ fn sized_builder(arguments: &BuildArgs) -> FilterBuilder {
     builder
 }
 
-fn open_data(arguments: &BuildArgs, resources: &Resources) -> Result<(Contents, Records)> {
+fn open_data(arguments: &BuildArgs, resources: &Resources) -> Result<(FilterNote, Records)> {
     let input = Input::open(&arguments.data, &arguments.input.options(Side::A))?;
     let dataset = Dataset::open(input, None, resources)?;
-    let contents = Contents::new(&dataset, arguments.rules.rules());
-    let records = Records::new(dataset, &contents.own_layout()?, Side::A);
-    Ok((contents, records))
+    let note = FilterNote::new(&dataset, arguments.rules.rules());
+    let records = Records::new(dataset, &note.own_layout()?, Side::A);
+    Ok((note, records))
 }
 
 /// The data's records as `model` would hold them.
-fn open_data_like(model: &SavedFilter, arguments: &BuildArgs, resources: &Resources) -> Result<(Contents, Records)> {
-    let contents = Contents::of(model)?;
-    let records = contents.open(&arguments.data, arguments.input.options(Side::A), resources)?;
+fn open_data_like(model: &SavedFilter, arguments: &BuildArgs, resources: &Resources) -> Result<(FilterNote, Records)> {
+    let note = FilterNote::of(model)?;
+    let records = note.open(&arguments.data, arguments.input.options(Side::A), resources)?;
     ensure!(
-        records.layout().columns().count() == contents.own_layout()?.columns().count(),
+        records.layout().columns().count() == note.own_layout()?.columns().count(),
         "the data has columns that the other filter lacks"
     );
-    Ok((contents, records))
+    Ok((note, records))
 }

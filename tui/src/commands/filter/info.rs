@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use ccf_datasets::escape;
-use ccf_datasets::sides::Contents;
+use ccf_datasets::sides::FilterNote;
 use ccf_engine::{Resources, SavedFilter};
 use serde_json::{Value, json};
 
@@ -54,6 +54,6 @@ fn fields(filter: &SavedFilter) -> Vec<(&'static str, Value)> {
         ("kick_chains", json!(kick_chains)),
         ("refused_inserts", json!(stats.refused())),
         ("spilled_counters", json!(stats.spilled())),
-        ("contents", json!(Contents::of(filter).ok())),
+        ("contents", json!(FilterNote::of(filter).ok())),
     ]
 }

@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal, Write};
 
 use anyhow::Result;
-use ccf_datasets::sides::Contents;
+use ccf_datasets::sides::FilterNote;
 use ccf_datasets::{Layout, Output, Printer, Records};
 use ccf_engine::{Error, SavedFilter, Side, StagedFile, for_each_block};
 
@@ -16,7 +16,7 @@ const QUOTED_CHARACTERS: usize = 200;
 fn open_filter_and_data(arguments: &LookupArgs) -> Result<(SavedFilter, Records)> {
     let resources = arguments.resources.resources();
     let filter = open_filter(&arguments.filter, &resources)?;
-    let records = Contents::of(&filter)?.open(&arguments.data, arguments.input.options(Side::B), &resources)?;
+    let records = FilterNote::of(&filter)?.open(&arguments.data, arguments.input.options(Side::B), &resources)?;
     Ok((filter, records))
 }
 

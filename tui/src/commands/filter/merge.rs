@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use ccf_datasets::sides::Contents;
+use ccf_datasets::sides::FilterNote;
 use ccf_engine::{Error, Resources, SavedFilter};
 
 use super::files::{open_filter, save, stage};
@@ -38,8 +38,8 @@ fn note_of_sum(note: &[u8], next: &SavedFilter) -> Result<Option<Vec<u8>>> {
     if next.note() == note {
         return Ok(Some(note.to_vec()));
     }
-    match Contents::of_note(note)?.merged(Contents::of(next)?) {
-        Some(contents) => Ok(Some(contents.to_note()?)),
+    match FilterNote::of_note(note)?.merged(FilterNote::of(next)?) {
+        Some(sum) => Ok(Some(sum.to_note()?)),
         None => Ok(None),
     }
 }

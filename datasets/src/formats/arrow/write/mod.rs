@@ -33,7 +33,7 @@ use survey::Survey;
 pub(super) fn rewrite(file: &ArrowFile, mut edit: Edit<'_>) -> Result<bool> {
     let contents = file.contents()?;
     let survey = Survey::take(file, &contents, &mut edit)?;
-    if survey.rows_that_stay.is_empty() && edit.new_rows.is_none() {
+    if survey.rows_that_stay.is_empty() && !edit.adds_rows {
         return Ok(false);
     }
     check_can_change(file)?;

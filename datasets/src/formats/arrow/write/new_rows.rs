@@ -35,7 +35,7 @@ pub(super) struct NewRows<'a> {
 
 impl<'a> NewRows<'a> {
     pub fn new(file: &'a ArrowFile, edit: &'a Edit<'a>, old_dictionaries: &'a DictionaryValues) -> Result<Self> {
-        let used = if edit.new_rows.is_some() { file.schema.dictionaries() } else { Vec::new() };
+        let used = if edit.adds_rows { file.schema.dictionaries() } else { Vec::new() };
         let dictionaries = encoding(file, || GrowingDictionaries::new(&used, old_dictionaries))?;
         Ok(Self { file, edit, old_dictionaries, dictionaries })
     }
@@ -53,7 +53,7 @@ impl<'a> NewRows<'a> {
     pub fn for_each_batch(&mut self, mut visit: impl FnMut(NewBatch<'a>) -> Result<()>) -> Result<()> {
         let file = self.file;
         let mut batch = NewBatch::empty(file);
-        if self.edit.new_rows.is_none() {
+        if !self.edit.adds_rows {
             return visit(batch);
         }
         let cells = TypedCells::new(&file.schema.nodes, self.edit.maker);

@@ -1,0 +1,179 @@
+//! For each format, a writer and a reader that are not ours.
+
+use std::io::Cursor;
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::UInt32Type;
+use arrow_array::{ArrayRef, RecordBatch, StringArray, UInt32Array};
+use ccf_datasets::Format;
+use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+
+use crate::rows::Row;
+
+/// So that a file has several row groups or record batches.
+const ROWS_PER_BATCH: usize = 700;
+
+#[derive(Clone, Copy)]
+pub struct Codec {
+    pub format: Format,
+    /// `None` if no name tells the format, so that an option must.
+    pub extension: Option<&'static str>,
+    pub has_names: bool,
+    /// Whether a file that lacks its last bytes is malformed. If not, it is cut off inside gzip.
+    pub shows_a_cut: bool,
+    pub write: fn(&[Row]) -> Vec<u8>,
+    pub read: fn(Vec<u8>) -> Vec<Row>,
+}
+
+impl Codec {
+    pub fn of(format: Format) -> Option<Self> {
+        [LINES, NUL, U32, CSV, TSV, JSONL, PARQUET, ARROW].into_iter().find(|codec| codec.format == format)
+    }
+}
+
+const LINES: Codec = Codec {
+    format: Format::Lines,
+    extension: Some("log"),
+    has_names: true,
+    shows_a_cut: false,
+    write: |rows| write_terminated(rows, '\n'),
+    read: |bytes| read_terminated(bytes, '\n'),
+};
+
+const NUL: Codec = Codec {
+    format: Format::Nul,
+    extension: None,
+    write: |rows| write_terminated(rows, '\0'),
+    read: |bytes| read_terminated(bytes, '\0'),
+    ..LINES
+};
+
+const U32: Codec = Codec {
+    format: Format::U32,
+    extension: None,
+    has_names: false,
+    shows_a_cut: true,
+    write: |rows| rows.iter().flat_map(|row| row.id.to_le_bytes()).collect(),
+    read: read_integers,
+};
+
+pub const CSV: Codec = Codec {
+    format: Format::Csv,
+    extension: Some("csv"),
+    has_names: true,
+    shows_a_cut: true,
+    write: |rows| write_delimited(rows, b','),
+    read: |bytes| read_delimited(&bytes, b','),
+};
+
+const TSV: Codec = Codec {
+    format: Format::Tsv,
+    extension: Some("tsv"),
+    write: |rows| write_delimited(rows, b'\t'),
+    read: |bytes| read_delimited(&bytes, b'\t'),
+    ..CSV
+};
+
+const JSONL: Codec =
+    Codec { format: Format::Jsonl, extension: Some("jsonl"), write: write_json, read: read_json, ..CSV };
+
+const PARQUET: Codec =
+    Codec { format: Format::Parquet, extension: Some("parquet"), write: write_parquet, read: read_parquet, ..CSV };
+
+pub const ARROW: Codec =
+    Codec { format: Format::Arrow, extension: Some("arrow"), write: write_arrow, read: read_arrow, ..CSV };
+
+fn write_terminated(rows: &[Row], end: char) -> Vec<u8> {
+    rows.iter().map(|row| format!("{row}{end}")).collect::<String>().into_bytes()
+}
+
+fn read_terminated(bytes: Vec<u8>, end: char) -> Vec<Row> {
+    String::from_utf8(bytes).unwrap().split_terminator(end).map(Row::parse).collect()
+}
+
+fn read_integers(bytes: Vec<u8>) -> Vec<Row> {
+    let row_of = |integer: &[u8]| Row { id: u32::from_le_bytes(integer.try_into().unwrap()), name: String::new() };
+    bytes.chunks(4).map(row_of).collect()
+}
+
+/// Every name is quoted, so that a cut leaves a quote open.
+fn write_delimited(rows: &[Row], delimiter: u8) -> Vec<u8> {
+    let mut writer =
+        csv::WriterBuilder::new().delimiter(delimiter).quote_style(csv::QuoteStyle::NonNumeric).from_writer(Vec::new());
+    writer.write_record(["id", "name"]).unwrap();
+    for row in rows {
+        writer.write_record([&row.id.to_string(), &row.name]).unwrap();
+    }
+    writer.into_inner().unwrap()
+}
+
+fn read_delimited(bytes: &[u8], delimiter: u8) -> Vec<Row> {
+    let mut reader = csv::ReaderBuilder::new().delimiter(delimiter).from_reader(bytes);
+    assert_eq!(reader.headers().unwrap(), vec!["id", "name"]);
+    let row_of = |cells: csv::StringRecord| Row { id: cells[0].parse().unwrap(), name: cells[1].into() };
+    reader.records().map(Result::unwrap).map(row_of).collect()
+}
+
+fn write_json(rows: &[Row]) -> Vec<u8> {
+    let line_of = |row: &Row| format!("{}\n", serde_json::json!({"id": row.id, "name": row.name}));
+    rows.iter().map(line_of).collect::<String>().into_bytes()
+}
+
+fn read_json(bytes: Vec<u8>) -> Vec<Row> {
+    let row_of = |line: &str| {
+        let object: serde_json::Value = line.parse().unwrap();
+        Row { id: object["id"].as_u64().unwrap() as u32, name: object["name"].as_str().unwrap().into() }
+    };
+    String::from_utf8(bytes).unwrap().lines().map(row_of).collect()
+}
+
+/// At least one batch.
+pub fn to_batches(rows: &[Row]) -> Vec<RecordBatch> {
+    let batch_of = |rows: &[Row]| {
+        let ids: ArrayRef = Arc::new(UInt32Array::from_iter_values(rows.iter().map(|row| row.id)));
+        let names: ArrayRef = Arc::new(StringArray::from_iter_values(rows.iter().map(|row| &row.name)));
+        RecordBatch::try_from_iter([("id", ids), ("name", names)]).unwrap()
+    };
+    if rows.is_empty() { vec![batch_of(rows)] } else { rows.chunks(ROWS_PER_BATCH).map(batch_of).collect() }
+}
+
+fn rows_of(batches: impl Iterator<Item = RecordBatch>) -> Vec<Row> {
+    let mut rows = Vec::new();
+    for batch in batches {
+        let ids = batch["id"].as_primitive::<UInt32Type>();
+        let names = batch["name"].as_string::<i32>();
+        rows.extend(ids.iter().zip(names).map(|(id, name)| Row { id: id.unwrap(), name: name.unwrap().into() }));
+    }
+    rows
+}
+
+fn write_parquet(rows: &[Row]) -> Vec<u8> {
+    let batches = to_batches(rows);
+    let mut writer = ArrowWriter::try_new(Vec::new(), batches[0].schema(), None).unwrap();
+    for batch in &batches {
+        writer.write(batch).unwrap();
+        writer.flush().unwrap();
+    }
+    writer.into_inner().unwrap()
+}
+
+fn read_parquet(bytes: Vec<u8>) -> Vec<Row> {
+    let reader = ParquetRecordBatchReaderBuilder::try_new(bytes::Bytes::from(bytes)).unwrap().build().unwrap();
+    rows_of(reader.map(Result::unwrap))
+}
+
+fn write_arrow(rows: &[Row]) -> Vec<u8> {
+    let batches = to_batches(rows);
+    let mut writer = arrow_ipc::writer::FileWriter::try_new(Vec::new(), &batches[0].schema()).unwrap();
+    for batch in &batches {
+        writer.write(batch).unwrap();
+    }
+    writer.into_inner().unwrap()
+}
+
+fn read_arrow(bytes: Vec<u8>) -> Vec<Row> {
+    let reader = arrow_ipc::reader::FileReader::try_new(Cursor::new(bytes), None).unwrap();
+    rows_of(reader.map(Result::unwrap))
+}
