@@ -62,6 +62,19 @@ fn timestamps_compare_by_value_in_any_unit() {
     assert_eq!(differences(&millis, &micros("later.parquet", 1_500_001)), expected);
 }
 
+/// Hosts of two releases refuse each other if these differ.
+#[test]
+fn a_layout_keeps_its_hash() {
+    let directory = tempfile::tempdir().unwrap();
+    let typed = typed_table(directory.path());
+    let export = text(directory.path(), "export.csv", EXPORT);
+    let json = text(directory.path(), "rows.jsonl", "{\"id\": 1, \"tags\": [\"a\"]}\n");
+    let lines = text(directory.path(), "rows.log", "a\n");
+    let pairs = [[&typed, &typed], [&typed, &export], [&json, &json], [&lines, &lines]];
+    let hashes = pairs.map(|[a, b]| crate::open(a, b, &Default::default()).unwrap()[0].layout().hash());
+    assert_eq!(hashes, [17158266661274961826, 10327755183064937544, 10650818697904865994, 11348959834255314917]);
+}
+
 #[test]
 fn a_file_equals_its_export_and_no_altered_one() {
     let directory = tempfile::tempdir().unwrap();

@@ -28,6 +28,14 @@ fn only_a_mirror_removes_and_it_keeps_the_first_copies() {
 }
 
 #[test]
+fn an_empty_file_gets_the_compression_that_its_name_promises() {
+    for name in ["b.gz", "b.gzip"] {
+        let place = Place::with(&[("a", b"x\n"), (name, b"")]);
+        place.run(&format!("ccf sync a {name} -q && gzip -d < {name}")).exits(0).prints("x\n");
+    }
+}
+
+#[test]
 fn permissions_and_symbolic_links_survive() {
     let place = Place::with(&[("a", b"x\n"), ("data/real", b"y\n")]);
     place.set_mode("a", 0o755);
