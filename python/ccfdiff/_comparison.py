@@ -43,7 +43,7 @@ class Comparison:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SyncRequest:
+class SyncArguments:
     mirror: bool
     dry_run: bool
     key: list[str]

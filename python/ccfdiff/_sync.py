@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from ccfdiff import _native
-from ccfdiff._comparison import Comparison, SyncRequest, data_of, rules_json, text_list
+from ccfdiff._comparison import Comparison, SyncArguments, data_of, rules_json, text_list
 from ccfdiff._diff import ReadOptions, reading_json
 
 
@@ -59,7 +59,8 @@ def sync(
     but can be the A of a mirror. `max_delete` is a number of rows, or a share such as `"5%"`.
 
     Both sides are written aside and verified before either is replaced, so each file is always wholly
-    old or wholly new. Raises `ValueError` if the sync is refused, and otherwise what `diff` raises.
+    old or wholly new. Raises `ValueError` if the sync is refused here, `OSError` if another host
+    refuses it, and otherwise what `diff` raises.
     """
     rules = rules_json(
         columns=columns,
@@ -86,7 +87,7 @@ def sync(
         remote_program=remote_program,
         timeout=timeout,
     )
-    request = SyncRequest(
+    arguments = SyncArguments(
         mirror=mirror,
         dry_run=dry_run,
         key=text_list(key),
@@ -94,6 +95,6 @@ def sync(
         max_delete=None if max_delete is None else str(max_delete),
         backup=backup,
     )
-    fields = _native.sync(comparison, request)
+    fields = _native.sync(comparison, arguments)
     fields["warnings"] = tuple(fields["warnings"])
     return SyncResult(**fields)

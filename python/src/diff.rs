@@ -3,7 +3,6 @@
 use arrow_array::RecordBatch;
 use arrow_pyarrow::PyArrowType;
 use ccf_datasets::tables::difference_batches_by_key;
-use ccf_datasets::{Output, Printer};
 use ccf_engine::{Control, Options, Result, Side};
 use ccf_session::Opened;
 use pyo3::prelude::*;
@@ -22,8 +21,7 @@ pub fn diff(py: Python<'_>, comparison: Comparison, key: Vec<String>) -> PyResul
 }
 
 fn differences(opened: Opened, options: Options, key: &[String]) -> Result<Vec<RecordBatch>> {
-    // A wrong key is better found before a long run.
-    drop(Printer::new(opened.layout(), Output::Plain).key(key)?);
+    opened.check_key(key)?;
     let mut compared = opened.compare(options)?;
     compared.close();
     let sides = Side::BOTH.map(|side| compared.records(side));

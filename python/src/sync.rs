@@ -8,9 +8,9 @@ use crate::comparison::Comparison;
 use crate::errors::raise;
 use crate::worker::run_interruptibly;
 
-/// `ccfdiff._comparison.SyncRequest`.
+/// `ccfdiff._comparison.SyncArguments`.
 #[derive(FromPyObject)]
-pub struct SyncRequest {
+pub struct SyncArguments {
     mirror: bool,
     dry_run: bool,
     key: Vec<String>,
@@ -19,7 +19,7 @@ pub struct SyncRequest {
     backup: bool,
 }
 
-impl SyncRequest {
+impl SyncArguments {
     fn into_options(self) -> Result<SyncOptions> {
         let mut options = SyncOptions::new(if self.mirror { Mode::Mirror } else { Mode::Union });
         options.dry_run = self.dry_run;
@@ -62,9 +62,9 @@ impl From<Synced> for SyncFields {
 }
 
 #[pyfunction]
-pub fn sync(py: Python<'_>, comparison: Comparison, request: SyncRequest) -> PyResult<SyncFields> {
+pub fn sync(py: Python<'_>, comparison: Comparison, arguments: SyncArguments) -> PyResult<SyncFields> {
     let engine_options = comparison.engine_options().map_err(raise)?;
-    let sync_options = request.into_options().map_err(raise)?;
+    let sync_options = arguments.into_options().map_err(raise)?;
     let is_remote = comparison.is_remote();
     let open = {
         let sync_options = sync_options.clone();

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
-use ccf_engine::{Control, Result};
+use ccf_engine::{Control, Error, Result};
 use ccf_session::Opened;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
@@ -17,7 +17,8 @@ const TIME_BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(100);
 const TIME_TO_END_SHELL: Duration = Duration::from_secs(5);
 
 /// Calls `open` and then `finish`, without the GIL. After Ctrl-C it raises only once the session has ended: its
-/// remote shell is gone, and a sync has written nothing or all.
+/// remote shell is gone, and a sync has written nothing or has come to the end of its commit. A second Ctrl-C
+/// gives up that wait.
 pub fn run_interruptibly<T: Send + 'static>(
     py: Python<'_>,
     is_remote: bool,
@@ -46,31 +47,55 @@ struct Worker<T> {
     is_remote: bool,
 }
 
+enum Event<T> {
+    Finished(Result<T>),
+    /// With what a signal's handler has raised.
+    Interrupted(PyErr),
+}
+
 impl<T> Worker<T> {
     fn wait(self) -> PyResult<T> {
+        match self.next_event()? {
+            Event::Finished(finished) => finished.map_err(raise),
+            Event::Interrupted(interrupt) => {
+                if let Some(failure) = self.cancel()? {
+                    Python::attach(|py| interrupt.set_cause(py, Some(raise(failure))));
+                }
+                Err(interrupt)
+            }
+        }
+    }
+
+    fn next_event(&self) -> PyResult<Event<T>> {
         loop {
             match self.result.recv_timeout(TIME_BETWEEN_SIGNAL_CHECKS) {
-                Ok(finished) => return finished.map_err(raise),
+                Ok(finished) => return Ok(Event::Finished(finished)),
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => {
                     return Err(PyRuntimeError::new_err("the run ended without a result"));
                 }
             }
             if let Err(interrupt) = Python::attach(|py| py.check_signals()) {
-                self.cancel();
-                return Err(interrupt);
+                return Ok(Event::Interrupted(interrupt));
             }
         }
     }
 
+    /// Returns any other failure that has ended the run meanwhile, such as that of a commit.
+    ///
     /// Opening may wait for ever on a pipe, which no cancel ends. So only an open session is waited for without
     /// a limit; one that opens later finds itself cancelled before it writes.
-    fn cancel(&self) {
+    fn cancel(&self) -> PyResult<Option<Error>> {
         self.control.cancel();
-        if self.is_open.load(Ordering::SeqCst) {
-            let _ = self.result.recv();
-        } else if self.is_remote {
-            let _ = self.result.recv_timeout(TIME_TO_END_SHELL);
+        if !self.is_open.load(Ordering::SeqCst) {
+            if self.is_remote {
+                let _ = self.result.recv_timeout(TIME_TO_END_SHELL);
+            }
+            return Ok(None);
+        }
+        match self.next_event()? {
+            Event::Finished(Ok(_) | Err(Error::Cancelled)) | Event::Interrupted(_) => Ok(None),
+            Event::Finished(Err(failure)) => Ok(Some(failure)),
         }
     }
 }

@@ -156,3 +156,9 @@ def test_the_documented_examples_run(tmp_path, monkeypatch):
     for example in examples:
         assert "assert" in example
         exec(example, {})
+
+
+def test_a_column_named_change_keeps_its_name():
+    rows = ccfdiff.diff(pa.table({"id": [1], "change": [5]}), pa.table({"id": [1], "change": [6]}), key="id")
+    assert rows["change"].to_pylist() == [5, 6]
+    assert rows["change_"].to_pylist() == ["changed_a", "changed_b"]

@@ -87,7 +87,9 @@ import ccfdiff, os, signal
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
     {call}
-except KeyboardInterrupt:
+except KeyboardInterrupt as interrupt:
+    with open("cause", "w") as file:
+        file.write(str(interrupt.__cause__))
     os._exit(42)
 """
     with subprocess.Popen([sys.executable, "-c", code], start_new_session=True) as child:
@@ -113,18 +115,31 @@ def test_ctrl_c_does_not_wait_for_a_pipe():
     interrupt("writer = os.open('pipe', os.O_RDWR); os.mkdir('began'); ccfdiff.sync('pipe', 'b')", when_exists="began")
 
 
-@pytest.mark.parametrize(("message", "expected"), [("stage", ["x\n", "y\n"]), ("commit", ["x\ny\n", "y\nx\n"])])
-def test_ctrl_c_leaves_a_sync_undone_or_whole(message, expected):
+def interrupt_sync(message, then="pass"):
+    """Sends Ctrl-C while `message` is on its way to the other host. The link runs `then` before it delivers it."""
     Path("delay.py").write_text(f"""
 import os, time
 while data := os.read(0, 65536):
     if b'"{message}"' in data:
         os.mkdir("delaying")
         time.sleep(2)
+        {then}
     os.write(1, data)
 """)
     rsh = shell(f"exec {SERVE} < <('{sys.executable}' delay.py)")
     interrupt(f"ccfdiff.sync('a', 'there:b', rsh={rsh!r})", when_exists="delaying")
     assert shell_has_ended()
-    assert texts() == expected
     assert not list(Path().glob("*.ccf-new"))
+
+
+@pytest.mark.parametrize(("message", "expected"), [("stage", ["x\n", "y\n"]), ("commit", ["x\ny\n", "y\nx\n"])])
+def test_ctrl_c_leaves_a_sync_undone_or_whole(message, expected):
+    interrupt_sync(message)
+    assert texts() == expected
+    assert Path("cause").read_text() == "None"
+
+
+def test_ctrl_c_does_not_hide_a_commit_that_fails():
+    interrupt_sync("commit", then="os.truncate('b', 0)")
+    assert texts() == ["x\n", ""]
+    assert "the sync stopped" in Path("cause").read_text()

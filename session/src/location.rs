@@ -57,6 +57,7 @@ impl Location {
     }
 
     /// Whether the local `path` leads to this very file or directory, by any name or link.
+    #[doc(hidden)]
     pub fn is_same_file(&self, path: &Path) -> bool {
         if self.host.is_some() {
             return false;

@@ -9,7 +9,6 @@ use ccf_engine::{Error, Resources, Result, SavedFilter, Side};
 use crate::operand::{LocalPath, Operand, OperandKind};
 use crate::options::SessionOptions;
 use crate::remote::{RemoteSide, RemoteTarget};
-use crate::sides::not_exact;
 use crate::sync::SyncOptions;
 
 pub struct Opening<'a> {
@@ -67,7 +66,7 @@ impl Opening<'_> {
 
     fn with_saved_filter(&self, saved: Side, path: &Path) -> Result<[Dataset; 2]> {
         if self.sync.is_some() {
-            return Err(not_exact());
+            return Err(Error::Setting("a saved filter holds no records, so it cannot be synced".into()));
         }
         let mut filter = SavedFilter::open(path)?;
         filter.set_resources(self.resources.clone());

@@ -69,7 +69,7 @@ impl LocalPath {
     pub fn open(&self, reading: &ReadOptions) -> Result<Input> {
         let mut pipe_copy = self.pipe_copy.lock();
         if let Some(copy) = &*pipe_copy {
-            return Ok(copy.clone());
+            return copy.with_options(reading);
         }
         let input = Input::open(self.path_of_data()?, reading)?;
         if input.is_copy() {

@@ -2,7 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use ccf_datasets::{Layout, Records};
+use ccf_datasets::sides::Traffic;
+use ccf_datasets::{Layout, Output, Printer, Records};
 use ccf_engine::{Error, Options, Outcome, Resources, Result, Side};
 
 use crate::option_style::OptionStyle;
@@ -22,6 +23,11 @@ impl Opened {
     /// What the sides have agreed on.
     pub fn layout(&self) -> &Layout {
         self.sides.layout()
+    }
+
+    /// Fails unless each name is that of a compared column. A wrong key is better found before a long comparison.
+    pub fn check_key(&self, key: &[String]) -> Result<()> {
+        Printer::new(self.layout(), Output::Plain).key(key).map(drop)
     }
 
     /// Reads both sides and finds their differences. The session's threads, memory and control take the place of
@@ -55,19 +61,20 @@ impl Compared {
         self.sides.layout()
     }
 
-    /// One side under the agreed layout. Those of another host or of a saved filter cannot be scanned.
+    /// One side under the agreed layout. A rewrite of it would lack the guards of a [`sync`](Self::sync).
+    #[doc(hidden)]
     pub fn records(&self, side: Side) -> &Records {
         self.sides.get(side)
     }
 
     /// What was detected and what was skipped on one side, in words.
-    pub fn findings(&self, side: Side) -> Vec<String> {
-        let mut findings = self.records(side).notes();
+    pub fn notes(&self, side: Side) -> Vec<String> {
+        let mut notes = self.records(side).notes();
         let padding = self.outcome.report().host(side).padding;
         if padding > 0 {
-            findings.push(format!("but took {padding} for the other side's rows of nulls"));
+            notes.push(format!("but took {padding} for the other side's rows of nulls"));
         }
-        findings
+        notes
     }
 
     /// The side whose counts are only approximate, as those of a saved filter are.
@@ -75,12 +82,19 @@ impl Compared {
         self.sides.approximate_side()
     }
 
-    /// The bytes sent and received so far. Within one host, those that a link would have carried.
-    pub fn traffic(&self) -> (u64, u64) {
-        match self.sides.traffic() {
-            Some(traffic) => (traffic.sent, traffic.received),
-            None => (self.outcome.report().bytes_sent, self.outcome.report().bytes_received),
-        }
+    /// The bytes sent so far. Within one host, those that a link would have carried.
+    pub fn bytes_sent(&self) -> u64 {
+        self.traffic().sent
+    }
+
+    /// Likewise, the bytes received.
+    pub fn bytes_received(&self) -> u64 {
+        self.traffic().received
+    }
+
+    fn traffic(&self) -> Traffic {
+        let report = self.outcome.report();
+        self.sides.traffic().unwrap_or(Traffic { sent: report.bytes_sent, received: report.bytes_received })
     }
 
     /// The cores that the run kept busy on this host.
@@ -105,7 +119,7 @@ impl Compared {
         sync::apply(&mut self.sides, &self.outcome, options, self.resources.control(), self.option_style)
     }
 
-    /// Ends the connection to another host, if there is one. The [`traffic`](Self::traffic) is then final.
+    /// Ends the connection to another host, if there is one. The counts of bytes are then final.
     pub fn close(&mut self) {
         self.sides.close();
     }

@@ -2,7 +2,6 @@
 
 use std::time::Instant;
 
-use ccf_datasets::{Output, Printer};
 use ccf_engine::{Error, Result};
 
 use crate::open::Opening;
@@ -43,7 +42,7 @@ impl Session {
         let policy = sync.policy()?;
         let mut opened = self.open_sides(options, Some(sync))?;
         opened.sides.lock(&policy)?;
-        drop(Printer::new(opened.layout(), Output::Plain).key(&sync.key)?);
+        opened.check_key(&sync.key)?;
         Ok(opened)
     }
 

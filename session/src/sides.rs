@@ -15,11 +15,6 @@ pub struct Sides {
     locked_for_writing: Option<[bool; 2]>,
 }
 
-/// The refusal to sync a side that cannot name its rows.
-pub fn not_exact() -> Error {
-    Error::Setting("a saved filter holds no records, so it cannot be synced".into())
-}
-
 impl Sides {
     /// Has A and B agree on a layout. The rows of at least one must be here.
     pub fn agree(datasets: [Dataset; 2], rules: &Rules, are_one_file: bool) -> Result<Self> {
@@ -41,9 +36,13 @@ impl Sides {
         self.get(Side::A).layout()
     }
 
-    /// Those whose rows are here, and the others.
-    pub fn here_and_elsewhere(&self) -> (Vec<&Records>, Vec<&Records>) {
-        self.records.iter().partition(|records| records.data_side().abilities().has_rows_here)
+    /// Both, and first one whose rows are here.
+    pub fn nearest_first(&self) -> [Side; 2] {
+        if self.has_rows_here(Side::A) { [Side::A, Side::B] } else { [Side::B, Side::A] }
+    }
+
+    pub fn has_rows_here(&self, side: Side) -> bool {
+        self.get(side).data_side().abilities().has_rows_here
     }
 
     pub fn approximate_side(&self) -> Option<Side> {
@@ -57,8 +56,8 @@ impl Sides {
 
     /// Keeps other syncs off both until they are dropped. Locks that suit `policy` already are kept.
     pub fn lock(&mut self, policy: &Policy) -> Result<()> {
-        if self.approximate_side().is_some() {
-            return Err(not_exact());
+        if let Some(side) = self.approximate_side() {
+            return Err(Error::Setting(format!("{side} cannot name its rows, so it cannot be synced")));
         }
         let writes = Side::BOTH.map(|side| policy.writes(side));
         if self.locked_for_writing == Some(writes) {

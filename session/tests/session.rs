@@ -1,10 +1,13 @@
-//! What only a caller of the library can do. The tests of the `ccf` command cover the rest, and other hosts.
+//! What only a caller of the library can do. `conformance/` and the tests of the command cover the rest.
 
 use std::fs;
+use std::io::Write;
+use std::os::fd::AsRawFd;
 use std::path::PathBuf;
 
-use ccf_datasets::{Dataset, Input};
-use ccf_engine::{Error, Filter, Mode, Options, Resources, Side};
+use ccf_datasets::sides::{Abilities, DataSide, Skipped};
+use ccf_datasets::{Dataset, Description, Format, Input, Records};
+use ccf_engine::{Control, Error, Filter, Mode, Options, Resources, Result, Scan, Side};
 use ccf_session::{Compared, DeleteLimit, Location, Operand, Session, SessionOptions, SyncOptions};
 
 struct TwoFiles {
@@ -27,6 +30,11 @@ impl TwoFiles {
         Session::new(Location::local(&self.a), Location::local(&self.b)).unwrap()
     }
 
+    fn open_a(&self) -> Dataset {
+        let input = Input::open(&self.a, &Default::default()).unwrap();
+        Dataset::open(input, None, &Resources::default()).unwrap()
+    }
+
     fn texts(&self) -> [String; 2] {
         [&self.a, &self.b].map(|path| fs::read_to_string(path).unwrap())
     }
@@ -39,9 +47,7 @@ fn compare(session: &Session) -> Compared {
 #[test]
 fn a_dataset_that_is_open_already_is_a_side_of_every_run() {
     let files = TwoFiles::new("x\n", "y\n");
-    let input = Input::open(&files.a, &Default::default()).unwrap();
-    let dataset = Dataset::open(input, None, &Resources::default()).unwrap();
-    let session = Session::new(dataset, Location::local(&files.b)).unwrap();
+    let session = Session::new(files.open_a(), Location::local(&files.b)).unwrap();
 
     let synced = compare(&session).sync(&SyncOptions::new(Mode::Mirror)).unwrap();
     assert_eq!([synced.added(Side::B), synced.removed(Side::B)], [1, 1]);
@@ -62,14 +68,68 @@ fn a_saved_filter_is_a_side_only_when_it_is_named_as_one() {
     assert!(matches!(compared.sync(&SyncOptions::new(Mode::Union)), Err(Error::Setting(_))));
 }
 
+/// A side that cancels the run once the other side has been written aside.
+#[derive(Debug)]
+struct CancelsLate {
+    dataset: Dataset,
+    control: Control,
+}
+
+impl DataSide for CancelsLate {
+    fn description(&self) -> &Description {
+        self.dataset.description()
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities { has_rows_here: true, is_exact: true, can_be_written: false }
+    }
+
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn scan(&self, records: &Records, scan: &Scan<'_>) -> Result<Skipped> {
+        self.dataset.data_side().scan(records, scan)
+    }
+
+    fn check_no_shared_file(&self, _side: Side, replaced: &[u64]) -> Result<()> {
+        assert_eq!(replaced.len(), 1);
+        self.control.cancel();
+        Ok(())
+    }
+}
+
 #[test]
-fn a_cancel_before_the_commit_writes_nothing() {
+fn a_cancel_just_before_the_commit_writes_nothing() {
     let files = TwoFiles::new("x\n", "y\n");
     let options = SessionOptions::default();
-    let mut compared = files.session().open(&options).unwrap().compare(Options::default()).unwrap();
-    options.control.cancel();
-    assert!(matches!(compared.sync(&SyncOptions::new(Mode::Union)), Err(Error::Cancelled)));
+    let a = Dataset::new(CancelsLate { dataset: files.open_a(), control: options.control.clone() });
+    let session = Session::new(a, Location::local(&files.b)).unwrap();
+    let mut compared = session.open(&options).unwrap().compare(Options::default()).unwrap();
+    assert!(matches!(compared.sync(&SyncOptions::new(Mode::Mirror)), Err(Error::Cancelled)));
     assert_eq!(files.texts(), ["x\n", "y\n"]);
+}
+
+#[test]
+fn a_pipe_is_read_with_the_options_of_each_run() {
+    let files = TwoFiles::new("", "id,name\n1,Ada\n");
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    writer.write_all(b"name,id\nAda,1\n").unwrap();
+    drop(writer);
+    let pipe = Location::local(format!("/dev/fd/{}", reader.as_raw_fd()));
+    let session = Session::new(pipe, Location::local(&files.b)).unwrap();
+    assert!(!compare(&session).outcome().differences().is_empty());
+
+    let mut as_csv = SessionOptions::default();
+    for reading in &mut as_csv.reading {
+        reading.format = Some(Format::Csv);
+    }
+    let opened = session.open(&as_csv).unwrap();
+    let compared = opened.compare(Options::default()).unwrap();
+    assert!(compared.outcome().differences().is_empty());
+
+    as_csv.reading[0].skip_rows = Some(1);
+    assert!(session.open(&as_csv).unwrap_err().to_string().contains("Ada"));
 }
 
 #[test]

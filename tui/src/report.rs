@@ -38,7 +38,6 @@ fn field_of(side: Side) -> &'static str {
 fn of_run(run: &Run) -> Value {
     let report = run.report();
     let summary = run.differences().summary();
-    let (sent, received) = run.compared.traffic();
     let time_of_slower_host = |phase| report.host(Side::A).time_in(phase).max(report.host(Side::B).time_in(phase));
     json!({
         "method": report.method.name(),
@@ -51,8 +50,8 @@ fn of_run(run: &Run) -> Value {
         "more_in_b": summary.more_in_b,
         "form": run.compared.layout().form(),
         "notes": run.compared.layout().notes(),
-        "bytes_sent": sent,
-        "bytes_received": received,
+        "bytes_sent": run.compared.bytes_sent(),
+        "bytes_received": run.compared.bytes_received(),
         "simd": ccf_engine::simd(),
         "threads": run.compared.threads(),
         "seconds": run.compared.elapsed().as_secs_f64(),
@@ -68,7 +67,7 @@ fn of_side(run: &Run, side: Side) -> Value {
         "records": host.records,
         "distinct_estimate": host.distinct,
         "bytes": host.size,
-        "detected": run.compared.findings(side),
+        "detected": run.compared.notes(side),
         "occupancy": host.filter.occupancy(),
         "slots": host.filter.slots(),
         "kicks": host.filter.kicks(),

@@ -32,8 +32,8 @@ fn label(colour: AnsiColor, word: &str) -> String {
 /// The sides, the counts of differences, and how far the result is proven.
 pub fn of_run(run: &Run, by_key: Option<&Changes>) -> Vec<String> {
     let mut lines = vec![of_side(run, Side::A), of_side(run, Side::B)];
-    for caveat in run.compared.layout().notes() {
-        lines.push(format!("{} {}", label(AnsiColor::Yellow, "Note:"), escape(caveat.as_bytes())));
+    for note in run.compared.layout().notes() {
+        lines.push(format!("{} {}", label(AnsiColor::Yellow, "Note:"), escape(note.as_bytes())));
     }
     lines.extend(verdict(run, by_key));
     match run.compared.approximate_side() {
@@ -51,8 +51,8 @@ pub fn of_run(run: &Run, by_key: Option<&Changes>) -> Vec<String> {
 fn of_side(run: &Run, side: Side) -> String {
     let bold = Style::new().bold();
     let records = plural(run.report().host(side).records, "record");
-    let findings = run.compared.findings(side).join(", ");
-    format!("{bold}{side}{bold:#} {}: {records} ({})", run.job.location(side), escape(findings.as_bytes()))
+    let notes = run.compared.notes(side).join(", ");
+    format!("{bold}{side}{bold:#} {}: {records} ({})", run.job.location(side), escape(notes.as_bytes()))
 }
 
 /// There is none if the only differences are rows that a saved filter cannot name.
@@ -127,9 +127,8 @@ fn of_proof(run: &Run) -> String {
     let mut facts =
         vec![report.method.to_string(), plural(report.rounds.into(), "round"), words::seconds(run.compared.elapsed())];
     if run.job.is_remote() {
-        let (sent, received) = run.compared.traffic();
-        facts.push(format!("{} sent", words::bytes(sent)));
-        facts.push(format!("{} received", words::bytes(received)));
+        facts.push(format!("{} sent", words::bytes(run.compared.bytes_sent())));
+        facts.push(format!("{} received", words::bytes(run.compared.bytes_received())));
     }
     format!("Exact: proven by digests ({})", facts.join(", "))
 }

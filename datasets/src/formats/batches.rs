@@ -4,6 +4,9 @@ use ccf_engine::{Error, Result};
 
 use crate::schema::{Feed, Problem, RecordMaker, Scratch, TypedBatch};
 
+/// The bits of a batch's [number](BatchPlace::number).
+pub(crate) const BATCH_NUMBER_BITS: u32 = 40;
+
 /// One pass over one part. Every pass must cut the same rows into the same batches.
 pub(crate) trait Batches: Sync {
     /// One for each worker. Together the cursors come to each batch once; a lone cursor does so in order.
@@ -30,7 +33,7 @@ pub(crate) trait Cursor: Send {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct BatchPlace {
-    /// Numbers rise in the order of the rows, may have gaps, and stay under 2^40.
+    /// Numbers rise in the order of the rows, may have gaps, and fit [`BATCH_NUMBER_BITS`].
     pub number: u64,
     /// Its share of the file's length, for the progress bar.
     pub size: u64,

@@ -6,6 +6,7 @@ use ccf_engine::{Plan, Result, StagedFile};
 use super::Originals;
 use crate::schema::record::hash_of;
 use crate::schema::{Layout, RecordMaker, Scratch, Spellings, TypedBatch, TypedRows};
+use crate::value::quoted_start;
 
 /// The rewrite of one part.
 pub(crate) struct Edit<'a> {
@@ -101,9 +102,9 @@ impl Editor {
             return Ok(());
         };
         let values: Vec<_> = self.layout.values(record).into_iter().map(Option::unwrap_or_default).collect();
-        let shown: String = String::from_utf8_lossy(&values.join(&b',')).chars().take(80).collect();
+        let shown = quoted_start(&values.join(&b','));
         Err(format!(
-            "only some of the rows that compare as {shown:?} are to go, but they differ in what is not compared, \
+            "only some of the rows that compare as {shown} are to go, but they differ in what is not compared, \
              so there is no telling which; sync without --columns, --trim and the like, or one partition at a time"
         ))
     }

@@ -19,7 +19,7 @@ mod panics;
 mod text;
 mod typed_cells;
 
-pub(crate) use batches::{BatchPlace, Batches, Cells, Cursor, TextRows};
+pub(crate) use batches::{BATCH_NUMBER_BITS, BatchPlace, Batches, Cells, Cursor, TextRows};
 pub(crate) use detect::{first_bytes_of, format_by_other_side, format_of_dataset};
 pub(crate) use edit::{Edit, Editor};
 pub(crate) use file_format::{FileFormat, PartReader, check_place};

@@ -3,10 +3,7 @@
 use crate::schema::{RecordMaker, record};
 use crate::value::typed::datum::{Datum, DatumParser};
 use crate::value::typed::node::{Node, Scalar, Shape};
-use crate::value::{Cell, Type};
-
-/// The characters of a value that a message shows.
-const SHOWN_CHARACTERS: usize = 80;
+use crate::value::{Cell, Type, quoted_start};
 
 /// Why a column cannot hold a value.
 #[derive(Clone, Copy, Debug)]
@@ -23,9 +20,7 @@ impl Misfit {
     /// `value` is the value's text, which a null lacks.
     pub fn message(self, column: &str, value: Option<&[u8]>) -> String {
         let value = match value {
-            Some(text) => {
-                format!("{:?}", String::from_iter(String::from_utf8_lossy(text).chars().take(SHOWN_CHARACTERS)))
-            }
+            Some(text) => quoted_start(text),
             None => "a null".into(),
         };
         let why = match self {

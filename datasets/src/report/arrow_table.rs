@@ -156,13 +156,22 @@ impl<'a, 'c> TableBuilder<'a, 'c> {
             }
         }
         if self.has_key {
-            add("change", Arc::new(changes.finish()), false);
-            add("changed_columns", Arc::new(changed_columns.finish()), false);
+            add(&unused_name("change", self.layout), Arc::new(changes.finish()), false);
+            add(&unused_name("changed_columns", self.layout), Arc::new(changed_columns.finish()), false);
         }
         let batch = RecordBatch::try_new(Arc::new(Schema::new(fields)), arrays);
         self.batches.push(batch.map_err(|error| Error::Data(error.to_string()))?);
         Ok(())
     }
+}
+
+/// With underscores at its end, if the data has a column of that name.
+fn unused_name(wanted: &str, layout: &Layout) -> String {
+    let mut name = String::from(wanted);
+    while layout.columns().any(|column| column == name) {
+        name.push('_');
+    }
+    name
 }
 
 impl ResultColumn<'_> {

@@ -27,3 +27,10 @@ impl Cell<'_> {
         matches!(self.tag, Tag::Null | Tag::Missing)
     }
 }
+
+/// The start of a value, in quotes, as a message shows it.
+pub(crate) fn quoted_start(text: &[u8]) -> String {
+    const SHOWN_CHARACTERS: usize = 80;
+    let start: String = String::from_utf8_lossy(text).chars().take(SHOWN_CHARACTERS).collect();
+    format!("{start:?}")
+}

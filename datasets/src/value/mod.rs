@@ -18,7 +18,7 @@ pub(crate) mod respell;
 pub(crate) mod typed;
 mod types;
 
-pub(crate) use cell::{Cell, Tag};
+pub(crate) use cell::{Cell, Tag, quoted_start};
 pub(crate) use conventions::Conventions;
 pub use conventions::{DateOrder, DecimalMark};
 pub(crate) use decimal_evidence::DecimalEvidence;

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from .command import BINARY, assert_synced, ccf
-from .files import column, duckdb_column, parquet, text, values_of
+from .files import arrow, column, duckdb_column, parquet, text, values_of
 
 RELEASE = os.environ.get("CCF_RELEASE", "")
 needs_release = pytest.mark.skipif(not RELEASE, reason="needs the released binary in CCF_RELEASE")
@@ -46,6 +46,16 @@ def test_the_release_compares_and_syncs_plain_types_at_either_end():
         assert released("diff", *sides, *through(BINARY)).stdout == expected
     assert ccf("sync", f"there:{csv}", "a.parquet", "--mirror", *through(RELEASE)).status == 0
     assert ccf("diff", csv, "a.parquet").status == 0
+
+
+@needs_release
+def test_the_release_is_told_to_upgrade_for_arrow():
+    table, csv = arrow("a.arrow", {"v": [1]}), text("b.csv", "v\n1\n")
+    ours = ccf("diff", table, f"there:{csv}", *through(RELEASE))
+    theirs = released("diff", f"there:{table}", csv, *through(BINARY))
+    assert (ours.status, theirs.returncode) == (2, 2)
+    assert "upgrade" in ours.errors
+    assert "upgrade" in theirs.stderr
 
 
 @needs_release

@@ -12,13 +12,13 @@ fn refusal(older: &Records, fault: &str) -> Error {
 }
 
 /// Where a side has no nulls of its own, as CSV has none, it skips the rows of nulls as if they were blank.
-pub fn check_blank_rows(older: &Records, leader: &Records, findings: &mut Vec<String>) -> Result<()> {
-    let has_skipped_rows = findings.iter().any(|finding| finding.contains("blank row"));
+pub fn check_blank_rows(older: &Records, leader: &Records, notes: &mut Vec<String>) -> Result<()> {
+    let has_skipped_rows = notes.iter().any(|note| note.contains("blank row"));
     if !has_skipped_rows {
         return Ok(());
     }
     if !older.data_side().description().has_nulls() {
-        findings.push("among which its older ccf counts a row of nulls such as \"\"".into());
+        notes.push("among which its older ccf counts a row of nulls such as \"\"".into());
     } else if !leader.data_side().description().has_nulls() {
         return Err(refusal(older, "does not count the rows of nulls that it has"));
     }
@@ -44,7 +44,7 @@ pub fn check_sync(
     if has_rules && removes_only_some_copies(plan)? {
         return Err(refusal(older, "may remove the wrong one of several rows that compare as equal"));
     }
-    let has_guessed = older.notes().iter().any(|finding| finding.contains("(a guess"));
+    let has_guessed = older.notes().iter().any(|note| note.contains("(a guess"));
     if has_guessed && sync.plans.iter().any(|plan| plan.added() > 0) {
         let fault = format!("copies text by a guessed encoding, unless {} names it", style.name("encoding"));
         return Err(refusal(older, &fault));

@@ -83,8 +83,7 @@ pub enum Reply {
     Opened(Description),
     /// What was detected, and what the leader needs for the result and for a sync.
     Found {
-        #[serde(rename = "notes")]
-        findings: Vec<String>,
+        notes: Vec<String>,
         #[serde(default, skip_serializing_if = "Padding::is_empty")]
         padding: Padding,
         #[serde(default, skip_serializing_if = "std::ops::Not::not")]

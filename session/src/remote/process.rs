@@ -82,6 +82,8 @@ impl Drop for ShellProcess {
 
 /// Ends the remote shells of all sessions, for a process that is about to exit. While the result is held, a
 /// thread that starts or drops a shell waits, so none reports its broken link as a failure.
+#[doc(hidden)]
+#[must_use = "other threads wait only while it is held"]
 pub fn end_all_shells() -> impl Sized {
     let shells = SHELLS.lock();
     for child in shells.iter() {

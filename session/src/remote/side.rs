@@ -36,13 +36,13 @@ pub struct RemoteSide {
     description: Description,
     has_rules: bool,
     option_style: OptionStyle,
-    heard: Mutex<Heard>,
+    reported: Mutex<ServerReport>,
 }
 
 /// What the server has told since the comparison.
 #[derive(Debug, Default)]
-struct Heard {
-    findings: Vec<String>,
+struct ServerReport {
+    notes: Vec<String>,
     /// Whether it has a say before its rows are added here.
     supplies: bool,
     originals: Option<Originals>,
@@ -76,7 +76,7 @@ impl RemoteSide {
             description,
             has_rules,
             option_style: target.option_style,
-            heard: Mutex::default(),
+            reported: Mutex::default(),
         })
     }
 
@@ -91,7 +91,7 @@ impl RemoteSide {
 
     /// Tells the server what it needs to work out the same plans, and takes the originals that it then gives.
     fn send_plan(&self, side: Side, sync: &Announcement<'_>) -> Result<()> {
-        let wants_originals = self.heard.lock().supplies && sync.plans[side.other().index()].added() > 0;
+        let wants_originals = self.reported.lock().supplies && sync.plans[side.other().index()].added() > 0;
         let records_follow = !sync.plans[side.index()].is_empty() || wants_originals;
         let request =
             SyncRequest { policy: sync.policy.clone(), padding: sync.other.padding(), records_follow, wants_originals };
@@ -101,14 +101,14 @@ impl RemoteSide {
                 link.share(sync.outcome)?;
             }
             if wants_originals {
-                self.heard.lock().originals = Some(receive_originals(link)?);
+                self.reported.lock().originals = Some(receive_originals(link)?);
             }
             Ok(())
         })
     }
 
-    /// The first release plans and writes aside in one step, and knows only a mode. For a dry run it writes aside
-    /// too, and drops that at the close.
+    /// The first release plans and writes aside in one step, and knows only a mode. It drops what it has written
+    /// at the close: after a dry run, or if the side here then refuses.
     fn send_prepare(&self, side: Side, sync: &Announcement<'_>) -> Result<()> {
         let records_follow = !sync.plans[side.index()].is_empty();
         self.talk(|link| {
@@ -149,7 +149,7 @@ impl DataSide for RemoteSide {
     }
 
     fn notes(&self) -> Vec<String> {
-        self.heard.lock().findings.clone()
+        self.reported.lock().notes.clone()
     }
 
     fn agree(&self, side: Side, other: &Description, rules: &Rules) -> Result<Layout> {
@@ -166,14 +166,14 @@ impl DataSide for RemoteSide {
     fn compare(&self, records: &Records, other: &Records, options: &Options) -> Result<Outcome> {
         let mut outcome = self.talk(|link| link.lead(other, other.side(), options))?;
         match self.talk(messages::receive)? {
-            Reply::Found { findings, padding, supplies } => {
+            Reply::Found { notes, padding, supplies } => {
                 outcome.pad(other.side(), &other.padding())?;
                 outcome.pad(records.side(), &padding)?;
-                *self.heard.lock() = Heard { findings, supplies, originals: None };
+                *self.reported.lock() = ServerReport { notes, supplies, originals: None };
             }
-            Reply::Compared(mut findings) if self.has_first_release() => {
-                first_release::check_blank_rows(records, other, &mut findings)?;
-                self.heard.lock().findings = findings;
+            Reply::Compared(mut notes) if self.has_first_release() => {
+                first_release::check_blank_rows(records, other, &mut notes)?;
+                self.reported.lock().notes = notes;
             }
             _ => return self.talk(|_| Err(messages::out_of_turn())),
         }
@@ -191,11 +191,11 @@ impl DataSide for RemoteSide {
     }
 
     fn supplies(&self, _records: &Records) -> bool {
-        self.heard.lock().originals.is_some()
+        self.reported.lock().supplies
     }
 
     fn supply(&self, _records: &Records, _plan: &Plan) -> Result<Originals> {
-        match self.heard.lock().originals.take() {
+        match self.reported.lock().originals.take() {
             Some(originals) => Ok(originals),
             None => Originals::new(),
         }

@@ -1,7 +1,7 @@
 //! The steps of a sync: plan, write both sides aside and verify them, and only then commit either.
 
+use ccf_datasets::Rewrite;
 use ccf_datasets::sides::{Announcement, Originals, Policy, WriteRequest};
-use ccf_datasets::{Records, Rewrite};
 use ccf_engine::{Control, Outcome, Plan, Result, Side};
 
 use super::Synced;
@@ -23,8 +23,8 @@ pub fn apply(
 ) -> Result<Synced> {
     let policy = options.policy()?;
     sides.lock(&policy)?;
-    let (here, elsewhere) = sides.here_and_elsewhere();
-    let plans = policy.plans(here[0], outcome.differences())?;
+    let [near, _] = sides.nearest_first();
+    let plans = policy.plans(sides.get(near), outcome.differences())?;
     let mut synced = Synced {
         added: plans.of_sides.each_ref().map(Plan::added),
         removed: plans.of_sides.each_ref().map(Plan::removed),
@@ -34,7 +34,7 @@ pub fn apply(
         return Ok(synced);
     }
 
-    let steps = SyncSteps { sides, here, elsewhere, outcome, options, policy, style };
+    let steps = SyncSteps { sides, outcome, options, policy, style };
     let refusal = if options.dry_run { "the sync would be refused" } else { "nothing was written" };
     let rewrites = steps.prepare(plans.of_sides, &mut synced.warnings).map_err(|error| with_context(refusal, error))?;
     if !options.dry_run {
@@ -47,9 +47,6 @@ pub fn apply(
 
 struct SyncSteps<'a> {
     sides: &'a Sides,
-    /// The sides whose rows are here, and the others.
-    here: Vec<&'a Records>,
-    elsewhere: Vec<&'a Records>,
     outcome: &'a Outcome,
     options: &'a SyncOptions,
     policy: Policy,
@@ -58,7 +55,7 @@ struct SyncSteps<'a> {
 
 impl<'a> SyncSteps<'a> {
     /// All that can refuse the sync. Nothing has changed when it fails.
-    fn prepare(&self, plans: [Plan; 2], warnings: &mut Vec<String>) -> Result<Vec<(Side, Rewrite<'a>)>> {
+    fn prepare(&self, plans: [Plan; 2], warnings: &mut Vec<String>) -> Result<[Rewrite<'a>; 2]> {
         self.check_delete_limit(&plans)?;
         for side in Side::BOTH {
             let records = self.sides.get(side);
@@ -66,7 +63,7 @@ impl<'a> SyncSteps<'a> {
         }
         let originals = self.announce_and_supply(&plans, warnings)?;
         let rewrites = self.write_aside(plans, originals)?;
-        for (_, rewrite) in &rewrites {
+        for rewrite in &rewrites {
             rewrite.check()?;
         }
         Ok(rewrites)
@@ -86,52 +83,49 @@ impl<'a> SyncSteps<'a> {
         Ok(())
     }
 
-    /// Returns what A and B get from each other. The sides here come first, so that one that refuses does so before
-    /// any row has crossed a link.
+    /// Returns what A and B get from each other. A side here comes first, so that it refuses before any row has
+    /// crossed a link.
     fn announce_and_supply(&self, plans: &[Plan; 2], warnings: &mut Vec<String>) -> Result<[Option<Originals>; 2]> {
         let mut originals = [None, None];
-        for group in [&self.here, &self.elsewhere] {
-            for records in group {
-                let other = self.sides.get(records.side().other());
-                let sync = Announcement { policy: &self.policy, outcome: self.outcome, plans, other };
-                warnings.extend(records.data_side().announce(records, &sync)?);
-            }
-            for records in group {
-                let receiver = records.side().other().index();
-                originals[receiver] = records.supply(&plans[receiver])?;
-            }
+        for side in self.sides.nearest_first() {
+            let records = self.sides.get(side);
+            let other = self.sides.get(side.other());
+            let sync = Announcement { policy: &self.policy, outcome: self.outcome, plans, other };
+            warnings.extend(records.data_side().announce(records, &sync)?);
+            let receiver = side.other().index();
+            originals[receiver] = records.supply(&plans[receiver])?;
         }
         Ok(originals)
     }
 
-    /// A side that is not here comes last, since it must be told which files the other replaces.
-    fn write_aside(&self, plans: [Plan; 2], originals: [Option<Originals>; 2]) -> Result<Vec<(Side, Rewrite<'a>)>> {
-        let mut work: Vec<_> = Side::BOTH.into_iter().zip(plans.into_iter().zip(originals)).collect();
-        work.sort_by_key(|(side, _)| !self.is_here(*side));
+    /// A side that is not here is asked last, since it must be told which files the other replaces.
+    fn write_aside(&self, plans: [Plan; 2], mut originals: [Option<Originals>; 2]) -> Result<[Rewrite<'a>; 2]> {
+        let [near, far] = self.sides.nearest_first();
+        let [plan_of_a, plan_of_b] = plans;
+        let [near_plan, far_plan] = near.order(plan_of_a, plan_of_b);
+        let near_rewrite = self.write_side_aside(near, near_plan, originals[near.index()].take(), &[])?;
+        let replaced = near_rewrite.replaced_files();
+        let far_rewrite = self.write_side_aside(far, far_plan, originals[far.index()].take(), &replaced)?;
+        Ok(near.order(near_rewrite, far_rewrite))
+    }
 
-        let mut rewrites = Vec::new();
-        let mut replaced = Vec::new();
-        for (side, (plan, originals)) in work {
-            let request =
-                WriteRequest { plan, originals, options: self.policy.write_options(), replaced_by_other: &replaced };
-            let rewrite = self.sides.get(side).prepare(request)?;
-            replaced = rewrite.replaced_files();
-            self.sides.get(side.other()).check_no_shared_file(&replaced)?;
-            rewrites.push((side, rewrite));
-        }
-        Ok(rewrites)
+    fn write_side_aside(
+        &self,
+        side: Side,
+        plan: Plan,
+        originals: Option<Originals>,
+        replaced_by_other: &[u64],
+    ) -> Result<Rewrite<'a>> {
+        let request = WriteRequest { plan, originals, options: self.policy.write_options(), replaced_by_other };
+        let rewrite = self.sides.get(side).prepare(request)?;
+        self.sides.get(side.other()).check_no_shared_file(&rewrite.replaced_files())?;
+        Ok(rewrite)
     }
 
     /// A side that is not here goes first: it is the likelier to fail, and then nothing here has changed.
-    fn commit(&self, mut rewrites: Vec<(Side, Rewrite<'_>)>) -> Result<()> {
-        rewrites.sort_by_key(|(side, _)| self.is_here(*side));
-        for (_, rewrite) in rewrites {
-            rewrite.commit()?;
-        }
-        Ok(())
-    }
-
-    fn is_here(&self, side: Side) -> bool {
-        self.here.iter().any(|records| records.side() == side)
+    fn commit(&self, [a, b]: [Rewrite<'_>; 2]) -> Result<()> {
+        let [first, second] = if self.sides.has_rows_here(Side::B) { [a, b] } else { [b, a] };
+        first.commit()?;
+        second.commit()
     }
 }

@@ -3,13 +3,13 @@
 use ccf_engine::{Error, Event, Mode, Options, Result, Side};
 use ccf_session::{Compared, Opened, RemoteShell, Session, SessionOptions, SyncOptions};
 
-use crate::formats::{CSV, Codec};
+use crate::formats::{CSV, Fixture};
 use crate::rows::{self, Counts, Row, shuffled, sorted};
 use crate::sides::{Kind, TestSide};
 
 #[derive(Clone, Copy)]
 pub struct Case {
-    pub codec: Codec,
+    pub fixture: Fixture,
     pub kind: Kind,
 }
 
@@ -27,7 +27,7 @@ macro_rules! check {
 
 pub const CHECKS: &[Check] = &[
     check!(equals_itself_in_any_order, |_| true),
-    check!(equals_the_same_rows_in_csv, |case| case.codec.format.is_table() && case.kind.is_exact()),
+    check!(equals_the_same_rows_in_csv, |case| case.fixture.format.is_table() && case.kind.is_exact()),
     check!(one_changed_cell_is_found, |_| true),
     check!(duplicates_count, |_| true),
     check!(a_sync_reads_back, |case| case.kind.can_be_written()),
@@ -57,7 +57,7 @@ fn one_changed_cell_is_found(case: Case) {
     first_id_changed[0].id += 1;
     case.assert_finds_the_differences(&rows, &first_id_changed);
 
-    if case.codec.has_names {
+    if case.fixture.has_names {
         let mut last_name_changed = rows.clone();
         last_name_changed.last_mut().unwrap().name.push('!');
         case.assert_finds_the_differences(&rows, &last_name_changed);
@@ -112,7 +112,8 @@ fn a_sync_that_would_change_it_is_refused(case: Case) {
     let subject = case.subject(&b);
     let before = [other.files(), subject.files()];
     for mode in [Mode::Union, Mode::Mirror] {
-        assert!(matches!(sync(&other, &subject, mode), Err(Error::Setting(_))));
+        let refusal = sync(&other, &subject, mode).unwrap_err().to_string();
+        assert!(refusal.contains("be written to") || refusal.contains("cannot be synced"), "{refusal}");
         assert!([other.files(), subject.files()] == before);
     }
 }
@@ -122,11 +123,14 @@ fn a_cut_off_file_is_refused(case: Case) {
     let other = case.file(&rows);
     let subject = case.subject(&rows);
     let name = subject.cut_off();
-    let refusal = compare(&other, &subject).unwrap_err().to_string();
-    assert!(refusal.contains(&name), "{refusal}");
-
     let before = [other.files(), subject.files()];
-    assert!(sync(&subject, &other, Mode::Mirror).is_err());
+    // A mirror compares first, and has the most to lose.
+    let refusal = if case.kind.is_exact() {
+        sync(&subject, &other, Mode::Mirror).unwrap_err()
+    } else {
+        compare(&subject, &other).unwrap_err()
+    };
+    assert!(refusal.to_string().contains(&name), "{refusal}");
     assert!([other.files(), subject.files()] == before);
 }
 
@@ -167,7 +171,7 @@ fn a_cancel_stops_a_sync(case: Case) {
 
 impl Case {
     fn sample(self) -> Vec<Row> {
-        rows::sample(self.codec.has_names)
+        rows::sample(self.fixture.has_names)
     }
 
     /// Each lacks some rows of the other, and has more copies of some.
@@ -177,11 +181,11 @@ impl Case {
     }
 
     fn subject(self, rows: &[Row]) -> TestSide {
-        TestSide::new(self.codec, self.kind, rows)
+        TestSide::new(self.fixture, self.kind, rows)
     }
 
     fn file(self, rows: &[Row]) -> TestSide {
-        TestSide::new(self.codec, Kind::File, rows)
+        TestSide::new(self.fixture, Kind::File, rows)
     }
 
     /// With the subject as A, and as B.

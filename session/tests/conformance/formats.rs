@@ -16,7 +16,8 @@ use crate::rows::Row;
 const ROWS_PER_BATCH: usize = 700;
 
 #[derive(Clone, Copy)]
-pub struct Codec {
+pub struct Fixture {
+    pub name: &'static str,
     pub format: Format,
     /// `None` if no name tells the format, so that an option must.
     pub extension: Option<&'static str>,
@@ -27,13 +28,10 @@ pub struct Codec {
     pub read: fn(Vec<u8>) -> Vec<Row>,
 }
 
-impl Codec {
-    pub fn of(format: Format) -> Option<Self> {
-        [LINES, NUL, U32, CSV, TSV, JSONL, PARQUET, ARROW].into_iter().find(|codec| codec.format == format)
-    }
-}
+pub const FIXTURES: &[Fixture] = &[LINES, NUL, U32, CSV, TSV, JSONL, PARQUET, ARROW, ARROW_STREAM];
 
-const LINES: Codec = Codec {
+const LINES: Fixture = Fixture {
+    name: "lines",
     format: Format::Lines,
     extension: Some("log"),
     has_names: true,
@@ -42,7 +40,8 @@ const LINES: Codec = Codec {
     read: |bytes| read_terminated(bytes, '\n'),
 };
 
-const NUL: Codec = Codec {
+const NUL: Fixture = Fixture {
+    name: "nul",
     format: Format::Nul,
     extension: None,
     write: |rows| write_terminated(rows, '\0'),
@@ -50,7 +49,8 @@ const NUL: Codec = Codec {
     ..LINES
 };
 
-const U32: Codec = Codec {
+const U32: Fixture = Fixture {
+    name: "u32",
     format: Format::U32,
     extension: None,
     has_names: false,
@@ -59,7 +59,8 @@ const U32: Codec = Codec {
     read: read_integers,
 };
 
-pub const CSV: Codec = Codec {
+pub const CSV: Fixture = Fixture {
+    name: "csv",
     format: Format::Csv,
     extension: Some("csv"),
     has_names: true,
@@ -68,7 +69,8 @@ pub const CSV: Codec = Codec {
     read: |bytes| read_delimited(&bytes, b','),
 };
 
-const TSV: Codec = Codec {
+const TSV: Fixture = Fixture {
+    name: "tsv",
     format: Format::Tsv,
     extension: Some("tsv"),
     write: |rows| write_delimited(rows, b'\t'),
@@ -76,14 +78,40 @@ const TSV: Codec = Codec {
     ..CSV
 };
 
-const JSONL: Codec =
-    Codec { format: Format::Jsonl, extension: Some("jsonl"), write: write_json, read: read_json, ..CSV };
+const JSONL: Fixture = Fixture {
+    name: "jsonl",
+    format: Format::Jsonl,
+    extension: Some("jsonl"),
+    write: write_json,
+    read: read_json,
+    ..CSV
+};
 
-const PARQUET: Codec =
-    Codec { format: Format::Parquet, extension: Some("parquet"), write: write_parquet, read: read_parquet, ..CSV };
+const PARQUET: Fixture = Fixture {
+    name: "parquet",
+    format: Format::Parquet,
+    extension: Some("parquet"),
+    write: write_parquet,
+    read: read_parquet,
+    ..CSV
+};
 
-pub const ARROW: Codec =
-    Codec { format: Format::Arrow, extension: Some("arrow"), write: write_arrow, read: read_arrow, ..CSV };
+pub const ARROW: Fixture = Fixture {
+    name: "arrow",
+    format: Format::Arrow,
+    extension: Some("arrow"),
+    write: write_arrow,
+    read: read_arrow,
+    ..CSV
+};
+
+const ARROW_STREAM: Fixture = Fixture {
+    name: "arrow_stream",
+    extension: Some("arrows"),
+    write: write_arrow_stream,
+    read: read_arrow_stream,
+    ..ARROW
+};
 
 fn write_terminated(rows: &[Row], end: char) -> Vec<u8> {
     rows.iter().map(|row| format!("{row}{end}")).collect::<String>().into_bytes()
@@ -175,5 +203,19 @@ fn write_arrow(rows: &[Row]) -> Vec<u8> {
 
 fn read_arrow(bytes: Vec<u8>) -> Vec<Row> {
     let reader = arrow_ipc::reader::FileReader::try_new(Cursor::new(bytes), None).unwrap();
+    rows_of(reader.map(Result::unwrap))
+}
+
+fn write_arrow_stream(rows: &[Row]) -> Vec<u8> {
+    let batches = to_batches(rows);
+    let mut writer = arrow_ipc::writer::StreamWriter::try_new(Vec::new(), &batches[0].schema()).unwrap();
+    for batch in &batches {
+        writer.write(batch).unwrap();
+    }
+    writer.into_inner().unwrap()
+}
+
+fn read_arrow_stream(bytes: Vec<u8>) -> Vec<Row> {
+    let reader = arrow_ipc::reader::StreamReader::try_new(Cursor::new(bytes), None).unwrap();
     rows_of(reader.map(Result::unwrap))
 }

@@ -14,7 +14,7 @@ use ccf_session::Server;
 use libtest_mimic::{Arguments, Trial};
 
 use checks::{CHECKS, Case};
-use formats::Codec;
+use formats::FIXTURES;
 use sides::Kind;
 
 fn main() {
@@ -24,16 +24,17 @@ fn main() {
     }
     let mut trials = Vec::new();
     for &format in Format::ALL {
-        let Some(codec) = Codec::of(format) else {
+        if !FIXTURES.iter().any(|fixture| fixture.format == format) {
             trials.push(Trial::test(format.name(), || Err("it has no writer and reader in formats.rs".into())));
-            continue;
-        };
+        }
+    }
+    for &fixture in FIXTURES {
         for kind in Kind::OF_FILES {
-            trials.extend(trials_of(format.name(), Case { codec, kind }));
+            trials.extend(trials_of(fixture.name, Case { fixture, kind }));
         }
     }
     // A table in memory has no format. The files that it meets are Arrow.
-    trials.extend(trials_of("table", Case { codec: formats::ARROW, kind: Kind::Memory }));
+    trials.extend(trials_of("table", Case { fixture: formats::ARROW, kind: Kind::Memory }));
     libtest_mimic::run(&Arguments::from_args(), trials).exit();
 }
 

@@ -55,11 +55,16 @@ fn decimal_mark(text: &str) -> Result<DecimalMark, &'static str> {
     }
 }
 
+fn format_help() -> String {
+    let mut names: Vec<_> = Format::ALL.iter().map(|format| format.name()).collect();
+    let last = names.pop().unwrap_or_default();
+    format!("{} or {last} [default: by extension and content, or else lines]", names.join(", "))
+}
+
 #[derive(Clone, Debug, Default, Args)]
 #[command(next_help_heading = "Reading (write a=VALUE or b=VALUE for one side)")]
 pub struct InputArgs {
-    /// lines, nul, u32, csv, tsv, jsonl, parquet or arrow [default: by extension and content, or else lines]
-    #[arg(long, value_name = "F", value_parser = sided(str::parse::<Format>))]
+    #[arg(long, value_name = "F", help = format_help(), value_parser = sided(str::parse::<Format>))]
     format: Vec<Sided<Format>>,
     /// The delimiter of CSV [default: comma, semicolon, tab or bar, as detected]
     #[arg(long, value_name = "CHAR", value_parser = sided(delimiter))]

@@ -54,8 +54,7 @@ fn compare(pair: &Pair, arguments: &CompareArgs, sync: Option<&SyncOptions>, pro
         Some(sync) => job.session.open_for_sync(&options, sync)?,
         None => job.session.open(&options)?,
     };
-    // A wrong key is better found before a long run.
-    drop(printer(opened.layout(), pair)?);
+    opened.check_key(&pair.key)?;
     let compared = opened.compare(progress.watch(arguments.engine_options()))?;
     Ok(Run { job, compared })
 }

@@ -42,7 +42,7 @@ pub struct FinishedRun {
     pub run: Arc<Mutex<Run>>,
     pub layout: Layout,
     pub differences: Differences,
-    pub findings: [Vec<String>; 2],
+    pub notes: [Vec<String>; 2],
     pub hints: Vec<Hint>,
     pub loaded: Arc<LoadedDifferences>,
     pub figures: RunFigures,
@@ -55,7 +55,7 @@ impl FinishedRun {
         let layout = run.compared.layout().clone();
         let differences = run.differences().clone();
         Ok(Self {
-            findings: Side::BOTH.map(|side| run.compared.findings(side)),
+            notes: Side::BOTH.map(|side| run.compared.notes(side)),
             hints: hints(&layout, &differences)?,
             loaded: Arc::new(LoadedDifferences::load(&layout, &differences)?),
             figures: RunFigures::of(&run),
@@ -82,12 +82,11 @@ impl RunFigures {
     pub fn of(run: &Run) -> Self {
         let mut job = run.job.clone();
         job.arguments.tuning.seed = Some(run.report().seed);
-        let (sent, received) = run.compared.traffic();
         Self {
             job,
             report: run.report().clone(),
             threads: run.compared.threads(),
-            bytes_exchanged: sent + received,
+            bytes_exchanged: run.compared.bytes_sent() + run.compared.bytes_received(),
             elapsed: run.compared.elapsed(),
         }
     }

@@ -80,9 +80,11 @@ fn read_up_to(decoder: impl Read, len: usize) -> Result<Vec<u8>, String> {
     let mut decoder = decoder.take(len as u64 + 1);
     let mut plain = Vec::new();
     loop {
-        let step = plain.len().max(TRUSTED_BYTES).min(decoder.limit() as usize);
+        let doubling = plain.len().max(TRUSTED_BYTES);
+        let step = doubling.min(decoder.limit() as usize);
         reserve(&mut plain, step)?;
-        if decoder.by_ref().take(step as u64).read_to_end(&mut plain).map_err(undecodable)? < step || step == 0 {
+        let read = decoder.by_ref().take(step as u64).read_to_end(&mut plain).map_err(undecodable)?;
+        if read < step || decoder.limit() == 0 {
             return Ok(plain);
         }
     }

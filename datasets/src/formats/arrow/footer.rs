@@ -16,7 +16,7 @@ const MAX_BYTES_AFTER_MESSAGES: u64 = 8 + 64;
 const MAX_BYTES_AROUND_SCHEMA: u64 = 192;
 
 /// A message that the footer lists.
-pub(super) struct Block {
+pub(super) struct FooterBlock {
     pub bytes: Range<u64>,
     pub is_dictionary: bool,
 }
@@ -24,7 +24,7 @@ pub(super) struct Block {
 pub(super) struct Footer {
     pub flatbuffer: Vec<u8>,
     /// The dictionaries come first, wherever they are stored, since they hold for every record batch.
-    pub blocks: Vec<Block>,
+    pub blocks: Vec<FooterBlock>,
 }
 
 impl Footer {
@@ -39,10 +39,10 @@ impl Footer {
         let footer = verified::<ipc::Footer<'_>>(&flatbuffer)?;
         let mut blocks = Vec::new();
         for block in footer.dictionaries().into_iter().flatten() {
-            blocks.push(Block { bytes: bytes_of(block)?, is_dictionary: true });
+            blocks.push(FooterBlock { bytes: bytes_of(block)?, is_dictionary: true });
         }
         for block in footer.recordBatches().into_iter().flatten() {
-            blocks.push(Block { bytes: bytes_of(block)?, is_dictionary: false });
+            blocks.push(FooterBlock { bytes: bytes_of(block)?, is_dictionary: false });
         }
         check_lists_everything(&blocks, start..end)?;
         Ok(Self { flatbuffer, blocks })
@@ -56,7 +56,7 @@ fn bytes_of(block: &ipc::Block) -> Result<Range<u64>, String> {
 }
 
 /// Of two files joined by `cat`, the second's footer points into the first. Other readers then drop its rows.
-fn check_lists_everything(blocks: &[Block], footer: Range<u64>) -> Result<(), String> {
+fn check_lists_everything(blocks: &[FooterBlock], footer: Range<u64>) -> Result<(), String> {
     let mut ranges: Vec<_> = blocks.iter().map(|block| &block.bytes).collect();
     ranges.sort_by_key(|range| range.start);
     if ranges.windows(2).any(|pair| pair[0].end > pair[1].start) {

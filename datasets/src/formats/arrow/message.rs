@@ -71,10 +71,18 @@ pub(super) fn metadata_len(stated: [u8; 4]) -> Result<u64, String> {
 /// `bytes` start with the marker.
 pub(super) fn starts_with_schema(mut bytes: impl Read) -> bool {
     let mut prefix = [[0; 4]; 2];
+    if bytes.read_exact(prefix.as_flattened_mut()).is_err() {
+        return false;
+    }
+    let [_marker, stated_len] = prefix;
+    let Ok(len) = metadata_len(stated_len) else {
+        return false;
+    };
     let mut metadata = Vec::new();
-    bytes.read_exact(prefix.as_flattened_mut()).is_ok()
-        && metadata_len(prefix[1]).is_ok_and(|len| bytes.take(len).read_to_end(&mut metadata).is_ok())
-        && verified::<ipc::Message<'_>>(&metadata).is_ok_and(|message| message.header_as_schema().is_some())
+    if bytes.take(len).read_to_end(&mut metadata).is_err() {
+        return false;
+    }
+    verified::<ipc::Message<'_>>(&metadata).is_ok_and(|message| message.header_as_schema().is_some())
 }
 
 /// The metadata of a message, not yet looked at.

@@ -78,7 +78,10 @@ fn starts_as_arrow(mut bytes: impl Read) -> bool {
 
 /// The length of its metadata stands before the last magic number. Text has no zero there.
 fn is_feather_1(part: &Part) -> bool {
-    part.start.starts_with(FEATHER_1_MAGIC) && part.end.strip_suffix(FEATHER_1_MAGIC).and_then(<[u8]>::last) == Some(&0)
+    let Some(before_last_magic) = part.end.strip_suffix(FEATHER_1_MAGIC) else {
+        return false;
+    };
+    part.start.starts_with(FEATHER_1_MAGIC) && before_last_magic.ends_with(&[0])
 }
 
 /// Runs one step of reading. Its error says what is wrong with the file.

@@ -15,11 +15,11 @@ use super::dictionaries::{DictionaryReader, DictionaryValues};
 use super::message::MessageKind;
 use super::sequence::Sequence;
 use super::{ArrowFile, reading};
-use crate::formats::{BatchPlace, Batches, Cells, Cursor};
+use crate::formats::{BATCH_NUMBER_BITS, BatchPlace, Batches, Cells, Cursor};
 use crate::schema::{Problem, RecordMaker, TypedBatch, rows_per_batch};
 
 /// A slice has the index of its first row for a number, and numbers stay below this.
-const MAX_ROWS: u64 = 1 << 40;
+const MAX_ROWS: u64 = 1 << BATCH_NUMBER_BITS;
 /// Only the buffers tell their plain size, and slices are cut before those are read.
 const ASSUMED_COMPRESSION_RATIO: u64 = 4;
 
@@ -29,7 +29,7 @@ pub(super) fn needed_columns(file: &ArrowFile, maker: &RecordMaker<'_>) -> Vec<u
 }
 
 /// A record batch, which is decoded once, when the first of its slices is wanted.
-pub(super) struct RecordBatch<'a> {
+pub(super) struct LazyBatch<'a> {
     file: &'a ArrowFile,
     body: Body<'a>,
     dictionaries: DictionaryValues,
@@ -41,7 +41,7 @@ pub(super) struct RecordBatch<'a> {
     columns_begun: AtomicUsize,
 }
 
-impl<'a> RecordBatch<'a> {
+impl<'a> LazyBatch<'a> {
     pub fn new(file: &'a ArrowFile, body: Body<'a>, dictionaries: DictionaryValues) -> Self {
         let message = &body.message;
         let ratio = if message.codec.is_some() { ASSUMED_COMPRESSION_RATIO } else { 1 };
@@ -87,14 +87,14 @@ impl<'a> RecordBatch<'a> {
 
 /// Some rows of a record batch.
 struct Slice<'a> {
-    batch: Arc<RecordBatch<'a>>,
+    batch: Arc<LazyBatch<'a>>,
     /// Those of the file that come before the record batch.
     rows_before: u64,
     rows: Range<usize>,
 }
 
 impl<'a> Slice<'a> {
-    fn take_from(batch: Arc<RecordBatch<'a>>, rows_before: u64) -> Option<Self> {
+    fn take_from(batch: Arc<LazyBatch<'a>>, rows_before: u64) -> Option<Self> {
         Some(Self { rows: batch.take_slice()?, batch, rows_before })
     }
 
@@ -107,20 +107,20 @@ pub(super) struct Pass<'a> {
     file: &'a ArrowFile,
     contents: Contents,
     needed: Vec<usize>,
-    dealer: Mutex<Dealer<'a>>,
+    queue: Mutex<BatchQueue<'a>>,
 }
 
 /// Hands out the record batches.
-struct Dealer<'a> {
+struct BatchQueue<'a> {
     sequence: Sequence,
     dictionaries: DictionaryReader<'a>,
-    rows_dealt: u64,
+    rows_queued: u64,
     open: Vec<OpenBatch<'a>>,
 }
 
 /// A record batch for as long as a worker has it.
 struct OpenBatch<'a> {
-    batch: Weak<RecordBatch<'a>>,
+    batch: Weak<LazyBatch<'a>>,
     rows_before: u64,
 }
 
@@ -128,37 +128,37 @@ impl<'a> Pass<'a> {
     pub fn new(file: &'a ArrowFile, maker: &RecordMaker<'_>) -> Result<Self> {
         let contents = file.contents()?;
         let needed = needed_columns(file, maker);
-        let dealer = Dealer {
+        let queue = BatchQueue {
             sequence: reading(&file.part, || Sequence::open(&contents))?,
             dictionaries: DictionaryReader::new(needed.iter().map(|&column| &file.schema.types[column])),
-            rows_dealt: 0,
+            rows_queued: 0,
             open: Vec::new(),
         };
-        Ok(Self { file, contents, needed, dealer: Mutex::new(dealer) })
+        Ok(Self { file, contents, needed, queue: Mutex::new(queue) })
     }
 
     /// The first slice of the next record batch; or at the end of the file, a slice of another worker's.
-    fn deal(&self) -> Result<Option<Slice<'a>>, String> {
-        let mut dealer = self.dealer.lock();
-        dealer.open.retain(|open| open.batch.strong_count() > 0);
-        while let Some(message) = dealer.sequence.next()? {
+    fn next_slice(&self) -> Result<Option<Slice<'a>>, String> {
+        let mut queue = self.queue.lock();
+        queue.open.retain(|open| open.batch.strong_count() > 0);
+        while let Some(message) = queue.sequence.next()? {
             if message.kind != MessageKind::RecordBatch {
-                dealer.dictionaries.read(message, &self.contents)?;
+                queue.dictionaries.read(message, &self.contents)?;
                 continue;
             }
-            let rows_before = dealer.rows_dealt;
+            let rows_before = queue.rows_queued;
             if message.rows as u64 >= MAX_ROWS - rows_before {
                 return Err(format!("it states {MAX_ROWS} rows or more"));
             }
-            dealer.rows_dealt += message.rows as u64;
+            queue.rows_queued += message.rows as u64;
             let body = Body::new(message, &self.file.schema.types, &self.contents)?;
-            let batch = Arc::new(RecordBatch::new(self.file, body, dealer.dictionaries.current()?));
+            let batch = Arc::new(LazyBatch::new(self.file, body, queue.dictionaries.current()?));
             if let Some(slice) = Slice::take_from(batch, rows_before) {
-                dealer.open.push(OpenBatch { batch: Arc::downgrade(&slice.batch), rows_before });
+                queue.open.push(OpenBatch { batch: Arc::downgrade(&slice.batch), rows_before });
                 return Ok(Some(slice));
             }
         }
-        Ok(dealer.open.iter().find_map(|open| Slice::take_from(open.batch.upgrade()?, open.rows_before)))
+        Ok(queue.open.iter().find_map(|open| Slice::take_from(open.batch.upgrade()?, open.rows_before)))
     }
 
     fn place_of(&self, slice: &Slice<'_>) -> BatchPlace {
@@ -188,7 +188,7 @@ impl Cursor for SliceCursor<'_, '_> {
         self.cells = TypedBatch::default();
         self.slice = self.slice.take().and_then(|last| Slice::take_from(last.batch, last.rows_before));
         if self.slice.is_none() {
-            self.slice = reading(&self.pass.file.part, || self.pass.deal())?;
+            self.slice = reading(&self.pass.file.part, || self.pass.next_slice())?;
         }
         Ok(self.slice.as_ref().map(|slice| self.pass.place_of(slice)))
     }

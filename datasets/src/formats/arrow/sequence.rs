@@ -3,7 +3,7 @@
 use arrow_ipc as ipc;
 
 use super::contents::Contents;
-use super::footer::{self, Block, Footer};
+use super::footer::{self, Footer, FooterBlock};
 use super::message::{CONTINUATION, Entry, Message, MessageKind, RawMetadata, verified};
 
 pub(super) struct Sequence {
@@ -15,7 +15,7 @@ pub(super) struct Sequence {
 
 /// The messages that are still to come.
 enum Rest {
-    File { blocks: std::vec::IntoIter<Block>, dictionary_ids: ahash::AHashSet<i64> },
+    File { blocks: std::vec::IntoIter<FooterBlock>, dictionary_ids: ahash::AHashSet<i64> },
     Stream { offset: u64 },
 }
 
@@ -88,7 +88,7 @@ impl Sequence {
     }
 }
 
-fn message_in_block(contents: &Contents, block: &Block) -> Result<Message, String> {
+fn message_in_block(contents: &Contents, block: &FooterBlock) -> Result<Message, String> {
     let start = block.bytes.start;
     let message = Message::parse(&RawMetadata::read(contents, start)?, start, contents)?;
     let is_dictionary = message.kind != MessageKind::RecordBatch;

@@ -44,11 +44,25 @@ impl Input {
         } else {
             input.parts.push(Part::open(path, first_bytes_of(path))?);
         }
-        input.format = format_of_dataset(&input.parts, input.is_directory.then_some(path), options)?;
-        if input.is_directory {
-            check_place(path, input.format)?;
-        }
+        input.detect_format()?;
         Ok(input)
+    }
+
+    /// The same files, read another way. A pipe cannot be opened again for that.
+    #[doc(hidden)]
+    pub fn with_options(&self, options: &ReadOptions) -> Result<Self> {
+        let mut input = Self { options: options.clone(), ..self.clone() };
+        input.detect_format()?;
+        Ok(input)
+    }
+
+    fn detect_format(&mut self) -> Result<()> {
+        let directory = self.is_directory.then_some(self.path.as_path());
+        self.format = format_of_dataset(&self.parts, directory, &self.options)?;
+        if self.is_directory {
+            check_place(&self.path, self.format)?;
+        }
+        Ok(())
     }
 
     fn open_directory(&mut self) -> Result<()> {

@@ -15,12 +15,9 @@ use ccf_engine::{Plan, Resources, Result, Scan, Side, StagedFile};
 use super::scan::scan_batches;
 use super::{Abilities, DataSide, Description, Originals, Records, Rewrite, Skipped, WriteRequest};
 use crate::files::{Lock, Part};
-use crate::formats::{Format, PartReader, format_by_other_side};
+use crate::formats::{BATCH_NUMBER_BITS, Format, PartReader, format_by_other_side};
 use crate::schema::{Form, Layout, RecordMaker, Schema};
 use crate::value::Conventions;
-
-/// The low bits of a block's number are those of a batch, and the others tell its part.
-const BATCH_BITS: u32 = 40;
 
 #[derive(Debug)]
 pub(super) struct FileSide {
@@ -88,7 +85,9 @@ impl DataSide for FileSide {
         let mut skipped = Skipped::default();
         for (open, index) in self.parts().zip(0u64..) {
             let maker = self.maker(open, layout, records.side()).with_evidence(&records.decimal_evidence);
-            let blank_rows = scan_batches(&*open.reader.batches(&maker)?, &maker, index << BATCH_BITS, scan)?;
+            // The low bits of a block's number are those of a batch, and the others tell its part.
+            let first_block = index << BATCH_NUMBER_BITS;
+            let blank_rows = scan_batches(&*open.reader.batches(&maker)?, &maker, first_block, scan)?;
             skipped.blank_rows += blank_rows.all.into_inner();
             let padding_rows = blank_rows.padding.into_inner();
             if padding_rows > 0 && layout.form > Form::FIRST {

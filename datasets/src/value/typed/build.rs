@@ -10,7 +10,7 @@ use arrow_schema::{ArrowError, DataType, Field, TimeUnit};
 use super::datum::{Datum, parse_scalar};
 use super::node::{Node, Scalar, per_second};
 use super::renderer::{Renderer, Rendering};
-use crate::value::Type;
+use crate::value::{Type, quoted_start};
 
 /// An array of `field`'s type whose values have exactly these texts. The error is for a person.
 pub(crate) fn array_of(field: &Field, agreed: &Type, texts: &[Option<&[u8]>]) -> Result<ArrayRef, String> {
@@ -22,7 +22,7 @@ pub(crate) fn array_of(field: &Field, agreed: &Type, texts: &[Option<&[u8]>]) ->
     holds(texts).ok_or_else(|| {
         let culprit = texts.iter().find(|&&text| holds(&[text]).is_none());
         let value = match culprit {
-            Some(Some(text)) => format!("{:?}", String::from_utf8_lossy(text).chars().take(80).collect::<String>()),
+            Some(Some(text)) => quoted_start(text),
             Some(None) => "a null".into(),
             None => "the new values".into(),
         };

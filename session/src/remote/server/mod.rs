@@ -74,7 +74,7 @@ impl Server {
         }
 
         let follower = link.follow(&records, &resources)?;
-        messages::send(link, &findings_for(leader, &records))?;
+        messages::send(link, &reply_after_comparing(leader, &records))?;
         match messages::receive(link)? {
             Request::Close => Ok(()),
             next if follower.side() == request.side => sync.answer(link, next, follower),
@@ -111,12 +111,12 @@ fn agree(link: &mut Link, dataset: &Dataset, request: &OpenRequest) -> Result<Op
     }
 }
 
-fn findings_for(leader: LeaderRelease, records: &Records) -> Reply {
-    let findings = records.notes();
+fn reply_after_comparing(leader: LeaderRelease, records: &Records) -> Reply {
+    let notes = records.notes();
     match leader {
-        LeaderRelease::First => Reply::Compared(findings),
+        LeaderRelease::First => Reply::Compared(notes),
         LeaderRelease::Later => {
-            Reply::Found { findings, padding: records.padding(), supplies: records.data_side().supplies(records) }
+            Reply::Found { notes, padding: records.padding(), supplies: records.data_side().supplies(records) }
         }
     }
 }

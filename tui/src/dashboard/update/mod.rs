@@ -41,8 +41,9 @@ impl App {
 
     fn on_task_news(&mut self, news: TaskNews) {
         let has_ended = !matches!(news, TaskNews::Swept(..));
-        if has_ended {
-            self.task = None;
+        if has_ended && let Some(task) = self.task.take() {
+            // A pause that came too late for the run would hold its sync for ever.
+            task.control.set_paused(false);
         }
         match news {
             TaskNews::Swept(sweep, figures) => self.sweeps[sweep as usize].push(*figures),

@@ -89,7 +89,7 @@ fn phase_times(host: &HostReport, width: usize, colour: Color) -> Vec<Line<'stat
 fn activity(app: &App, side: Side, width: usize) -> [Line<'static>; 2] {
     let host = app.live.report.host(side);
     if let Some(finished) = &app.finished {
-        return [row("Input", safe(finished.findings[side.index()].join(", "))), row("Phase", done(host))];
+        return [row("Input", safe(finished.notes[side.index()].join(", "))), row("Phase", done(host))];
     }
     if !app.is_doing(Work::Run) {
         return [row("Phase", "stopped"), Line::default()];

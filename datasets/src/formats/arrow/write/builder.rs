@@ -49,9 +49,11 @@ impl<'a> ArrayBuilder<'a> {
             (Storage::Runs { .. }, _) => self.push_to_runs(datum, dictionaries)?,
             (_, Datum::Null) => return self.push_null(dictionaries),
             (Storage::Indices { width, dictionary }, _) => {
-                let capacity = greatest_index(data_type, *width);
-                let index = dictionaries.index_of(dictionary.id, datum, capacity)? as u64;
-                if index > capacity {
+                let greatest_index = greatest_index(data_type, *width);
+                // pyarrow wants the size of a dictionary, too, to fit the type of the indices.
+                let max_values = greatest_index;
+                let index = dictionaries.index_of(dictionary.id, datum, max_values)? as u64;
+                if index > greatest_index {
                     return Err(Misfit::TooManyCategories);
                 }
                 self.bytes.extend(&index.to_le_bytes()[..*width]);
@@ -180,7 +182,6 @@ impl<'a> ArrayBuilder<'a> {
     }
 }
 
-/// It also bounds the size of a dictionary, since pyarrow wants that to fit the type of the indices.
 fn greatest_index(dictionary: &DataType, width: usize) -> u64 {
     let is_signed = matches!(dictionary, DataType::Dictionary(indices, _) if indices.is_signed_integer());
     u64::MAX >> (64 - 8 * width + usize::from(is_signed))

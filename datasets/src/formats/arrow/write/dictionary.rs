@@ -38,11 +38,11 @@ impl<'a> GrowingDictionaries<'a> {
         self.by_id.is_empty()
     }
 
-    /// `capacity` is how many values the column's indices can count.
-    pub fn index_of(&mut self, id: i64, datum: &Datum, capacity: u64) -> Result<usize, Misfit> {
+    /// The dictionary does not grow past `max_values`.
+    pub fn index_of(&mut self, id: i64, datum: &Datum, max_values: u64) -> Result<usize, Misfit> {
         let dictionary = self.by_id.get_mut(&id).ok_or(Misfit::NoSuchCategory)?;
         if !dictionary.indices.contains_key(datum) {
-            dictionary.admit(datum, capacity)?;
+            dictionary.admit(datum, max_values)?;
         }
         dictionary.indices.get(datum).copied().ok_or(Misfit::NoSuchCategory)
     }
@@ -78,7 +78,7 @@ impl<'a> GrowingDictionary<'a> {
         Ok(Self { dictionary, indices, len: old.len(), new_values: ArrayBuilder::new(&dictionary.values) })
     }
 
-    fn admit(&mut self, datum: &Datum, capacity: u64) -> Result<(), Misfit> {
+    fn admit(&mut self, datum: &Datum, max_values: u64) -> Result<(), Misfit> {
         let categories = &self.dictionary.categories;
         // The schema has all values of an enum, in their order. A file without rows has them only there.
         if let Some(enum_values) = &categories.enum_values {
@@ -89,7 +89,7 @@ impl<'a> GrowingDictionary<'a> {
         if categories.is_ordered || !self.dictionary.values.dictionaries().is_empty() {
             return Err(Misfit::NoSuchCategory);
         }
-        if self.len as u64 >= capacity {
+        if self.len as u64 >= max_values {
             return Err(Misfit::TooManyCategories);
         }
         self.add(datum)

@@ -29,9 +29,11 @@ impl Selection {
     }
 
     pub fn push(&mut self, rows: Range<usize>) {
+        if rows.is_empty() {
+            return;
+        }
         self.len += rows.len();
         match self.ranges.last_mut() {
-            _ if rows.is_empty() => {}
             Some(last) if last.end == rows.start => last.end = rows.end,
             _ => self.ranges.push(rows),
         }

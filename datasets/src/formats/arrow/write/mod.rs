@@ -7,8 +7,8 @@ mod builder;
 mod dictionary;
 mod encoder;
 mod flatbuffer;
+mod message_writer;
 mod new_rows;
-mod output;
 mod survey;
 
 use ahash::AHashMap;
@@ -25,8 +25,8 @@ use super::{ArrowFile, reading};
 use crate::formats::Edit;
 use crate::formats::panics::guarded;
 use encoder::{BodyEncoder, Selection};
+use message_writer::MessageWriter;
 use new_rows::NewRows;
-use output::Output;
 use survey::Survey;
 
 /// Returns `false`, and has written nothing, if no row changes.
@@ -49,12 +49,12 @@ pub(super) fn rewrite(file: &ArrowFile, mut edit: Edit<'_>) -> Result<bool> {
         survey: &survey,
         dictionaries: &dictionaries,
         grown: grown_dictionaries(file, &survey.dictionaries, &dictionaries),
-        output: Output::begin(&file.part, edit.staged, &head)?,
+        messages: MessageWriter::begin(&file.part, edit.staged, &head)?,
     };
     writer.write_missing_dictionaries()?;
     writer.write_old_messages()?;
     writer.write_new_batches(&mut new_rows)?;
-    writer.output.finish()?;
+    writer.messages.finish()?;
     Ok(true)
 }
 
@@ -95,7 +95,7 @@ struct Writer<'a> {
     dictionaries: &'a DictionaryValues,
     /// Those of them that have gained values, by id.
     grown: AHashMap<i64, &'a DictionaryType>,
-    output: Output<'a>,
+    messages: MessageWriter<'a>,
 }
 
 impl Writer<'_> {
@@ -121,7 +121,7 @@ impl Writer<'_> {
             } else if let Some(rows) = self.survey.rows_that_stay.get(&message.start) {
                 self.write_some_rows(message, rows, &reading(part, || old_dictionaries.current())?)?;
             } else {
-                self.output.copy(&message, self.contents, self.edit.editor)?;
+                self.messages.copy(&message, self.contents, self.edit.editor)?;
             }
         }
         Ok(())
@@ -136,7 +136,7 @@ impl Writer<'_> {
                 self.write_dictionary(dictionary, message.codec, &message.custom_metadata)
             }
             Some(_) if message.start > last_replacement => Ok(()),
-            _ => self.output.copy(message, self.contents, self.edit.editor),
+            _ => self.messages.copy(message, self.contents, self.edit.editor),
         }
     }
 
@@ -149,7 +149,7 @@ impl Writer<'_> {
         let values = self.dictionaries.get(dictionary);
         let mut body = BodyEncoder::new(values.len(), codec);
         encoding(self.file, || body.push(&dictionary.values, &values, &Selection::all(values.len())))?;
-        self.output.write(MessageKind::Dictionary { id: dictionary.id, is_delta: false }, &body, metadata)
+        self.messages.write(MessageKind::Dictionary { id: dictionary.id, is_delta: false }, &body, metadata)
     }
 
     fn write_some_rows(&mut self, message: Message, rows: &Selection, dictionaries: &DictionaryValues) -> Result<()> {
@@ -164,13 +164,13 @@ impl Writer<'_> {
             let array = reading(&self.file.part, || old.decode(column, dictionaries))?;
             encoding(self.file, || body.push(array_type, &array, rows))?;
         }
-        self.output.write(MessageKind::RecordBatch, &body, &old.message.custom_metadata)
+        self.messages.write(MessageKind::RecordBatch, &body, &old.message.custom_metadata)
     }
 
     /// Only a record batch carries the codec, and gives pandas the categories. So one is written even with no rows.
     fn write_new_batches(&mut self, new_rows: &mut NewRows<'_>) -> Result<()> {
         new_rows.for_each_batch(|batch| {
-            if batch.rows == 0 && self.output.has_record_batch() {
+            if batch.rows == 0 && self.messages.has_record_batch() {
                 return Ok(());
             }
             let mut body = BodyEncoder::new(batch.rows, self.survey.codec);
@@ -178,7 +178,7 @@ impl Writer<'_> {
             for (builder, array_type) in batch.columns.into_iter().zip(&self.file.schema.types) {
                 encoding(self.file, || body.push(array_type, &builder.finish(self.dictionaries)?, &rows))?;
             }
-            self.output.write(MessageKind::RecordBatch, &body, &[])
+            self.messages.write(MessageKind::RecordBatch, &body, &[])
         })
     }
 }

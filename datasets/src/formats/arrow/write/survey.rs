@@ -10,7 +10,7 @@ use crate::formats::arrow::codec::Codec;
 use crate::formats::arrow::contents::Contents;
 use crate::formats::arrow::dictionaries::{DictionaryReader, DictionaryValues};
 use crate::formats::arrow::message::MessageKind;
-use crate::formats::arrow::read::{RecordBatch, needed_columns};
+use crate::formats::arrow::read::{LazyBatch, needed_columns};
 use crate::formats::arrow::sequence::Sequence;
 use crate::formats::arrow::{ArrowFile, reading};
 
@@ -49,7 +49,7 @@ impl Survey {
             } else if edit.editor.removes_rows() {
                 let rows = message.rows;
                 let body = reading(part, || Body::new(message, types, contents))?;
-                let batch = RecordBatch::new(file, body, reading(part, || dictionaries.current())?);
+                let batch = LazyBatch::new(file, body, reading(part, || dictionaries.current())?);
                 let kept = rows_that_stay(file, &batch, &needed, edit)?;
                 if kept.len() < rows {
                     survey.rows_that_stay.insert(start, kept);
@@ -61,12 +61,7 @@ impl Survey {
     }
 }
 
-fn rows_that_stay(
-    file: &ArrowFile,
-    batch: &RecordBatch<'_>,
-    needed: &[usize],
-    edit: &mut Edit<'_>,
-) -> Result<Selection> {
+fn rows_that_stay(file: &ArrowFile, batch: &LazyBatch<'_>, needed: &[usize], edit: &mut Edit<'_>) -> Result<Selection> {
     let mut kept = Selection::default();
     while let Some(rows) = batch.take_slice() {
         edit.editor.checkpoint()?;

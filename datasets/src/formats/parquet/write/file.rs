@@ -391,12 +391,15 @@ impl<'a> NewFile<'a> {
 fn keep_column_orders(new: &File, old: &FileMetaData) -> std::io::Result<()> {
     // The orders are the footer's last field. Each is a union's field header and two stops; then come the
     // footer's own stop, its length and the magic number.
+    const BYTES_AFTER_ORDERS: u64 = 1 + 4 + 4;
     const TYPE_DEFINED: u8 = 0x1C;
+    const IEEE_754_TOTAL: u8 = 0x2C;
+    const INT96_TIMESTAMP: u8 = 0x3C;
     let mut orders = vec![0; 3 * old.schema_descr().num_columns()];
-    let start = new.metadata()?.len().saturating_sub(orders.len() as u64 + 9);
+    let start = new.metadata()?.len().saturating_sub(orders.len() as u64 + BYTES_AFTER_ORDERS);
     new.read_exact_at(&mut orders, start)?;
     let (each, _) = orders.as_chunks_mut::<3>();
-    if !each.iter().all(|order| matches!(order, [0x1C | 0x2C | 0x3C, 0, 0])) {
+    if !each.iter().all(|order| matches!(order, [TYPE_DEFINED | IEEE_754_TOTAL | INT96_TIMESTAMP, 0, 0])) {
         return Ok(());
     }
     for (leaf, order) in each.iter_mut().enumerate() {

@@ -1,7 +1,7 @@
 //! Writing a Parquet file with fewer rows or more, in its own schema and compression.
 //!
 //! Nothing that stays passes through text or Arrow. A row group that loses no row is copied as bytes,
-//! and one that does as stored values. NewFile rows are turned from text straight into stored values.
+//! and one that does as stored values. New rows are turned from text straight into stored values.
 
 mod dictionary;
 mod encode;

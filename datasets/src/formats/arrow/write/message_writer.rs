@@ -19,7 +19,7 @@ use crate::formats::arrow::sequence::Head;
 const POLARS_KEY: &str = "__POLARS_IPC_METADATA";
 const POLARS_ROW_COUNTS: &str = "record_batch_cum_len";
 
-pub(super) struct Output<'a> {
+pub(super) struct MessageWriter<'a> {
     part: &'a Part,
     staged: &'a StagedFile,
     head: &'a Head<'a>,
@@ -32,11 +32,11 @@ pub(super) struct Output<'a> {
     row_counts: Vec<u64>,
 }
 
-impl<'a> Output<'a> {
+impl<'a> MessageWriter<'a> {
     /// Writes all that stands before the first message of rows.
     pub fn begin(part: &'a Part, staged: &'a StagedFile, head: &'a Head<'a>) -> Result<Self> {
         let encoder = part.compression_to_write().encoder(staged.file()).map_err(|cause| staged.error(cause))?;
-        let mut output = Self {
+        let mut writer = Self {
             part,
             staged,
             head,
@@ -47,10 +47,10 @@ impl<'a> Output<'a> {
             row_counts: Vec::new(),
         };
         if head.is_file {
-            output.put(PADDED_MAGIC)?;
+            writer.put(PADDED_MAGIC)?;
         }
-        output.put_metadata(flatbuffer::schema_message(head))?;
-        Ok(output)
+        writer.put_metadata(flatbuffer::schema_message(head))?;
+        Ok(writer)
     }
 
     pub fn has_record_batch(&self) -> bool {
