@@ -1,4 +1,4 @@
-//! Arrow files that are cut off or damaged. What is whole is judged by other libraries, in Python.
+//! Arrow files that are cut off, damaged or irregular. What is whole is judged by other libraries, in Python.
 
 use std::fs;
 use std::path::Path;
@@ -11,7 +11,7 @@ use arrow_ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 use ccf_datasets::{Input, ReadOptions, Rules, open_pair};
 use ccf_engine::{Error, Mode, Resources, Result, for_each_block};
 
-use crate::sync;
+use crate::{differences, sync};
 
 const CODECS: [CompressionType; 2] = [CompressionType::LZ4_FRAME, CompressionType::ZSTD];
 
@@ -77,6 +77,21 @@ fn a_file_or_a_stream_that_is_cut_off_at_any_length_is_refused() {
             assert!(matches!(outcome, Err(Error::Data(_))), "{len} of {} bytes: {outcome:?}", whole.len());
         }
     }
+}
+
+/// Polars 1.22 wrote the file. Its metadata is not aligned as the verifier wants it.
+#[test]
+fn a_file_of_an_older_polars_is_read_and_synced() {
+    let directory = tempfile::tempdir().unwrap();
+    let old = directory.path().join("old.arrow");
+    let csv = directory.path().join("new.csv");
+    fs::write(&old, include_bytes!("../files/polars-1.22.arrow")).unwrap();
+    fs::write(&csv, "text,category\n,x\na text of more than twelve bytes,y\nnew,z\n").unwrap();
+    let row = |text: &str, category: &str| vec![text.to_string(), category.to_string()];
+    assert_eq!(differences(&old, &csv), [(row("new", "z"), 0, 1), (row("short", "x"), 1, 0)]);
+
+    sync(&csv, &old, Mode::Mirror).unwrap();
+    assert_eq!(differences(&old, &csv), []);
 }
 
 /// Arrow has no checksums, so a damaged value may be read as another.

@@ -4,7 +4,7 @@ use std::io::Read;
 use std::ops::Range;
 
 use arrow_ipc as ipc;
-use flatbuffers::{ForwardsUOffset, Vector, VerifierOptions};
+use flatbuffers::{ErrorTraceDetail, ForwardsUOffset, InvalidFlatbuffer, Vector, VerifierOptions};
 
 use super::codec::Codec;
 use super::contents::Contents;
@@ -48,15 +48,47 @@ pub(super) fn verified<'a, T>(flatbuffer: &'a [u8]) -> Result<T::Inner, String>
 where
     T: flatbuffers::Follow<'a> + flatbuffers::Verifiable + 'a,
 {
+    flatbuffers::root_with_opts::<T>(&verifier_options(), flatbuffer).map_err(describe)
+}
+
+fn verifier_options() -> VerifierOptions {
     // A few tables stand above the first field of a schema, and below the last.
-    let options = VerifierOptions { max_depth: MAX_DEPTH + 8, ..VerifierOptions::default() };
-    flatbuffers::root_with_opts::<T>(&options, flatbuffer).map_err(|cause| match cause {
-        flatbuffers::InvalidFlatbuffer::DepthLimitReached => {
-            format!("a column is nested deeper than the limit of {MAX_DEPTH}")
-        }
-        flatbuffers::InvalidFlatbuffer::Utf8Error { .. } => "a name or a value in its metadata is not UTF-8".into(),
+    VerifierOptions { max_depth: MAX_DEPTH + 8, ..VerifierOptions::default() }
+}
+
+fn describe(fault: InvalidFlatbuffer) -> String {
+    match fault {
+        InvalidFlatbuffer::DepthLimitReached => format!("a column is nested deeper than the limit of {MAX_DEPTH}"),
+        InvalidFlatbuffer::Utf8Error { .. } => "a name or a value in its metadata is not UTF-8".into(),
         _ => "its metadata is malformed".into(),
-    })
+    }
+}
+
+/// Polars 1.22 and earlier align a record batch's `variadicBufferCounts` to four bytes instead of eight. Other
+/// readers take that, but the verifier does not. If that is the `fault`, this gives the message with an aligned
+/// copy of the vector at its end.
+fn with_aligned_counts(flatbuffer: &[u8], fault: &InvalidFlatbuffer) -> Option<Vec<u8>> {
+    let InvalidFlatbuffer::Unaligned { position: first_item, error_trace, .. } = fault else {
+        return None;
+    };
+    let ErrorTraceDetail::TableField { field_name, position: field } = error_trace.as_ref().first()? else {
+        return None;
+    };
+    if field_name != "variadicBufferCounts" {
+        return None;
+    }
+    // A vector is its length in four bytes, and then its items.
+    let start = first_item.checked_sub(4)?;
+    let items = u32::from_le_bytes(*flatbuffer.get(start..)?.first_chunk()?) as usize;
+    let vector = flatbuffer.get(start..first_item + items * size_of::<i64>())?;
+
+    let new_start = flatbuffer.len().next_multiple_of(size_of::<i64>()) + 4;
+    let mut repaired = flatbuffer.to_vec();
+    repaired.resize(new_start, 0);
+    repaired.extend_from_slice(vector);
+    let offset_from_field = u32::try_from(new_start.checked_sub(*field)?).ok()?;
+    repaired.get_mut(*field..field + 4)?.copy_from_slice(&offset_from_field.to_le_bytes());
+    Some(repaired)
 }
 
 /// The length of a flatbuffer, from the four bytes that state it.
@@ -142,7 +174,14 @@ pub(super) struct BodyLists {
 impl Message {
     /// `raw` was read at `start`.
     pub fn parse(raw: &RawMetadata, start: u64, contents: &Contents) -> Result<Self, String> {
-        let message = verified::<ipc::Message<'_>>(&raw.flatbuffer)?;
+        let repaired;
+        let message = match ipc::root_as_message_with_opts(&verifier_options(), &raw.flatbuffer) {
+            Ok(message) => message,
+            Err(fault) => {
+                repaired = with_aligned_counts(&raw.flatbuffer, &fault).ok_or_else(|| describe(fault))?;
+                verified::<ipc::Message<'_>>(&repaired)?
+            }
+        };
         let (kind, batch) = match message.header_as_dictionary_batch() {
             Some(dictionary) => {
                 (MessageKind::Dictionary { id: dictionary.id(), is_delta: dictionary.isDelta() }, dictionary.data())
