@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from json import dumps
@@ -102,4 +103,7 @@ def diff(
         remote_program=remote_program,
         timeout=timeout,
     )
-    return pa.Table.from_batches(_native.diff(comparison, text_list(key)))
+    fields = _native.diff(comparison, text_list(key))
+    for note in fields["notes"]:
+        warnings.warn(note, stacklevel=2)
+    return pa.Table.from_batches(fields["batches"])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import sys
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
@@ -28,6 +29,9 @@ _KINDS: dict[str, tuple[type, ...]] = {
     "dict": (dict,),
     "set": (set, frozenset),
 }
+
+# From `_from_pandas` through `arrow_table`, `data_of` and `diff` or `sync`.
+_LEVELS_TO_CALLER = 5
 
 
 def arrow_table(source: Any) -> pa.Table:
@@ -54,7 +58,11 @@ def _from_pandas(frame: Any) -> pa.Table:
         values = column.cat.categories if column.dtype.name == "category" else column
         if values.dtype == object:
             _check_objects(values.to_numpy(), name)
-    # The index says where a row is, and order means nothing.
+    # The index says where a row is, and order means nothing. But one with a name may be meant as data.
+    for name in frame.index.names:
+        if name is not None and name not in frame.columns:
+            message = f"the pandas index {name!r} is not compared; to compare it, pass frame.reset_index()"
+            warnings.warn(message, stacklevel=_LEVELS_TO_CALLER)
     return pa.Table.from_pandas(frame, preserve_index=False)
 
 

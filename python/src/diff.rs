@@ -11,19 +11,26 @@ use crate::comparison::Comparison;
 use crate::errors::raise;
 use crate::worker::run_interruptibly;
 
+#[derive(IntoPyObject)]
+pub struct DiffFields {
+    batches: Vec<PyArrowType<RecordBatch>>,
+    /// What was skipped or matched loosely.
+    notes: Vec<String>,
+}
+
 #[pyfunction]
-pub fn diff(py: Python<'_>, comparison: Comparison, key: Vec<String>) -> PyResult<Vec<PyArrowType<RecordBatch>>> {
+pub fn diff(py: Python<'_>, comparison: Comparison, key: Vec<String>) -> PyResult<DiffFields> {
     let options = comparison.engine_options().map_err(raise)?;
     let is_remote = comparison.is_remote();
     let open = move |control: &Control| comparison.session()?.open(&comparison.session_options(control)?);
-    let batches = run_interruptibly(py, is_remote, open, move |opened| differences(opened, options, &key))?;
-    Ok(batches.into_iter().map(PyArrowType).collect())
+    run_interruptibly(py, is_remote, open, move |opened| differences(opened, options, &key))
 }
 
-fn differences(opened: Opened, options: Options, key: &[String]) -> Result<Vec<RecordBatch>> {
+fn differences(opened: Opened, options: Options, key: &[String]) -> Result<DiffFields> {
     opened.check_key(key)?;
     let mut compared = opened.compare(options)?;
     compared.close();
     let sides = Side::BOTH.map(|side| compared.records(side));
-    difference_batches_by_key(sides, compared.outcome().differences(), key)
+    let batches = difference_batches_by_key(sides, compared.outcome().differences(), key)?;
+    Ok(DiffFields { batches: batches.into_iter().map(PyArrowType).collect(), notes: compared.layout().notes().into() })
 }

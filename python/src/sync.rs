@@ -49,14 +49,15 @@ pub struct SyncFields {
     warnings: Vec<String>,
 }
 
-impl From<Synced> for SyncFields {
-    fn from(synced: Synced) -> Self {
+impl SyncFields {
+    /// `notes` are those of the comparison, which has no summary here.
+    fn new(synced: &Synced, notes: &[String]) -> Self {
         Self {
             added_a: synced.added(Side::A),
             removed_a: synced.removed(Side::A),
             added_b: synced.added(Side::B),
             removed_b: synced.removed(Side::B),
-            warnings: synced.warnings().to_vec(),
+            warnings: [notes, synced.warnings()].concat(),
         }
     }
 }
@@ -72,6 +73,10 @@ pub fn sync(py: Python<'_>, comparison: Comparison, arguments: SyncArguments) ->
             comparison.session()?.open_for_sync(&comparison.session_options(control)?, &sync_options)
         }
     };
-    let apply = move |opened: Opened| opened.compare(engine_options)?.sync(&sync_options);
-    Ok(run_interruptibly(py, is_remote, open, apply)?.into())
+    let apply = move |opened: Opened| {
+        let mut compared = opened.compare(engine_options)?;
+        let synced = compared.sync(&sync_options)?;
+        Ok(SyncFields::new(&synced, compared.layout().notes()))
+    };
+    run_interruptibly(py, is_remote, open, apply)
 }

@@ -137,16 +137,16 @@ def test_rows_of_nulls_and_the_newer_options(tmp_path):
     assert [row[:2] for row in rows_of(rows)] == [(2, 1)]
 
 
-def test_a_pandas_index_that_is_in_no_column_is_named_and_not_broken(tmp_path):
-    for start in (1, 2):
-        pd.DataFrame({"v": range(start, 4)}, index=pd.RangeIndex(start, 4, name="id")).to_parquet(
-            tmp_path / f"{start}.pq"
-        )
-    for command, message in [("diff", "is not compared"), ("sync", "save it with index=True")]:
-        ran = subprocess.run(
-            [sys.executable, "-m", "ccfdiff", command, "1.pq", "2.pq"], cwd=tmp_path, capture_output=True, text=True
-        )
-        assert message in ran.stderr
+def test_what_is_not_compared_is_warned_of(tmp_path):
+    frame = pd.DataFrame({"v": [1, 2]}, index=pd.RangeIndex(5, 7, name="id"))
+    frame.to_feather(tmp_path / "a.feather")
+    plain = pa.table({"v": [1, 2]})
+    for side in (frame, tmp_path / "a.feather"):
+        with pytest.warns(UserWarning, match="index .id. .*not compared"):
+            assert ccfdiff.diff(side, plain).num_rows == 0
+    assert "not compared" in ccfdiff.sync(tmp_path / "a.feather", plain).warnings[0]
+    rows = ccfdiff.diff(tmp_path / "a.feather", pa.table({"id": [5, 7], "v": [1, 2]}))
+    assert rows["id"].to_pylist() == [6, 7]
 
 
 def test_the_documented_examples_run(tmp_path, monkeypatch):
@@ -162,3 +162,6 @@ def test_a_column_named_change_keeps_its_name():
     rows = ccfdiff.diff(pa.table({"id": [1], "change": [5]}), pa.table({"id": [1], "change": [6]}), key="id")
     assert rows["change"].to_pylist() == [5, 6]
     assert rows["change_"].to_pylist() == ["changed_a", "changed_b"]
+    assert ccfdiff.diff(pa.table({"count_a": [7]}), pa.table({"count_a": [7, 7]})).to_pylist() == [
+        {"count_a_": 1, "count_b": 2, "count_a": 7}
+    ]

@@ -7,6 +7,7 @@ use ccf_engine::{Resources, Result, Side};
 use super::{Batches, Edit, Format, ReadOptions};
 use crate::files::{FirstBytes, Part, table_logs};
 use crate::schema::{Column, DataModel, HeaderGuess, RecordMaker};
+use crate::value::typed::table_metadata::RangeIndex;
 
 /// One kind of file.
 pub(crate) trait FileFormat: Sync {
@@ -52,7 +53,9 @@ pub(crate) trait PartReader: std::fmt::Debug + Send + Sync {
     fn rewrite(&self, edit: Edit<'_>) -> Result<bool>;
 
     /// What was detected or left out, in words. It is asked after a pass.
-    fn notes(&self) -> Vec<String>;
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
 
     /// Whether the dataset has rows although it has no columns, as `{}` is one.
     fn has_empty_rows(&self) -> bool {
@@ -71,6 +74,11 @@ pub(crate) trait PartReader: std::fmt::Debug + Send + Sync {
 
     /// The types in which a result in memory shows its columns.
     fn arrow_schema(&self) -> Option<arrow_schema::Schema> {
+        None
+    }
+
+    /// A pandas index that only the metadata has. The batches must then be numbered by their first rows.
+    fn range_index(&self) -> Option<&RangeIndex> {
         None
     }
 

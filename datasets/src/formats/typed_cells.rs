@@ -12,6 +12,8 @@ pub(super) enum Misfit {
     Inexact,
     /// Its categories are an enum's, or are ordered.
     NoSuchCategory,
+    /// Its categories are ordered, and the file has none of them.
+    UnknownOrder,
     /// Its indices cannot count one more category.
     TooManyCategories,
 }
@@ -26,7 +28,10 @@ impl Misfit {
         let why = match self {
             Self::Inexact => " exactly",
             Self::NoSuchCategory => ", which is none of its categories",
-            Self::TooManyCategories => ", since its indices have no room for more categories; save it with wider ones",
+            Self::UnknownOrder => ", since its categories are ordered, and the file stores none to tell the order",
+            Self::TooManyCategories => {
+                ", since its indices have no room for more categories; save it with wider ones, or as plain values"
+            }
         };
         format!("the column {column:?} cannot hold {value}{why}")
     }

@@ -143,8 +143,8 @@ impl<'a, 'c> TableBuilder<'a, 'c> {
             fields.push(Field::new(name, array.data_type().clone(), is_nullable));
             arrays.push(array);
         };
-        add("count_a", Arc::new(UInt64Array::from(counts_a)), false);
-        add("count_b", Arc::new(UInt64Array::from(counts_b)), false);
+        add(&unused_name("count_a", self.layout), Arc::new(UInt64Array::from(counts_a)), false);
+        add(&unused_name("count_b", self.layout), Arc::new(UInt64Array::from(counts_b)), false);
         for (index, column) in self.columns.iter_mut().enumerate() {
             match column.array(self.layout, values.iter().map(|row| row[index].as_deref())) {
                 Ok(array) => add(column.name, array, true),

@@ -28,6 +28,9 @@ pub(crate) struct Schema {
     /// The partitions of records that have no columns.
     #[serde(default, skip_serializing_if = "is_default")]
     pub folders: Vec<String>,
+    /// A pandas index that is in no column. It is compared as one if the other side has it too, in either way.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub range_index: Option<Column>,
 }
 
 /// A schema, with what its format adds to it.
@@ -41,7 +44,7 @@ pub(crate) struct Declaration<'a> {
 
 impl Schema {
     pub fn new(columns: Vec<Column>) -> Self {
-        Self { columns, headerless: false, form: Form::NEWEST, header: None, folders: Vec::new() }
+        Self { columns, headerless: false, form: Form::NEWEST, header: None, folders: Vec::new(), range_index: None }
     }
 }
 

@@ -141,7 +141,7 @@ impl FilterNote {
     fn layout_with(&self, data: &Description) -> Result<Layout> {
         if data.model() != self.data.model() {
             return Err(Error::Setting(format!(
-                "the filter was built from {}, and cannot answer for {}",
+                "the filter was built from {}, and cannot answer for {}; build one from data in that format",
                 self.data.format, data.format
             )));
         }

@@ -61,7 +61,9 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
         if plan.is_empty() || self.abilities().can_be_written {
             return Ok(());
         }
-        Err(Error::Setting(format!("{} cannot be written to; it can be the A of a mirror", records.side())))
+        let side = records.side();
+        let kind = self.notes().join(", ");
+        Err(Error::Setting(format!("{side} cannot be written to ({kind}); it can be the A of a mirror")))
     }
 
     /// Hears of a sync before either side supplies or prepares. Returns what the user should be warned of.

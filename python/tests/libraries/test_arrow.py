@@ -162,12 +162,6 @@ def test_periods_are_read_as_pandas_prints_them():
     assert_equal("a.feather", text("b.csv", "v\n2024Q1\n2024Q2\n"))
 
 
-def test_a_named_range_index_is_noted_and_stops_a_sync():
-    pd.DataFrame({"v": [1, 2]}).rename_axis("row").to_feather("a.feather")
-    assert 'index "row"' in ccf("diff", "a.feather", text("b.csv", "v\n1\n")).errors
-    assert_sync_refused("b.csv", "a.feather", "--mirror", naming="index=True")
-
-
 def test_what_does_not_count_as_a_difference_is_copied_too():
     floats = pa.array([0x7FF8_0000_0000_0123, 1 << 63], pa.uint64()).view(pa.float64())  # An odd NaN, and -0.
     table = pa.table({"v": floats, "m": pa.array([[("z", 1), ("a", 2)], []], pa.map_(pa.string(), pa.int8()))})
@@ -239,6 +233,8 @@ def test_categories_that_cannot_grow(suffix):
     ordered = arrow(f"ordered.{suffix}", {"v": categorical([0], ["low", "high"], ordered=True)})
     sync_and_check(text("a.csv", "v\nhigh\n"), ordered, "--mirror")
     assert_sync_refused(text("a.csv", "v\nmiddle\n"), ordered, naming="none of its categories")
+    unknown = arrow(f"unknown.{suffix}", {"v": categorical([], pa.array([], pa.string()), ordered=True)})
+    assert_sync_refused("a.csv", unknown, naming="stores none")
     pl.DataFrame({"v": pl.Series(["x"], dtype=pl.Enum(["y", "x"]))}).write_ipc("enum.arrow")
     assert_sync_refused("a.csv", "enum.arrow", naming="none of its categories")
 
@@ -363,6 +359,14 @@ def test_a_directory_of_parts():
     assert_synced(text("a.csv", "v\n2\n3\n4\n5\n"), "table", "--mirror")
     assert [values(part) for part in sorted(Path("table").iterdir())] == [[2], [3], [4, 5]]
     assert Path("table/part-1.arrows").read_bytes() == untouched
+
+
+def test_new_rows_need_a_part_with_columns():
+    arrow("table/part-0.arrow", {"v": [1]})
+    empty = arrow("table/part-1.arrow", pa.table({}))
+    assert_synced(text("a.csv", "v\n1\n2\n"), "table")
+    assert values("table/part-0.arrow") == [1, 2]
+    assert_sync_refused("a.csv", empty, naming="no columns")
 
 
 @pytest.mark.parametrize("threads", [1, 4])

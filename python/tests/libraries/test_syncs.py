@@ -136,11 +136,6 @@ def test_an_enum_takes_only_its_own_values():
     assert (result.dtype, result.to_list()) == (pl.Enum(SIZES), ["small", "tiny"])
 
 
-def test_a_named_range_index_is_refused():
-    pd.DataFrame({"v": [1, 2]}, index=pd.RangeIndex(10, 12, name="ticket")).to_parquet("b.parquet")
-    assert_sync_refused(column("a.parquet", [2]), "b.parquet", "--mirror", naming="index")
-
-
 def test_nan_does_not_go_into_json_numbers():
     assert_sync_refused(column("a.parquet", [0.5, float("nan")]), text("b.jsonl", '{"v":0.5}\n'), naming="NaN")
 

@@ -101,12 +101,18 @@ struct ArrowFile {
 impl ArrowFile {
     fn open(part: &Part, is_only_part: bool, resources: &Resources) -> Result<Self> {
         let contents = Contents::open(part, resources)?;
+        if contents.len == 0 {
+            return Err(part.error("it is empty, but even Arrow without rows has a schema; save an empty table there"));
+        }
         if reading(part, || contents.starts_with(FEATHER_1_MAGIC))? {
             return Err(part.error(FEATHER_1));
         }
         let sequence = reading(part, || Sequence::open(&contents))?;
         let head = reading(part, || sequence.head())?;
-        let schema = guarded(part, "ccf cannot read its schema", || TableSchema::of(&head))?;
+        let mut schema = guarded(part, "ccf cannot read its schema", || TableSchema::of(&head))?;
+        if let Some(index) = schema.range_index.take() {
+            schema.range_index = Some(index.for_rows(reading(part, || sequence.count_rows())?));
+        }
         let keeps_contents = is_only_part && part.compression != Compression::None;
         let unpacked = keeps_contents.then_some(contents);
         Ok(Self { part: part.clone(), schema, unpacked, resources: resources.clone() })
@@ -133,8 +139,8 @@ impl PartReader for ArrowFile {
         write::rewrite(self, edit)
     }
 
-    fn notes(&self) -> Vec<String> {
-        self.schema.range_index.iter().map(RangeIndex::note).collect()
+    fn range_index(&self) -> Option<&RangeIndex> {
+        self.schema.range_index.as_ref()
     }
 
     fn arrow_schema(&self) -> Option<arrow_schema::Schema> {

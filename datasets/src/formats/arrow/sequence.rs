@@ -62,6 +62,17 @@ impl Sequence {
         })
     }
 
+    /// Those of the record batches that are still to come.
+    pub fn count_rows(mut self) -> Result<u64, String> {
+        let mut rows = 0u64;
+        while let Some(message) = self.next()? {
+            if message.kind == MessageKind::RecordBatch {
+                rows = rows.saturating_add(message.rows as u64);
+            }
+        }
+        Ok(rows)
+    }
+
     /// Reads the metadata of the next message, and nothing of its body.
     pub fn next(&mut self) -> Result<Option<Message>, String> {
         match &mut self.rest {

@@ -71,6 +71,7 @@ struct ParquetFile {
     /// The file's own schema.
     stored: SchemaDescPtr,
     nodes: Vec<Node>,
+    range_index: Option<RangeIndex>,
 }
 
 impl ParquetFile {
@@ -85,11 +86,12 @@ impl ParquetFile {
             return Err(part.error(format_args!("more than the limit of {MAX_COLUMNS} columns")));
         }
         let metadata = guarded(part, UNREADABLE, || metadata_for_stored_values(&bytes, footer))?;
-        let mut file = Self { part: part.clone(), metadata, stored, nodes: Vec::new() };
-        file.nodes = guarded(part, UNREADABLE, || {
-            schema::nodes(file.metadata.schema(), file.stored.root_schema(), &Footer::new(file.key_values())?)
-        })?;
-        Ok(file)
+        let file_metadata = metadata.metadata().file_metadata();
+        let marks = guarded(part, UNREADABLE, || Footer::new(file_metadata.key_value_metadata()))?;
+        let nodes = guarded(part, UNREADABLE, || schema::nodes(metadata.schema(), stored.root_schema(), &marks))?;
+        let rows = file_metadata.num_rows() as u64;
+        let range_index = RangeIndex::of(&marks.json(PANDAS_KEY)).map(|index| index.for_rows(rows));
+        Ok(Self { part: part.clone(), metadata, stored, nodes, range_index })
     }
 
     fn key_values(&self) -> Option<&Vec<KeyValue>> {
@@ -98,10 +100,6 @@ impl ParquetFile {
 
     fn row_groups(&self) -> &[RowGroupMetaData] {
         self.metadata.metadata().row_groups()
-    }
-
-    fn range_index(&self) -> Option<RangeIndex> {
-        RangeIndex::of(&Footer::new(self.key_values()).ok()?.json(PANDAS_KEY))
     }
 }
 
@@ -130,8 +128,8 @@ impl PartReader for ParquetFile {
         write::rewrite(self, edit)
     }
 
-    fn notes(&self) -> Vec<String> {
-        self.range_index().iter().map(RangeIndex::note).collect()
+    fn range_index(&self) -> Option<&RangeIndex> {
+        self.range_index.as_ref()
     }
 
     /// The schema that Arrow's readers give the file, if they can read it.

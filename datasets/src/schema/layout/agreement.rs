@@ -26,6 +26,7 @@ impl Layout {
             drops_columns: false,
             drops_folders: false,
             folders: Vec::new(),
+            compares_range_index: [false; 2],
             older_side: None,
             notes: Vec::new(),
         };
@@ -76,6 +77,7 @@ impl Layout {
         self.format_names.reverse();
         self.models.reverse();
         self.keys.reverse();
+        self.compares_range_index.reverse();
         self.older_side = self.older_side.map(Side::other);
         for column in &mut self.columns {
             column.kinds.reverse();

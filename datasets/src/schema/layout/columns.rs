@@ -23,7 +23,10 @@ impl Match {
 
 impl Layout {
     pub(super) fn match_columns(&mut self, schemas: [&Schema; 2]) -> Result<()> {
-        let columns = Side::BOTH.map(|side| named_columns(schemas[side.index()], schemas[side.other().index()]));
+        let mut columns = Side::BOTH.map(|side| named_columns(schemas[side.index()], schemas[side.other().index()]));
+        for side in Side::BOTH {
+            columns[side.index()].extend(self.choose_range_index(side, schemas));
+        }
         self.keys = columns.each_ref().map(|columns| self.keys_of(columns));
 
         let mut matches = self.pair_by_key(&columns);
@@ -36,6 +39,23 @@ impl Layout {
         self.note_loose_names(&matches);
         self.columns = matches.into_iter().map(|found| found.column).collect();
         self.agree_on_types()
+    }
+
+    /// The pandas index of `side` that is stored as a range, if the other side has something to compare it with.
+    fn choose_range_index(&mut self, side: Side, schemas: [&Schema; 2]) -> Option<Column> {
+        let index = schemas[side.index()].range_index.as_ref()?;
+        let other = schemas[side.other().index()];
+        let mut candidates = other.columns.iter().chain(&other.range_index);
+        let has_partner = candidates.any(|column| loose_name(&column.name) == loose_name(&index.name));
+        // An empty side takes whatever columns the other has.
+        let is_wanted = has_partner || other.columns.is_empty();
+        if self.form == Form::FIRST || !is_wanted {
+            self.notes
+                .push(format!("the pandas index {:?} of {side} is in no column, and is not compared", index.name));
+            return None;
+        }
+        self.compares_range_index[side.index()] = true;
+        Some(index.clone())
     }
 
     /// A delimiter at the end of each row makes a last column without a name. If the other side lacks it,

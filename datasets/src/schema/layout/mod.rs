@@ -25,6 +25,8 @@ pub struct Layout {
     pub(crate) drops_columns: bool,
     /// Whether only one side has a partition of records without columns.
     drops_folders: bool,
+    /// For each side, whether its pandas index that is stored as a range is among its columns.
+    pub(crate) compares_range_index: [bool; 2],
     /// For records without columns: the partitions that both sides have, whose values start each record.
     pub(crate) folders: Vec<String>,
     /// The side whose host knows only form 1. What that form gets wrong is then an error.

@@ -27,10 +27,12 @@ impl FileSide {
             let names: BTreeSet<_> = folders.map(|folder| folder.name.clone()).collect();
             return Ok(Schema { folders: names.into_iter().collect(), ..Schema::new(Vec::new()) });
         }
+        let columns = self.common_columns()?;
         Ok(Schema {
+            range_index: self.common_range_index(&columns),
             headerless: model.has_header_row && self.input.options.no_header,
             header: self.header_guess(),
-            ..Schema::new(self.common_columns()?)
+            ..Schema::new(columns)
         })
     }
 

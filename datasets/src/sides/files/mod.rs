@@ -6,6 +6,7 @@ mod notes;
 mod overlap;
 mod pipes;
 mod prepare;
+mod range_index;
 mod supply;
 
 pub use input::Input;
@@ -15,9 +16,10 @@ use ccf_engine::{Plan, Resources, Result, Scan, Side, StagedFile};
 use super::scan::scan_batches;
 use super::{Abilities, DataSide, Description, Originals, Records, Rewrite, Skipped, WriteRequest};
 use crate::files::{Lock, Part};
-use crate::formats::{BATCH_NUMBER_BITS, Format, PartReader, format_by_other_side};
+use crate::formats::{BATCH_NUMBER_BITS, Batches, Format, PartReader, format_by_other_side};
 use crate::schema::{Form, Layout, RecordMaker, Schema};
 use crate::value::Conventions;
+use range_index::WithRangeIndex;
 
 #[derive(Debug)]
 pub(super) struct FileSide {
@@ -32,6 +34,19 @@ pub(super) struct FileSide {
 struct OpenPart<'a> {
     part: &'a Part,
     reader: &'a dyn PartReader,
+}
+
+impl<'a> OpenPart<'a> {
+    /// Starts a pass that gives the cells which `maker` knows of.
+    fn batches(self, maker: &'a RecordMaker<'a>) -> Result<Box<dyn Batches + 'a>> {
+        let batches = self.reader.batches(maker)?;
+        match self.reader.range_index() {
+            Some(index) if maker.layout.compares_range_index[maker.side.index()] => {
+                Ok(Box::new(WithRangeIndex::new(batches, index)))
+            }
+            _ => Ok(batches),
+        }
+    }
 }
 
 impl FileSide {
@@ -53,7 +68,12 @@ impl FileSide {
 
     /// How the rows of one part become records of `layout`.
     fn maker<'a>(&self, open: OpenPart<'_>, layout: &'a Layout, side: Side) -> RecordMaker<'a> {
-        let own = self.columns_of(open);
+        let mut own = self.columns_of(open);
+        if layout.compares_range_index[side.index()]
+            && let Some(index) = &self.description.schema.range_index
+        {
+            own.columns.insert(own.columns.len() - own.folders.len(), index.clone());
+        }
         let agreed_keys = &layout.keys[side.index()];
         // Without a header, its columns have taken the other side's names.
         let goes_by_position = self.description.schema.headerless && agreed_keys.len() == own.columns.len();
@@ -87,7 +107,7 @@ impl DataSide for FileSide {
             let maker = self.maker(open, layout, records.side()).with_evidence(&records.decimal_evidence);
             // The low bits of a block's number are those of a batch, and the others tell its part.
             let first_block = index << BATCH_NUMBER_BITS;
-            let blank_rows = scan_batches(&*open.reader.batches(&maker)?, &maker, first_block, scan)?;
+            let blank_rows = scan_batches(&*open.batches(&maker)?, &maker, first_block, scan)?;
             skipped.blank_rows += blank_rows.all.into_inner();
             let padding_rows = blank_rows.padding.into_inner();
             if padding_rows > 0 && layout.form > Form::FIRST {
@@ -102,7 +122,12 @@ impl DataSide for FileSide {
     }
 
     fn arrow_schema(&self) -> Option<arrow_schema::Schema> {
-        self.readers.first()?.arrow_schema()
+        let reader = self.readers.first()?;
+        let mut schema = arrow_schema::SchemaBuilder::from(reader.arrow_schema()?);
+        if self.description.schema.range_index.is_some() {
+            schema.push(reader.range_index()?.field());
+        }
+        Some(schema.finish())
     }
 
     fn check_unchanged(&self) -> Result<()> {

@@ -26,6 +26,12 @@ pub(super) fn of(files: &FileSide) -> Vec<String> {
 fn of_part(files: &FileSide, open: OpenPart<'_>) -> Vec<String> {
     let mut notes = Vec::from_iter(open.part.compression.name().map(String::from));
     notes.extend(open.reader.notes());
+    // The layout has its say on an index that all parts have.
+    if let Some(index) = open.reader.range_index()
+        && files.description.schema.range_index.is_none()
+    {
+        notes.push(format!("its pandas index {:?} is in no column, and is not compared", index.name));
+    }
     if !open.part.partition.is_empty() {
         for folder in files.columns_of(open).overridden {
             notes.push(format!("read {:?} from the files and not from their folders", folder.name));

@@ -16,8 +16,7 @@ pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: Write
     files.check_no_shared_file(records.side(), replaced_by_other)?;
     check_plan(files, records.layout(), &plan)?;
     let mut stager = Stager::new(files, records, Editor::new(plan, originals, records.layout())?, options);
-    // New rows go to the last part that has any content, and so a header.
-    let last = files.input.parts.iter().rposition(|part| part.len > 0).unwrap_or(0);
+    let last = part_for_new_rows(files);
     let mut new_parts = files.input.parts.clone();
     let mut replacements = Replacements::default();
     for (index, open) in files.parts().enumerate() {
@@ -40,14 +39,23 @@ pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: Write
     Ok(Rewrite::new(prepared))
 }
 
+/// The last that has any content, and so a header. A typed part must also have columns.
+fn part_for_new_rows(files: &FileSide) -> usize {
+    let is_typed = files.description.is_typed();
+    let has_room = |open: &OpenPart<'_>| open.part.len > 0 && !(is_typed && open.reader.columns().is_empty());
+    let parts: Vec<_> = files.parts().collect();
+    parts.iter().rposition(has_room).unwrap_or(0)
+}
+
 pub(super) fn check_plan(files: &FileSide, layout: &Layout, plan: &Plan) -> Result<()> {
+    if plan.is_empty() {
+        return Ok(());
+    }
     check_can_add_rows(files, layout, plan)?;
-    if !plan.is_empty()
-        && let Some(pipe) = files.input.parts.iter().find(|part| !part.is_named())
-    {
+    if let Some(pipe) = files.input.parts.iter().find(|part| !part.is_named()) {
         return Err(pipe.error("only a regular file can be written to; a pipe can be the A of --mirror"));
     }
-    Ok(())
+    files.check_has_no_range_index()
 }
 
 /// A record has only what was compared, so a row can be made of it only if that was everything.
@@ -62,6 +70,8 @@ fn check_can_add_rows(files: &FileSide, layout: &Layout, plan: &Plan) -> Result<
          so new rows would not be faithful; sync without it"
     } else if files.input.parts.iter().any(|part| !part.partition.is_empty()) {
         "it is partitioned into directories; sync each partition by itself"
+    } else if files.description.is_typed() && files.description.schema.columns.is_empty() {
+        "it has no columns; save an empty table with the columns and their types there"
     } else {
         return Ok(());
     };
@@ -125,7 +135,7 @@ impl<'a> Stager<'a> {
                 break;
             }
             let maker = self.files.maker(open, self.records.layout(), self.records.side());
-            let batches = open.reader.batches(&maker)?;
+            let batches = open.batches(&maker)?;
             let mut cursor = batches.cursor();
             while spellings.lacks_examples() && batches_left > 0 && cursor.advance()?.is_some() {
                 batches_left -= 1;

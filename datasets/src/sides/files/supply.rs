@@ -36,7 +36,7 @@ pub(super) fn originals(files: &FileSide, records: &Records, plan: &Plan) -> Res
             break;
         }
         let maker = files.maker(open, records.layout(), records.side());
-        search.look_through(&*open.reader.batches(&maker)?, &maker)?;
+        search.look_through(&*open.batches(&maker)?, &maker)?;
     }
     search.finish()
 }

@@ -1,5 +1,7 @@
 //! What pandas and GeoParquet say of a whole table, as JSON under a key of the file's metadata.
 
+use arrow_array::Int64Array;
+use arrow_schema::{DataType, Field};
 use serde_json::Value;
 
 use super::extension::opaque_geometry;
@@ -8,29 +10,43 @@ use super::node::Node;
 pub(crate) const PANDAS_KEY: &str = "pandas";
 pub(crate) const GEO_KEY: &str = "geo";
 
-/// A named index that pandas has stored as a range, and so in no column.
-#[derive(Debug)]
+/// A named index that pandas has stored as a range, and so in no column. It does that by itself with consecutive ids.
+#[derive(Clone, Debug)]
 pub(crate) struct RangeIndex {
-    name: String,
+    pub name: String,
+    /// Whether the file has another number of rows, as after a filter. pandas then passes over it.
+    pub is_stale: bool,
+    start: i64,
+    step: i64,
+    len: u64,
 }
 
 impl RangeIndex {
     pub fn of(pandas: &Value) -> Option<Self> {
-        let name = pandas["index_columns"].as_array()?.iter().find_map(|index| index["name"].as_str())?;
-        Some(Self { name: name.into() })
+        let range = pandas["index_columns"].as_array()?.iter().find(|index| index["name"].is_string())?;
+        let start = range["start"].as_i64()?;
+        let stop = range["stop"].as_i64()?;
+        let step = range["step"].as_i64().filter(|&step| step != 0)?;
+        let goes_towards_stop = (start < stop) == (step > 0);
+        let len = if goes_towards_stop { stop.abs_diff(start).div_ceil(step.unsigned_abs()) } else { 0 };
+        Some(Self { name: range["name"].as_str()?.into(), is_stale: true, start, step, len })
     }
 
-    /// For the summary.
-    pub fn note(&self) -> String {
-        format!("its pandas index {:?} is in no column, and is not compared", self.name)
+    /// For a file of so many rows.
+    pub fn for_rows(self, rows: u64) -> Self {
+        Self { is_stale: self.len != rows, ..self }
     }
 
-    /// Why the rows of its file cannot change.
-    pub fn refusal(&self) -> String {
-        format!(
-            "its pandas index {:?} is stored as a range, which other rows would break; save it with index=True",
-            self.name
-        )
+    /// The column that it stands for.
+    pub fn field(&self) -> Field {
+        Field::new(&self.name, DataType::Int64, false)
+    }
+
+    /// Those of the rows from `first_row` on.
+    pub fn values(&self, first_row: u64, rows: usize) -> Int64Array {
+        // No value lies outside the range, but the product alone may not fit.
+        let value_of = |row: u64| self.start.wrapping_add(self.step.wrapping_mul(row as i64));
+        Int64Array::from_iter_values((0..rows as u64).map(|row| value_of(first_row.wrapping_add(row))))
     }
 }
 

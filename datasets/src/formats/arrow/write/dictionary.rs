@@ -84,6 +84,9 @@ impl<'a> GrowingDictionary<'a> {
         if let Some(enum_values) = &categories.enum_values {
             return enum_values.iter().try_for_each(|value| self.add(&Datum::Bytes(value.as_bytes().into())));
         }
+        if categories.is_ordered && self.len == 0 {
+            return Err(Misfit::UnknownOrder);
+        }
         // There is no telling where a value belongs among ordered ones. And joining arrays renumbers the
         // dictionaries inside them.
         if categories.is_ordered || !self.dictionary.values.dictionaries().is_empty() {

@@ -59,9 +59,6 @@ pub(super) fn rewrite(file: &ArrowFile, mut edit: Edit<'_>) -> Result<bool> {
 }
 
 fn check_can_change(file: &ArrowFile) -> Result<()> {
-    if let Some(index) = &file.schema.range_index {
-        return Err(file.part.error(index.refusal()));
-    }
     let schema = &file.schema;
     match schema.types.iter().zip(&schema.nodes).find(|(array_type, _)| !array_type.can_be_decoded()) {
         Some((_, node)) => {

@@ -43,9 +43,6 @@ pub(super) fn rewrite(file: &ParquetFile, mut edit: Edit<'_>) -> Result<bool> {
     if written == 0 && !edit.adds_rows {
         return Ok(false);
     }
-    if let Some(index) = file.range_index() {
-        return Err(file.part.error(index.refusal()));
-    }
     (written..groups).try_for_each(|untouched| writer.copy_group(untouched))?;
     if edit.adds_rows {
         append(file, &edit, &mut writer)?;
