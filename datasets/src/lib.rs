@@ -53,7 +53,7 @@ pub use value::{DateOrder, DecimalMark};
 /// so it is not part of the stable interface.
 #[doc(hidden)]
 pub mod tables {
-    pub use crate::report::{difference_batches, difference_batches_by_key};
+    pub use crate::report::difference_batches_by_key;
     pub use crate::sides::memory::hash_rows;
 }
 

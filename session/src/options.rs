@@ -27,7 +27,9 @@ pub struct SessionOptions {
 }
 
 impl SessionOptions {
-    pub(crate) fn resources(&self) -> Resources {
+    /// The machine's, within these limits.
+    #[doc(hidden)]
+    pub fn resources(&self) -> Resources {
         let machine = Resources::default();
         let threads = self.threads.unwrap_or(machine.threads());
         let memory = self.memory.unwrap_or(machine.memory());

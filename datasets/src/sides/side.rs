@@ -143,7 +143,8 @@ pub struct WriteRequest<'a> {
     pub originals: Option<Originals>,
     /// How it is written.
     pub options: WriteOptions,
-    /// The files that the other side replaces, if that has been prepared first.
+    /// The files that the other side replaces, if that has been prepared first. The caller has
+    /// [checked](DataSide::check_no_shared_file) a side that is here; one that is not must pass them on.
     pub replaced_by_other: &'a [u64],
 }
 

@@ -52,7 +52,7 @@ const NUL: Fixture = Fixture {
 const U32: Fixture = Fixture {
     name: "u32",
     format: Format::U32,
-    extension: None,
+    extension: Some("u32"),
     has_names: false,
     shows_a_cut: true,
     write: |rows| rows.iter().flat_map(|row| row.id.to_le_bytes()).collect(),

@@ -71,12 +71,10 @@ pub struct ResourceArgs {
 impl CompareArgs {
     /// How the sides are opened. `show_stderr` gets what a remote shell writes to its standard error.
     pub fn session_options(&self, show_stderr: impl Fn(&str) + Send + Sync + 'static) -> SessionOptions {
-        let mut options = SessionOptions::default();
+        let mut options = self.resources.session_options();
         options.reading = Side::BOTH.map(|side| self.input.options(side));
         options.rules = self.rules.rules();
         options.remote_shell = self.remote.remote_shell().on_stderr(show_stderr);
-        options.threads = self.resources.threads.map(usize::from);
-        options.memory = self.resources.memory_bytes();
         options.option_style = OptionStyle::new(as_flag);
         options
     }
@@ -138,10 +136,15 @@ impl ResourceArgs {
         self.memory.map(|size| size.as_u64())
     }
 
+    /// The default options, with these limits.
+    fn session_options(&self) -> SessionOptions {
+        let mut options = SessionOptions::default();
+        options.threads = self.threads.map(usize::from);
+        options.memory = self.memory_bytes();
+        options
+    }
+
     pub fn resources(&self) -> Resources {
-        let machine = Resources::default();
-        let threads = self.threads.map_or(machine.threads(), usize::from);
-        let memory = self.memory_bytes().unwrap_or(machine.memory());
-        machine.with_threads(threads).with_memory(memory)
+        self.session_options().resources()
     }
 }

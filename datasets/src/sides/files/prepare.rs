@@ -12,8 +12,7 @@ use crate::sides::{DataSide, Dataset, Prepared, Records, Rewrite, WriteOptions, 
 const MAX_BATCHES_FOR_EXAMPLES: usize = 64;
 
 pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
-    let WriteRequest { plan, originals, options, replaced_by_other } = request;
-    files.check_no_shared_file(records.side(), replaced_by_other)?;
+    let WriteRequest { plan, originals, options, .. } = request;
     check_plan(files, records.layout(), &plan)?;
     let mut stager = Stager::new(files, records, Editor::new(plan, originals, records.layout())?, options);
     let last = part_for_new_rows(files);
