@@ -1,17 +1,51 @@
 //! Hashes that are stored or sent. Changing any of them changes the file format and the protocol.
 
+use std::sync::Arc;
+
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 use twox_hash::{XxHash3_64, XxHash3_128};
 
 /// The 128-bit identity of a record under a seed.
 #[inline(always)]
-pub(crate) fn hash_record(record: &[u8], seed: u64) -> u128 {
+pub fn hash_record(record: &[u8], seed: u64) -> u128 {
     // Both crates give the same value. One is half again as fast for typical lines; the other for
     // long records, where it picks a vector kernel at run time.
     match record.len() {
         ..=240 => xxhash_rust::xxh3::xxh3_128_with_seed(record, seed),
         _ => XxHash3_128::oneshot_with_seed(seed, record),
+    }
+}
+
+/// Another identity of records than the hash of their bytes, which a source can work out without making them.
+/// It must tell records apart as well as that does.
+pub trait RecordHash: std::fmt::Debug + Send + Sync {
+    /// Two that have the same id are the same function.
+    fn id(&self) -> u64;
+
+    /// The identity of any record.
+    fn hash(&self, record: &[u8], seed: u64) -> u128;
+}
+
+/// How the records of one round get their identities.
+#[derive(Clone, Debug)]
+pub(crate) struct Hasher {
+    pub seed: u64,
+    /// `None` for [`hash_record`].
+    pub custom: Option<Arc<dyn RecordHash>>,
+}
+
+impl Hasher {
+    pub fn of_bytes(seed: u64) -> Self {
+        Self { seed, custom: None }
+    }
+
+    #[inline(always)]
+    pub fn hash(&self, record: &[u8]) -> u128 {
+        match &self.custom {
+            None => hash_record(record, self.seed),
+            Some(custom) => custom.hash(record, self.seed),
+        }
     }
 }
 
@@ -103,8 +137,7 @@ impl Digest {
     #[inline(always)]
     pub fn add(&mut self, record: &[u8], count: u64, seed: u64) -> u128 {
         let hash = hash_record(record, seed);
-        self.sum = self.sum.wrapping_add(hash.wrapping_mul(count.into()));
-        self.records = self.records.wrapping_add(count);
+        *self = self.plus(Self::of_copies(hash, count));
         hash
     }
 
@@ -113,11 +146,17 @@ impl Digest {
         self.records
     }
 
+    #[inline(always)]
+    pub(crate) fn of_copies(hash: u128, copies: u64) -> Self {
+        Self { sum: hash.wrapping_mul(copies.into()), records: copies }
+    }
+
     pub(crate) fn of_hashes(hashes: &[u128]) -> Self {
         let sum = hashes.iter().copied().fold(0, u128::wrapping_add);
         Self { sum, records: hashes.len() as u64 }
     }
 
+    #[inline]
     pub(crate) fn plus(self, other: Self) -> Self {
         Self { sum: self.sum.wrapping_add(other.sum), records: self.records.wrapping_add(other.records) }
     }

@@ -55,6 +55,8 @@ pub use cpu::simd;
 pub use error::{Error, Result};
 pub use filter::{Filter, FilterBuilder, Geometry, SavedFilter, Stats};
 pub use hash::{Digest, Key, ToKey};
+#[doc(hidden)]
+pub use hash::{RecordHash, hash_record};
 pub use reconcile::{
     Accuracy, Differences, Event, Follower, HostReport, Link, Method, Mode, Options, Outcome, Phase, Plan, Report, Row,
     Rows, Side, Summary, reconcile,
@@ -64,4 +66,6 @@ pub use source::{Padding, Scan, Sink, Source, for_each_block};
 pub use storage::SealedFile;
 pub use storage::StagedFile;
 pub use wire::Compressor;
+#[doc(hidden)]
+pub use workers::process_cpu_time;
 pub use workers::{Control, Resources};

@@ -1,14 +1,14 @@
 //! Text encodings: the one place that reads byte-order marks and turns other encodings into UTF-8.
 
 use std::borrow::Cow;
-use std::io::Read;
+use std::io::{BufRead, BufReader, Read};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use ccf_engine::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::transcoder::Transcoder;
-use super::{ByteStream, Part, binary};
+use super::{ByteStream, CHUNK_BYTES, Part, binary};
 
 /// How the bytes of one file are text. The default is for bytes that are not text, and so have no mark.
 #[derive(Debug, Default)]
@@ -18,9 +18,9 @@ pub(crate) struct TextEncoding {
     pub byte_order_mark: &'static [u8],
     /// What the file seems to be, if not text.
     pub binary_kind: Option<&'static str>,
-    /// The first lines beyond ASCII that were UTF-8, and that were not.
-    first_utf8: FirstLine,
-    first_other: FirstLine,
+    /// Where in the text something beyond ASCII was first UTF-8, and where it was not.
+    first_utf8: FirstOffset,
+    first_other: FirstOffset,
 }
 
 impl TextEncoding {
@@ -61,32 +61,47 @@ impl TextEncoding {
         Ok(stream)
     }
 
-    /// Makes a chunk of a table's stream, which starts at `line`, UTF-8.
-    pub fn to_utf8<'a>(&self, chunk: &'a [u8], line: u64) -> Cow<'a, [u8]> {
+    /// The number, from 1, of the line that has the byte at `offset` of the text. It reads all that comes before.
+    pub fn line_at(&self, part: &Part, offset: u64, line_end: u8) -> Result<u64> {
+        let mut before = BufReader::with_capacity(CHUNK_BYTES, self.stream(part)?.bytes.take(offset));
+        let mut line = 1;
+        loop {
+            let text = before.fill_buf().map_err(|cause| part.read_error(cause))?;
+            if text.is_empty() {
+                return Ok(line);
+            }
+            line += memchr::memchr_iter(line_end, text).count() as u64;
+            let len = text.len();
+            before.consume(len);
+        }
+    }
+
+    /// Makes a chunk of a table's stream, which starts at `offset`, UTF-8.
+    pub fn to_utf8<'a>(&self, chunk: &'a [u8], offset: u64) -> Cow<'a, [u8]> {
         if self.is_transcoded() || chunk.is_ascii() {
             return Cow::Borrowed(chunk);
         }
         let valid = Encoding::utf8_valid_up_to(chunk);
         if valid == chunk.len() {
-            self.first_utf8.offer(line);
+            self.first_utf8.offer(offset);
             return Cow::Borrowed(chunk);
         }
-        self.first_other.offer(line + memchr::memchr_iter(b'\n', &chunk[..valid]).count() as u64);
+        self.first_other.offer(offset + valid as u64);
         if self.known.is_some() {
             return Cow::Borrowed(chunk);
         }
         if has_much_utf8(chunk) {
-            self.first_utf8.offer(line);
+            self.first_utf8.offer(offset);
         }
         let (text, _) = WINDOWS_1252.decode_without_bom_handling(chunk);
         Cow::Owned(text.into_owned().into_bytes())
     }
 
     /// After a scan: fails if some of the file was read as UTF-8 and some as Windows-1252.
-    pub fn check_guess(&self, part: &Part) -> Result<()> {
+    pub fn check_guess(&self, part: &Part, line_end: u8) -> Result<()> {
         match (self.known, self.first_utf8.get(), self.first_other.get()) {
-            (None, Some(_), Some(line)) => Err(part.error_at(
-                line,
+            (None, Some(_), Some(offset)) => Err(part.error_at(
+                self.line_at(part, offset, line_end)?,
                 "this line is not UTF-8 but other text in the file is; \
                  name the encoding with --encoding (utf-8 compares the bytes as they are)",
             )),
@@ -157,25 +172,25 @@ fn encoding_named(label: &str) -> Result<&'static Encoding> {
     })
 }
 
-/// The lowest of the line numbers that workers offer.
+/// The lowest of the offsets that workers offer.
 #[derive(Debug)]
-struct FirstLine(AtomicU64);
+struct FirstOffset(AtomicU64);
 
-impl Default for FirstLine {
+impl Default for FirstOffset {
     fn default() -> Self {
         Self(AtomicU64::new(u64::MAX))
     }
 }
 
-impl FirstLine {
-    fn offer(&self, line: u64) {
-        self.0.fetch_min(line, Ordering::Relaxed);
+impl FirstOffset {
+    fn offer(&self, offset: u64) {
+        self.0.fetch_min(offset, Ordering::Relaxed);
     }
 
     fn get(&self) -> Option<u64> {
         match self.0.load(Ordering::Relaxed) {
             u64::MAX => None,
-            line => Some(line),
+            offset => Some(offset),
         }
     }
 }

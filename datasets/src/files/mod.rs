@@ -15,7 +15,7 @@ mod text_writer;
 mod transcoder;
 mod writers;
 
-pub(crate) use chunks::{CHUNK_BYTES, Chunk, Chunker, RecordEnds};
+pub(crate) use chunks::{CHUNK_BYTES, Chunk, ChunkPass, Chunker, KnownChunks, PlainCopies, RecordEnds, RecordText};
 pub(crate) use compression::{Compression, Encoder, without_compression};
 pub(crate) use encoding::TextEncoding;
 pub use lock::Lock;
@@ -23,3 +23,27 @@ pub(crate) use part::{ByteStream, FirstBytes, Part};
 pub(crate) use range_reader::RangeReader;
 pub(crate) use replacement::{Replacement, Replacements, file_id};
 pub(crate) use text_writer::TextWriter;
+
+/// Evaluates an expression with the widest [`Search`](byte_search::Search) that the processor has. Only what is inlined
+/// into it is compiled for those vectors.
+macro_rules! with_search {
+    (|$search:ident| $work:expr) => {
+        match ccf_engine::InstructionSet::current() {
+            #[cfg(target_arch = "x86_64")]
+            ccf_engine::InstructionSet::Avx512($search) => $search.vectorize(
+                #[inline(always)]
+                || $work,
+            ),
+            #[cfg(target_arch = "x86_64")]
+            ccf_engine::InstructionSet::Avx2($search) => $search.vectorize(
+                #[inline(always)]
+                || $work,
+            ),
+            ccf_engine::InstructionSet::Baseline => {
+                let $search = $crate::files::byte_search::Portable;
+                $work
+            }
+        }
+    };
+}
+pub(crate) use with_search;

@@ -10,7 +10,7 @@ use std::sync::atomic::AtomicU64;
 use ccf_engine::{Error, Result};
 
 use super::transcoder::Malformed;
-use super::{Compression, RangeReader};
+use super::{Compression, PlainCopies, RangeReader};
 use crate::schema::Folder;
 
 /// The bytes that are kept of each end of a file, for magic numbers.
@@ -64,6 +64,8 @@ pub(crate) struct Part {
     /// The first and the last few bytes, as they are stored.
     pub start: Vec<u8>,
     pub end: Vec<u8>,
+    /// The parts of one side share it, and so one descriptor.
+    pub plain_copies: Arc<PlainCopies>,
     first_bytes: FirstBytes,
     backing: Backing,
 }
@@ -126,6 +128,7 @@ impl Part {
             partition: Vec::new(),
             start: vec![0; edge as usize],
             end: vec![0; edge as usize],
+            plain_copies: Arc::default(),
             first_bytes,
             backing,
         };

@@ -1,18 +1,36 @@
 //! How a format hands over its cells: in batches, which workers take side by side.
 
+use std::sync::Arc;
+
 use ccf_engine::{Error, Result};
 
+use super::Stripe;
 use crate::schema::{Feed, Problem, RecordMaker, Scratch, TypedBatch};
 
 /// The bits of a batch's [number](BatchPlace::number).
 pub(crate) const BATCH_NUMBER_BITS: u32 = 40;
 
-/// One pass over one part. Every pass must cut the same rows into the same batches.
-pub(crate) trait Batches: Sync {
-    /// One for each worker. Together the cursors come to each batch once; a lone cursor does so in order.
-    fn cursor(&self) -> Box<dyn Cursor + '_>;
+/// What a format may want to know of a pass. None of it changes the batches that the engine gets.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PassOptions {
+    pub workers: usize,
+    /// Whether another may follow, so that it can pay to keep what was costly to read.
+    pub may_be_repeated: bool,
+}
 
-    /// After the last batch: fails for what only the whole part shows.
+impl PassOptions {
+    /// For one cursor that looks for something.
+    pub const SEARCH: Self = Self { workers: 1, may_be_repeated: false };
+}
+
+/// One pass over one part. Every pass must cut the same rows into the same batches.
+pub(crate) trait Batches: Send + Sync {
+    /// One for each worker. Together the cursors come to each batch once; a lone cursor does so in order.
+    fn cursor<'a>(self: Arc<Self>) -> Box<dyn Cursor + 'a>
+    where
+        Self: 'a;
+
+    /// After the last batch, if none has failed: fails for what only the whole part shows.
     fn finish(&self) -> Result<()> {
         Ok(())
     }
@@ -37,13 +55,16 @@ pub(crate) struct BatchPlace {
     pub number: u64,
     /// Its share of the file's length, for the progress bar.
     pub size: u64,
+    /// Whether it stands for several batches, whose cells are a [`Stripe`]. Its number is then that of its first row.
+    pub is_stripe: bool,
 }
 
-/// Up to about a megabyte of rows.
 pub(crate) enum Cells<'a> {
-    /// Columns of values with their types. Nothing has been printed yet.
-    Typed(&'a TypedBatch<'a>),
-    /// Rows of text, which has no types. They are split into cells only where they are wanted.
+    /// Up to about a megabyte of values with their types, by column. Nothing has been printed yet.
+    Typed(TypedBatch<'a>),
+    /// More such rows, which have yet to be decoded.
+    Stripe(Box<dyn Stripe + 'a>),
+    /// Up to about a megabyte of text, which has no types. Rows are split into cells only where they are wanted.
     Text(&'a dyn TextRows),
 }
 

@@ -1,10 +1,11 @@
 //! What every format can do: recognise its files, read them, and write them anew.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use ccf_engine::{Resources, Result, Side};
 
-use super::{Batches, Edit, Format, ReadOptions};
+use super::{Batches, Edit, Format, PassOptions, ReadOptions};
 use crate::files::{FirstBytes, Part, table_logs};
 use crate::schema::{Column, DataModel, HeaderGuess, RecordMaker};
 use crate::value::typed::table_metadata::RangeIndex;
@@ -44,7 +45,7 @@ pub(crate) trait PartReader: std::fmt::Debug + Send + Sync {
     fn columns(&self) -> Vec<Column>;
 
     /// Starts a pass. Only the cells that `maker` [`needs`](RecordMaker::needs) have to be read.
-    fn batches<'a>(&'a self, maker: &'a RecordMaker<'a>) -> Result<Box<dyn Batches + 'a>>;
+    fn batches<'a>(&'a self, maker: &RecordMaker<'_>, options: PassOptions) -> Result<Arc<dyn Batches + 'a>>;
 
     /// Writes the rows that stay, and the new ones, to the staged file. All else stays as it is for other
     /// programs, or this fails. Returns `false`, and may have written nothing, if no row changes.
@@ -55,6 +56,11 @@ pub(crate) trait PartReader: std::fmt::Debug + Send + Sync {
     /// What was detected or left out, in words. It is asked after a pass.
     fn notes(&self) -> Vec<String> {
         Vec::new()
+    }
+
+    /// Whether only one worker at a time can get at its rows, as with a compressed text.
+    fn is_stream(&self) -> bool {
+        false
     }
 
     /// Whether the dataset has rows although it has no columns, as `{}` is one.

@@ -16,10 +16,12 @@ mod list;
 mod options;
 mod originals;
 mod panics;
+mod part_queue;
+mod stripe;
 mod text;
 mod typed_cells;
 
-pub(crate) use batches::{BATCH_NUMBER_BITS, BatchPlace, Batches, Cells, Cursor, TextRows};
+pub(crate) use batches::{BATCH_NUMBER_BITS, BatchPlace, Batches, Cells, Cursor, PassOptions, TextRows};
 pub(crate) use detect::{first_bytes_of, format_by_other_side, format_of_dataset};
 pub(crate) use edit::{Edit, Editor};
 pub(crate) use file_format::{FileFormat, PartReader, check_place};
@@ -28,4 +30,6 @@ pub use options::ReadOptions;
 pub use originals::Originals;
 #[cfg(fuzzing)]
 pub(crate) use parquet::encode_as_every_type;
+pub(crate) use part_queue::{PartQueue, Spot};
+pub(crate) use stripe::{Decoded, Decoder, MAX_ROWS_BY_COLUMN, Stripe, Wanted};
 pub(crate) use text::guessed_encoding;

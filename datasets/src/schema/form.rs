@@ -1,4 +1,4 @@
-//! The versions of a row's bytes. `docs/filter-format.md` describes both.
+//! The versions of a row's bytes. `docs/filter-format.md` describes them.
 
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +11,10 @@ impl Form {
     /// Each side spells its own values, and rows of nulls are dropped against CSV.
     pub const FIRST: Self = Self(1);
     /// A value's text depends on the types of both sides, at every depth.
-    pub const NEWEST: Self = Self(2);
+    pub const SECOND: Self = Self(2);
+    /// The same records, which two typed sides hash [by column](super::RowHash). A saved filter has no use for it.
+    pub const HASHED_BY_COLUMN: Self = Self(3);
+    pub const NEWEST: Self = Self::HASHED_BY_COLUMN;
 }
 
 /// Whatever names no form is from the first release.

@@ -22,6 +22,11 @@ impl Problem {
         Self { position: None, message: message.into() }
     }
 
+    /// The same problem, with its position counted from elsewhere.
+    pub fn moved(self, new_position: impl FnOnce(usize) -> usize) -> Self {
+        Self { position: self.position.map(new_position), ..self }
+    }
+
     /// The message for a typed batch that has `rows_before` rows of its table before it.
     pub fn with_row_number(self, rows_before: u64) -> String {
         match self.position {
@@ -36,6 +41,11 @@ pub(crate) trait RowSink {
     /// Whether the next record is wanted. If not, it counts as passed.
     fn wants_next(&mut self) -> bool {
         true
+    }
+
+    /// Whether it is faster to make only the wanted records, one by one, than all of them at once.
+    fn wants_few(&self) -> bool {
+        false
     }
 
     fn record(&mut self, record: &[u8], stored: &[u8]);
@@ -69,6 +79,11 @@ impl RowSink for Feed<'_, '_> {
         let is_wanted = self.sink.gap() == Some(0);
         self.sink.skip(usize::from(!is_wanted));
         is_wanted
+    }
+
+    /// A chunk of text has some thousands of rows.
+    fn wants_few(&self) -> bool {
+        self.sink.wanted().is_some_and(|wanted| wanted.len() < 256)
     }
 
     #[inline(always)]

@@ -1,5 +1,7 @@
 //! The records of a batch of typed columns.
 
+use std::ops::Range;
+
 use arrow_array::{ArrayRef, RecordBatch};
 
 use super::record::{self, Span};
@@ -16,7 +18,7 @@ pub(crate) fn rows_per_batch(rows: u64, bytes: u64) -> usize {
 }
 
 /// Some rows of a table, by column.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct TypedBatch<'a> {
     /// For each column, what its values mean.
     pub nodes: &'a [Node],
@@ -28,6 +30,17 @@ pub(crate) struct TypedBatch<'a> {
 impl<'a> TypedBatch<'a> {
     pub fn whole(nodes: &'a [Node], batch: &RecordBatch) -> Self {
         Self { nodes, columns: batch.columns().iter().cloned().map(Some).collect(), rows: batch.num_rows() }
+    }
+
+    pub fn without_columns(nodes: &'a [Node], rows: usize) -> Self {
+        Self { nodes, columns: vec![None; nodes.len()], rows }
+    }
+
+    /// Takes one array for each of the `cells`.
+    pub fn put(&mut self, cells: &[usize], arrays: Vec<ArrayRef>) {
+        for (&cell, array) in cells.iter().zip(arrays) {
+            self.columns[cell] = Some(array);
+        }
     }
 }
 
@@ -70,11 +83,11 @@ impl<'a> TypedRows<'a> {
         Ok(Self { maker, renderers, rows: batch.rows })
     }
 
-    /// Reads the rows that `sink` wants.
-    pub fn read(&self, scratch: &mut Scratch, sink: &mut impl RowSink) -> Result<(), Problem> {
+    /// Reads those of `rows` that `sink` wants.
+    pub fn read(&self, rows: Range<usize>, scratch: &mut Scratch, sink: &mut impl RowSink) -> Result<(), Problem> {
         let direct = self.direct();
         let may_be_blank = self.maker.layout.drops_null_rows() && !self.needed().any(Renderer::never_empty);
-        for row in 0..self.rows {
+        for row in rows {
             let at_row = |message| Problem::at(row, message);
             if may_be_blank && self.is_blank(row, &mut scratch.text) {
                 self.maker.check_null_row().map_err(at_row)?;
@@ -98,7 +111,8 @@ impl<'a> TypedRows<'a> {
 
     /// Calls `visit` with the index and the record of each row that has one.
     pub fn for_each_record(&self, visit: impl FnMut(usize, &[u8])) -> Result<(), String> {
-        self.read(&mut Scratch::default(), &mut Numbered { next_row: 0, visit }).map_err(|problem| problem.message)
+        self.read(0..self.rows, &mut Scratch::default(), &mut Numbered { next_row: 0, visit })
+            .map_err(|problem| problem.message)
     }
 
     /// Makes `scratch.record` of one row.

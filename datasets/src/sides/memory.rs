@@ -1,12 +1,13 @@
 //! An Arrow table in memory as a side.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use ccf_engine::{Digest, Error, Plan, Result, Scan, Side};
 
-use super::scan::scan_batches;
+use super::scan::{PartPass, scan_parts};
 use super::supply::{OriginalsSearch, has_originals};
 use super::{Abilities, DataSide, Dataset, Description, Originals, Records, Skipped};
 use crate::formats::{BatchPlace, Batches, Cells, Cursor, Format};
@@ -67,8 +68,8 @@ impl MemorySide {
         RecordMaker::new(layout, side, &layout.keys_of(&self.description.schema.columns), &[])
     }
 
-    fn pass(&self, side: Side) -> Pass<'_> {
-        Pass { table: self, side, next_batch: AtomicUsize::new(0) }
+    fn pass(&self, side: Side) -> Arc<dyn Batches + '_> {
+        Arc::new(Pass { table: self, side, next_batch: AtomicUsize::new(0) })
     }
 }
 
@@ -86,9 +87,11 @@ impl DataSide for MemorySide {
     }
 
     fn scan(&self, records: &Records, scan: &Scan<'_>) -> Result<Skipped> {
-        let maker = self.maker(records.layout(), records.side()).with_evidence(&records.decimal_evidence);
-        let blank_rows = scan_batches(&self.pass(records.side()), &maker, 0, scan)?;
-        Ok(Skipped { blank_rows: blank_rows.all.into_inner(), ..Skipped::default() })
+        let open = |_, _| {
+            let maker = self.maker(records.layout(), records.side()).with_evidence(&records.decimal_evidence);
+            Ok(PartPass::new(self.pass(records.side()), maker))
+        };
+        scan_parts(records, 1, open, scan)
     }
 
     fn size(&self) -> u64 {
@@ -105,7 +108,7 @@ impl DataSide for MemorySide {
 
     fn supply(&self, records: &Records, plan: &Plan) -> Result<Originals> {
         let mut search = OriginalsSearch::new(records.layout(), plan)?;
-        search.look_through(&self.pass(records.side()), &self.maker(records.layout(), records.side()))?;
+        search.look_through(self.pass(records.side()), &self.maker(records.layout(), records.side()))?;
         search.finish()
     }
 }
@@ -117,13 +120,16 @@ struct Pass<'a> {
 }
 
 impl Batches for Pass<'_> {
-    fn cursor(&self) -> Box<dyn Cursor + '_> {
+    fn cursor<'a>(self: Arc<Self>) -> Box<dyn Cursor + 'a>
+    where
+        Self: 'a,
+    {
         Box::new(PassCursor { pass: self, batch: TypedBatch::default() })
     }
 }
 
 struct PassCursor<'a> {
-    pass: &'a Pass<'a>,
+    pass: Arc<Pass<'a>>,
     batch: TypedBatch<'a>,
 }
 
@@ -135,11 +141,11 @@ impl Cursor for PassCursor<'_> {
             return Ok(None);
         };
         self.batch = TypedBatch::whole(&table.nodes, batch);
-        Ok(Some(BatchPlace { number: number as u64, size: batch.num_rows() as u64 }))
+        Ok(Some(BatchPlace { number: number as u64, size: batch.num_rows() as u64, is_stripe: false }))
     }
 
     fn cells(&mut self) -> Result<Cells<'_>> {
-        Ok(Cells::Typed(&self.batch))
+        Ok(Cells::Typed(self.batch.clone()))
     }
 
     fn locate(&self, problem: Problem) -> Error {

@@ -1,12 +1,12 @@
 //! A side under an agreed layout, as the engine's [`Source`].
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use ccf_engine::{Padding, Plan, Result, Scan, Side, Source};
+use ccf_engine::{Padding, Plan, RecordHash, Result, Scan, Side, Source};
 
 use super::{DataSide, Dataset, Originals, Rewrite, Skipped, WriteOptions, WriteRequest};
 use crate::files::Lock;
-use crate::schema::Layout;
+use crate::schema::{Layout, RowHash};
 use crate::value::DecimalEvidence;
 
 /// One side's records under an agreed [`Layout`].
@@ -15,6 +15,7 @@ pub struct Records {
     dataset: Dataset,
     layout: Layout,
     side: Side,
+    row_hash: Option<Arc<RowHash>>,
     /// The other side, if [`open_pair`](super::open_pair) opened it with this one.
     partner: Option<Dataset>,
     pub(super) decimal_evidence: DecimalEvidence,
@@ -29,6 +30,7 @@ impl Records {
             dataset,
             layout: layout.clone(),
             side,
+            row_hash: RowHash::of(layout).map(Arc::new),
             partner: None,
             decimal_evidence: DecimalEvidence::default(),
             skipped: OnceLock::new(),
@@ -57,6 +59,10 @@ impl Records {
     /// How its records are made.
     pub fn layout(&self) -> &Layout {
         &self.layout
+    }
+
+    pub(super) fn row_hash(&self) -> Option<&RowHash> {
+        self.row_hash.as_deref()
     }
 
     /// What was detected and what was skipped, in words. It is complete after a run.
@@ -129,6 +135,10 @@ impl Source for Records {
 
     fn padding(&self) -> Padding {
         self.skipped.get().map(|skipped| skipped.padding.clone()).unwrap_or_default()
+    }
+
+    fn record_hash(&self) -> Option<Arc<dyn RecordHash>> {
+        Some(self.row_hash.clone()?)
     }
 
     fn size(&self) -> u64 {

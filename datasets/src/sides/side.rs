@@ -1,10 +1,12 @@
 //! What every side can be asked. Nothing above this trait knows which kind it has.
 
+use std::sync::atomic::Ordering;
+
 use ccf_engine::{Error, Options, Outcome, Padding, Plan, Result, Scan, Side, reconcile};
 
 use super::{Description, Originals, Policy, Records, Rewrite, WriteOptions};
 use crate::files::Lock;
-use crate::schema::{Layout, Rules};
+use crate::schema::{BlankRows, Form, Layout, Problem, RecordMaker, Rules};
 
 /// One of the two things in a run, in the order of its steps: describe, agree, compare, and then prepare and
 /// commit a plan. Where a method takes `records`, that is this same side under the agreed layout.
@@ -39,6 +41,11 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
     /// See [`Source::size`](ccf_engine::Source::size).
     fn size(&self) -> u64 {
         0
+    }
+
+    /// How many workers at a time can get at its rows, if that is limited: a compressed text has room for one.
+    fn streams(&self) -> Option<usize> {
+        None
     }
 
     /// The types in which a result in memory shows its columns, in the order of its description.
@@ -119,6 +126,18 @@ pub struct Skipped {
     pub(super) blank_rows: u64,
     /// Those of them that may stand for rows of nulls.
     pub(super) padding: Padding,
+}
+
+impl Skipped {
+    /// Adds those of one part.
+    pub(super) fn add(&mut self, blank_rows: &BlankRows, maker: &RecordMaker<'_>) -> Result<(), Problem> {
+        self.blank_rows += blank_rows.all.load(Ordering::Relaxed);
+        let padding_rows = blank_rows.padding.load(Ordering::Relaxed);
+        if padding_rows > 0 && maker.layout.form > Form::FIRST {
+            self.padding.add(&maker.null_record().map_err(Problem::of_batch)?, padding_rows);
+        }
+        Ok(())
+    }
 }
 
 /// A sync, before anything is prepared.

@@ -1,5 +1,7 @@
 //! Finding, on the side that gives rows, the [`Originals`] of those that the other side adds.
 
+use std::sync::Arc;
+
 use ahash::AHashMap;
 use ccf_engine::{Plan, Result, Side};
 
@@ -41,18 +43,28 @@ impl OriginalsSearch {
         self.wanted.is_empty()
     }
 
-    pub fn look_through(&mut self, batches: &dyn Batches, maker: &RecordMaker<'_>) -> Result<()> {
+    pub fn look_through(&mut self, batches: Arc<dyn Batches + '_>, maker: &RecordMaker<'_>) -> Result<()> {
         let mut cursor = batches.cursor();
         while !self.is_done() && cursor.advance()?.is_some() {
-            let Cells::Typed(batch) = cursor.cells()? else {
-                break;
+            let rows = match cursor.cells()? {
+                Cells::Typed(batch) => self.wanted_rows(&batch, maker),
+                Cells::Stripe(stripe) => {
+                    let cells = stripe.needed_cells(maker);
+                    for batch in stripe.batches(&cells, None)? {
+                        let rows = self.wanted_rows(&batch?, maker);
+                        self.keep(rows.map_err(|problem| stripe.locate(Problem::of_batch(problem)))?)?;
+                    }
+                    continue;
+                }
+                Cells::Text(_) => break,
             };
-            let rows = self.wanted_rows(batch, maker).map_err(|problem| cursor.locate(Problem::of_batch(problem)))?;
-            for (hash, row) in rows {
-                self.found.add(hash, &row)?;
-            }
+            self.keep(rows.map_err(|problem| cursor.locate(Problem::of_batch(problem)))?)?;
         }
         Ok(())
+    }
+
+    fn keep(&mut self, rows: Vec<(u128, Vec<u8>)>) -> Result<()> {
+        rows.into_iter().try_for_each(|(hash, row)| self.found.add(hash, &row))
     }
 
     pub fn finish(mut self) -> Result<Originals> {

@@ -3,6 +3,7 @@
 use super::bucket::Widths;
 use super::{DEFAULT_KICK_LIMIT, Filter, Geometry};
 use crate::key_log::KeyLog;
+use crate::source::Purpose;
 use crate::{Error, Resources, Result, Source};
 
 /// Bounds the time that one refused insert takes.
@@ -121,7 +122,7 @@ impl FilterBuilder {
     pub fn build_from(&self, source: &dyn Source) -> Result<Filter> {
         self.check()?;
         let resources = self.resources.clone().unwrap_or_default();
-        let log = KeyLog::read_all(source, self.seed, &resources)?;
+        let log = KeyLog::read_all(source, self.seed, Purpose::Hashes, &resources)?;
         self.clone().resources(resources).build_from_log(&log)
     }
 

@@ -32,7 +32,12 @@ impl Filter {
             }
             Ok(())
         };
-        let mut unread = log.ranges().filter(|range| range.len() > 0).peekable();
+        // The first of a block's copies keeps its place among the keys. The others only add to its count.
+        let without_repeats = |range| match range {
+            KeyRange::Copies { hash, .. } => KeyRange::Copies { hash, count: 1 },
+            stored => stored,
+        };
+        let mut unread = log.ranges().map(without_repeats).filter(|range| range.len() > 0).peekable();
         while unread.peek().is_some() {
             let pieces = take_batch(&mut unread, batch_keys);
             let refused = batch.insert(self, &pieces, |piece| piece.len, load, OnRefusal::StopShard)?;
@@ -41,6 +46,16 @@ impl Filter {
             }
             on_batch(self, pieces.iter().map(|piece| piece.len as u64).sum());
             self.resources.control.paced_checkpoint()?;
+        }
+        let mut repeats = 0;
+        for range in log.ranges() {
+            if let KeyRange::Copies { hash, count } = range {
+                self.insert(&Key::of_hash(hash), count as u64 - 1)?;
+                repeats += count as u64 - 1;
+            }
+        }
+        if repeats > 0 {
+            on_batch(self, repeats);
         }
         Ok(())
     }

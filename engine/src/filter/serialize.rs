@@ -11,6 +11,8 @@ use crate::bits::{BitReader, BitWriter};
 use crate::storage::{Extent, Spool};
 use crate::{Error, Result};
 
+const SAMPLED_SHARDS: usize = 8;
+
 /// The bits that give the number of occupied slots of a bucket.
 fn occupancy_bits(widths: Widths) -> u32 {
     widths.slots.ilog2() + 1
@@ -41,16 +43,19 @@ impl Filter {
         with_kernel!(&self.spec.kernels, |kernel| write_shard(kernel, self.shard(index)))
     }
 
-    /// The size of all shards serialized, to within a byte for each, without serializing them.
+    /// About the size of all shards serialized, without serializing them. A large filter's counts are sampled.
     pub(crate) fn serialized_bytes(&self) -> Result<u64> {
-        let logarithms = self.resources.fold(0..self.shards.len(), u64::default, |sum, index| {
+        // Keys fall into shards at random, so the first ones stand for all.
+        let sampled = self.shards.len().min(SAMPLED_SHARDS);
+        let sums = self.resources.fold(0..sampled, u64::default, |sum, index| {
             *sum += with_kernel!(&self.spec.kernels, |kernel| sum_of_logarithms(kernel, self.shard(index)));
             Ok(())
         })?;
+        let logarithms = sums.iter().sum::<u64>() * self.shards.len() as u64 / sampled as u64;
         let occupied = self.stats().occupied();
         let fingerprint_bits = occupied * u64::from(self.geometry().fingerprint_bits());
         // In Elias gamma code, a count takes 2 * floor(log2(count)) + 1 bits.
-        let count_bits = 2 * logarithms.iter().sum::<u64>() + occupied;
+        let count_bits = 2 * logarithms + occupied;
         Ok((self.geometry().all_occupancy_bits() + fingerprint_bits + count_bits).div_ceil(8))
     }
 

@@ -6,8 +6,10 @@ mod logger;
 mod strata_estimator;
 
 pub(crate) use excluded::ExcludedRecords;
+pub(crate) use logger::LogPass;
 pub(crate) use strata_estimator::StrataEstimator;
 
+use crate::hash::Hasher;
 use crate::storage::{Extent, Spool};
 use crate::{Digest, Key, Resources, Result};
 
@@ -15,7 +17,7 @@ pub(crate) struct KeyLog {
     spools: Vec<Spool>,
     /// In the order of their numbers.
     blocks: Vec<LoggedBlock>,
-    pub seed: u64,
+    pub hasher: Hasher,
     pub digest: Digest,
     pub strata: StrataEstimator,
 }
@@ -26,21 +28,38 @@ struct LoggedBlock {
     keys: KeyRange,
 }
 
-/// Where some consecutive keys of a log lie.
+/// Some consecutive keys of a log.
 #[derive(Clone, Copy)]
-pub(crate) struct KeyRange {
-    spool: usize,
-    extent: Extent,
+pub(crate) enum KeyRange {
+    Stored {
+        spool: usize,
+        extent: Extent,
+    },
+    /// A record that repeats very often fills whole blocks. Those take no room, and are counted as they stand.
+    Copies {
+        hash: u128,
+        count: usize,
+    },
 }
 
 impl KeyRange {
     pub fn len(self) -> usize {
-        self.extent.len / size_of::<Key>()
+        match self {
+            Self::Stored { extent, .. } => extent.len / size_of::<Key>(),
+            Self::Copies { count, .. } => count,
+        }
     }
 
     pub fn split_at(self, keys: usize) -> (Self, Self) {
-        let (head, tail) = self.extent.split_at(keys * size_of::<Key>());
-        (Self { extent: head, ..self }, Self { extent: tail, ..self })
+        match self {
+            Self::Stored { spool, extent } => {
+                let (head, tail) = extent.split_at(keys * size_of::<Key>());
+                (Self::Stored { spool, extent: head }, Self::Stored { spool, extent: tail })
+            }
+            Self::Copies { hash, count } => {
+                (Self::Copies { hash, count: keys }, Self::Copies { hash, count: count - keys })
+            }
+        }
     }
 }
 
@@ -67,8 +86,14 @@ impl KeyLog {
 
     /// The keys of a range: in place, or read into `buffer`.
     pub fn keys<'a>(&'a self, range: KeyRange, buffer: &'a mut Vec<u64>) -> Result<&'a [Key]> {
-        let bytes = self.spools[range.spool].read(range.extent, buffer)?;
-        Ok(bytemuck::cast_slice(bytes))
+        match range {
+            KeyRange::Stored { spool, extent } => Ok(bytemuck::cast_slice(self.spools[spool].read(extent, buffer)?)),
+            KeyRange::Copies { hash, count } => {
+                buffer.clear();
+                buffer.resize(count, Key::of_hash(hash).to_bits());
+                Ok(bytemuck::cast_slice(buffer))
+            }
+        }
     }
 
     /// Calls `visit` with the keys of every block, on the calling thread.

@@ -7,6 +7,8 @@
 //! It uses the half of a record's hash that is not its key. The trailing zeros choose the stratum,
 //! bits 40 to 53 are the weight, and the top 10 bits choose the cell.
 
+use std::borrow::Cow;
+
 const STRATA: usize = 40;
 /// Cells in a stratum, for an error of about 2%.
 const CELLS: usize = 1024;
@@ -17,9 +19,13 @@ const MODULUS: u64 = 251;
 /// Once this many strata are full, so few records are left that a branch for each is well predicted.
 const STRATA_WORTH_SKIPPING: usize = 4;
 
-#[derive(Clone)]
+/// Until it has this many hashes, an estimator only lists them. A worker that reads little then touches no cells.
+const LISTED_HASHES: usize = 4096;
+
 pub(crate) struct StrataEstimator {
+    /// Empty for as long as all hashes are `listed`.
     cells: Vec<u64>,
+    listed: Vec<u128>,
     /// For a count of distinct records alone: how many strata, from the first, have no cell of zero.
     /// Those can tell no more, so their records are passed over.
     full_strata: Option<usize>,
@@ -27,7 +33,7 @@ pub(crate) struct StrataEstimator {
 
 impl StrataEstimator {
     pub fn new() -> Self {
-        Self { cells: vec![0; STRATA * CELLS], full_strata: None }
+        Self { cells: Vec::new(), listed: Vec::new(), full_strata: None }
     }
 
     /// Quicker to fill, but good only for [`distinct`](Self::distinct).
@@ -37,6 +43,11 @@ impl StrataEstimator {
 
     #[inline]
     pub fn add_all(&mut self, hashes: &[u128]) {
+        if self.cells.is_empty() && self.listed.len() + hashes.len() <= LISTED_HASHES {
+            self.listed.extend_from_slice(hashes);
+            return;
+        }
+        self.use_cells();
         self.count_full_strata();
         // A length that is known when compiling spares the bounds checks.
         let cells = &mut self.cells[..STRATA * CELLS];
@@ -46,7 +57,7 @@ impl StrataEstimator {
             let skipped_bits = (1 << full_strata) - 1;
             for &hash in hashes {
                 if upper_half(hash) & skipped_bits == 0 {
-                    add(cells, hash);
+                    add(cells, hash, 1);
                 }
             }
             return;
@@ -56,12 +67,35 @@ impl StrataEstimator {
         let (groups, rest) = hashes.as_chunks::<8>();
         for &group in groups {
             for hash in group {
-                add(cells, hash);
+                add(cells, hash, 1);
             }
         }
         for &hash in rest {
-            add(cells, hash);
+            add(cells, hash, 1);
         }
+    }
+
+    pub fn add_copies(&mut self, hash: u128, copies: u64) {
+        self.use_cells();
+        add(&mut self.cells, hash, copies);
+    }
+
+    fn use_cells(&mut self) {
+        if self.cells.is_empty() {
+            self.cells = self.all_cells().into_owned();
+            self.listed = Vec::new();
+        }
+    }
+
+    fn all_cells(&self) -> Cow<'_, [u64]> {
+        if !self.cells.is_empty() {
+            return Cow::Borrowed(&self.cells);
+        }
+        let mut cells = vec![0; STRATA * CELLS];
+        for &hash in &self.listed {
+            add(&mut cells, hash, 1);
+        }
+        Cow::Owned(cells)
     }
 
     /// Looks at one more stratum each time, which soon catches up.
@@ -76,20 +110,22 @@ impl StrataEstimator {
 
     /// Adds the records of `other`.
     pub fn absorb(&mut self, other: &Self) {
+        self.use_cells();
+        self.add_all(&other.listed);
         for (cell, other) in self.cells.iter_mut().zip(&other.cells) {
             *cell = cell.wrapping_add(*other);
         }
     }
 
     pub fn distinct(&self) -> u64 {
-        let touched = self.cells.iter().filter(|&&cell| cell != 0).count();
+        let touched = self.all_cells().iter().filter(|&&cell| cell != 0).count();
         records_that_touch(touched as f64, CELLS)
     }
 
     /// A small form to compare with: neighbouring cells are added up into a byte. Cells past its end are zero.
     pub fn folded(&self) -> Vec<u8> {
         let fold = |cells: &[u64]| (cells.iter().map(|cell| cell % MODULUS).sum::<u64>() % MODULUS) as u8;
-        let mut bytes: Vec<u8> = self.cells.chunks(CELLS / FOLDED_CELLS).map(fold).collect();
+        let mut bytes: Vec<u8> = self.all_cells().chunks(CELLS / FOLDED_CELLS).map(fold).collect();
         while bytes.last() == Some(&0) {
             bytes.pop();
         }
@@ -113,12 +149,12 @@ fn upper_half(hash: u128) -> u64 {
 }
 
 #[inline(always)]
-fn add(cells: &mut [u64], hash: u128) {
+fn add(cells: &mut [u64], hash: u128, copies: u64) {
     let hash = upper_half(hash);
     let stratum = (hash | (1 << (STRATA - 1))).trailing_zeros() as usize;
     let weight = ((hash >> 40) & 0x3FFF) + 1;
     let cell = &mut cells[stratum * CELLS + (hash >> 54) as usize];
-    *cell = cell.wrapping_add(weight);
+    *cell = cell.wrapping_add(weight.wrapping_mul(copies));
 }
 
 /// How many cells this many distinct records are expected to touch, with `cells` in each stratum.

@@ -1,6 +1,5 @@
 //! A run of two hosts within one process.
 
-use crate::workers::pass_on_panic;
 use crate::{Error, Link, Options, Outcome, Result, Side, Source};
 
 /// Finds exactly how two multisets differ. It runs them as two hosts within this process.
@@ -14,6 +13,12 @@ pub fn reconcile(a: &dyn Source, b: &dyn Source, options: &Options) -> Result<Ou
 /// A leads on this thread, and B follows on another.
 fn lead_and_follow(a: &dyn Source, b: &dyn Source, options: &Options) -> Result<Outcome> {
     let (mut leader_link, mut follower_link) = Link::in_process_pair();
+    if let (Some(of_a), Some(of_b)) = (a.record_hash(), b.record_hash())
+        && of_a.id() == of_b.id()
+    {
+        leader_link.set_record_hash(Some(of_a));
+        follower_link.set_record_hash(Some(of_b));
+    }
     let outcome = crossbeam::thread::scope(|scope| {
         let follower = scope.builder().spawn(move |_| follower_link.follow(b, &options.resources).map(drop));
         let follower = follower.map_err(|cause| Error::io("cannot start a thread", cause))?;
@@ -28,4 +33,9 @@ fn lead_and_follow(a: &dyn Source, b: &dyn Source, options: &Options) -> Result<
         }
     });
     pass_on_panic(outcome)
+}
+
+/// The result of a joined thread. If that panicked, so does this one.
+fn pass_on_panic<T>(joined: std::thread::Result<T>) -> T {
+    joined.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

@@ -3,6 +3,7 @@
 use super::methods::QueryFinder;
 use super::passes::{CandidateRecords, UnsureRecord};
 use crate::key_log::KeyLog;
+use crate::source::Purpose;
 use crate::tally::{SortedRuns, Tally};
 use crate::{Differences, Event, Filter, Key, Method, Outcome, Report, Result, SavedFilter, Side, Source};
 
@@ -15,7 +16,7 @@ impl SavedFilter {
     pub fn compare(&self, source: &dyn Source, side: Side) -> Result<Outcome> {
         self.verify()?;
         let resources = self.resources();
-        let log = KeyLog::read_all(source, self.seed(), resources)?;
+        let log = KeyLog::read_all(source, self.seed(), Purpose::HashesFirst, resources)?;
         // Wide enough that this filter adds no error of its own.
         let ours = Filter::builder()
             .fingerprint_bits(48)
@@ -24,13 +25,13 @@ impl SavedFilter {
             .resources(resources.clone())
             .build_from_log(&log)?;
         let query_theirs = |keys: &[Key], counts: &mut [u64]| self.query_serially(keys, counts);
-        let mut candidates = CandidateRecords::new(side, self.seed(), resources);
+        let mut candidates = CandidateRecords::new(side, Some(self.seed()), resources);
         candidates.collect(source, &log, &QueryFinder { ours: &ours, query_theirs }, resources, &|_| ())?;
 
         let on_both = self.with_saved_counts(&candidates.unsure.finish()?, side)?;
-        let all = candidates.absent.finish()?.joined(&on_both);
+        let all = SortedRuns::joined([candidates.sure.finish()?, on_both], resources)?;
         let report = self.report_of_comparison(source, side, &log, &ours);
-        Ok(Outcome { differences: Differences::new(&all, None, resources)?, report, unshared: SortedRuns::default() })
+        Ok(Outcome { differences: Differences::new(all, None, resources)?, report, unshared: SortedRuns::default() })
     }
 
     /// The unsure records of `side`, with this filter's counts as those of the other side.

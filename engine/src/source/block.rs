@@ -8,6 +8,7 @@ use crate::Result;
 /// One worker's share of a scan, on the engine's side.
 pub(crate) trait Consumer: Send {
     /// Chooses the records of a block. For [`Selection::Listed`], it appends their positions to `wanted`, in order.
+    /// It may be asked about other blocks before the one that it consumes next, but is asked about that one last.
     fn select(&mut self, _block: u64, _wanted: &mut Vec<usize>) -> Result<Selection> {
         Ok(Selection::All)
     }

@@ -5,13 +5,15 @@ mod scan;
 mod sink;
 
 pub(crate) use block::{Block, Consumer, Selection};
+pub(crate) use scan::Purpose;
 pub use scan::{Scan, for_each_block};
 pub use sink::Sink;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::{Error, Result};
+use crate::{Error, RecordHash, Result};
 
 /// The records in each block of a vector.
 const VECTOR_BLOCK_RECORDS: usize = 1024;
@@ -36,6 +38,12 @@ pub trait Source: Sync {
     /// The padding that a whole scan has passed over.
     fn padding(&self) -> Padding {
         Padding::default()
+    }
+
+    /// A hash that it can give faster than its records. [`reconcile`](crate::reconcile()) uses it if both sides have it.
+    #[doc(hidden)]
+    fn record_hash(&self) -> Option<Arc<dyn RecordHash>> {
+        None
     }
 }
 

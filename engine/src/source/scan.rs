@@ -3,20 +3,50 @@
 use parking_lot::Mutex;
 
 use super::{Block, Consumer, Sink, Source};
-use crate::{Resources, Result};
+use crate::hash::Hasher;
+use crate::{RecordHash, Resources, Result};
 
 /// One pass over a [`Source`].
 pub struct Scan<'a> {
     pub(crate) resources: &'a Resources,
-    pub(crate) seed: u64,
-    /// Whether consumers get the bytes of records, and not only their hashes.
-    pub(crate) keep_records: bool,
+    pub(crate) hasher: &'a Hasher,
+    pub(crate) purpose: Purpose,
     /// Is told the size of each finished block.
     pub(crate) progress: &'a (dyn Fn(u64) + Sync),
     pub(crate) new_consumer: &'a (dyn Fn() -> Box<dyn Consumer + 'a> + Sync),
 }
 
+/// What the consumers of a scan get.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// Hashes, and nothing more is wanted of the source.
+    Hashes,
+    /// Hashes, from which another scan may follow for some records.
+    HashesFirst,
+    /// Hashes and the bytes of their records.
+    Records,
+}
+
 impl Scan<'_> {
+    /// Whether another scan may follow, so that it can pay to keep what was costly to read.
+    #[doc(hidden)]
+    pub fn may_be_repeated(&self) -> bool {
+        self.purpose == Purpose::HashesFirst
+    }
+
+    /// The seed, if records are identified by `hash`. The source may then give the sink such hashes itself.
+    #[doc(hidden)]
+    pub fn seed_for(&self, hash: &dyn RecordHash) -> Option<u64> {
+        let is_used = self.hasher.custom.as_ref().is_some_and(|used| used.id() == hash.id());
+        is_used.then_some(self.hasher.seed)
+    }
+
+    /// Its threads, memory and control.
+    #[doc(hidden)]
+    pub fn resources(&self) -> &Resources {
+        self.resources
+    }
+
     /// Calls `step` on every worker, again and again until it returns `false` there. A step takes
     /// the next block, if there is one, and gives it to the sink. Each worker has a state from `init`.
     ///
@@ -51,8 +81,8 @@ pub fn for_each_block(source: &dyn Source, mut visit: impl FnMut(&[&[u8]]) -> Re
     let visit = Mutex::new(&mut visit);
     source.scan(&Scan {
         resources: &Resources::default().with_threads(1),
-        seed: 0,
-        keep_records: true,
+        hasher: &Hasher::of_bytes(0),
+        purpose: Purpose::Records,
         progress: &|_| (),
         new_consumer: &|| Box::new(Visitor { visit: &visit }),
     })

@@ -47,7 +47,7 @@ impl<'a> Cursor<'a> {
 
     /// Moves on from the string `before`, and gives the code of the next.
     #[inline(always)]
-    fn advance_from(&mut self, before: &[u8]) -> Result<u64> {
+    fn advance_from(&mut self, before: &[u8]) -> Result<u128> {
         Ok(if self.advance()? { code(self.string(), before) } else { FINISHED })
     }
 
@@ -91,18 +91,7 @@ impl<'a> Merge<'a> {
 
     #[inline]
     pub fn next(&mut self) -> Result<Option<(&[u8], Counts)>> {
-        self.next_where(|_| true)
-    }
-
-    /// The next string whose counts are `wanted`.
-    #[inline]
-    pub fn next_where(&mut self, wanted: impl Fn(Counts) -> bool) -> Result<Option<(&[u8], Counts)>> {
-        while let Some(counts) = self.advance()? {
-            if wanted(counts) {
-                return Ok(Some((self.string(), counts)));
-            }
-        }
-        Ok(None)
+        Ok(self.advance()?.map(|counts| (self.string(), counts)))
     }
 
     /// The string that [`advance`](Self::advance) has moved to.
@@ -115,6 +104,7 @@ impl<'a> Merge<'a> {
     }
 
     /// Moves to the next string, and returns its counts.
+    #[inline]
     pub fn advance(&mut self) -> Result<Option<Counts>> {
         if let [only] = &mut self.cursors[..] {
             return Ok(only.advance()?.then_some(only.counts));
@@ -127,17 +117,17 @@ impl<'a> Merge<'a> {
                 loser_tree.insert(LoserTree::new(&codes, |cursor| cursors[cursor].string()))
             }
         };
-        if loser_tree.winner().code == FINISHED {
+        if loser_tree.winner().code() == FINISHED {
             return Ok(None);
         }
         string.clear();
-        string.extend_from_slice(cursors[loser_tree.winner().player].string());
+        string.extend_from_slice(cursors[loser_tree.winner().player()].string());
         let mut counts = [0; 2];
         loop {
-            let least = &mut cursors[loser_tree.winner().player];
+            let least = &mut cursors[loser_tree.winner().player()];
             counts = add_counts(counts, least.counts);
             loser_tree.replay(least.advance_from(string)?, |cursor| cursors[cursor].string());
-            if loser_tree.winner().code != REPEAT {
+            if loser_tree.winner().code() != REPEAT {
                 return Ok(Some(counts));
             }
         }

@@ -9,7 +9,7 @@ mod split;
 mod writer;
 
 pub(crate) use merge::Merge;
-pub(crate) use page::{Counts, PAGE_BYTES, put_entry, take_entry};
+pub(crate) use page::{Counts, put_entry, take_entry};
 pub(crate) use runs::SortedRuns;
 pub(crate) use writer::TallyWriter;
 
@@ -86,10 +86,10 @@ mod tests {
     /// This budget has room for 32 open pages, so each of eight workers may merge four runs.
     #[test]
     fn workers_that_merge_side_by_side_share_the_budget() {
-        let tally = Tally::new(&Resources::default().with_memory(32 << 20).with_threads(8));
+        let tally = Tally::new(&Resources::default().with_memory(8 << 20).with_threads(8));
         for letter in 0..64 {
             let mut run = tally.run_writer();
-            run.push(&vec![letter; PAGE_BYTES - 10], [1, 0]).unwrap();
+            run.push(&vec![letter; page::PAGE_BYTES - 10], [1, 0]).unwrap();
             run.finish().unwrap();
         }
         let sorted = tally.finish().unwrap();
@@ -118,12 +118,22 @@ mod tests {
             let expected = Vec::from_iter(model);
             assert_eq!(strings_of(std::slice::from_ref(&sorted)), expected);
             let twice = Vec::from_iter(expected.iter().map(|(string, [a, b])| (string.clone(), [2 * a, 2 * b])));
-            let both = sorted.joined(&in_small_pages(&expected));
+            let resources = Resources::default().with_memory(memory).with_threads(3);
+            let both = SortedRuns::joined([sorted, in_small_pages(&expected)], &resources).unwrap();
             for range_count in [1, 2, 7] {
-                let ranges = both.split(range_count).unwrap();
-                assert_eq!(ranges.len(), range_count);
-                assert_eq!(strings_of(&ranges), twice);
+                let ranges = both.ranges(range_count).unwrap();
+                let parts = Vec::from_iter(ranges.iter().map(|range| both.within(range).unwrap()));
+                assert_eq!(parts.len(), range_count);
+                assert!(parts.iter().all(|part| part.bytes() > both.bytes() / 3 / range_count as u64));
+                assert_eq!(strings_of(&parts), twice);
             }
+            let is_in_a = |seen: &mut usize, _: &[u8], [a, _]: Counts| {
+                *seen += 1;
+                a > 0
+            };
+            let (merged, seen) = both.into_one_run(&resources, is_in_a).unwrap();
+            assert_eq!(seen.iter().sum::<usize>(), twice.len());
+            assert!(strings_of(&Vec::from_iter(merged.pieces(3))).iter().eq(twice.iter().filter(|(_, [a, _])| *a > 0)));
         }
     }
 }

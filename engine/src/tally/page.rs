@@ -5,8 +5,10 @@ use crate::storage::Extent;
 use crate::varint::{put_varint, take_varint};
 use crate::{Error, Result};
 
-/// A page ends with the first entry that takes it past this size.
-pub(crate) const PAGE_BYTES: usize = 128 << 10;
+/// A page ends with the first entry that takes it past this size. A merge holds a page of each of its runs.
+pub(super) const PAGE_BYTES: usize = 32 << 10;
+/// Three varints.
+pub(super) const MAX_HEADER_BYTES: usize = 30;
 
 /// The counts of a string in A and in B.
 pub(crate) type Counts = [u64; 2];
@@ -32,9 +34,15 @@ pub(crate) fn put_entry(page: &mut Vec<u8>, string: &[u8], counts: Counts) {
 /// Takes the first entry off a page.
 #[inline(always)]
 pub(crate) fn take_entry<'p>(page: &mut &'p [u8]) -> Option<(&'p [u8], Counts)> {
+    let (len, counts) = take_header(page)?;
+    Some((page.split_off(..len)?, counts))
+}
+
+/// Takes what comes before the first string of a page: its length and its counts.
+#[inline(always)]
+pub(super) fn take_header(page: &mut &[u8]) -> Option<(usize, Counts)> {
     let counts = [take_varint(page)?, take_varint(page)?];
-    let len = take_varint(page)?;
-    Some((page.split_off(..len as usize)?, counts))
+    Some((take_varint(page)? as usize, counts))
 }
 
 /// Writes one sorted run of a [`Tally`].
@@ -72,11 +80,18 @@ impl<'a> RunWriter<'a> {
         Ok(())
     }
 
-    pub fn finish(mut self) -> Result<()> {
-        self.end_page()?;
-        if !self.written_pages.is_empty() {
-            self.tally.pages_by_run.lock().push(self.written_pages);
+    pub fn finish(self) -> Result<()> {
+        let tally = self.tally;
+        let pages = self.into_pages()?;
+        if !pages.is_empty() {
+            tally.pages_by_run.lock().push(pages);
         }
         Ok(())
+    }
+
+    /// Ends it without making it a run of its own.
+    pub(super) fn into_pages(mut self) -> Result<Vec<Extent>> {
+        self.end_page()?;
+        Ok(self.written_pages)
     }
 }

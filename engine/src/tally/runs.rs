@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use super::{Merge, Tally};
+use super::loser_tree::MAX_PLAYERS;
+use super::{Counts, Merge, Tally};
 use crate::storage::{Extent, Spool};
 use crate::{Resources, Result};
 
-/// The most runs in one merge.
-const MAX_FAN_IN: usize = 512;
-/// With up to this many runs, a merge is about as quick as reading one.
-const COMPACT_RUNS: usize = 4;
+/// A range with fewer bytes than this is merged before another worker could start.
+const MIN_RANGE_BYTES: u64 = 256 << 10;
+/// More ranges than workers even out their lengths.
+const RANGES_PER_WORKER: usize = 4;
 
 /// Distinct strings in order, with their counts.
 #[derive(Clone, Debug)]
@@ -27,7 +28,7 @@ pub(crate) struct SortedRuns {
 impl SortedRuns {
     pub(super) fn new(runs: Vec<Run>, resources: &Resources) -> Result<Self> {
         let mut sorted = Self { runs };
-        let fan_in = sorted.runs_that_fit(resources).clamp(2, MAX_FAN_IN);
+        let fan_in = sorted.runs_that_fit(resources).clamp(2, MAX_PLAYERS);
         while sorted.runs.len() > fan_in {
             // Workers merge their groups side by side, so they share the room.
             sorted = sorted.merge_groups((fan_in / resources.threads()).max(2), resources)?;
@@ -35,38 +36,61 @@ impl SortedRuns {
         Ok(sorted)
     }
 
+    /// The strings of all `parts`, with their counts added up.
+    pub fn joined(parts: impl IntoIterator<Item = Self>, resources: &Resources) -> Result<Self> {
+        Self::new(parts.into_iter().flat_map(|part| part.runs).collect(), resources)
+    }
+
     /// Reads all runs as one.
     pub fn merge(&self) -> Merge<'_> {
         Merge::new(&self.runs)
     }
 
-    /// How many workers can merge ranges of it at a time.
-    pub fn workers(&self, resources: &Resources) -> usize {
-        (self.runs_that_fit(resources) / self.runs.len().max(1)).clamp(1, resources.threads())
+    /// Writes the strings that `keeps` as one run, on all workers. Each range of the strings has a state for `keeps`.
+    pub fn into_one_run<S: Default + Send>(
+        self,
+        resources: &Resources,
+        keeps: impl Fn(&mut S, &[u8], Counts) -> bool + Sync,
+    ) -> Result<(Self, Vec<S>)> {
+        let workers = (self.runs_that_fit(resources) / self.runs.len().max(1)).clamp(1, resources.threads());
+        let wanted_ranges = if workers == 1 { 1 } else { RANGES_PER_WORKER * workers };
+        let ranges = self.ranges(wanted_ranges.min((self.bytes() / MIN_RANGE_BYTES) as usize))?;
+        let tally = Tally::new(resources);
+        let merged = resources.map_on(workers, ranges.iter(), |range| {
+            let runs = self.within(range)?;
+            let mut merge = runs.merge();
+            let mut state = S::default();
+            let mut run = tally.run_writer();
+            while let Some((string, counts)) = merge.next()? {
+                if keeps(&mut state, string, counts) {
+                    run.push(string, counts)?;
+                }
+            }
+            Ok((run.into_pages()?, state))
+        })?;
+        let (pages, states): (Vec<_>, _) = merged.into_iter().unzip();
+        let run = Run { spool: Arc::new(tally.spool.into_inner()), pages: pages.concat().into() };
+        Ok((Self { runs: vec![run] }, states))
     }
 
-    /// The same strings in so few runs that reading them again is cheap.
-    pub fn compacted(self, resources: &Resources) -> Result<Self> {
-        if self.runs.len() <= COMPACT_RUNS { Ok(self) } else { self.merge_groups(usize::MAX, resources) }
+    /// Each run in pieces of up to `pages` pages, in order.
+    pub fn pieces(&self, pages: usize) -> impl Iterator<Item = Self> + Send {
+        self.runs.iter().flat_map(move |run| {
+            let piece = |pages: &[Extent]| Run { spool: Arc::clone(&run.spool), pages: pages.into() };
+            run.pages.chunks(pages).map(move |pages| Self { runs: vec![piece(pages)] })
+        })
     }
 
     /// The bytes of its pages.
     pub fn bytes(&self) -> u64 {
-        self.pages().map(|page| page.len as u64).sum()
+        self.runs.iter().flat_map(|run| run.pages.iter()).map(|page| page.len as u64).sum()
     }
 
-    pub fn joined(&self, other: &Self) -> Self {
-        Self { runs: [&self.runs[..], &other.runs].concat() }
-    }
-
-    fn pages(&self) -> impl Iterator<Item = &Extent> {
-        self.runs.iter().flat_map(|run| run.pages.iter())
-    }
-
-    /// How many runs can be open at a time, in an eighth of the budget. A merge holds one page of each.
+    /// How many such runs can be open at a time, in an eighth of the budget. A merge holds one page of each.
     fn runs_that_fit(&self, resources: &Resources) -> usize {
-        let largest_page = self.pages().map(|page| page.len).max().unwrap_or(1);
-        resources.budget.limit().max(4 << 20) as usize / 8 / largest_page
+        let largest_page = |run: &Run| run.pages.iter().map(|page| page.len).max().unwrap_or(0);
+        let mean = self.runs.iter().map(largest_page).sum::<usize>() / self.runs.len().max(1);
+        resources.budget.limit().max(4 << 20) as usize / 8 / mean.max(1)
     }
 
     /// Merges each `group_len` runs into one.

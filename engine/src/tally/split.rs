@@ -2,37 +2,89 @@
 
 use std::sync::Arc;
 
-use super::page::{damaged, take_entry};
+use super::page::{MAX_HEADER_BYTES, damaged, take_entry, take_header};
 use super::runs::{Run, SortedRuns};
 use crate::Result;
+use crate::hash::{mix, scale};
 use crate::storage::Extent;
 
-/// A range of fewer pages than this is merged before a worker could start.
-const MIN_RANGE_PAGES: usize = 8;
+/// The bounds of the ranges are chosen among this many strings for each.
+const SAMPLES_PER_RANGE: usize = 16;
+/// Any string can be a bound, so a long one is cut.
+const MAX_BOUND_BYTES: usize = 4096;
+
+/// The strings from `low` on that are below `high`.
+pub(super) struct StringRange {
+    low: Option<Vec<u8>>,
+    high: Option<Vec<u8>>,
+}
 
 impl SortedRuns {
-    /// Up to `max_ranges` ranges of the strings, in order. The longest run is cut into equal ones.
-    pub fn split(&self, max_ranges: usize) -> Result<Vec<Self>> {
-        let Some(longest) = self.runs.iter().max_by_key(|run| run.pages.len()) else {
-            return Ok(Vec::new());
-        };
-        let range_count = max_ranges.min(longest.pages.len() / MIN_RANGE_PAGES).max(1);
-        let mut rest = self.clone();
+    /// `count` ranges of all strings, in order, with about as many bytes in each.
+    pub(super) fn ranges(&self, count: usize) -> Result<Vec<StringRange>> {
+        let mut samples = if count > 1 { self.sample(count * SAMPLES_PER_RANGE)? } else { Vec::new() };
+        samples.sort_unstable();
         let mut ranges = Vec::new();
-        let mut buffer = Vec::new();
-        for next_range in 1..range_count {
-            let bound = longest.first_string_of(next_range * longest.pages.len() / range_count, &mut buffer)?;
-            let runs = rest.runs.iter_mut().map(|run| run.take_below(bound)).collect::<Result<_>>()?;
-            ranges.push(Self { runs });
+        let mut low = None;
+        for bound in samples.into_iter().step_by(SAMPLES_PER_RANGE).skip(1) {
+            ranges.push(StringRange { low, high: Some(bound.clone()) });
+            low = Some(bound);
         }
-        ranges.push(rest);
+        ranges.push(StringRange { low, high: None });
         Ok(ranges)
+    }
+
+    /// One string at random from each of `count` equal stretches of the pages. At equal steps, they would all lie
+    /// at the same places of runs that have equal lengths.
+    fn sample(&self, count: usize) -> Result<Vec<Vec<u8>>> {
+        let stretch = (self.bytes() as usize / count).max(1);
+        let mut offsets = (0..count).map(|index| index * stretch + scale(mix(index as u64 + 1), stretch)).peekable();
+        let mut samples = Vec::new();
+        let mut buffer = Vec::new();
+        let mut page_start = 0;
+        for run in &self.runs {
+            for &page in run.pages.iter() {
+                while let Some(offset) = offsets.next_if(|&offset| offset < page_start + page.len) {
+                    let string = string_at(run.spool.read(page, &mut buffer)?, offset - page_start)?;
+                    samples.push(string[..string.len().min(MAX_BOUND_BYTES)].to_vec());
+                }
+                page_start += page.len;
+            }
+        }
+        Ok(samples)
+    }
+
+    pub(super) fn within(&self, range: &StringRange) -> Result<Self> {
+        let mut runs = Vec::new();
+        for run in &self.runs {
+            let mut run = run.clone();
+            if let Some(low) = &range.low {
+                (_, run) = run.split_at(low)?;
+            }
+            if let Some(high) = &range.high {
+                (run, _) = run.split_at(high)?;
+            }
+            runs.push(run);
+        }
+        runs.retain(|run| !run.pages.is_empty());
+        Ok(Self { runs })
+    }
+}
+
+/// The string of the entry that has the byte at `offset` of its page.
+fn string_at(page: &[u8], offset: usize) -> Result<&[u8]> {
+    let mut entries = page;
+    loop {
+        let (string, _) = take_entry(&mut entries).ok_or_else(damaged)?;
+        if page.len() - entries.len() > offset {
+            return Ok(string);
+        }
     }
 }
 
 impl Run {
-    /// Moves the strings below `bound` to a run of their own.
-    fn take_below(&mut self, bound: &[u8]) -> Result<Self> {
+    /// The strings below `bound`, and the others.
+    fn split_at(&self, bound: &[u8]) -> Result<(Self, Self)> {
         let (below, above) = self.pages.split_at(self.pages_that_start_below(bound)?);
         let mut below = below.to_vec();
         let mut above = above.to_vec();
@@ -43,8 +95,8 @@ impl Run {
                 above.insert(0, tail);
             }
         }
-        self.pages = above.into();
-        Ok(Self { spool: Arc::clone(&self.spool), pages: below.into() })
+        let run_of = |pages: Vec<Extent>| Self { spool: Arc::clone(&self.spool), pages: pages.into() };
+        Ok((run_of(below), run_of(above)))
     }
 
     /// A binary search. The standard one has no way to fail.
@@ -54,13 +106,21 @@ impl Run {
         let mut buffer = Vec::new();
         while low < high {
             let middle = (low + high) / 2;
-            if self.first_string_of(middle, &mut buffer)? < bound {
+            if self.starts_below(self.pages[middle], bound, &mut buffer)? {
                 low = middle + 1;
             } else {
                 high = middle;
             }
         }
         Ok(low)
+    }
+
+    /// It reads no more of the page than it takes to tell.
+    fn starts_below(&self, page: Extent, bound: &[u8], buffer: &mut Vec<u64>) -> Result<bool> {
+        let (start, _) = page.split_at(page.len.min(MAX_HEADER_BYTES + bound.len()));
+        let mut bytes = self.spool.read(start, buffer)?;
+        let (len, _) = take_header(&mut bytes).ok_or_else(damaged)?;
+        Ok(&bytes[..len.min(bytes.len())] < bound)
     }
 
     /// The size of the entries of a page whose strings are below `bound`.
@@ -75,11 +135,5 @@ impl Run {
             }
         }
         Ok(page.len)
-    }
-
-    fn first_string_of<'a>(&'a self, page: usize, buffer: &'a mut Vec<u64>) -> Result<&'a [u8]> {
-        let mut entries = self.spool.read(self.pages[page], buffer)?;
-        let (string, _) = take_entry(&mut entries).ok_or_else(damaged)?;
-        Ok(string)
     }
 }

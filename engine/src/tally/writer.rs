@@ -1,9 +1,10 @@
 //! The first phase of the external sort: filling a buffer with strings, and writing it as a sorted run.
 
 use super::page::add_counts;
-use super::sort::{self, Entry};
+use super::sort::{SortKey, sort};
 use super::{Counts, Tally};
 use crate::Result;
+use crate::storage::prefetch;
 
 const RECENT_ENTRIES: usize = 1 << 12;
 /// How many entries ahead a string is prefetched while a run is written.
@@ -15,9 +16,24 @@ pub(crate) struct TallyWriter<'a> {
     max_bytes: usize,
     bytes: Vec<u8>,
     entries: Vec<Entry>,
+    sorted: Vec<SortKey>,
     /// A direct-mapped cache of the last entry with each hash, so that a string that comes very often
     /// is stored once.
     recent: Vec<RecentEntry>,
+}
+
+/// A string in the buffer.
+struct Entry {
+    start: u32,
+    len: u32,
+    counts: Counts,
+}
+
+impl Entry {
+    #[inline(always)]
+    fn string<'a>(&self, bytes: &'a [u8]) -> &'a [u8] {
+        &bytes[self.start as usize..][..self.len as usize]
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -36,6 +52,7 @@ impl<'a> TallyWriter<'a> {
             max_bytes: share.clamp(256 << 10, 32 << 20) as usize,
             bytes: Vec::new(),
             entries: Vec::new(),
+            sorted: Vec::new(),
             recent: vec![RecentEntry::default(); RECENT_ENTRIES],
         }
     }
@@ -54,27 +71,31 @@ impl<'a> TallyWriter<'a> {
         }
         *recent = RecentEntry { high_hash, index: self.entries.len() as u32 };
         let len = (prefix.len() + rest.len()) as u32;
-        self.entries.push(Entry { sort_word: 0, start: self.bytes.len() as u32, len, counts });
+        self.entries.push(Entry { start: self.bytes.len() as u32, len, counts });
         self.bytes.extend_from_slice(prefix);
         self.bytes.extend_from_slice(rest);
-        let is_full = self.bytes.len() + self.entries.len() * size_of::<Entry>() >= self.max_bytes;
+        let is_full = self.bytes.len() + self.entries.len() * size_of::<(Entry, SortKey)>() >= self.max_bytes;
         if is_full { self.flush() } else { Ok(()) }
     }
 
     pub fn flush(&mut self) -> Result<()> {
-        sort::by_string(&mut self.entries, &self.bytes);
+        let Self { bytes, entries, sorted, .. } = self;
+        let string = |index: usize| entries[index].string(bytes);
+        sort(entries.len(), string, sorted);
         let mut run = self.tally.run_writer();
-        let are_equal = |left: &Entry, right: &Entry| {
-            left.sort_word == right.sort_word && left.string(&self.bytes) == right.string(&self.bytes)
-        };
+        let are_equal =
+            |left: &SortKey, right: &SortKey| left.ties_with(*right) && string(left.index()) == string(right.index());
         let mut done = 0;
-        for equal in self.entries.chunk_by(are_equal) {
+        for equal in sorted.chunk_by(are_equal) {
             done += equal.len();
-            if let Some(later) = self.entries.get(done + AHEAD) {
-                later.prefetch(&self.bytes);
+            if let Some(much_later) = sorted.get(done + 2 * AHEAD) {
+                prefetch(entries, much_later.index());
+                let later = &entries[sorted[done + AHEAD].index()];
+                prefetch(bytes, later.start as usize);
+                prefetch(bytes, (later.start + later.len) as usize);
             }
-            let counts = equal.iter().map(|entry| entry.counts).fold([0; 2], add_counts);
-            run.push(equal[0].string(&self.bytes), counts)?;
+            let counts = equal.iter().map(|key| entries[key.index()].counts).fold([0; 2], add_counts);
+            run.push(string(equal[0].index()), counts)?;
         }
         self.entries.clear();
         self.bytes.clear();

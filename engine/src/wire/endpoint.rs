@@ -116,6 +116,14 @@ impl<M: Payload> Endpoint<M> {
         }
     }
 
+    /// The same for bytes that the other end would have sent.
+    pub fn count_as_received(&self, bytes: u64) {
+        if let Transport::InProcess { other_end } = &self.transport {
+            self.state.bytes_received.fetch_add(bytes, Ordering::Relaxed);
+            other_end.bytes_sent.fetch_add(bytes, Ordering::Relaxed);
+        }
+    }
+
     /// Why the link is broken, if it is.
     pub fn failure(&self) -> Option<Error> {
         self.state.error()

@@ -1,10 +1,11 @@
 //! The threads and memory that work may use, how it is spread over those threads, and how it is stopped.
 
 mod control;
-mod cores;
+mod cpu_time;
 mod parallel;
+mod pool;
 mod resources;
 
 pub use control::Control;
-pub(crate) use parallel::pass_on_panic;
+pub use cpu_time::process_cpu_time;
 pub use resources::Resources;

@@ -3,9 +3,11 @@
 use std::num::NonZero;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use super::Control;
-use super::cores::{CorePermit, Cores};
+use super::cpu_time::{self, TimeSum};
+use super::pool::Pool;
 use crate::storage::Budget;
 use crate::{Error, Result};
 
@@ -19,11 +21,15 @@ const MAX_THREADS: usize = 1024;
 #[derive(Clone, Debug)]
 pub struct Resources {
     threads: usize,
-    cores: Arc<Cores>,
+    pub(super) pool: Arc<Pool>,
+    /// The processor time of all work that several workers could share.
+    pub(super) parallel_time: Arc<TimeSum>,
+    /// That of the threads which have helped its callers.
+    pub(super) helper_time: Arc<TimeSum>,
     pub(crate) budget: Arc<Budget>,
     pub(crate) control: Control,
     /// Set when the other host has failed, so that this one need not finish its phase.
-    pub(crate) abandoned: Arc<AtomicBool>,
+    abandoned: Arc<AtomicBool>,
 }
 
 impl Default for Resources {
@@ -33,7 +39,9 @@ impl Default for Resources {
         let threads = permitted_threads(cores.min(budget.affordable_workers()));
         Self {
             threads,
-            cores: Arc::new(Cores::new(threads)),
+            pool: Pool::new(threads),
+            parallel_time: Arc::default(),
+            helper_time: Arc::default(),
             budget: Arc::new(budget),
             control: Control::default(),
             abandoned: Arc::default(),
@@ -51,7 +59,7 @@ impl Resources {
     #[must_use]
     pub fn with_threads(mut self, threads: usize) -> Self {
         self.threads = permitted_threads(threads);
-        self.cores = Arc::new(Cores::new(self.threads));
+        self.pool = Pool::new(self.threads);
         self
     }
 
@@ -67,6 +75,13 @@ impl Resources {
     pub fn with_control(mut self, control: Control) -> Self {
         self.control = control;
         self
+    }
+
+    /// The same, for work that is no longer wanted once `flag` is set. It then returns [`Error::Cancelled`].
+    #[doc(hidden)]
+    #[must_use]
+    pub fn abandoned_when(self, flag: Arc<AtomicBool>) -> Self {
+        Self { abandoned: flag, ..self }
     }
 
     /// The number of cores to keep busy.
@@ -92,8 +107,19 @@ impl Resources {
         self.control.checkpoint()
     }
 
-    /// Waits until a core is free.
-    pub(crate) fn claim_core(&self) -> CorePermit<'_> {
-        self.cores.claim()
+    /// The processor time of all work so far that more cores could have shared.
+    #[doc(hidden)]
+    pub fn parallel_cpu_time(&self) -> Duration {
+        self.parallel_time.get()
+    }
+
+    /// The same resources, for a thread that will ask for its [`cpu_time`](Self::cpu_time).
+    pub(crate) fn with_own_cpu_time(self) -> Self {
+        Self { helper_time: Arc::default(), ..self }
+    }
+
+    /// The processor time so far of the calling thread and its helpers.
+    pub(crate) fn cpu_time(&self) -> Duration {
+        cpu_time::of_this_thread() + self.helper_time.get()
     }
 }

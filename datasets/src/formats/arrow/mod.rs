@@ -16,12 +16,14 @@ mod schema;
 mod sequence;
 mod write;
 
+use std::sync::Arc;
+
 use std::io::Read;
 
 use ccf_engine::{Resources, Result};
 
 use super::panics::guarded;
-use super::{Batches, Edit, FileFormat, PartReader, ReadOptions};
+use super::{Batches, Edit, FileFormat, PartReader, PassOptions, ReadOptions};
 use crate::files::{Compression, Part};
 use crate::schema::{Column, DataModel, RecordMaker};
 use crate::value::typed::table_metadata::RangeIndex;
@@ -131,8 +133,8 @@ impl PartReader for ArrowFile {
         self.schema.nodes.iter().map(Column::typed).collect()
     }
 
-    fn batches<'a>(&'a self, maker: &'a RecordMaker<'a>) -> Result<Box<dyn Batches + 'a>> {
-        Ok(Box::new(read::Pass::new(self, maker)?))
+    fn batches<'a>(&'a self, maker: &RecordMaker<'_>, _: PassOptions) -> Result<Arc<dyn Batches + 'a>> {
+        Ok(Arc::new(read::Pass::new(self, maker)?))
     }
 
     fn rewrite(&self, edit: Edit<'_>) -> Result<bool> {

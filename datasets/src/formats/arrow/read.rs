@@ -116,6 +116,7 @@ struct BatchQueue<'a> {
     dictionaries: DictionaryReader<'a>,
     rows_queued: u64,
     open: Vec<OpenBatch<'a>>,
+    has_failed: bool,
 }
 
 /// A record batch for as long as a worker has it.
@@ -133,6 +134,7 @@ impl<'a> Pass<'a> {
             dictionaries: DictionaryReader::new(needed.iter().map(|&column| &file.schema.types[column])),
             rows_queued: 0,
             open: Vec::new(),
+            has_failed: false,
         };
         Ok(Self { file, contents, needed, queue: Mutex::new(queue) })
     }
@@ -140,6 +142,16 @@ impl<'a> Pass<'a> {
     /// The first slice of the next record batch; or at the end of the file, a slice of another worker's.
     fn next_slice(&self) -> Result<Option<Slice<'a>>, String> {
         let mut queue = self.queue.lock();
+        // After a failure the other workers just stop. It stays set if this returns early or panics.
+        if std::mem::replace(&mut queue.has_failed, true) {
+            return Ok(None);
+        }
+        let slice = self.take_slice(&mut queue)?;
+        queue.has_failed = false;
+        Ok(slice)
+    }
+
+    fn take_slice(&self, queue: &mut BatchQueue<'a>) -> Result<Option<Slice<'a>>, String> {
         queue.open.retain(|open| open.batch.strong_count() > 0);
         while let Some(message) = queue.sequence.next()? {
             if message.kind != MessageKind::RecordBatch {
@@ -166,23 +178,26 @@ impl<'a> Pass<'a> {
         let share_of_file = (message.body.end - message.start) as f64 / self.contents.len as f64;
         let share_of_batch = slice.rows.len() as f64 / message.rows as f64;
         let size = self.file.part.len as f64 * share_of_file * share_of_batch;
-        BatchPlace { number: slice.first_row(), size: size as u64 }
+        BatchPlace { number: slice.first_row(), size: size as u64, is_stripe: false }
     }
 }
 
 impl Batches for Pass<'_> {
-    fn cursor(&self) -> Box<dyn Cursor + '_> {
+    fn cursor<'a>(self: Arc<Self>) -> Box<dyn Cursor + 'a>
+    where
+        Self: 'a,
+    {
         Box::new(SliceCursor { pass: self, slice: None, cells: TypedBatch::default() })
     }
 }
 
-struct SliceCursor<'p, 'a> {
-    pass: &'p Pass<'a>,
+struct SliceCursor<'a> {
+    pass: Arc<Pass<'a>>,
     slice: Option<Slice<'a>>,
     cells: TypedBatch<'a>,
 }
 
-impl Cursor for SliceCursor<'_, '_> {
+impl Cursor for SliceCursor<'_> {
     fn advance(&mut self) -> Result<Option<BatchPlace>> {
         // A record batch that is used up is dropped first, so that the next can have its memory.
         self.cells = TypedBatch::default();
@@ -197,7 +212,7 @@ impl Cursor for SliceCursor<'_, '_> {
         if let Some(slice) = &self.slice {
             self.cells = slice.batch.cells(slice.rows.clone(), &self.pass.needed)?;
         }
-        Ok(Cells::Typed(&self.cells))
+        Ok(Cells::Typed(self.cells.clone()))
     }
 
     fn locate(&self, problem: Problem) -> Error {

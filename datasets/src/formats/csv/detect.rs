@@ -27,7 +27,7 @@ pub(super) fn header_of(file: &TextFile, usual_delimiter: u8, options: &ReadOpti
     let is_guessing = options.skip_rows.is_none() && !options.no_header;
     let title_lines = if is_guessing { title_lines(&head, &rows, dialect.delimiter == usual_delimiter)? } else { 0 };
     let (title, table) = rows.split_at(title_lines);
-    let decode = |text: &[u8]| String::from_utf8_lossy(&file.encoding.to_utf8(text, 1)).into_owned();
+    let decode = |text: &[u8]| String::from_utf8_lossy(&file.encoding.to_utf8(text, 0)).into_owned();
     let mut header = Header {
         dialect,
         names: Vec::new(),

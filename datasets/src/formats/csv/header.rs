@@ -51,7 +51,12 @@ impl Header {
 
 impl RecordEnds for Header {
     fn whole_records(&self, text: &[u8]) -> usize {
-        self.dialect.whole_rows(text)
+        read::whole_rows(self.dialect, text)
+    }
+
+    /// Few fields have a line break.
+    fn guess_last_end(&self, text: &[u8]) -> usize {
+        read::whole_lines(text)
     }
 
     fn line_end(&self) -> u8 {
@@ -69,7 +74,7 @@ impl Syntax for Header {
         scratch: &mut Scratch,
         sink: &mut impl RowSink,
     ) -> Result<(), Problem> {
-        read::read_rows(self, maker, text, scratch, sink)
+        read::RowReader::new(self, maker, text, scratch).read_all(sink)
     }
 
     fn row_writer<'a>(

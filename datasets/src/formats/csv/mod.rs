@@ -3,9 +3,13 @@
 mod detect;
 mod evidence;
 mod header;
+mod marks;
 mod read;
+mod regular_rows;
 mod rows;
 mod sample;
+#[cfg(test)]
+mod tests;
 mod write;
 
 use ccf_engine::{Resources, Result};
@@ -39,12 +43,12 @@ impl FileFormat for Csv {
         DataModel { has_nulls: false, has_header_row: true, ..DataModel::ROWS }
     }
 
-    fn open(&self, parts: &[Part], options: &ReadOptions, _: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
+    fn open(&self, parts: &[Part], options: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
         let open = |part| {
             let file = TextFile::open::<Header>(part, self.name, options)?;
             let header = detect::header_of(&file, self.usual_delimiter, options)?;
             Ok(file.with_syntax(header))
         };
-        parts.iter().map(open).collect()
+        resources.map(parts.iter(), open)
     }
 }

@@ -1,61 +1,166 @@
 //! The records of a chunk of rows.
 
+use memchr::{memchr, memrchr2};
+
 use super::evidence::{Swallowed, swallowed};
 use super::header::Header;
-use super::rows::{Dialect, FieldSplitter};
+use super::regular_rows::{RegularRows, RowEnd, len_of_regular_rows};
+use super::rows::{Dialect, FieldSplitter, Row};
 use crate::advice::flag_side;
+use crate::formats::text::Terminator;
 use crate::limits::{MAX_RECORD_BYTES, TOO_LONG};
 use crate::schema::{Problem, RecordMaker, RowSink, Scratch, record};
 use crate::value::Tag;
 
-/// Reads the rows of a chunk that `sink` wants.
-#[inline]
-pub(super) fn read_rows(
-    header: &Header,
-    maker: &RecordMaker<'_>,
-    text: &[u8],
-    scratch: &mut Scratch,
-    sink: &mut impl RowSink,
-) -> Result<(), Problem> {
-    let dialect = header.dialect;
-    let mut splitter = FieldSplitter::new(dialect);
-    let is_plain = maker.is_plain() && !record::needs_escapes(text);
-    let may_swallow = maker.layout.doubts_guesses() && header.tolerated < Swallowed::Likely;
-    for row in dialect.rows(text, true) {
-        let row = row?;
-        let body = &text[row.start..row.end];
-        let stored = &text[row.start..row.next];
-        let at_row = |problem: String| Problem::at(row.start, problem);
-        if dialect.is_blank(body) {
-            if row.quoted {
-                read_null_row(header, maker, body, stored, sink).map_err(at_row)?;
-            } else if body.iter().all(|&byte| byte == dialect.delimiter) {
-                sink.padding(stored);
+/// The length of the whole rows at the start of `text`, which more text follows.
+pub(super) fn whole_rows(dialect: Dialect, text: &[u8]) -> usize {
+    if !dialect.quotes || memchr(b'"', text).is_none() {
+        return whole_lines(text);
+    }
+    let mut len = 0;
+    loop {
+        len += len_of_regular_rows(dialect, &text[len..]);
+        match dialect.row_at(text, len, false) {
+            Ok(Some(row)) => len = row.next,
+            Ok(None) => return len,
+            // A malformed row goes to a worker whole, which finds the same fault and reports it.
+            Err(_) => return text.len(),
+        }
+    }
+}
+
+/// The same, if no line break is inside quotes.
+pub(super) fn whole_lines(text: &[u8]) -> usize {
+    // An LF may yet follow a last CR.
+    memrchr2(b'\n', b'\r', text.strip_suffix(b"\r").unwrap_or(text)).map_or(0, |end| end + 1)
+}
+
+/// Reads the rows of one chunk.
+pub(super) struct RowReader<'a> {
+    header: &'a Header,
+    maker: &'a RecordMaker<'a>,
+    text: &'a [u8],
+    scratch: &'a mut Scratch,
+    splitter: FieldSplitter,
+    /// Whether a record is just the fields of its row, each with its tag.
+    is_plain: bool,
+}
+
+impl<'a> RowReader<'a> {
+    pub fn new(header: &'a Header, maker: &'a RecordMaker<'a>, text: &'a [u8], scratch: &'a mut Scratch) -> Self {
+        let is_plain = maker.is_plain() && !record::needs_escapes(text);
+        Self { header, maker, text, scratch, splitter: FieldSplitter::new(header.dialect), is_plain }
+    }
+
+    /// Gives `sink` the rows that it wants.
+    pub fn read_all(&mut self, sink: &mut impl RowSink) -> Result<(), Problem> {
+        let dialect = self.header.dialect;
+        let makes_all_records = self.is_plain && !sink.wants_few();
+        let mut regular = RegularRows::default();
+        let mut start = 0;
+        while start < self.text.len() {
+            let records = if makes_all_records {
+                regular.find_with_records(dialect, &self.text[start..]);
+                Some(regular.records())
             } else {
-                sink.blank(stored);
+                regular.find(dialect, &self.text[start..]);
+                None
+            };
+            start += self.read_regular(start, &regular.ends, records, sink)?;
+            // The scan has stopped at this row, which may not be regular.
+            if start < self.text.len()
+                && let Some(row) = dialect.row_at(self.text, start, true)?
+            {
+                self.read(row, sink)?;
+                start = row.next;
             }
-            continue;
         }
-        if !sink.wants_next() {
-            continue;
+        Ok(())
+    }
+
+    /// Reads regular rows that start at `offset`, and returns their length.
+    #[inline]
+    fn read_regular(
+        &mut self,
+        offset: usize,
+        ends: &[RowEnd],
+        records: Option<&[u8]>,
+        sink: &mut impl RowSink,
+    ) -> Result<usize, Problem> {
+        let dialect = self.header.dialect;
+        let mut before = RowEnd::default();
+        for &end in ends {
+            let start = offset + before.stored_bytes;
+            let next = offset + end.stored_bytes;
+            let stored = &self.text[start..next];
+            let body = Terminator::LINE_FEED.strip(stored);
+            let row = || Row { start, end: start + body.len(), next, quoted: dialect.quotes && body.contains(&b'"') };
+            if dialect.is_blank(body) {
+                self.read_blank(row(), sink)?;
+            } else if sink.wants_next() {
+                match records {
+                    Some(records) if end.fields - before.fields == self.header.names.len() => {
+                        sink.record(&records[before.record_bytes..end.record_bytes], stored);
+                    }
+                    _ => self.read_wanted(row(), sink)?,
+                }
+            }
+            before = end;
         }
-        if row.quoted && may_swallow && swallowed(body, dialect, header.names.len()) > header.tolerated {
-            return Err(at_row(swallowed_rows(maker)));
+        Ok(before.stored_bytes)
+    }
+
+    /// The plain way, which takes any row.
+    pub fn read(&mut self, row: Row, sink: &mut impl RowSink) -> Result<(), Problem> {
+        if self.header.dialect.is_blank(&self.text[row.start..row.end]) {
+            self.read_blank(row, sink)
+        } else if sink.wants_next() {
+            self.read_wanted(row, sink)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn read_blank(&self, row: Row, sink: &mut impl RowSink) -> Result<(), Problem> {
+        let body = &self.text[row.start..row.end];
+        let stored = &self.text[row.start..row.next];
+        if row.quoted {
+            let read = read_null_row(self.header, self.maker, body, stored, sink);
+            return read.map_err(|problem| Problem::at(row.start, problem));
+        }
+        if body.iter().all(|&byte| byte == self.header.dialect.delimiter) {
+            sink.padding(stored);
+        } else {
+            sink.blank(stored);
+        }
+        Ok(())
+    }
+
+    fn read_wanted(&mut self, row: Row, sink: &mut impl RowSink) -> Result<(), Problem> {
+        self.make_record(row).map_err(|problem| Problem::at(row.start, problem))?;
+        sink.record(&self.scratch.record, &self.text[row.start..row.next]);
+        Ok(())
+    }
+
+    fn make_record(&mut self, row: Row) -> Result<(), String> {
+        let Self { header, maker, .. } = *self;
+        let Scratch { text, spans, record, respelled, .. } = self.scratch;
+        let body = &self.text[row.start..row.end];
+        let may_swallow = row.quoted && maker.layout.doubts_guesses() && header.tolerated < Swallowed::Likely;
+        if may_swallow && swallowed(body, header.dialect, header.names.len()) > header.tolerated {
+            return Err(swallowed_rows(maker));
         }
         if body.len() > MAX_RECORD_BYTES {
-            return Err(Problem::at(row.start, TOO_LONG));
+            return Err(TOO_LONG.into());
         }
-        if is_plain && !row.quoted {
-            make_plain_record(body, dialect.delimiter, &mut scratch.record);
-            header.check_width(record::count_low_bytes(&scratch.record)).map_err(at_row)?;
-        } else {
-            let cells = splitter.split(body, row.quoted, &mut scratch.text, &mut scratch.spans);
-            header.check_width(scratch.spans.len()).map_err(at_row)?;
-            maker.make(cells, &scratch.spans, &mut scratch.record, &mut scratch.respelled).map_err(at_row)?;
+        if self.is_plain && !row.quoted {
+            make_plain_record(body, header.dialect.delimiter, record);
+            return header.check_width(record::count_low_bytes(record));
         }
-        sink.record(&scratch.record, stored);
+        let cells = self.splitter.split(body, row.quoted, text, spans);
+        header.check_width(spans.len())?;
+        maker.make(cells, spans, record, respelled)
     }
-    Ok(())
 }
 
 /// With no quotes, escapes or rules, the record is the row with a tag in the place of each delimiter.

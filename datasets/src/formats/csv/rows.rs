@@ -4,7 +4,7 @@
 //! rows without parsing them, and because it accepts a quote left open, which would swallow rows.
 
 use csv_core::ReadRecordResult;
-use memchr::{memchr, memchr2, memchr3, memrchr2};
+use memchr::{memchr, memchr2, memchr3};
 
 use crate::schema::Problem;
 use crate::schema::record::Span;
@@ -33,20 +33,6 @@ pub(super) struct Row {
 }
 
 impl Dialect {
-    /// The length of the whole rows at the start of `text`, which more text follows.
-    pub fn whole_rows(&self, text: &[u8]) -> usize {
-        if !self.quotes || memchr(b'"', text).is_none() {
-            // An LF may yet follow a last CR.
-            return memrchr2(b'\n', b'\r', text.strip_suffix(b"\r").unwrap_or(text)).map_or(0, |end| end + 1);
-        }
-        match self.rows(text, false).last() {
-            Some(Ok(row)) => row.next,
-            // A malformed row goes to a worker whole, which finds the same fault and reports it.
-            Some(Err(_)) => text.len(),
-            None => 0,
-        }
-    }
-
     /// The rows of `text`, up to the first malformed one. Unless `at_end`, a last row that may go on
     /// is left out.
     #[inline]
@@ -62,8 +48,9 @@ impl Dialect {
         })
     }
 
+    /// `None` if it may go on past the text, unless that is `at_end`.
     #[inline(always)]
-    fn row_at(self, text: &[u8], start: usize, at_end: bool) -> Result<Option<Row>, Problem> {
+    pub fn row_at(self, text: &[u8], start: usize, at_end: bool) -> Result<Option<Row>, Problem> {
         let mut position = start;
         let mut quoted = false;
         loop {

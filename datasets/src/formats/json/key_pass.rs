@@ -1,115 +1,157 @@
-//! Finding the keys of a file. JSON has no header, so that takes a pass over all of it.
+//! Finding the keys of a dataset. JSON has no header, so that takes a pass over all of it.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use ccf_engine::{Error, Resources, Result};
+use ahash::AHashMap;
+use ccf_engine::{Resources, Result};
 use parking_lot::Mutex;
 
-use super::keys::{KeySet, ValueKinds};
-use super::line::for_each_member;
-use crate::files::{Chunk, Chunker, RecordEnds};
+use super::keys::{KeySet, ValueKinds, too_many_keys};
+use super::line::LineParser;
+use crate::files::{Chunk, ChunkPass, RecordEnds, RecordText};
 use crate::formats::text::{Terminator, TextFile};
+use crate::formats::{PartQueue, Spot};
+use crate::limits::MAX_COLUMNS;
 
-/// Adds the keys of one more file to those of its dataset, and returns its number of rows.
-pub(super) fn add_keys_of(file: &TextFile, keys: &mut KeySet, resources: &Resources) -> Result<u64> {
-    let part = &file.part;
-    let chunker = Mutex::new(Chunker::new(part, &file.encoding, &Terminator::LINE_FEED)?);
-    let workers = KeyPass { file, chunker, has_failed: AtomicBool::new(false), resources }.run()?;
-    let rows = workers.iter().map(|found| found.rows).sum();
-    if rows == 1 && workers.iter().any(|found| found.has_array_of_objects) {
-        return Err(
-            part.error("this is one JSON array, and JSON Lines has one object on each line; `jq -c '.[]'` converts it")
-        );
+/// The keys of all files in the order of their first use, and the number of rows of each file.
+pub(super) fn find_keys(files: &[TextFile], resources: &Resources) -> Result<(KeySet, Vec<u64>)> {
+    let pass = KeyPass {
+        files,
+        queue: PartQueue::new(files.len()),
+        counts: files.iter().map(|_| FileCounts::default()).collect(),
+        uses: Mutex::default(),
+    };
+    resources.repeat(Worker::default, |worker| pass.step(worker))?;
+    pass.queue.result()?;
+    let mut uses = Vec::from_iter(pass.uses.into_inner());
+    uses.sort_unstable_by_key(|(_, uses)| uses.first);
+    let mut keys = KeySet::default();
+    for (name, uses) in uses {
+        keys.add(&name, uses.has, 0).map_err(|problem| files[uses.first.spot.part].part.error(problem))?;
     }
-    // The order of first use, whichever worker read which chunk.
-    let mut met: Vec<_> = workers.iter().flat_map(|found| found.first_chunks.iter().zip(&found.keys.keys)).collect();
-    met.sort_by_key(|(first_chunk, _)| **first_chunk);
-    for (_, key) in met {
-        keys.add(&key.name, key.has, 0).map_err(|problem| part.error(problem))?;
-    }
-    file.encoding.check_guess(part)?;
-    Ok(rows)
+    Ok((keys, pass.counts.into_iter().map(|counts| counts.rows.into_inner()).collect()))
 }
 
 struct KeyPass<'a> {
-    file: &'a TextFile,
-    chunker: Mutex<Chunker<'a>>,
-    has_failed: AtomicBool,
-    resources: &'a Resources,
+    files: &'a [TextFile],
+    queue: PartQueue<Arc<ChunkPass<'a>>>,
+    counts: Vec<FileCounts>,
+    /// What the workers have found in the files that they have left.
+    uses: Mutex<AHashMap<String, KeyUses>>,
 }
 
-struct Failure {
-    chunk: u64,
-    error: Error,
-}
-
-impl KeyPass<'_> {
-    /// What each worker has found; or the failure that comes first in the file.
-    fn run(&self) -> Result<Vec<Found>> {
-        let results = Mutex::new(Vec::new());
-        let work = || {
-            let result = self.work().inspect_err(|_| self.has_failed.store(true, Ordering::Relaxed));
-            results.lock().push(result);
-        };
-        std::thread::scope(|scope| {
-            for _ in 1..self.resources.threads() {
-                // A thread that cannot start only makes the pass slower.
-                let _ = std::thread::Builder::new().spawn_scoped(scope, work);
-            }
-            work();
-        });
-        let mut results = results.into_inner();
-        results.sort_by_key(|result| result.as_ref().err().map(|failure| failure.chunk));
-        results.into_iter().map(|result| result.map_err(|failure| failure.error)).collect()
-    }
-
-    fn work(&self) -> Result<Found, Failure> {
-        let mut found = Found::default();
-        let mut chunk = Chunk::default();
-        while !self.has_failed.load(Ordering::Relaxed) {
-            // A stream fails after all the chunks that it has given.
-            if !self.chunker.lock().next(&mut chunk).map_err(|error| Failure { chunk: u64::MAX, error })? {
-                break;
-            }
-            let failure = |error| Failure { chunk: chunk.number, error };
-            self.resources.control().checkpoint().map_err(failure)?;
-            found.read(self.file, &chunk).map_err(failure)?;
-        }
-        Ok(found)
-    }
-}
-
-/// What one worker has met.
 #[derive(Default)]
-struct Found {
-    keys: KeySet,
-    /// For each key, the chunk that had it first.
-    first_chunks: Vec<u64>,
-    rows: u64,
-    has_array_of_objects: bool,
+struct FileCounts {
+    rows: AtomicU64,
+    has_array_of_objects: AtomicBool,
 }
 
-impl Found {
-    fn read(&mut self, file: &TextFile, chunk: &Chunk) -> Result<()> {
-        let text = file.encoding.to_utf8(chunk.text(), chunk.line);
+struct KeyUses {
+    first: FirstUse,
+    has: ValueKinds,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct FirstUse {
+    spot: Spot,
+    /// It rises among the keys that are new in one chunk.
+    position: usize,
+}
+
+#[derive(Default)]
+struct Worker<'a> {
+    file: Option<(usize, Arc<ChunkPass<'a>>)>,
+    chunk: Chunk,
+    /// Those that it has met in that file.
+    keys: KeySet,
+    first_spots: Vec<Spot>,
+}
+
+impl<'a> KeyPass<'a> {
+    fn text(&self, part: usize) -> RecordText<'a> {
+        self.files[part].text(&Terminator::LINE_FEED, 0)
+    }
+
+    /// Reads one chunk, or leaves a file that has none left. Returns whether the worker is to go on.
+    fn step(&self, worker: &mut Worker<'a>) -> bool {
+        let open = |part: usize| ChunkPass::new(self.text(part), &self.files[part].chunks, true).map(Arc::new);
+        let Some((part, chunks)) = worker.file.take().or_else(|| self.queue.join(open)) else {
+            return false;
+        };
+        let (spot, read) = match chunks.next(&mut worker.chunk) {
+            Ok(true) => {
+                let spot = Spot { part, batch: worker.chunk.place.number };
+                if self.queue.has_failed_before(spot) {
+                    return false;
+                }
+                let read = chunks.load(&mut worker.chunk).and_then(|()| self.read_chunk(spot, worker));
+                worker.file = Some((part, chunks));
+                (spot, read)
+            }
+            Ok(false) => {
+                let merged = self.take_keys_of(worker, part);
+                self.queue.leave(part, || self.check_is_no_array(part).and_then(|()| chunks.finish()));
+                (Spot::end_of(part), merged)
+            }
+            Err(error) => (Spot::end_of(part), Err(error)),
+        };
+        read.map_err(|error| self.queue.fail(spot, error)).is_ok()
+    }
+
+    fn read_chunk(&self, spot: Spot, worker: &mut Worker<'_>) -> Result<()> {
+        let Worker { chunk, keys, first_spots, .. } = worker;
+        let counts = &self.counts[spot.part];
+        let text = self.files[spot.part].encoding.to_utf8(chunk.text(), chunk.place.offset);
+        let mut parser = LineParser::default();
+        let mut rows = 0;
         for (offset, line) in Terminator::LINE_FEED.split(&text) {
-            let value = line.trim_ascii();
+            let value = line.trim_ascii_start();
             if value.is_empty() {
                 continue;
             }
-            let mut expected = 0;
-            let read = for_each_member(line, |key, value| {
-                expected = self.keys.add(key, ValueKinds::of(value), expected)? + 1;
-                Ok(())
-            });
-            if let Err(problem) = read {
-                return Err(file.part.error_at(chunk.line + Terminator::LINE_FEED.lines_in(&text[..offset]), problem));
+            if let Err(problem) = add_keys(&mut parser, line, keys) {
+                let lines_before = Terminator::LINE_FEED.lines_in(&text[..offset]);
+                return Err(self.text(spot.part).error_at(chunk.place.offset, lines_before, problem));
             }
-            let items = value.strip_prefix(b"[").unwrap_or_default();
-            self.has_array_of_objects |= items.trim_ascii_start().starts_with(b"{");
-            self.rows += 1;
+            if value.strip_prefix(b"[").is_some_and(|items| items.trim_ascii_start().starts_with(b"{")) {
+                counts.has_array_of_objects.store(true, Ordering::Relaxed);
+            }
+            rows += 1;
         }
-        self.first_chunks.resize(self.keys.keys.len(), chunk.number);
+        counts.rows.fetch_add(rows, Ordering::Relaxed);
+        first_spots.resize(keys.keys.len(), spot);
         Ok(())
     }
+
+    fn take_keys_of(&self, worker: &mut Worker<'_>, part: usize) -> Result<()> {
+        let keys = std::mem::take(&mut worker.keys).keys;
+        let mut all = self.uses.lock();
+        for (position, (key, spot)) in keys.into_iter().zip(worker.first_spots.drain(..)).enumerate() {
+            let first = FirstUse { spot, position };
+            let uses = all.entry(key.name).or_insert(KeyUses { first, has: key.has });
+            uses.first = uses.first.min(first);
+            uses.has.add(key.has);
+        }
+        if all.len() > MAX_COLUMNS { Err(self.files[part].part.error(too_many_keys())) } else { Ok(()) }
+    }
+
+    fn check_is_no_array(&self, part: usize) -> Result<()> {
+        let counts = &self.counts[part];
+        if counts.rows.load(Ordering::Relaxed) == 1 && counts.has_array_of_objects.load(Ordering::Relaxed) {
+            let problem =
+                "this is one JSON array, and JSON Lines has one object on each line; `jq -c '.[]'` converts it";
+            return Err(self.files[part].part.error(problem));
+        }
+        Ok(())
+    }
+}
+
+#[inline]
+fn add_keys<'t>(parser: &mut LineParser<'t>, line: &'t [u8], keys: &mut KeySet) -> Result<(), String> {
+    let mut expected = 0;
+    for member in parser.members(line)? {
+        expected = keys.add(&member.key, ValueKinds::of(member.value), expected)? + 1;
+    }
+    Ok(())
 }

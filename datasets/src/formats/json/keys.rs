@@ -40,7 +40,7 @@ impl ValueKinds {
     }
 
     #[inline]
-    fn add(&mut self, other: Self) {
+    pub fn add(&mut self, other: Self) {
         self.strings |= other.strings;
         self.nulls |= other.nulls;
         self.literals |= other.literals;
@@ -73,7 +73,7 @@ impl KeySet {
     fn add_new(&mut self, name: &str) -> Result<usize, String> {
         let position = self.keys.len();
         if position == MAX_COLUMNS {
-            return Err(format!("more than the limit of {MAX_COLUMNS} different keys"));
+            return Err(too_many_keys());
         }
         self.positions.insert(name.into(), position);
         self.keys.push(JsonKey { name: name.into(), has: ValueKinds::default() });
@@ -87,4 +87,8 @@ impl KeySet {
         };
         self.keys.iter().map(column).collect()
     }
+}
+
+pub(super) fn too_many_keys() -> String {
+    format!("more than the limit of {MAX_COLUMNS} different keys")
 }

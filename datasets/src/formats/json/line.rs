@@ -1,26 +1,37 @@
 //! The members of one line.
 
+use super::scanner::{Member, scan_object};
 use crate::formats::text::Terminator;
 use crate::limits::{MAX_RECORD_BYTES, TOO_LONG};
 use crate::value::json::{self, WHOLE_LINE};
 
-/// Calls `visit` with the key and the text of each value. A line that is no object has one, [`WHOLE_LINE`].
-pub(super) fn for_each_member<'a>(
-    line: &'a [u8],
-    mut visit: impl FnMut(&str, &'a str) -> Result<(), String>,
-) -> Result<(), String> {
-    if Terminator::LINE_FEED.strip(line).len() > MAX_RECORD_BYTES {
-        return Err(TOO_LONG.into());
+/// Parses the lines of one text.
+#[derive(Default)]
+pub(super) struct LineParser<'t> {
+    members: Vec<Member<'t>>,
+}
+
+impl<'t> LineParser<'t> {
+    /// A line that is no object has one member, [`WHOLE_LINE`].
+    #[inline]
+    pub fn members(&mut self, line: &'t [u8]) -> Result<&[Member<'t>], String> {
+        if Terminator::LINE_FEED.strip(line).len() > MAX_RECORD_BYTES {
+            return Err(TOO_LONG.into());
+        }
+        let line = simdutf8::basic::from_utf8(line).map_err(|_| "bad JSON: it is not UTF-8; check --encoding")?;
+        if scan_object(line, &mut self.members).is_none() {
+            self.members = parse(line).map_err(|error| explain(line, &error))?;
+        }
+        Ok(&self.members)
     }
-    let line = std::str::from_utf8(line).map_err(|_| "bad JSON: it is not UTF-8; check --encoding")?;
-    let explained = |error| explain(line, &error);
+}
+
+/// The plain way, which takes any valid line and tells what is wrong with any other.
+pub(super) fn parse(line: &str) -> serde_json::Result<Vec<Member<'_>>> {
     if !line.trim_start().starts_with('{') {
-        return visit(WHOLE_LINE, json::raw(line).map_err(explained)?);
+        return Ok(vec![Member { key: WHOLE_LINE.into(), value: json::raw(line)?, cell: None }]);
     }
-    for (key, value) in json::members(line).map_err(explained)? {
-        visit(&key, value.get())?;
-    }
-    Ok(())
+    Ok(json::members(line)?.into_iter().map(|(key, value)| Member { key, value: value.get(), cell: None }).collect())
 }
 
 #[cold]

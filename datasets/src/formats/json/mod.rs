@@ -4,6 +4,7 @@ mod key_pass;
 mod keys;
 mod line;
 mod read;
+mod scanner;
 mod write;
 
 use std::sync::Arc;
@@ -37,21 +38,16 @@ impl FileFormat for JsonLines {
 
     /// Every part has the keys of all, so all are read whole.
     fn open(&self, parts: &[Part], options: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
-        let mut keys = KeySet::default();
-        let mut files = Vec::new();
-        for part in parts {
-            let file = TextFile::open::<JsonPart>(part, self.name(), options)?;
-            let rows = key_pass::add_keys_of(&file, &mut keys, resources)?;
-            files.push((file, rows));
-        }
+        let files = resources.map(parts.iter(), |part| TextFile::open::<JsonPart>(part, self.name(), options))?;
+        let (keys, rows) = key_pass::find_keys(&files, resources)?;
         let keys = Arc::new(keys);
-        let most_rows = files.iter().map(|(_, rows)| *rows).max().unwrap_or(0);
+        let most_rows = rows.iter().copied().max().unwrap_or(0);
         let may_be_documents = options.format.is_none() && most_rows == 1;
         let reader = |(file, rows): (TextFile, u64)| {
             let is_document = may_be_documents && rows == 1 && is_named_as_document(&file.part);
             file.with_syntax(JsonPart { keys: Arc::clone(&keys), dataset_has_rows: most_rows > 0, is_document })
         };
-        Ok(files.into_iter().map(reader).collect())
+        Ok(files.into_iter().zip(rows).map(reader).collect())
     }
 }
 

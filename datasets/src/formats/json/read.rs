@@ -1,7 +1,7 @@
 //! The records of a chunk of lines.
 
 use super::keys::KeySet;
-use super::line::for_each_member;
+use super::line::LineParser;
 use crate::formats::text::Terminator;
 use crate::schema::record::Span;
 use crate::schema::{Problem, RecordMaker, RowSink, Scratch};
@@ -18,6 +18,7 @@ pub(super) fn read_rows(
 ) -> Result<(), Problem> {
     // Then every line must be parsed, to know whether it counts.
     let drops_null_rows = maker.layout.drops_null_rows();
+    let mut parser = LineParser::default();
     for (offset, line) in Terminator::LINE_FEED.split(text) {
         let at_line = |problem| Problem::at(offset, problem);
         if line.trim_ascii().is_empty() {
@@ -25,7 +26,7 @@ pub(super) fn read_rows(
             continue;
         }
         if drops_null_rows {
-            parse(keys, line, scratch).map_err(at_line)?;
+            parse(keys, &mut parser, line, scratch).map_err(at_line)?;
             if scratch.text.is_empty() {
                 maker.check_null_row().map_err(at_line)?;
                 sink.blank(line);
@@ -34,7 +35,7 @@ pub(super) fn read_rows(
         }
         if sink.wants_next() {
             if !drops_null_rows {
-                parse(keys, line, scratch).map_err(at_line)?;
+                parse(keys, &mut parser, line, scratch).map_err(at_line)?;
             }
             make_record(keys, maker, line, scratch).map_err(at_line)?;
             sink.record(&scratch.record, line);
@@ -46,8 +47,9 @@ pub(super) fn read_rows(
 /// Calls `visit` with the position and the text of each value, in the lines that are valid.
 pub(super) fn for_each_value(keys: &KeySet, text: &[u8], visit: &mut dyn FnMut(usize, &[u8])) {
     let mut scratch = Scratch::default();
+    let mut parser = LineParser::default();
     for (_, line) in Terminator::LINE_FEED.split(text) {
-        if parse(keys, line, &mut scratch).is_ok() {
+        if parse(keys, &mut parser, line, &mut scratch).is_ok() {
             for &cell in &scratch.present {
                 visit(cell, scratch.spans[cell].of(&scratch.text));
             }
@@ -56,7 +58,7 @@ pub(super) fn for_each_value(keys: &KeySet, text: &[u8], visit: &mut dyn FnMut(u
 }
 
 /// Puts the cells of a line in `scratch`. Its cost follows the keys that the line has, not those of the dataset.
-fn parse(keys: &KeySet, line: &[u8], scratch: &mut Scratch) -> Result<(), String> {
+fn parse<'t>(keys: &KeySet, parser: &mut LineParser<'t>, line: &'t [u8], scratch: &mut Scratch) -> Result<(), String> {
     let Scratch { text, spans, present, .. } = scratch;
     text.clear();
     spans.resize(keys.keys.len(), Span::MISSING);
@@ -64,18 +66,22 @@ fn parse(keys: &KeySet, line: &[u8], scratch: &mut Scratch) -> Result<(), String
         spans[cell] = Span::MISSING;
     }
     let mut expected = 0;
-    for_each_member(line, |key, value| {
+    for member in parser.members(line)? {
+        let key = &member.key;
         let cell = keys.position(key, expected).ok_or_else(|| format!("the key {key:?} is new"))?;
         if spans[cell].tag != Tag::Missing {
             return Err(format!("the key {key:?} appears twice in one object"));
         }
         let start = text.len();
-        json::write_cell(value, text)?;
-        spans[cell] = Span { start, end: text.len(), tag: json::tag(value) };
+        match member.cell {
+            Some(cell) => text.extend_from_slice(cell),
+            None => json::write_cell(member.value, text)?,
+        }
+        spans[cell] = Span { start, end: text.len(), tag: json::tag(member.value) };
         present.push(cell);
         expected = cell + 1;
-        Ok(())
-    })
+    }
+    Ok(())
 }
 
 /// Makes the record of the line that has been parsed.

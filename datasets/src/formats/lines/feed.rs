@@ -1,8 +1,9 @@
 //! Giving the engine lines as they are, with their ends found by vector instructions.
 
-use ccf_engine::{InstructionSet, Sink};
+use ccf_engine::Sink;
 
-use crate::files::byte_search::{Portable, STRETCH, Search};
+use crate::files::byte_search::{STRETCH, Search};
+use crate::files::with_search;
 use crate::formats::text::Terminator;
 
 /// Bytes whose ends are listed at a time, while every record is wanted.
@@ -10,19 +11,17 @@ const LONG_STRETCH: usize = 4 * STRETCH;
 
 /// Gives the sink the records of `text` that it wants.
 pub(super) fn feed_lines(terminator: Terminator, text: &[u8], sink: &mut Sink<'_>) {
-    match InstructionSet::current() {
-        #[cfg(target_arch = "x86_64")]
-        InstructionSet::Avx512(cpu) => cpu.vectorize(
-            #[inline(always)]
-            || feed_with(cpu, terminator, text, sink),
-        ),
-        #[cfg(target_arch = "x86_64")]
-        InstructionSet::Avx2(cpu) => cpu.vectorize(
-            #[inline(always)]
-            || feed_with(cpu, terminator, text, sink),
-        ),
-        InstructionSet::Baseline => feed_with(Portable, terminator, text, sink),
+    match as_copies_of_one_line(terminator, text) {
+        Some((line, copies)) => sink.push_copies(terminator.strip(line), copies),
+        None => with_search!(|search| feed_with(search, terminator, text, sink)),
     }
+}
+
+/// The line with its end, and how often it stands there, if the text has no other.
+fn as_copies_of_one_line(terminator: Terminator, text: &[u8]) -> Option<(&[u8], usize)> {
+    let len = memchr::memchr(terminator.0, text)? + 1;
+    let repeats = text.len().is_multiple_of(len) && text[len..] == text[..text.len() - len];
+    repeats.then_some((&text[..len], text.len() / len))
 }
 
 /// Goes through the text a stretch at a time. A record belongs to the stretch in which it ends.

@@ -1,16 +1,14 @@
 //! Records without columns, which a line feed or a NUL ends.
 
 mod feed;
-mod in_place;
 
 use ccf_engine::{Resources, Result};
 
 use super::text::{RowWriter, Syntax, Terminator, TextFile, end_of_last_line};
-use super::{Batches, FileFormat, PartReader, ReadOptions};
-use crate::files::{Compression, Part};
+use super::{FileFormat, PartReader, ReadOptions};
+use crate::files::Part;
 use crate::limits::{MAX_RECORD_BYTES, TOO_LONG};
 use crate::schema::{DataModel, Feed, Problem, RecordKind, RecordMaker, RowSink, Scratch, Spellings};
-use in_place::InPlace;
 
 pub(super) const FORMAT: Lines = Lines { name: "lines", terminator: Terminator::LINE_FEED };
 pub(super) const NUL_FORMAT: Lines = Lines { name: "nul", terminator: Terminator(0) };
@@ -33,7 +31,7 @@ impl FileFormat for Lines {
         DataModel::without_columns(RecordKind::Line { end: self.terminator.0 })
     }
 
-    fn open(&self, parts: &[Part], options: &ReadOptions, _: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
+    fn open(&self, parts: &[Part], options: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
         let open = |part| {
             let file = match self.terminator {
                 Terminator::LINE_FEED => TextFile::open::<Terminator>(part, self.name, options)?,
@@ -41,7 +39,7 @@ impl FileFormat for Lines {
             };
             Ok(file.with_syntax(self.terminator))
         };
-        parts.iter().map(open).collect()
+        resources.map(parts.iter(), open)
     }
 }
 
@@ -80,18 +78,6 @@ impl Syntax for Terminator {
         }
         feed::feed_lines(*self, text, feed.sink);
         Ok(())
-    }
-
-    fn parallel_batches<'a>(
-        &self,
-        file: &'a TextFile,
-        maker: &RecordMaker<'_>,
-    ) -> Result<Option<Box<dyn Batches + 'a>>> {
-        if !maker.is_plain() || file.part.compression != Compression::None || file.encoding.is_transcoded() {
-            return Ok(None);
-        }
-        let start = file.encoding.byte_order_mark.len() as u64;
-        Ok(Some(Box::new(InPlace::new(&file.part, start, *self)?)))
     }
 
     fn row_writer<'a>(&'a self, _: &'a RecordMaker<'a>, _: &'a Spellings, line_end: &'static [u8]) -> impl RowWriter {

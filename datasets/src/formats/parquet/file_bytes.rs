@@ -1,9 +1,11 @@
 //! A part as the `parquet` crate reads it.
 
 use std::fs::File;
-use std::io::{BufReader, Read};
+use std::io::{self, BufReader, Read};
+use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
+use bytes::{Buf, Bytes};
 use ccf_engine::Result;
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
@@ -13,15 +15,33 @@ use super::UNREADABLE;
 use crate::files::{Part, RangeReader};
 use crate::formats::panics::guarded;
 
+/// Up to this size, one read of the whole file is quicker than two for each page.
+const SMALL_FILE_BYTES: u64 = 256 << 10;
+
 /// The `parquet` crate's own reader for files seeks, which threads cannot share.
 pub(super) struct FileBytes {
     file: Arc<File>,
     len: u64,
+    whole: Option<Bytes>,
 }
 
 impl FileBytes {
     pub fn open(part: &Part) -> Result<Self> {
-        Ok(Self { file: part.file()?, len: part.len })
+        Ok(Self { file: part.file()?, len: part.len, whole: None })
+    }
+
+    pub fn for_pages(part: &Part) -> Result<Self> {
+        let mut bytes = Self::open(part)?;
+        if part.len <= SMALL_FILE_BYTES {
+            bytes.whole = Some(bytes.read(0, part.len as usize).map_err(|cause| part.read_error(cause))?);
+        }
+        Ok(bytes)
+    }
+
+    fn read(&self, start: u64, length: usize) -> io::Result<Bytes> {
+        let mut bytes = vec![0; length];
+        self.file.read_exact_at(&mut bytes, start)?;
+        Ok(bytes.into())
     }
 
     /// The footer, as the file has it.
@@ -37,18 +57,22 @@ impl Length for FileBytes {
 }
 
 impl ChunkReader for FileBytes {
-    type T = BufReader<RangeReader>;
+    type T = Box<dyn Read>;
 
     fn get_read(&self, start: u64) -> Result<Self::T, ParquetError> {
-        Ok(BufReader::new(RangeReader::new(Arc::clone(&self.file), start, self.len)))
+        Ok(match &self.whole {
+            Some(whole) => Box::new(whole.slice(start.min(self.len) as usize..).reader()),
+            None => Box::new(BufReader::new(RangeReader::new(Arc::clone(&self.file), start, self.len))),
+        })
     }
 
-    fn get_bytes(&self, start: u64, length: usize) -> Result<bytes::Bytes, ParquetError> {
-        if length as u64 > self.len.saturating_sub(start) {
+    fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes, ParquetError> {
+        if start > self.len || length as u64 > self.len - start {
             return Err(ParquetError::EOF("a page lies past the end of the file".into()));
         }
-        let mut bytes = vec![0; length];
-        RangeReader::new(Arc::clone(&self.file), start, self.len).read_exact(&mut bytes)?;
-        Ok(bytes.into())
+        match &self.whole {
+            Some(whole) => Ok(whole.slice(start as usize..start as usize + length)),
+            None => Ok(self.read(start, length)?),
+        }
     }
 }

@@ -5,11 +5,13 @@ mod footer;
 mod pages;
 mod read;
 mod schema;
+mod stripe;
 mod write;
 
 #[cfg(fuzzing)]
 pub(crate) use write::encode_as_every_type;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use ccf_engine::{Resources, Result, Side};
@@ -19,7 +21,7 @@ use parquet::file::metadata::{KeyValue, ParquetMetaData, ParquetStatisticsPolicy
 use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor};
 
 use super::panics::guarded;
-use super::{Batches, Edit, FileFormat, PartReader, ReadOptions};
+use super::{Batches, Edit, FileFormat, PartReader, PassOptions, ReadOptions};
 use crate::files::table_logs;
 use crate::files::{Compression, Part};
 use crate::limits::MAX_COLUMNS;
@@ -58,8 +60,8 @@ impl FileFormat for Parquet {
         true
     }
 
-    fn open(&self, parts: &[Part], _: &ReadOptions, _: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
-        parts.iter().map(|part| Ok(Box::new(ParquetFile::open(part)?) as Box<dyn PartReader>)).collect()
+    fn open(&self, parts: &[Part], _: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
+        resources.map(parts.iter(), |part| Ok(Box::new(ParquetFile::open(part)?) as Box<dyn PartReader>))
     }
 }
 
@@ -71,6 +73,8 @@ struct ParquetFile {
     /// The file's own schema.
     stored: SchemaDescPtr,
     nodes: Vec<Node>,
+    /// For each node and then for the end: how many of Parquet's columns come before.
+    first_leaves: Vec<usize>,
     range_index: Option<RangeIndex>,
 }
 
@@ -91,7 +95,15 @@ impl ParquetFile {
         let nodes = guarded(part, UNREADABLE, || schema::nodes(metadata.schema(), stored.root_schema(), &marks))?;
         let rows = file_metadata.num_rows() as u64;
         let range_index = RangeIndex::of(&marks.json(PANDAS_KEY)).map(|index| index.for_rows(rows));
-        Ok(Self { part: part.clone(), metadata, stored, nodes, range_index })
+        let mut first_leaves = vec![0];
+        for (index, node) in nodes.iter().enumerate() {
+            first_leaves.push(first_leaves[index] + node.leaves().len());
+        }
+        Ok(Self { part: part.clone(), metadata, stored, nodes, first_leaves, range_index })
+    }
+
+    fn leaves_of(&self, cell: usize) -> Range<usize> {
+        self.first_leaves[cell]..self.first_leaves[cell + 1]
     }
 
     fn key_values(&self) -> Option<&Vec<KeyValue>> {
@@ -120,8 +132,8 @@ impl PartReader for ParquetFile {
         self.nodes.iter().map(Column::typed).collect()
     }
 
-    fn batches<'a>(&'a self, maker: &'a RecordMaker<'a>) -> Result<Box<dyn Batches + 'a>> {
-        Ok(Box::new(read::RowGroups::new(self, maker)))
+    fn batches<'a>(&'a self, _: &RecordMaker<'_>, options: PassOptions) -> Result<Arc<dyn Batches + 'a>> {
+        Ok(Arc::new(read::RowGroups::new(self, options)?))
     }
 
     fn rewrite(&self, edit: Edit<'_>) -> Result<bool> {

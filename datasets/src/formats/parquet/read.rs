@@ -1,134 +1,107 @@
-//! Reading a Parquet file, one row group to a worker.
+//! A pass over a Parquet file. A worker takes a row group, or a share of a large one.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ccf_engine::{Error, Result};
-use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
-use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
+use parking_lot::Mutex;
 
-use super::file_bytes::FileBytes;
-use super::pages::RowGroupPages;
-use super::{ParquetFile, UNREADABLE};
-use crate::formats::panics::guarded;
-use crate::formats::{BatchPlace, Batches, Cells, Cursor};
-use crate::schema::{Problem, RecordMaker, TypedBatch, rows_per_batch};
+use super::ParquetFile;
+use super::stripe::{GroupStripe, batch_rows_of};
+use crate::formats::{BATCH_NUMBER_BITS, BatchPlace, Batches, Cells, Cursor, MAX_ROWS_BY_COLUMN, PassOptions, Stripe};
+use crate::schema::Problem;
 
-/// A pass over all row groups.
+/// Each share of a row group decompresses its dictionaries, and the pages at its ends, again. So none is smaller.
+const MIN_STRIPE_ROWS: usize = 1 << 17;
+
 pub(super) struct RowGroups<'a> {
     file: &'a ParquetFile,
-    maker: &'a RecordMaker<'a>,
-    /// For each group, the index in the file of its first row.
-    first_rows: Vec<u64>,
+    max_stripe_rows: usize,
     bytes_per_row: f64,
-    next_group: AtomicUsize,
+    next: Mutex<NextStripe>,
+}
+
+#[derive(Default)]
+struct NextStripe {
+    group: usize,
+    row_in_group: usize,
+    /// Those of the file that come before the group.
+    rows_before: u64,
 }
 
 impl<'a> RowGroups<'a> {
-    pub fn new(file: &'a ParquetFile, maker: &'a RecordMaker<'a>) -> Self {
-        let mut first_rows = Vec::new();
-        let mut rows = 0u64;
-        for group in file.row_groups() {
-            first_rows.push(rows);
-            // A corrupt footer may state any number.
-            rows = rows.wrapping_add(group.num_rows() as u64);
+    pub fn new(file: &'a ParquetFile, options: PassOptions) -> Result<Self> {
+        // A corrupt footer may state any number.
+        let rows = file.row_groups().iter().map(|group| group.num_rows() as u64).fold(0, u64::saturating_add);
+        if rows >= 1 << BATCH_NUMBER_BITS {
+            return Err(file.part.error("it is corrupt: its row groups state an impossible number of rows"));
         }
+        // The pages of a list need not say how many rows they have, so they cannot be passed over unread.
+        let has_lists = file.stored.columns().iter().any(|column| column.max_rep_level() > 0);
+        let even_share = (rows as usize).div_ceil(options.workers);
+        let max_stripe_rows =
+            if has_lists { usize::MAX } else { even_share.clamp(MIN_STRIPE_ROWS, MAX_ROWS_BY_COLUMN) };
         let bytes_per_row = file.part.len as f64 / rows.max(1) as f64;
-        Self { file, maker, first_rows, bytes_per_row, next_group: AtomicUsize::new(0) }
+        Ok(Self { file, max_stripe_rows, bytes_per_row, next: Mutex::default() })
+    }
+
+    fn next_stripe(&self) -> Option<GroupStripe<'a>> {
+        let mut next = self.next.lock();
+        let group = self.file.row_groups().get(next.group)?;
+        let group_rows = group.num_rows() as usize;
+        let start = next.row_in_group;
+        let end = start + self.stripe_rows(group_rows - start, batch_rows_of(group));
+        let stripe = GroupStripe::new(self.file, group, start..end, next.rows_before);
+        next.row_in_group = end;
+        if end == group_rows {
+            *next = NextStripe { group: next.group + 1, row_in_group: 0, rows_before: next.rows_before + end as u64 };
+        }
+        Some(stripe)
+    }
+
+    /// Equal shares of the rows that are left in a group, in whole batches.
+    fn stripe_rows(&self, rows_left: usize, batch_rows: usize) -> usize {
+        if rows_left <= self.max_stripe_rows {
+            return rows_left;
+        }
+        let share = rows_left / rows_left.div_ceil(self.max_stripe_rows);
+        share / batch_rows * batch_rows
     }
 }
 
 impl Batches for RowGroups<'_> {
-    fn cursor(&self) -> Box<dyn Cursor + '_> {
-        Box::new(GroupCursor { groups: self, reader: None, batch: TypedBatch::default(), first_row: 0 })
+    fn cursor<'a>(self: Arc<Self>) -> Box<dyn Cursor + 'a>
+    where
+        Self: 'a,
+    {
+        Box::new(GroupCursor { groups: self, stripe: None })
     }
 }
 
 struct GroupCursor<'a> {
-    groups: &'a RowGroups<'a>,
-    reader: Option<GroupReader<'a>>,
-    batch: TypedBatch<'a>,
-    /// The index in the file of the batch's first row, which is also its number.
-    first_row: u64,
+    groups: Arc<RowGroups<'a>>,
+    stripe: Option<GroupStripe<'a>>,
 }
 
 impl Cursor for GroupCursor<'_> {
     fn advance(&mut self) -> Result<Option<BatchPlace>> {
-        // The old batch is dropped first, so that the new one can have its memory.
-        let rows_passed = std::mem::take(&mut self.batch).rows;
-        self.first_row = self.first_row.wrapping_add(rows_passed as u64);
-        loop {
-            if let Some(reader) = &mut self.reader
-                && let Some(batch) = reader.next()?
-            {
-                let size = (batch.rows as f64 * self.groups.bytes_per_row) as u64;
-                self.batch = batch;
-                return Ok(Some(BatchPlace { number: self.first_row, size }));
-            }
-            self.reader = None;
-            let group = self.groups.next_group.fetch_add(1, Ordering::Relaxed);
-            let Some(&first_row) = self.groups.first_rows.get(group) else {
-                return Ok(None);
-            };
-            self.first_row = first_row;
-            self.reader = Some(GroupReader::new(self.groups.file, group, self.groups.maker)?);
-        }
+        self.stripe = self.groups.next_stripe();
+        Ok(self.stripe.as_ref().map(|stripe| {
+            let size = (stripe.rows() as f64 * self.groups.bytes_per_row) as u64;
+            BatchPlace { number: stripe.first_row(), size, is_stripe: true }
+        }))
     }
 
     fn cells(&mut self) -> Result<Cells<'_>> {
-        Ok(Cells::Typed(&self.batch))
+        match &self.stripe {
+            Some(stripe) => Ok(Cells::Stripe(Box::new(stripe.clone()))),
+            None => Err(self.groups.file.part.error("it was read past its end")),
+        }
     }
 
     fn locate(&self, problem: Problem) -> Error {
-        self.groups.file.part.error(problem.with_row_number(self.first_row))
-    }
-}
-
-/// The batches of one row group.
-pub(super) struct GroupReader<'a> {
-    file: &'a ParquetFile,
-    reader: ParquetRecordBatchReader,
-    /// For each column, whether it is read.
-    needed: Vec<bool>,
-    rows_left: i64,
-}
-
-impl<'a> GroupReader<'a> {
-    /// Reads the columns that the maker needs.
-    pub fn new(file: &'a ParquetFile, group: usize, maker: &RecordMaker<'_>) -> Result<Self> {
-        let group = &file.row_groups()[group];
-        let batch_rows = rows_per_batch(group.num_rows() as u64, group.total_byte_size() as u64);
-        let needed: Vec<bool> = (0..file.nodes.len()).map(|cell| maker.needs(cell)).collect();
-        let mut leaves = Vec::new();
-        let mut first_leaf = 0;
-        for (node, &is_needed) in file.nodes.iter().zip(&needed) {
-            let end = first_leaf + node.leaves().len();
-            if is_needed {
-                leaves.extend(first_leaf..end);
-            }
-            first_leaf = end;
+        match &self.stripe {
+            Some(stripe) => stripe.locate(problem),
+            None => self.groups.file.part.error(problem.message),
         }
-        let schema = file.metadata.parquet_schema();
-        let bytes = Arc::new(FileBytes::open(&file.part)?);
-        let pages = RowGroupPages { bytes, metadata: file.metadata.metadata(), group, stored: &file.stored };
-        let reader = guarded(&file.part, UNREADABLE, || {
-            let levels = parquet_to_arrow_field_levels(schema, ProjectionMask::leaves(schema, leaves), None)?;
-            ParquetRecordBatchReader::try_new_with_row_groups(&levels, &pages, batch_rows, None)
-        })?;
-        Ok(Self { file, reader, needed, rows_left: group.num_rows() })
-    }
-
-    pub fn next(&mut self) -> Result<Option<TypedBatch<'a>>> {
-        let part = &self.file.part;
-        let Some(batch) = guarded(part, UNREADABLE, || self.reader.next().transpose())? else {
-            if self.rows_left != 0 {
-                return Err(part.error("it is corrupt: a row group has another number of rows than it states"));
-            }
-            return Ok(None);
-        };
-        self.rows_left -= batch.num_rows() as i64;
-        let mut read = batch.columns().iter().cloned();
-        let columns = self.needed.iter().map(|&is_needed| if is_needed { read.next() } else { None }).collect();
-        Ok(Some(TypedBatch { nodes: &self.file.nodes, columns, rows: batch.num_rows() }))
     }
 }

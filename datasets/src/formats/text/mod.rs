@@ -9,11 +9,13 @@ mod terminator;
 pub(super) use new_rows::{NewRows, NewValue, RowWriter, end_of_last_line};
 pub(super) use terminator::Terminator;
 
+use std::sync::Arc;
+
 use ccf_engine::{Result, Side};
 
-use super::{Batches, Edit, PartReader, ReadOptions};
+use super::{Batches, Edit, PartReader, PassOptions, ReadOptions};
 use crate::advice::flag_side;
-use crate::files::{Chunker, Part, RecordEnds, TextEncoding};
+use crate::files::{KnownChunks, Part, RecordEnds, RecordText, TextEncoding};
 use crate::schema::{Column, Feed, HeaderGuess, Problem, RecordMaker, RowSink, Scratch, Spellings};
 
 /// How the text of one part holds its rows. The methods with the names of [`PartReader`]'s mean the same.
@@ -47,15 +49,6 @@ pub(super) trait Syntax: RecordEnds + std::fmt::Debug + Send {
         feed: &mut Feed<'_, '_>,
     ) -> Result<(), Problem> {
         self.read_rows(maker, text, scratch, feed)
-    }
-
-    /// A pass in which workers do not wait for each other's chunks, if the file allows one.
-    fn parallel_batches<'a>(
-        &self,
-        _file: &'a TextFile,
-        _maker: &RecordMaker<'_>,
-    ) -> Result<Option<Box<dyn Batches + 'a>>> {
-        Ok(None)
     }
 
     /// See [`TextRows::for_each_cell`](super::TextRows::for_each_cell).
@@ -97,6 +90,7 @@ pub(super) trait Syntax: RecordEnds + std::fmt::Debug + Send {
 pub(super) struct TextFile {
     pub part: Part,
     pub encoding: TextEncoding,
+    pub chunks: KnownChunks,
     /// For `--format`.
     format_name: &'static str,
 }
@@ -108,12 +102,16 @@ impl TextFile {
             // The user says that it is text.
             encoding.binary_kind = None;
         }
-        Ok(Self { part: part.clone(), encoding, format_name })
+        Ok(Self { part: part.clone(), encoding, chunks: KnownChunks::default(), format_name })
     }
 
     /// A part whose bytes are no text, and so have no encoding.
     pub fn of_bytes(part: &Part, format_name: &'static str) -> Self {
-        Self { part: part.clone(), encoding: TextEncoding::default(), format_name }
+        Self { part: part.clone(), encoding: TextEncoding::default(), chunks: KnownChunks::default(), format_name }
+    }
+
+    pub fn text<'a>(&'a self, ends: &'a dyn RecordEnds, header_len: usize) -> RecordText<'a> {
+        RecordText { part: &self.part, encoding: &self.encoding, ends, header_len }
     }
 
     pub fn with_syntax(self, syntax: impl Syntax + 'static) -> Box<dyn PartReader> {
@@ -128,11 +126,8 @@ struct TextReader<S> {
 }
 
 impl<S: Syntax> TextReader<S> {
-    /// The chunks of the data, and the text above it.
-    fn chunker(&self) -> Result<(Chunker<'_>, Vec<u8>)> {
-        let mut chunker = Chunker::new(&self.file.part, &self.file.encoding, &self.syntax)?;
-        let header = chunker.take_start(self.syntax.header_len())?;
-        Ok((chunker, header))
+    fn text(&self) -> RecordText<'_> {
+        self.file.text(&self.syntax, self.syntax.header_len())
     }
 }
 
@@ -141,11 +136,12 @@ impl<S: Syntax> PartReader for TextReader<S> {
         self.syntax.columns()
     }
 
-    fn batches<'a>(&'a self, maker: &'a RecordMaker<'a>) -> Result<Box<dyn Batches + 'a>> {
-        match self.syntax.parallel_batches(&self.file, maker)? {
-            Some(batches) => Ok(batches),
-            None => Ok(Box::new(read::Chunks::new(self)?)),
-        }
+    fn batches<'a>(&'a self, _: &RecordMaker<'_>, options: PassOptions) -> Result<Arc<dyn Batches + 'a>> {
+        Ok(Arc::new(read::Chunks::new(self, options)?))
+    }
+
+    fn is_stream(&self) -> bool {
+        self.text().is_stream()
     }
 
     fn rewrite(&self, edit: Edit<'_>) -> Result<bool> {

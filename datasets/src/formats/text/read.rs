@@ -1,57 +1,61 @@
-//! A pass over a text: one worker at a time cuts a chunk off the stream, and all parse theirs side by side.
+//! A pass over a text: each worker takes a chunk, and parses it while the others parse theirs.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use ccf_engine::{Error, Result};
-use parking_lot::Mutex;
 
 use super::{Syntax, TextReader};
-use crate::files::{Chunk, Chunker};
-use crate::formats::{BatchPlace, Batches, Cells, Cursor, TextRows};
+use crate::files::{Chunk, ChunkPass};
+use crate::formats::{BatchPlace, Batches, Cells, Cursor, PassOptions, TextRows};
 use crate::schema::{Feed, Problem, RecordMaker, Scratch};
 
 pub(super) struct Chunks<'a, S> {
     reader: &'a TextReader<S>,
-    chunker: Mutex<Chunker<'a>>,
+    pass: ChunkPass<'a>,
 }
 
 impl<'a, S: Syntax> Chunks<'a, S> {
-    pub fn new(reader: &'a TextReader<S>) -> Result<Self> {
-        let (chunker, _header) = reader.chunker()?;
-        Ok(Self { reader, chunker: Mutex::new(chunker) })
+    pub fn new(reader: &'a TextReader<S>, options: PassOptions) -> Result<Self> {
+        Ok(Self { reader, pass: ChunkPass::new(reader.text(), &reader.file.chunks, options.may_be_repeated)? })
     }
 }
 
 impl<S: Syntax> Batches for Chunks<'_, S> {
-    fn cursor(&self) -> Box<dyn Cursor + '_> {
+    fn cursor<'a>(self: Arc<Self>) -> Box<dyn Cursor + 'a>
+    where
+        Self: 'a,
+    {
         Box::new(ChunkCursor { chunks: self, chunk: Chunk::default(), converted: None })
     }
 
     fn finish(&self) -> Result<()> {
-        self.reader.file.encoding.check_guess(&self.reader.file.part)
+        self.pass.finish()
     }
 }
 
-struct ChunkCursor<'a, 'c, S> {
-    chunks: &'a Chunks<'c, S>,
+struct ChunkCursor<'a, S> {
+    chunks: Arc<Chunks<'a, S>>,
     chunk: Chunk,
     /// The chunk in UTF-8, if it is not so already.
     converted: Option<Vec<u8>>,
 }
 
-impl<S> ChunkCursor<'_, '_, S> {
+impl<S> ChunkCursor<'_, S> {
     fn text(&self) -> &[u8] {
         self.converted.as_deref().unwrap_or(self.chunk.text())
     }
 }
 
-impl<S: Syntax> Cursor for ChunkCursor<'_, '_, S> {
+impl<S: Syntax> Cursor for ChunkCursor<'_, S> {
     fn advance(&mut self) -> Result<Option<BatchPlace>> {
-        let has_chunk = self.chunks.chunker.lock().next(&mut self.chunk)?;
-        Ok(has_chunk.then_some(BatchPlace { number: self.chunk.number, size: self.chunk.size }))
+        let has_chunk = self.chunks.pass.next(&mut self.chunk)?;
+        let place = self.chunk.place;
+        Ok(has_chunk.then_some(BatchPlace { number: place.number, size: place.size, is_stripe: false }))
     }
 
     fn cells(&mut self) -> Result<Cells<'_>> {
+        self.chunks.pass.load(&mut self.chunk)?;
         self.converted = match self.chunks.reader.text_of(&self.chunk) {
             Cow::Owned(text) => Some(text),
             Cow::Borrowed(_) => None,
@@ -64,7 +68,7 @@ impl<S: Syntax> Cursor for ChunkCursor<'_, '_, S> {
     }
 }
 
-impl<S: Syntax> TextRows for ChunkCursor<'_, '_, S> {
+impl<S: Syntax> TextRows for ChunkCursor<'_, S> {
     fn feed(&self, maker: &RecordMaker<'_>, scratch: &mut Scratch, feed: &mut Feed<'_, '_>) -> Result<(), Problem> {
         self.chunks.reader.syntax.feed(maker, self.text(), scratch, feed)
     }
@@ -77,15 +81,13 @@ impl<S: Syntax> TextRows for ChunkCursor<'_, '_, S> {
 impl<S: Syntax> TextReader<S> {
     /// The text that the syntax reads.
     pub(super) fn text_of<'c>(&self, chunk: &'c Chunk) -> Cow<'c, [u8]> {
-        if S::IS_TABLE { self.file.encoding.to_utf8(chunk.text(), chunk.line) } else { chunk.text().into() }
+        if S::IS_TABLE { self.file.encoding.to_utf8(chunk.text(), chunk.place.offset) } else { chunk.text().into() }
     }
 
     /// Names the file and line of a problem in the [text](Self::text_of) of a chunk.
     pub(super) fn locate(&self, chunk: &Chunk, text: &[u8], problem: Problem) -> Error {
         match problem.position {
-            Some(offset) => {
-                self.file.part.error_at(chunk.line + self.syntax.lines_in(&text[..offset]), problem.message)
-            }
+            Some(at) => self.text().error_at(chunk.place.offset, self.syntax.lines_in(&text[..at]), problem.message),
             None => self.file.part.error(problem.message),
         }
     }

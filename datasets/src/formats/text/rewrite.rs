@@ -4,7 +4,7 @@ use ccf_engine::Result;
 use encoding_rs::UTF_8;
 
 use super::{RowWriter, Syntax, TextReader, guessed_encoding};
-use crate::files::{Chunk, TextWriter};
+use crate::files::{Chunk, Chunker, TextWriter};
 use crate::formats::{Edit, Editor};
 use crate::schema::{RowSink, Scratch};
 
@@ -35,7 +35,7 @@ fn copy_rows_that_stay<S: Syntax>(
     let encoding = &reader.file.encoding;
     // A file that was guessed to be Windows-1252 is transcoded only when its rows are parsed.
     let of_stream = if encoding.is_transcoded() { encoding.resolved() } else { UTF_8 };
-    let (mut chunker, header) = reader.chunker()?;
+    let (mut chunker, header) = Chunker::new(reader.text())?;
     out.write(&header, of_stream)?;
 
     let mut keeper = Keeper { editor: edit.editor, partition: Vec::new(), kept: Vec::new(), has_removed: false };

@@ -11,13 +11,15 @@ mod supply;
 
 pub use input::Input;
 
+use std::sync::Arc;
+
 use ccf_engine::{Plan, Resources, Result, Scan, Side, StagedFile};
 
-use super::scan::scan_batches;
+use super::scan::{PartPass, scan_parts};
 use super::{Abilities, DataSide, Description, Originals, Records, Rewrite, Skipped, WriteRequest};
 use crate::files::{Lock, Part};
-use crate::formats::{BATCH_NUMBER_BITS, Batches, Format, PartReader, format_by_other_side};
-use crate::schema::{Form, Layout, RecordMaker, Schema};
+use crate::formats::{Batches, Format, PartReader, PassOptions, format_by_other_side};
+use crate::schema::{Layout, RecordMaker, Schema};
 use crate::value::Conventions;
 use range_index::WithRangeIndex;
 
@@ -38,11 +40,11 @@ struct OpenPart<'a> {
 
 impl<'a> OpenPart<'a> {
     /// Starts a pass that gives the cells which `maker` knows of.
-    fn batches(self, maker: &'a RecordMaker<'a>) -> Result<Box<dyn Batches + 'a>> {
-        let batches = self.reader.batches(maker)?;
+    fn batches(self, maker: &RecordMaker<'_>, options: PassOptions) -> Result<Arc<dyn Batches + 'a>> {
+        let batches = self.reader.batches(maker, options)?;
         match self.reader.range_index() {
             Some(index) if maker.layout.compares_range_index[maker.side.index()] => {
-                Ok(Box::new(WithRangeIndex::new(batches, index)))
+                Ok(Arc::new(WithRangeIndex::new(batches, index)))
             }
             _ => Ok(batches),
         }
@@ -51,11 +53,15 @@ impl<'a> OpenPart<'a> {
 
 impl FileSide {
     /// See [`Dataset::open`](super::Dataset::open).
-    pub fn open(input: Input, other: Option<Format>, resources: &Resources) -> Result<Self> {
+    pub fn open(mut input: Input, other: Option<Format>, resources: &Resources) -> Result<Self> {
         let format = match input.format() {
             Some(format) => format,
             None => format_by_other_side(other, &input.parts, &input.options)?,
         };
+        let plain_copies = Arc::default();
+        for part in &mut input.parts {
+            part.plain_copies = Arc::clone(&plain_copies);
+        }
         let readers = format.implementation().open(&input.parts, &input.options, resources)?;
         let mut side = Self { input, readers, description: Description { format, schema: Schema::new(Vec::new()) } };
         side.description.schema = side.schema_of_all_parts()?;
@@ -101,20 +107,16 @@ impl DataSide for FileSide {
     }
 
     fn scan(&self, records: &Records, scan: &Scan<'_>) -> Result<Skipped> {
-        let layout = records.layout();
-        let mut skipped = Skipped::default();
-        for (open, index) in self.parts().zip(0u64..) {
-            let maker = self.maker(open, layout, records.side()).with_evidence(&records.decimal_evidence);
-            // The low bits of a block's number are those of a batch, and the others tell its part.
-            let first_block = index << BATCH_NUMBER_BITS;
-            let blank_rows = scan_batches(&*open.batches(&maker)?, &maker, first_block, scan)?;
-            skipped.blank_rows += blank_rows.all.into_inner();
-            let padding_rows = blank_rows.padding.into_inner();
-            if padding_rows > 0 && layout.form > Form::FIRST {
-                skipped.padding.add(&maker.null_record().map_err(|problem| open.part.error(problem))?, padding_rows);
-            }
-        }
-        Ok(skipped)
+        let start_pass = |index: usize, options| {
+            let open = OpenPart { part: &self.input.parts[index], reader: &*self.readers[index] };
+            let maker = self.maker(open, records.layout(), records.side()).with_evidence(&records.decimal_evidence);
+            Ok(PartPass::new(open.batches(&maker, options)?, maker))
+        };
+        scan_parts(records, self.readers.len(), start_pass, scan)
+    }
+
+    fn streams(&self) -> Option<usize> {
+        self.readers.iter().all(|reader| reader.is_stream()).then_some(self.readers.len())
     }
 
     fn size(&self) -> u64 {

@@ -4,7 +4,7 @@ use ccf_engine::{Error, Plan, Result, SealedFile, Side, StagedFile};
 
 use super::{FileSide, OpenPart, overlap};
 use crate::files::{Part, Replacement, Replacements};
-use crate::formats::{Cells, Edit, Editor, check_place};
+use crate::formats::{Cells, Edit, Editor, PassOptions, check_place};
 use crate::schema::{Layout, Rules, Spellings};
 use crate::sides::{DataSide, Dataset, Prepared, Records, Rewrite, WriteOptions, WriteRequest};
 
@@ -134,8 +134,7 @@ impl<'a> Stager<'a> {
                 break;
             }
             let maker = self.files.maker(open, self.records.layout(), self.records.side());
-            let batches = open.batches(&maker)?;
-            let mut cursor = batches.cursor();
+            let mut cursor = open.batches(&maker, PassOptions::SEARCH)?.cursor();
             while spellings.lacks_examples() && batches_left > 0 && cursor.advance()?.is_some() {
                 batches_left -= 1;
                 if let Cells::Text(rows) = cursor.cells()? {

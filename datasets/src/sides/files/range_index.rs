@@ -1,11 +1,12 @@
 //! A pandas index that is stored as a range, read as one more column after those of a part.
 
-use std::sync::{Arc, OnceLock};
+use std::cell::OnceCell;
+use std::sync::Arc;
 
 use ccf_engine::{Error, Result};
 
 use super::FileSide;
-use crate::formats::{BatchPlace, Batches, Cells, Cursor};
+use crate::formats::{BatchPlace, Batches, Cells, Cursor, Decoded, Decoder, Stripe, Wanted};
 use crate::schema::{Column, Problem, TypedBatch, loose_name};
 use crate::value::typed::node::Node;
 use crate::value::typed::table_metadata::RangeIndex;
@@ -39,27 +40,23 @@ impl FileSide {
 }
 
 pub(super) struct WithRangeIndex<'a> {
-    batches: Box<dyn Batches + 'a>,
+    batches: Arc<dyn Batches + 'a>,
     index: &'a RangeIndex,
-    /// Those of the part and that of the index, once a batch has told them.
-    nodes: OnceLock<Vec<Node>>,
 }
 
 impl<'a> WithRangeIndex<'a> {
-    pub fn new(batches: Box<dyn Batches + 'a>, index: &'a RangeIndex) -> Self {
-        Self { batches, index, nodes: OnceLock::new() }
+    pub fn new(batches: Arc<dyn Batches + 'a>, index: &'a RangeIndex) -> Self {
+        Self { batches, index }
     }
 }
 
 impl Batches for WithRangeIndex<'_> {
-    fn cursor(&self) -> Box<dyn Cursor + '_> {
-        Box::new(IndexCursor {
-            cursor: self.batches.cursor(),
-            index: self.index,
-            nodes: &self.nodes,
-            first_row: 0,
-            batch: TypedBatch::default(),
-        })
+    fn cursor<'a>(self: Arc<Self>) -> Box<dyn Cursor + 'a>
+    where
+        Self: 'a,
+    {
+        let cursor = Arc::clone(&self.batches).cursor();
+        Box::new(IndexCursor { cursor, index: self.index, nodes: OnceCell::new(), first_row: 0 })
     }
 
     fn finish(&self) -> Result<()> {
@@ -70,14 +67,13 @@ impl Batches for WithRangeIndex<'_> {
 struct IndexCursor<'a> {
     cursor: Box<dyn Cursor + 'a>,
     index: &'a RangeIndex,
-    nodes: &'a OnceLock<Vec<Node>>,
+    /// Those of the part and that of the index, once a batch has told them.
+    nodes: OnceCell<Vec<Node>>,
     first_row: u64,
-    batch: TypedBatch<'a>,
 }
 
 impl Cursor for IndexCursor<'_> {
     fn advance(&mut self) -> Result<Option<BatchPlace>> {
-        self.batch = TypedBatch::default();
         let place = self.cursor.advance()?;
         if let Some(place) = place {
             self.first_row = place.number;
@@ -86,18 +82,72 @@ impl Cursor for IndexCursor<'_> {
     }
 
     fn cells(&mut self) -> Result<Cells<'_>> {
-        let stored = match self.cursor.cells()? {
-            Cells::Typed(stored) => stored,
-            text => return Ok(text),
-        };
-        let nodes = self.nodes.get_or_init(|| [stored.nodes, &[Node::of_field(&self.index.field())]].concat());
-        let mut columns = stored.columns.clone();
-        columns.push(Some(Arc::new(self.index.values(self.first_row, stored.rows))));
-        self.batch = TypedBatch { nodes, columns, rows: stored.rows };
-        Ok(Cells::Typed(&self.batch))
+        let Self { cursor, index, nodes, first_row } = self;
+        let nodes_after = |stored: &[Node]| nodes.get_or_init(|| [stored, &[Node::of_field(&index.field())]].concat());
+        Ok(match cursor.cells()? {
+            Cells::Typed(TypedBatch { nodes, mut columns, rows }) => {
+                columns.push(Some(Arc::new(index.values(*first_row..*first_row + rows as u64))));
+                Cells::Typed(TypedBatch { nodes: nodes_after(nodes), columns, rows })
+            }
+            Cells::Stripe(stored) => {
+                let nodes = nodes_after(stored.nodes());
+                Cells::Stripe(Box::new(IndexStripe { stored, index, nodes, first_row: *first_row }))
+            }
+            text => text,
+        })
     }
 
     fn locate(&self, problem: Problem) -> Error {
         self.cursor.locate(problem)
+    }
+}
+
+struct IndexStripe<'a> {
+    stored: Box<dyn Stripe + 'a>,
+    index: &'a RangeIndex,
+    nodes: &'a [Node],
+    first_row: u64,
+}
+
+impl IndexStripe<'_> {
+    fn index_cell(&self) -> usize {
+        self.nodes.len() - 1
+    }
+}
+
+impl Stripe for IndexStripe<'_> {
+    fn nodes(&self) -> &[Node] {
+        self.nodes
+    }
+
+    fn rows(&self) -> usize {
+        self.stored.rows()
+    }
+
+    fn batch_rows(&self) -> usize {
+        self.stored.batch_rows()
+    }
+
+    fn bytes_of(&self, cell: usize) -> u64 {
+        if cell == self.index_cell() { 0 } else { self.stored.bytes_of(cell) }
+    }
+
+    fn decode<'s>(&'s self, wanted: Wanted<'s>) -> Result<Decoder<'s>> {
+        let Some(cells) = wanted.cells.strip_suffix(&[self.index_cell()]) else {
+            return self.stored.decode(wanted);
+        };
+        let mut given = 0;
+        let mut with_index = move |mut decoded: Decoded| {
+            let rows = (given..given + decoded.rows).map(|nth| wanted.rows.map_or(nth, |rows| rows[nth]));
+            decoded.arrays.push(Arc::new(self.index.values(rows.map(|row| self.first_row + row as u64))));
+            given += decoded.rows;
+            decoded
+        };
+        let stored = self.stored.decode(Wanted { cells, ..wanted })?;
+        Ok(Box::new(stored.map(move |decoded| decoded.map(&mut with_index))))
+    }
+
+    fn locate(&self, problem: Problem) -> Error {
+        self.stored.locate(problem)
     }
 }

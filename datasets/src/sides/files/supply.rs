@@ -3,7 +3,7 @@
 use ccf_engine::{Plan, Result};
 
 use super::FileSide;
-use crate::formats::guessed_encoding;
+use crate::formats::{PassOptions, guessed_encoding};
 use crate::sides::supply::{OriginalsSearch, has_originals};
 use crate::sides::{Originals, Records};
 use crate::value::Type;
@@ -36,7 +36,7 @@ pub(super) fn originals(files: &FileSide, records: &Records, plan: &Plan) -> Res
             break;
         }
         let maker = files.maker(open, records.layout(), records.side());
-        search.look_through(&*open.batches(&maker)?, &maker)?;
+        search.look_through(open.batches(&maker, PassOptions::SEARCH)?, &maker)?;
     }
     search.finish()
 }

@@ -42,11 +42,11 @@ impl RangeIndex {
         Field::new(&self.name, DataType::Int64, false)
     }
 
-    /// Those of the rows from `first_row` on.
-    pub fn values(&self, first_row: u64, rows: usize) -> Int64Array {
+    /// Those of the rows with these indexes.
+    pub fn values(&self, rows: impl Iterator<Item = u64>) -> Int64Array {
         // No value lies outside the range, but the product alone may not fit.
         let value_of = |row: u64| self.start.wrapping_add(self.step.wrapping_mul(row as i64));
-        Int64Array::from_iter_values((0..rows as u64).map(|row| value_of(first_row.wrapping_add(row))))
+        Int64Array::from_iter_values(rows.map(value_of))
     }
 }
 

@@ -46,13 +46,13 @@ impl Calendar {
 }
 
 /// The values of any array of 32 or 64 bits.
-enum Integers {
+pub(crate) enum Integers {
     Narrow(ScalarBuffer<i32>),
     Wide(ScalarBuffer<i64>),
 }
 
 impl Integers {
-    fn of(array: &dyn Array) -> Option<Self> {
+    pub fn of(array: &dyn Array) -> Option<Self> {
         let data = array.to_data();
         let buffer = data.buffers().first()?.clone();
         match array.data_type().primitive_width()? {
@@ -87,7 +87,7 @@ fn moment_of(units: i64, per_second: i64) -> Moment {
     }
 }
 
-fn int96(bytes: [u8; 12], wraps: bool) -> Moment {
+pub(crate) fn int96(bytes: [u8; 12], wraps: bool) -> Moment {
     let [nanoseconds @ .., d0, d1, d2, d3] = bytes;
     let nanoseconds = i64::from_le_bytes(nanoseconds);
     let seconds = (i64::from(i32::from_le_bytes([d0, d1, d2, d3])) - JULIAN_DAY_OF_1970) * DAY;

@@ -42,10 +42,11 @@ impl Majority {
         } else {
             return Ok(None);
         };
-        let tags = (0..filter.geometry().shards).flat_map(|shard| {
+        let tags_of = |shard| {
             labels.fingerprints_unless(label, shard).into_iter().map(move |fingerprint| tag(shard, fingerprint))
-        });
-        let exceptions = Sieve::new(exception_count as usize, tags, filter.resources())?;
+        };
+        let exceptions =
+            Sieve::new(exception_count as usize, 0..filter.geometry().shards, tags_of, filter.resources())?;
         Ok(Some(Self { label, exceptions }))
     }
 }

@@ -306,7 +306,8 @@ mod tests {
         let resources = Resources::default();
         let ours: Vec<String> = (0..300).flat_map(|record| vec![record.to_string(); 2 + record % 3]).collect();
         let theirs: Vec<String> = (100..400).flat_map(|record| vec![record.to_string(); 2]).collect();
-        let logs = [&ours, &theirs].map(|records| KeyLog::read_all(records, 5, &resources).unwrap());
+        let logs = [&ours, &theirs]
+            .map(|records| KeyLog::read_all(records, 5, crate::source::Purpose::Hashes, &resources).unwrap());
         let mut peeler = Peeler::new(&resources).unwrap();
         for (number, len) in [10, 10, 10, 250, 250, 250].into_iter().enumerate() {
             if (1..=4).contains(&number) {

@@ -1,5 +1,7 @@
 //! A register-blocked Bloom filter, which stays in cache and rules out most keys before a table is touched.
 
+use parking_lot::Mutex;
+
 use crate::bits::set_bits;
 use crate::cpu::with_widest_vectors;
 use crate::hash::GOLDEN_RATIO;
@@ -27,16 +29,25 @@ fn locate(tag: u64, words: usize) -> (usize, u64) {
 }
 
 impl Sieve {
-    /// `len` is about the number of tags.
-    pub fn new(len: usize, tags: impl Iterator<Item = u64>, resources: &Resources) -> Result<Self> {
-        let _core = resources.claim_core();
+    /// `len` is about the number of tags. Workers find the tags of different `parts` side by side.
+    pub fn new<P, T: IntoIterator<Item = u64>>(
+        len: usize,
+        parts: impl Iterator<Item = P> + Send,
+        tags_of: impl Fn(P) -> T + Sync,
+        resources: &Resources,
+    ) -> Result<Self> {
         let word_count = (len / 3 + 64).min(u32::MAX as usize);
         let mut mapping = Mapping::new(word_count * size_of::<u64>(), &resources.budget)?;
-        let words = mapping.items_mut::<u64>();
-        for tag in tags {
-            let (index, mask) = locate(tag, words.len());
-            words[index] |= mask;
-        }
+        let words = Mutex::new(mapping.items_mut::<u64>());
+        resources.for_each(parts, |part| {
+            let tags = tags_of(part);
+            let mut words = words.lock();
+            for tag in tags {
+                let (index, mask) = locate(tag, word_count);
+                words[index] |= mask;
+            }
+            Ok(())
+        })?;
         Ok(Self { words: mapping })
     }
 

@@ -70,8 +70,8 @@ pub(crate) struct SketchFinder<D> {
 
 impl<D: KeyDifference> SketchFinder<D> {
     pub fn new(differences: ElementMap<D>, resources: &Resources) -> Result<Self> {
-        let tags = differences.iter().map(|(element, _)| element.to_bits());
-        let sieve = Sieve::new(differences.len(), tags, resources)?;
+        let all_tags = |()| differences.iter().map(|(element, _)| element.to_bits());
+        let sieve = Sieve::new(differences.len(), std::iter::once(()), all_tags, resources)?;
         Ok(Self { differences, sieve })
     }
 

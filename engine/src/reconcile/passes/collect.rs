@@ -4,29 +4,30 @@ use parking_lot::Mutex;
 
 use crate::filter::Label;
 use crate::hash::hash_record;
-use crate::key_log::{ExcludedRecords, KeyLog};
+use crate::key_log::{ExcludedRecords, KeyLog, KeyRange};
 use crate::reconcile::methods::{Candidate, CandidateFinder};
-use crate::source::{Block, Consumer, Selection, input_changed};
+use crate::source::{Block, Consumer, Purpose, Selection, input_changed};
 use crate::tally::{Tally, TallyWriter};
 use crate::{Digest, Key, Resources, Result, Scan, Side, Source};
 
 /// The records of one host's candidates, over all rounds.
 pub(crate) struct CandidateRecords {
-    /// Records that the other host surely lacks.
-    pub absent: Tally,
+    /// Records that need no settling: the other host surely lacks them, or will see them all anyway.
+    pub sure: Tally,
     /// The others, each as an [`UnsureRecord`].
     pub unsure: Tally,
     /// Where all of them lie in the source. Later rounds leave them out.
     pub excluded: ExcludedRecords,
     side: Side,
-    first_seed: u64,
+    /// `None` if no record is to be settled.
+    claim_seed: Option<u64>,
 }
 
 /// A string of [`CandidateRecords::unsure`]. The hash comes first, so that both hosts sort them alike
 /// without seeing each other's records.
 #[derive(Clone, Copy)]
 pub(crate) struct UnsureRecord<'a> {
-    /// Under the seed of the first round, in little-endian order.
+    /// Of its bytes, under the seed of the first round, in little-endian order.
     pub hash: &'a [u8],
     pub record: &'a [u8],
 }
@@ -45,13 +46,13 @@ impl<'a> UnsureRecord<'a> {
 }
 
 impl CandidateRecords {
-    pub fn new(side: Side, first_seed: u64, resources: &Resources) -> Self {
+    pub fn new(side: Side, claim_seed: Option<u64>, resources: &Resources) -> Self {
         Self {
-            absent: Tally::new(resources),
+            sure: Tally::new(resources),
             unsure: Tally::new(resources),
             excluded: ExcludedRecords::new(resources),
             side,
-            first_seed,
+            claim_seed,
         }
     }
 
@@ -69,18 +70,18 @@ impl CandidateRecords {
             log,
             finder,
             totals: &totals,
-            absent: self.absent.writer(),
+            sure: self.sure.writer(),
             unsure: self.unsure.writer(),
             side: self.side,
-            first_seed: self.first_seed,
+            claim_seed: self.claim_seed,
             buffer: Vec::new(),
-            candidates: Vec::new(),
-            candidate_keys: Vec::new(),
+            selected: Selected::default(),
+            repeated: None,
         };
         source.scan(&Scan {
             resources,
-            seed: log.seed,
-            keep_records: true,
+            hasher: &log.hasher,
+            purpose: Purpose::Records,
             progress,
             new_consumer: &|| Box::new(new_collector()),
         })?;
@@ -104,84 +105,126 @@ struct Collector<'a, 't> {
     log: &'a KeyLog,
     finder: &'a dyn CandidateFinder,
     totals: &'a Mutex<Totals<'t>>,
-    absent: TallyWriter<'a>,
+    sure: TallyWriter<'a>,
     unsure: TallyWriter<'a>,
     side: Side,
-    first_seed: u64,
+    claim_seed: Option<u64>,
     buffer: Vec<u64>,
-    /// Those of the current block, and their keys as the first pass logged them.
-    candidates: Vec<Candidate>,
-    candidate_keys: Vec<Key>,
+    selected: Selected,
+    /// The last record that filled a whole block. Further such blocks are counted without reading them.
+    repeated: Option<HashedRecord>,
 }
 
-/// A record that repeats very often fills whole blocks, and then one look-up does for a block.
-fn find_in_block(finder: &dyn CandidateFinder, keys: &[Key], found: &mut Vec<Candidate>) {
-    let is_one_key = !keys.is_empty() && keys.iter().all(|&key| key == keys[0]);
-    if !is_one_key {
-        finder.find(keys, found);
-        return;
-    }
-    finder.find(&keys[..1], found);
-    if let Some(Candidate { label, .. }) = found.pop() {
-        found.extend((0..keys.len()).map(|index| Candidate { index, label }));
-    }
+struct HashedRecord {
+    hash: u128,
+    record: Vec<u8>,
+}
+
+/// The candidates of one block.
+#[derive(Default)]
+struct Selected {
+    candidates: Vec<Candidate>,
+    /// Of the records that are fetched: their keys as the first pass logged them, and their places in the block.
+    keys: Vec<Key>,
+    positions: Vec<usize>,
 }
 
 impl Consumer for Collector<'_, '_> {
     fn select(&mut self, block: u64, wanted: &mut Vec<usize>) -> Result<Selection> {
-        let range = self.log.range_of_block(block).ok_or_else(input_changed)?;
-        let keys = self.log.keys(range, &mut self.buffer)?;
-        self.candidates.clear();
-        self.candidate_keys.clear();
-        find_in_block(self.finder, keys, &mut self.candidates);
-        if self.candidates.is_empty() {
+        let range = self.range_of(block)?;
+        let (looked_up, is_at_hand) = match range {
+            KeyRange::Stored { .. } => (range, false),
+            KeyRange::Copies { hash, .. } => {
+                (range.split_at(1).0, self.repeated.as_ref().is_some_and(|repeated| repeated.hash == hash))
+            }
+        };
+        let logged_keys = self.log.keys(looked_up, &mut self.buffer)?;
+        let Selected { candidates, keys, positions } = &mut self.selected;
+        candidates.clear();
+        keys.clear();
+        positions.clear();
+        self.finder.find(logged_keys, candidates);
+        if candidates.is_empty() || is_at_hand {
             return Ok(Selection::Listed);
         }
-        let indexes = self.candidates.iter().map(|candidate| candidate.index);
-        self.candidate_keys.extend(indexes.clone().map(|index| keys[index]));
+        let indexes = candidates.iter().map(|candidate| candidate.index);
+        keys.extend(indexes.clone().map(|index| logged_keys[index]));
 
         // The log has only the records that earlier rounds left, so an index in it may not be a position in the block.
-        let mut positions = Vec::new();
-        let logged = self.totals.lock().excluded.select_remaining(block, &mut positions)?;
-        match logged {
-            Selection::All => wanted.extend(indexes),
-            Selection::Listed => wanted.extend(indexes.map(|index| positions[index])),
+        let mut remaining = Vec::new();
+        match self.totals.lock().excluded.select_remaining(block, &mut remaining)? {
+            Selection::All if keys.len() == range.len() => return Ok(Selection::All),
+            Selection::All => positions.extend(indexes),
+            Selection::Listed => positions.extend(indexes.map(|index| remaining[index])),
         }
-        self.totals.lock().excluded.exclude(block, keys.len(), wanted)?;
-        let wants_whole_block = logged == Selection::All && wanted.len() == keys.len();
-        Ok(if wants_whole_block { Selection::All } else { Selection::Listed })
+        wanted.extend_from_slice(positions);
+        Ok(Selection::Listed)
     }
 
     fn consume(&mut self, block: &Block) -> Result<()> {
         let fetched_keys = block.hashes.iter().map(|&hash| Key::of_hash(hash));
-        if !fetched_keys.eq(self.candidate_keys.iter().copied()) {
+        if !fetched_keys.eq(self.selected.keys.iter().copied()) {
             return Err(input_changed());
         }
-        let mut index = 0;
-        for copies in block.hashes.chunk_by(PartialEq::eq) {
-            self.count(block.record(index), copies[0], copies.len() as u64, self.candidates[index].label)?;
-            index += copies.len();
-        }
+        let range = self.range_of(block.number)?;
+        let digest = match range {
+            KeyRange::Stored { .. } => self.count_fetched(block)?,
+            KeyRange::Copies { count, .. } => self.count_copies(block, count as u64)?,
+        };
         let mut totals = self.totals.lock();
-        totals.digest = totals.digest.plus(Digest::of_hashes(&block.hashes));
+        totals.digest = totals.digest.plus(digest);
         totals.blocks += 1;
+        match digest.records() as usize {
+            0 => {}
+            all if all == range.len() => totals.excluded.exclude_all(block.number),
+            _ => totals.excluded.exclude(block.number, range.len(), &self.selected.positions)?,
+        }
         Ok(())
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.absent.flush()?;
+        self.sure.flush()?;
         self.unsure.flush()
     }
 }
 
 impl Collector<'_, '_> {
+    fn range_of(&self, block: u64) -> Result<KeyRange> {
+        self.log.range_of_block(block).ok_or_else(input_changed)
+    }
+
+    fn count_fetched(&mut self, block: &Block) -> Result<Digest> {
+        let mut index = 0;
+        for copies in block.hashes.chunk_by(PartialEq::eq) {
+            self.count(block.record(index), copies[0], copies.len() as u64, self.selected.candidates[index].label)?;
+            index += copies.len();
+        }
+        Ok(Digest::of_hashes(&block.hashes))
+    }
+
+    /// For a block of one record, of which at most the first copy was fetched.
+    fn count_copies(&mut self, block: &Block, copies: u64) -> Result<Digest> {
+        let Some(&Candidate { label, .. }) = self.selected.candidates.first() else {
+            return Ok(Digest::default());
+        };
+        let repeated = match block.hashes.first() {
+            Some(&hash) => HashedRecord { hash, record: block.record(0).to_vec() },
+            None => self.repeated.take().ok_or_else(input_changed)?,
+        };
+        self.count(&repeated.record, repeated.hash, copies, label)?;
+        let digest = Digest::of_copies(repeated.hash, copies);
+        self.repeated = Some(repeated);
+        Ok(digest)
+    }
+
     #[inline]
     fn count(&mut self, record: &[u8], hash: u128, copies: u64, label: Label) -> Result<()> {
         let counts = self.side.order(copies, 0);
-        if label == Label::Absent {
-            return self.absent.add(hash as u64, &[], record, counts);
+        match self.claim_seed {
+            Some(seed) if label != Label::Absent => {
+                self.unsure.add(hash as u64, &hash_record(record, seed).to_le_bytes(), record, counts)
+            }
+            _ => self.sure.add(hash as u64, &[], record, counts),
         }
-        let first_hash = if self.log.seed == self.first_seed { hash } else { hash_record(record, self.first_seed) };
-        self.unsure.add(hash as u64, &first_hash.to_le_bytes(), record, counts)
     }
 }

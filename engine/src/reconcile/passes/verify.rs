@@ -2,15 +2,16 @@
 
 use parking_lot::Mutex;
 
-use crate::source::{Block, Consumer};
+use crate::hash::Hasher;
+use crate::source::{Block, Consumer, Purpose};
 use crate::{Digest, Resources, Result, Scan, Source};
 
-pub(crate) fn digest_of(source: &dyn Source, seed: u64, resources: &Resources) -> Result<Digest> {
+pub(crate) fn digest_of(source: &dyn Source, hasher: &Hasher, resources: &Resources) -> Result<Digest> {
     let total = Mutex::default();
     source.scan(&Scan {
         resources,
-        seed,
-        keep_records: false,
+        hasher,
+        purpose: Purpose::Hashes,
         progress: &|_| (),
         new_consumer: &|| Box::new(DigestAdder { total: &total }),
     })?;

@@ -2,8 +2,10 @@
 
 use super::Link;
 use super::message::{Message, Stream};
-use crate::tally::PAGE_BYTES;
 use crate::{Error, Result};
+
+/// A chunk ends with the first item that takes it past this size.
+const CHUNK_BYTES: usize = 128 << 10;
 
 impl Link {
     /// The next chunk of a stream, or `None` at its end.
@@ -31,9 +33,9 @@ impl<'a> ChunkWriter<'a> {
     /// The buffer to append one item to.
     #[inline]
     pub fn item(&mut self) -> Result<&mut Vec<u8>> {
-        if self.chunk.len() >= PAGE_BYTES {
+        if self.chunk.len() >= CHUNK_BYTES {
             self.link.control().checkpoint()?;
-            let full = std::mem::replace(&mut self.chunk, Vec::with_capacity(PAGE_BYTES + 1024));
+            let full = std::mem::replace(&mut self.chunk, Vec::with_capacity(CHUNK_BYTES + 1024));
             self.link.send(Message::Chunk(self.stream, full))?;
         }
         Ok(&mut self.chunk)

@@ -50,7 +50,7 @@ impl Host<'_> {
         for failures in 0..MAX_ATTEMPTS {
             let geometry = self.filter_geometry(round, failures)?;
             let builder = self.settings.builder(round.number, failures);
-            let builder = builder.geometry(geometry).seed(round.log.seed).resources(self.resources.clone());
+            let builder = builder.geometry(geometry).seed(round.log.hasher.seed).resources(self.resources.clone());
             let exchanged = if round.is_larger {
                 self.send_then_receive(round, &builder, geometry)?
             } else {

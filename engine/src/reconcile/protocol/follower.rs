@@ -16,7 +16,7 @@ use crate::{Differences, Error, Resources, Result, Side, Source};
 pub struct Follower {
     side: Side,
     /// Its own records that differ, with their counts on both hosts.
-    own_differences: SortedRuns,
+    own_differences: [SortedRuns; 2],
     proof: Proof,
     resources: Resources,
 }
@@ -30,7 +30,8 @@ impl Follower {
     /// Takes what the leader sends with [`Link::share`], and so learns all differences.
     pub fn receive_differences(self, link: &mut Link) -> Result<Differences> {
         let only_there = link.receive_records(self.side.other(), &self.resources)?;
-        Differences::new(&self.own_differences.joined(&only_there.records), Some(self.proof), &self.resources)
+        let all = SortedRuns::joined(self.own_differences.into_iter().chain([only_there.records]), &self.resources)?;
+        Differences::new(all, Some(self.proof), &self.resources)
     }
 }
 
@@ -43,7 +44,8 @@ impl Link {
             };
             settings.check()?;
             let observer = link.event_forwarder();
-            Host { role: Role::Follower, link, source, side, settings, resources, observer }.follow()
+            let told_cpu_time = resources.cpu_time().into();
+            Host { role: Role::Follower, link, source, side, settings, resources, observer, told_cpu_time }.follow()
         })?;
         // The result outlives the link, so it must not stop when that breaks.
         follower.resources = resources.clone();
@@ -58,11 +60,12 @@ impl Host<'_> {
             self.send_claims(settler)?;
             self.receive_answers(settler)
         })?;
+        self.tell_busy();
         self.link.send_records(&only_here)?;
         let Message::End = self.link.receive()? else {
             return Err(Error::protocol("expected the end of the run"));
         };
-        Ok(Follower { side: self.side, own_differences: only_here.joined(&on_both), proof, resources: self.resources })
+        Ok(Follower { side: self.side, own_differences: [only_here, on_both], proof, resources: self.resources })
     }
 
     fn send_claims(&self, settler: &Settler<'_>) -> Result<()> {

@@ -1,5 +1,9 @@
 //! One host of a run, in either role, and the events that it tells.
 
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
 use super::Link;
 use super::message::Census;
 use crate::key_log::KeyLog;
@@ -21,6 +25,8 @@ pub(super) struct Host<'a> {
     pub settings: Settings,
     pub resources: Resources,
     pub observer: Observer,
+    /// The [`Resources::cpu_time`] that events have told of.
+    pub told_cpu_time: Mutex<Duration>,
 }
 
 /// What a host knows once both have read their records.
@@ -52,6 +58,7 @@ impl Round {
 impl Host<'_> {
     /// Begins a phase that has `total` to do, or 0 if that is unknown.
     pub fn enter(&self, phase: Phase, total: u64) -> Result<ProgressMeter<'_>> {
+        self.tell_busy();
         self.tell(&Event::Phase { side: self.side, phase, total });
         self.tell_traffic();
         self.resources.control.paced_checkpoint()?;
@@ -62,6 +69,15 @@ impl Host<'_> {
 
     pub fn tell(&self, event: &Event) {
         (self.observer)(event);
+    }
+
+    /// At the end of a phase. The protocol has no message for it, so another host's is not known.
+    pub fn tell_busy(&self) {
+        if self.role == Role::Leader || self.link.is_in_process() {
+            let now = self.resources.cpu_time();
+            let before = std::mem::replace(&mut *self.told_cpu_time.lock(), now);
+            self.tell(&Event::Busy { side: self.side, cpu_time: now.saturating_sub(before) });
+        }
     }
 
     pub fn tell_traffic(&self) {

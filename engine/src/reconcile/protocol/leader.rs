@@ -10,6 +10,7 @@ use super::host::{Host, Role};
 use super::message::{Message, Stream};
 use super::rounds::Proven;
 use super::settle::{Claim, Settled, Settler};
+use crate::reconcile::passes::UnsureRecord;
 use crate::reconcile::result::Observer;
 use crate::storage::Spool;
 use crate::tally::SortedRuns;
@@ -27,7 +28,8 @@ impl Link {
         let led = self.abort_together(&options.resources, |link, resources| {
             settings.check()?;
             link.send(Message::Start(settings.clone(), side.other()))?;
-            Host { role: Role::Leader, link, source, side, settings, resources, observer }.lead()
+            let told_cpu_time = resources.cpu_time().into();
+            Host { role: Role::Leader, link, source, side, settings, resources, observer, told_cpu_time }.lead()
         });
         self.set_observer(None);
         let (mut differences, unshared) = led?;
@@ -71,12 +73,27 @@ impl Host<'_> {
         {
             return Err(Error::protocol("its records do not add up to its digest"));
         }
-        let all = only_here.joined(&on_both).joined(&only_there.records);
-        let differences = Differences::new(&all, Some(proof), &self.resources)?;
+        // Within one process nobody can ask for them, and they would keep their room.
+        let unshared = if self.link.is_in_process() { SortedRuns::default() } else { only_here.clone() };
+        let all = SortedRuns::joined([only_here, on_both, only_there.records], &self.resources)?;
+        let differences = Differences::new(all, Some(proof), &self.resources)?;
+        if self.link.is_in_process() {
+            self.count_settling(&differences);
+        }
         self.link.send(Message::End)?;
         self.tell_traffic();
+        self.tell_busy();
         self.tell(&Event::Proven);
-        Ok((differences, only_here))
+        Ok((differences, unshared))
+    }
+
+    /// Counts about the bytes that settling would have taken on a stream, with one for each count.
+    fn count_settling(&self, differences: &Differences) {
+        let summary = differences.summary();
+        let claims = summary.more_in_a + summary.more_in_b;
+        let claim_bytes = claims * (UnsureRecord::HASH_BYTES as u64 + 1);
+        self.link.count_as_received(claim_bytes + differences.bytes_only_in(self.side.other()));
+        self.link.count_as_sent(claims);
     }
 
     /// Returns the follower's copies of the claimed records that this host has too.

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use super::message::Message;
 use crate::reconcile::result::Observer;
 use crate::wire::{Arrival, Endpoint, GRACE};
-use crate::{Compressor, Control, Error, Event, Resources, Result};
+use crate::{Compressor, Control, Error, Event, RecordHash, Resources, Result};
 
 /// A connection to another host, over any pair of byte streams.
 ///
@@ -35,6 +35,7 @@ pub struct Link {
     inbox: EventInbox,
     /// That of the other end, if it is in this process.
     their_inbox: Option<EventInbox>,
+    record_hash: Option<Arc<dyn RecordHash>>,
 }
 
 /// Passes events to an observer while there is one. They do not wait in line with the other messages.
@@ -83,7 +84,7 @@ impl Link {
         let readers_inbox = inbox.clone();
         let on_arrival = move |message| readers_inbox.on_arrival(message);
         let endpoint = Endpoint::over_streams(input, output, compressor, timeout, on_arrival)?;
-        Ok(Self { endpoint, inbox, their_inbox: None })
+        Ok(Self { endpoint, inbox, their_inbox: None, record_hash: None })
     }
 
     /// Lets `control` cancel any wait on this link. A run sets it to that of its resources.
@@ -135,9 +136,23 @@ impl Link {
         let (first, second) = Endpoint::in_process_pair();
         let first_inbox = EventInbox::default();
         let second_inbox = EventInbox::default();
-        let first = Self { endpoint: first, inbox: first_inbox.clone(), their_inbox: Some(second_inbox.clone()) };
-        let second = Self { endpoint: second, inbox: second_inbox, their_inbox: Some(first_inbox) };
-        (first, second)
+        let end = |endpoint, inbox: &EventInbox, theirs: &EventInbox| Self {
+            endpoint,
+            inbox: inbox.clone(),
+            their_inbox: Some(theirs.clone()),
+            record_hash: None,
+        };
+        (end(first, &first_inbox, &second_inbox), end(second, &second_inbox, &first_inbox))
+    }
+
+    /// Identifies the records of later runs by this hash, and not by that of their bytes. Both hosts must set the same.
+    #[doc(hidden)]
+    pub fn set_record_hash(&mut self, hash: Option<Arc<dyn RecordHash>>) {
+        self.record_hash = hash;
+    }
+
+    pub(super) fn record_hash(&self) -> Option<Arc<dyn RecordHash>> {
+        self.record_hash.clone()
     }
 
     pub(super) fn is_in_process(&self) -> bool {
@@ -174,6 +189,11 @@ impl Link {
         self.endpoint.count_as_sent(bytes);
     }
 
+    /// The same for the other direction.
+    pub(super) fn count_as_received(&self, bytes: u64) {
+        self.endpoint.count_as_received(bytes);
+    }
+
     pub(super) fn send(&self, message: Message) -> Result<()> {
         if self.is_in_process() {
             self.count_as_sent(message.counted_bytes() as u64);
@@ -200,8 +220,7 @@ impl Link {
         work: impl FnOnce(&Self, Resources) -> Result<T>,
     ) -> Result<T> {
         self.set_control(resources.control.clone());
-        let mut tied_to_link = resources.clone();
-        tied_to_link.abandoned = self.endpoint.failure_flag();
+        let tied_to_link = resources.clone().with_own_cpu_time().abandoned_when(self.endpoint.failure_flag());
         let error = match work(self, tied_to_link) {
             Ok(done) => return Ok(done),
             // Workers that the link has stopped know no reason, but the link does.

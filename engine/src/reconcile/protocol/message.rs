@@ -68,7 +68,7 @@ impl Message {
             // They serve the measurement, not the reconciliation that it is about.
             Self::Chunk(Stream::Roots, _) => 0,
             Self::Chunk(_, bytes) => bytes.len(),
-            // Their senders count them.
+            // They are counted where their size is known.
             Self::InProcessFilter(_) | Self::InProcessRecords(_) => 0,
             small => postcard::to_stdvec(small).unwrap_or_default().len(),
         }

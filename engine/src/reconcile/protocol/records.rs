@@ -15,7 +15,6 @@ pub(super) struct ReceivedRecords {
 impl Link {
     pub(super) fn send_records(&self, records: &SortedRuns) -> Result<()> {
         if self.is_in_process() {
-            self.count_as_sent(records.bytes());
             return self.send(Message::InProcessRecords(records.clone()));
         }
         let mut pages = ChunkWriter::new(self, Stream::Records);

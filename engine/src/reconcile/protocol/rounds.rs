@@ -4,11 +4,12 @@ use super::choose_method::Choice;
 use super::filter_exchange::Filters;
 use super::host::{Host, Role, Round};
 use super::message::{Census, Message};
-use crate::hash::mix;
-use crate::key_log::{KeyLog, StrataEstimator};
+use crate::hash::{Hasher, mix};
+use crate::key_log::{KeyLog, LogPass, StrataEstimator};
 use crate::reconcile::methods::{CandidateFinder, DecodeFinder, QueryFinder};
 use crate::reconcile::passes::CandidateRecords;
 use crate::reconcile::result::Proof;
+use crate::source::Purpose;
 use crate::{Digest, Error, Event, Geometry, Key, Method, Phase, Result};
 
 /// Each round leaves a tiny share of the differences hidden, so this many mean another fault.
@@ -32,8 +33,10 @@ struct Collected {
 
 impl Host<'_> {
     pub fn prove(&self) -> Result<Proven> {
-        let mut candidates = CandidateRecords::new(self.side, self.settings.seed, &self.resources);
-        let mut proof = Proof { seed: self.settings.seed, digests: [Digest::default(); 2] };
+        // Settling only spares a link the records that both hosts have.
+        let claim_seed = (!self.link.is_in_process()).then_some(self.settings.seed);
+        let mut candidates = CandidateRecords::new(self.side, claim_seed, &self.resources);
+        let mut proof = Proof { hasher: self.hasher(self.settings.seed), digests: [Digest::default(); 2] };
         for number in 1..=MAX_ROUNDS {
             let round = self.begin_round(number, &candidates)?;
             if round.is_first() {
@@ -66,12 +69,18 @@ impl Host<'_> {
 
         let size = self.source.size();
         let meter = self.enter(Phase::Read, size)?;
-        let strata = match self.fixed_method() {
-            Some(_) => StrataEstimator::for_distinct(),
-            None => StrataEstimator::new(),
+        let pass = LogPass {
+            hasher: self.hasher(seed),
+            purpose: Purpose::HashesFirst,
+            new_strata: if self.fixed_method().is_some() {
+                StrataEstimator::for_distinct
+            } else {
+                StrataEstimator::new
+            },
+            excluded: &candidates.excluded,
+            progress: &|bytes| meter.add(bytes),
         };
-        let log =
-            KeyLog::read(self.source, seed, strata, &candidates.excluded, &self.resources, &|bytes| meter.add(bytes))?;
+        let log = KeyLog::read(self.source, pass, &self.resources)?;
         let ours = Census { digest: log.digest, distinct: log.distinct() };
         if number == 1 {
             let records = ours.digest.records();
@@ -82,6 +91,10 @@ impl Host<'_> {
         let wins_a_tie = self.role == Role::Leader;
         let is_larger = ours.distinct > theirs.distinct || (ours.distinct == theirs.distinct && wins_a_tie);
         Ok(Round { number, log, ours, theirs, is_larger })
+    }
+
+    fn hasher(&self, seed: u64) -> Hasher {
+        Hasher { seed, custom: self.link.record_hash() }
     }
 
     fn exchange_censuses(&self, ours: Census) -> Result<Census> {

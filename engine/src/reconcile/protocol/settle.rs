@@ -30,7 +30,7 @@ impl<'a> Claim<'a> {
     }
 }
 
-/// A host's candidates that do differ.
+/// A host's candidates that do differ. Within one process nothing is settled, and all are `only_here`.
 pub(super) struct Settled {
     pub only_here: SortedRuns,
     /// With both hosts' counts.
@@ -93,7 +93,7 @@ impl Host<'_> {
         exchange: impl FnOnce(&mut Settler<'_>) -> Result<()>,
     ) -> Result<Settled> {
         self.enter(Phase::Settle, 0)?;
-        let only_here = candidates.absent;
+        let only_here = candidates.sure;
         let on_both = Tally::new(&self.resources);
         let unsure = candidates.unsure.finish()?;
         let mut unsettled = unsure.merge();
@@ -108,9 +108,6 @@ impl Host<'_> {
         };
         exchange(&mut settler)?;
         settler.finish()?;
-        Ok(Settled {
-            only_here: only_here.finish()?.compacted(&self.resources)?,
-            on_both: on_both.finish()?.compacted(&self.resources)?,
-        })
+        Ok(Settled { only_here: only_here.finish()?, on_both: on_both.finish()? })
     }
 }

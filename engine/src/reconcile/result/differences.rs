@@ -1,15 +1,18 @@
 //! The records whose counts differ.
 
-use crate::hash::checksum;
-use crate::tally::{Merge, SortedRuns, Tally};
+use crate::hash::{Hasher, checksum};
+use crate::tally::{Counts, Merge, SortedRuns, Tally};
 use crate::{Digest, Padding, Resources, Result, Side, Summary};
 
-const ROWS_PER_CHECKPOINT: u64 = 1 << 14;
+/// The pages of the external sort in each of the [sections](Differences::sections).
+const SECTION_PAGES: usize = 8;
+/// What a record takes on a link beyond its bytes, if its counts and its length are small.
+const ENTRY_HEADER_BYTES: u64 = 3;
 
 /// The digests of both whole inputs, as they were when the result was proven.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Proof {
-    pub seed: u64,
+    pub hasher: Hasher,
     pub digests: [Digest; 2],
 }
 
@@ -17,10 +20,42 @@ pub(crate) struct Proof {
 /// in temporary files. Clones are cheap.
 #[derive(Clone, Debug)]
 pub struct Differences {
+    /// One run.
     sorted: SortedRuns,
-    summary: Summary,
+    totals: Totals,
     pub(super) proof: Option<Proof>,
     pub(crate) resources: Resources,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Totals {
+    summary: Summary,
+    /// For each side, the bytes of the records that the other lacks.
+    lone_bytes: [u64; 2],
+}
+
+impl Totals {
+    #[inline]
+    fn of_row(record: &[u8], [a, b]: Counts) -> Self {
+        let bytes = ENTRY_HEADER_BYTES + record.len() as u64;
+        Self { summary: Summary::of_row([a, b]), lone_bytes: [b, a].map(|theirs| if theirs == 0 { bytes } else { 0 }) }
+    }
+
+    #[inline]
+    fn plus(self, other: Self) -> Self {
+        let lone_bytes = [0, 1].map(|side| self.lone_bytes[side] + other.lone_bytes[side]);
+        Self { summary: self.summary.plus(other.summary), lone_bytes }
+    }
+}
+
+/// Some consecutive rows of [`Differences`].
+pub struct Section(SortedRuns);
+
+impl Section {
+    /// Its rows, from the first.
+    pub fn rows(&self) -> Rows<'_> {
+        Rows { merge: self.0.merge() }
+    }
 }
 
 /// One record that differs.
@@ -52,42 +87,53 @@ impl Rows<'_> {
     /// The next row. It fails only if a temporary file cannot be read.
     #[inline]
     pub fn next_row(&mut self) -> Result<Option<Row<'_>>> {
-        let entry = self.merge.next_where(|[count_a, count_b]| count_a != count_b)?;
-        Ok(entry.map(|(record, [count_a, count_b])| Row { record, count_a, count_b }))
+        Ok(self.merge.next()?.map(|(record, [count_a, count_b])| Row { record, count_a, count_b }))
     }
 }
 
 impl Differences {
-    /// Candidates with equal counts stay in `sorted`, and are passed over when it is read.
-    pub(crate) fn new(sorted: &SortedRuns, proof: Option<Proof>, resources: &Resources) -> Result<Self> {
-        let ranges = sorted.split(sorted.workers(resources))?;
-        let summaries = resources.fold(ranges.iter(), Summary::default, |summary, range| {
-            let mut rows = Rows { merge: range.merge() };
-            while let Some(row) = rows.next_row()? {
-                *summary = summary.plus(Summary::of_row([row.count_a, row.count_b]));
-                if summary.total().is_multiple_of(ROWS_PER_CHECKPOINT) {
-                    resources.checkpoint()?;
-                }
+    /// Merges the candidates, and leaves out those with equal counts.
+    pub(crate) fn new(candidates: SortedRuns, proof: Option<Proof>, resources: &Resources) -> Result<Self> {
+        let (sorted, totals) = candidates.into_one_run(resources, |totals: &mut Totals, record, [a, b]| {
+            if a != b {
+                *totals = totals.plus(Totals::of_row(record, [a, b]));
             }
-            Ok(())
+            a != b
         })?;
-        let summary = summaries.into_iter().fold(Summary::default(), Summary::plus);
-        Ok(Self { sorted: sorted.clone(), summary, proof, resources: resources.clone() })
+        let totals = totals.into_iter().fold(Totals::default(), Totals::plus);
+        Ok(Self { sorted, totals, proof, resources: resources.clone() })
+    }
+
+    /// About what the records that only `side` has take on a link.
+    pub(crate) fn bytes_only_in(&self, side: Side) -> u64 {
+        self.totals.lone_bytes[side.index()]
     }
 
     /// How many records differ in each way.
     pub fn summary(&self) -> Summary {
-        self.summary
+        self.totals.summary
     }
 
     /// Whether the multisets are equal.
     pub fn is_empty(&self) -> bool {
-        self.summary.total() == 0
+        self.summary().total() == 0
     }
 
     /// The rows, from the first.
     pub fn rows(&self) -> Rows<'_> {
         Rows { merge: self.sorted.merge() }
+    }
+
+    /// All rows in order, in sections that workers can read side by side.
+    #[doc(hidden)]
+    pub fn sections(&self) -> impl Iterator<Item = Section> + Send {
+        self.sorted.pieces(SECTION_PAGES).map(Section)
+    }
+
+    /// The threads and memory of the run that it comes from.
+    #[doc(hidden)]
+    pub fn resources(&self) -> &Resources {
+        &self.resources
     }
 
     /// The differences that are left when the padding of `side` counts.
@@ -114,7 +160,8 @@ impl Differences {
         if !is_changed {
             return Ok(self.clone());
         }
-        Self::new(&self.sorted.joined(&tally.finish()?), self.proof, &self.resources)
+        let all = SortedRuns::joined([self.sorted.clone(), tally.finish()?], &self.resources)?;
+        Self::new(all, self.proof.clone(), &self.resources)
     }
 
     /// The same records with the counts that `recount` gives them.
@@ -126,7 +173,7 @@ impl Differences {
             run.push(row.record, recount(row))?;
         }
         run.finish()?;
-        Self::new(&tally.finish()?, self.proof, &self.resources)
+        Self::new(tally.finish()?, self.proof.clone(), &self.resources)
     }
 
     /// The differences that are left when `rewrite` replaces each record by what it appends to the
@@ -142,6 +189,6 @@ impl Differences {
             writer.add(checksum(&buffer, 0), &[], &buffer, [count_a, count_b])?;
         }
         writer.flush()?;
-        Self::new(&tally.finish()?, None, &self.resources)
+        Self::new(tally.finish()?, None, &self.resources)
     }
 }

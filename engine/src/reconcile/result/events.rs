@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -30,7 +31,7 @@ pub enum Phase {
     Collect,
     /// Measuring collisions and α.
     Measure,
-    /// Matching the candidates of both hosts by full hash.
+    /// Matching the candidates of both hosts by full hash, and merging the differences.
     Settle,
 }
 
@@ -85,6 +86,10 @@ pub enum Event {
     /// The digests agree and the differences are settled.
     #[serde(skip)]
     Proven,
+    /// A host in this process has used this much more processor time in its phase.
+    #[serde(skip)]
+    #[non_exhaustive]
+    Busy { side: Side, cpu_time: Duration },
 }
 
 /// Turns small steps of work, from any thread, into at most a few hundred events.

@@ -1,6 +1,6 @@
 //! What one side must add and remove.
 
-use crate::hash::hash_record;
+use crate::hash::{Hasher, hash_record};
 use crate::reconcile::passes::digest_of;
 use crate::storage::KeyTable;
 use crate::{Differences, Digest, Error, Resources, Result, Row, Side, Source, Summary};
@@ -44,7 +44,7 @@ pub struct Plan {
     differences: Differences,
     side: Side,
     mode: Mode,
-    seed: u64,
+    hasher: Hasher,
     expected: Digest,
     /// By the hash of each record that loses copies: how many more of its copies stay.
     copies_to_keep: KeyTable<2, u64>,
@@ -68,7 +68,8 @@ impl Differences {
 
     /// The plan starts from the digest of `digest_side`, and from the counts of `side`.
     fn plan_from(&self, digest_side: Side, side: Side, mode: Mode) -> Result<Plan> {
-        let proof = self.proof.ok_or_else(|| Error::Setting("only a proven result can be written".into()))?;
+        let proof = self.proof.clone().ok_or_else(|| Error::Setting("only a proven result can be written".into()))?;
+        let hasher = proof.hasher;
         let mut copies_to_keep = KeyTable::new(&self.resources.budget)?;
         let mut added = Digest::default();
         let mut removed = Digest::default();
@@ -77,14 +78,14 @@ impl Differences {
             let count = row.count(side);
             let target = mode.target(row.count_a, row.count_b);
             if target > count {
-                added.add(row.record, target - count, proof.seed);
+                added = added.plus(Digest::of_copies(hasher.hash(row.record), target - count));
             } else if target < count {
-                let hash = removed.add(row.record, count - target, proof.seed);
-                copies_to_keep.insert(hash_words(hash), target)?;
+                removed = removed.plus(Digest::of_copies(hasher.hash(row.record), count - target));
+                copies_to_keep.insert(hash_words(hash_record(row.record, hasher.seed)), target)?;
             }
         }
         let expected = proof.digests[digest_side.index()].plus(added).minus(removed);
-        Ok(Plan { differences: self.clone(), side, mode, seed: proof.seed, expected, copies_to_keep })
+        Ok(Plan { differences: self.clone(), side, mode, hasher, expected, copies_to_keep })
     }
 }
 
@@ -114,7 +115,7 @@ impl Plan {
     /// Whether the next copy of a record stays. Ask once for every row, in order: the first copies stay.
     #[inline]
     pub fn keeps(&mut self, record: &[u8]) -> bool {
-        match self.copies_to_keep.get_mut(hash_words(hash_record(record, self.seed))) {
+        match self.copies_to_keep.get_mut(hash_words(hash_record(record, self.hasher.seed))) {
             None => true,
             Some(0) => false,
             Some(left) => {
@@ -151,6 +152,6 @@ impl Plan {
 
     /// Reads `written`, and tells whether its digest is that of the planned result.
     pub fn verify(&self, written: &dyn Source) -> Result<bool> {
-        Ok(digest_of(written, self.seed, self.resources())? == self.expected)
+        Ok(digest_of(written, &self.hasher, self.resources())? == self.expected)
     }
 }

@@ -50,6 +50,7 @@ pub struct HostReport {
     pub regions: Vec<u8>,
     phase_began: Option<Instant>,
     times: [Duration; Phase::ALL.len()],
+    cpu_times: [Duration; Phase::ALL.len()],
 }
 
 impl Report {
@@ -99,6 +100,12 @@ impl Report {
                 self.bytes_received = received;
             }
             Event::Accuracy(accuracy) => self.accuracy = Some(accuracy),
+            Event::Busy { side, cpu_time } => {
+                let host = &mut self.hosts[side.index()];
+                if let Some(phase) = host.phase {
+                    host.cpu_times[phase as usize] += cpu_time;
+                }
+            }
             Event::Proven => {
                 self.exact = true;
                 for host in &mut self.hosts {
@@ -113,6 +120,11 @@ impl HostReport {
     /// The time spent in a phase over all rounds, not counting the one under way.
     pub fn time_in(&self, phase: Phase) -> Duration {
         self.times[phase as usize]
+    }
+
+    /// The processor time of all its threads in a phase, likewise. It is zero for a host in another process.
+    pub fn cpu_time_in(&self, phase: Phase) -> Duration {
+        self.cpu_times[phase as usize]
     }
 
     /// When the phase under way began.

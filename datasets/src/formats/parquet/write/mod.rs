@@ -13,8 +13,8 @@ mod values;
 use ccf_engine::Result;
 
 use super::ParquetFile;
-use super::read::GroupReader;
-use crate::formats::Edit;
+use super::stripe::GroupStripe;
+use crate::formats::{Edit, Stripe};
 #[cfg(fuzzing)]
 pub(crate) use encode::encode_as_every_type;
 use file::FileWriter;
@@ -53,10 +53,12 @@ pub(super) fn rewrite(file: &ParquetFile, mut edit: Edit<'_>) -> Result<bool> {
 
 fn rows_to_keep(file: &ParquetFile, group: usize, edit: &mut Edit<'_>) -> Result<Vec<bool>> {
     let mut kept = Vec::new();
-    let mut batches = GroupReader::new(file, group, edit.widest_maker())?;
-    while let Some(batch) = batches.next()? {
+    let group = &file.row_groups()[group];
+    let stripe: &dyn Stripe = &GroupStripe::new(file, group, 0..group.num_rows() as usize, 0);
+    let cells = stripe.needed_cells(edit.widest_maker());
+    for batch in stripe.batches(&cells, None)? {
         edit.editor.checkpoint()?;
-        kept.extend(edit.rows_to_keep(&batch).map_err(|problem| file.part.error(problem))?);
+        kept.extend(edit.rows_to_keep(&batch?).map_err(|problem| file.part.error(problem))?);
     }
     Ok(kept)
 }

@@ -1,0 +1,204 @@
+//! Cutting a plain file where it lies, on all workers at once.
+//!
+//! Chunk `n` starts where the one before ends, and has the whole records from there to the end of the file's `n`th
+//! *stretch*. Only the start tells what lies inside quotes, so each worker guesses it from the bytes before its
+//! stretch, and finds its end from there. It then waits for the true start, and only a wrong guess holds up the next.
+
+use std::fs::File;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use ccf_engine::Result;
+use parking_lot::{Condvar, Mutex};
+
+use super::{CHUNK_BYTES, Chunk, ChunkPlace, RecordText};
+
+const STRETCH_BYTES: u64 = CHUNK_BYTES as u64;
+/// What is read before a stretch at first. It grows with the records.
+const FIRST_LEAD_BYTES: u64 = 4096;
+
+pub(super) struct InPlace<'a> {
+    text: RecordText<'a>,
+    pub file: Arc<File>,
+    /// The offset of the text in the file. All other offsets here are in the file.
+    pub text_start: u64,
+    records_start: u64,
+    next_number: AtomicU64,
+    lead_bytes: AtomicU64,
+    chain: Chain,
+}
+
+/// The bytes of the file that a chunk's buffer has.
+struct Window {
+    in_file: Range<u64>,
+    start_in_buffer: usize,
+}
+
+impl Window {
+    fn index_of(&self, offset: u64) -> usize {
+        self.start_in_buffer + (offset - self.in_file.start) as usize
+    }
+
+    fn bytes<'c>(&self, chunk: &'c Chunk, range: Range<u64>) -> &'c [u8] {
+        &chunk.buffer[self.index_of(range.start)..self.index_of(range.end)]
+    }
+}
+
+impl<'a> InPlace<'a> {
+    pub fn new(text: RecordText<'a>) -> Result<Self> {
+        let text_start = text.encoding.byte_order_mark.len() as u64;
+        let records_start = text_start + text.header_len as u64;
+        Ok(Self {
+            text,
+            file: text.part.file()?,
+            text_start,
+            records_start,
+            next_number: AtomicU64::new(0),
+            lead_bytes: AtomicU64::new(FIRST_LEAD_BYTES),
+            chain: Chain::starting_at(records_start),
+        })
+    }
+
+    /// Fills `chunk`, unless the file has ended or another worker has failed. The cuts depend on the text alone.
+    pub fn next(&self, chunk: &mut Chunk) -> Result<bool> {
+        loop {
+            let number = self.next_number.fetch_add(1, Ordering::Relaxed);
+            let start = self.records_start + number * STRETCH_BYTES;
+            let stretch = start..self.text.part.len.min(start + STRETCH_BYTES);
+            if stretch.is_empty() {
+                return Ok(false);
+            }
+            let Some(records) = self.cut(ChainLink::new(&self.chain, number), stretch, chunk)? else {
+                return Ok(false);
+            };
+            // A long record may run through the whole stretch.
+            if !records.is_empty() {
+                let len = records.end - records.start;
+                let size = if number == 0 { records.end } else { len };
+                chunk.place = ChunkPlace { number, offset: records.start - self.text_start, len: len as usize, size };
+                return Ok(true);
+            }
+        }
+    }
+
+    /// Reads the records of a stretch into `chunk`. `None` if a worker before has failed.
+    fn cut(&self, mut link: ChainLink<'_>, stretch: Range<u64>, chunk: &mut Chunk) -> Result<Option<Range<u64>>> {
+        let (mut window, guessed_start) = self.read_and_guess_start(&stretch, chunk)?;
+        let guessed_end = guessed_start.and_then(|start| self.last_end(&window, start, chunk));
+        let Some(start) = link.wait_for_start() else {
+            return Ok(None);
+        };
+        if start >= stretch.end {
+            link.pass_on(start);
+            return Ok(Some(start..start));
+        }
+        let end = match guessed_end {
+            Some(end) if guessed_start == Some(start) => end,
+            _ => self.read_to_an_end(&mut window, start, chunk)?,
+        };
+        link.pass_on(end);
+        chunk.start = window.index_of(start);
+        Ok(Some(start..end))
+    }
+
+    fn read_and_guess_start(&self, stretch: &Range<u64>, chunk: &mut Chunk) -> Result<(Window, Option<u64>)> {
+        if stretch.start == self.records_start {
+            return Ok((self.read(stretch.clone(), chunk)?, Some(stretch.start)));
+        }
+        let lead_bytes = self.lead_bytes.load(Ordering::Relaxed);
+        let lead = stretch.start - lead_bytes..stretch.start;
+        let window = self.read(lead.start..stretch.end, chunk)?;
+        match self.text.ends.guess_last_end(window.bytes(chunk, lead.clone())) {
+            0 => {
+                self.lead_bytes.fetch_max((2 * lead_bytes).min(STRETCH_BYTES), Ordering::Relaxed);
+                Ok((window, None))
+            }
+            len => Ok((window, Some(lead.start + len as u64))),
+        }
+    }
+
+    /// The end of the whole records from `start` on, which go past the window only if the first does.
+    fn read_to_an_end(&self, window: &mut Window, start: u64, chunk: &mut Chunk) -> Result<u64> {
+        if start < window.in_file.start {
+            *window = self.read(start..window.in_file.end, chunk)?;
+        }
+        loop {
+            if let Some(end) = self.last_end(window, start, chunk) {
+                return Ok(end);
+            }
+            let len = self.text.longer_read(start - self.text_start, (window.in_file.end - start) as usize)?;
+            *window = self.read(start..self.text.part.len.min(start + len as u64), chunk)?;
+        }
+    }
+
+    fn last_end(&self, window: &Window, start: u64, chunk: &Chunk) -> Option<u64> {
+        if window.in_file.end == self.text.part.len {
+            return Some(window.in_file.end);
+        }
+        let whole = self.text.ends.whole_records(window.bytes(chunk, start..window.in_file.end));
+        (whole > 0).then_some(start + whole as u64)
+    }
+
+    fn read(&self, in_file: Range<u64>, chunk: &mut Chunk) -> Result<Window> {
+        let read = chunk.read(&self.file, in_file.clone());
+        Ok(Window { in_file, start_in_buffer: read.map_err(|cause| self.text.part.read_error(cause))? })
+    }
+}
+
+/// Hands the end of each chunk to the worker of the next.
+struct Chain {
+    state: Mutex<ChainState>,
+    changed: Condvar,
+}
+
+struct ChainState {
+    /// The chunk whose start is known.
+    number: u64,
+    start: u64,
+    /// The first chunk whose end will never be.
+    broken_at: u64,
+}
+
+impl Chain {
+    fn starting_at(start: u64) -> Self {
+        Self { state: Mutex::new(ChainState { number: 0, start, broken_at: u64::MAX }), changed: Condvar::new() }
+    }
+}
+
+/// One chunk's place in the chain. Dropped before it has passed on an end, it breaks the chain.
+struct ChainLink<'c> {
+    chain: &'c Chain,
+    number: u64,
+    has_passed_on: bool,
+}
+
+impl<'c> ChainLink<'c> {
+    fn new(chain: &'c Chain, number: u64) -> Self {
+        Self { chain, number, has_passed_on: false }
+    }
+
+    fn wait_for_start(&self) -> Option<u64> {
+        let mut state = self.chain.state.lock();
+        self.chain.changed.wait_while(&mut state, |state| state.number != self.number && state.broken_at > self.number);
+        (state.number == self.number).then_some(state.start)
+    }
+
+    fn pass_on(&mut self, end: u64) {
+        let mut state = self.chain.state.lock();
+        state.number = self.number + 1;
+        state.start = end;
+        self.has_passed_on = true;
+        self.chain.changed.notify_all();
+    }
+}
+
+impl Drop for ChainLink<'_> {
+    fn drop(&mut self) {
+        if !self.has_passed_on {
+            let mut state = self.chain.state.lock();
+            state.broken_at = state.broken_at.min(self.number);
+            self.chain.changed.notify_all();
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! From batches of cells to records in the engine. Every row of this host goes this way.
+
+mod stripe;
+mod typed;
+
+use std::sync::Arc;
+
+use ccf_engine::{Result, Scan, Sink};
+use parking_lot::Mutex;
+
+use super::{Records, Skipped};
+use crate::formats::{BATCH_NUMBER_BITS, BatchPlace, Batches, Cells, Cursor, PartQueue, PassOptions, Spot};
+use crate::schema::{BlankRows, Feed, RecordMaker, Scratch};
+use stripe::StripeScan;
+use typed::TypedScan;
+
+/// A pass over one part, and how its rows become records.
+pub(super) struct PartPass<'a> {
+    batches: Arc<dyn Batches + 'a>,
+    maker: RecordMaker<'a>,
+    blank_rows: BlankRows,
+}
+
+impl<'a> PartPass<'a> {
+    pub fn new(batches: Arc<dyn Batches + 'a>, maker: RecordMaker<'a>) -> Self {
+        Self { batches, maker, blank_rows: BlankRows::default() }
+    }
+}
+
+/// Reads all `parts` of a side. The low bits of a block's number are those of a batch, and the others tell its part.
+pub(super) fn scan_parts<'a>(
+    records: &Records,
+    parts: usize,
+    open: impl Fn(usize, PassOptions) -> Result<PartPass<'a>> + Sync,
+    scan: &Scan<'_>,
+) -> Result<Skipped> {
+    // A part is shared only once there are too few left to go round.
+    let options = PassOptions {
+        workers: scan.resources().threads().div_ceil(parts.max(1)),
+        may_be_repeated: scan.may_be_repeated(),
+    };
+    let side = SideScan {
+        queue: PartQueue::new(parts),
+        open: &|part| open(part, options).map(Arc::new),
+        typed: TypedScan::new(records.row_hash(), scan),
+        skipped: Mutex::default(),
+    };
+    let scanned = scan.run(Worker::default, |worker, sink| Ok(side.step(worker, sink)));
+    side.queue.result().and(scanned)?;
+    Ok(side.skipped.into_inner())
+}
+
+struct SideScan<'s, 'a> {
+    queue: PartQueue<Arc<PartPass<'a>>>,
+    open: &'s (dyn Fn(usize) -> Result<Arc<PartPass<'a>>> + Sync),
+    typed: TypedScan<'s>,
+    skipped: Mutex<Skipped>,
+}
+
+#[derive(Default)]
+struct Worker<'a> {
+    reading: Option<Reading<'a>>,
+    scratch: Scratch,
+}
+
+/// A worker's place in one part.
+struct Reading<'a> {
+    part: usize,
+    pass: Arc<PartPass<'a>>,
+    cursor: Box<dyn Cursor + 'a>,
+}
+
+impl<'a> SideScan<'_, 'a> {
+    /// Reads one batch, or leaves a part that has none left. Returns whether the worker is to go on.
+    fn step(&self, worker: &mut Worker<'a>, sink: &mut Sink<'_>) -> bool {
+        let Some(mut reading) = worker.reading.take().or_else(|| self.join()) else {
+            return false;
+        };
+        let part = reading.part;
+        let place = match reading.cursor.advance() {
+            Ok(Some(place)) => place,
+            Ok(None) => {
+                self.queue.leave(part, || self.finish(&reading));
+                return true;
+            }
+            Err(error) => {
+                self.queue.fail(Spot::end_of(part), error);
+                return false;
+            }
+        };
+        let spot = Spot { part, batch: place.number };
+        if self.queue.has_failed_before(spot) {
+            return false;
+        }
+        if let Err(error) = self.read_batch(&mut reading, place, &mut worker.scratch, sink) {
+            sink.abandon_block();
+            self.queue.fail(spot, error);
+            return false;
+        }
+        worker.reading = Some(reading);
+        true
+    }
+
+    fn join(&self) -> Option<Reading<'a>> {
+        let (part, pass) = self.queue.join(self.open)?;
+        Some(Reading { part, cursor: Arc::clone(&pass.batches).cursor(), pass })
+    }
+
+    fn read_batch(
+        &self,
+        reading: &mut Reading<'_>,
+        place: BatchPlace,
+        scratch: &mut Scratch,
+        sink: &mut Sink<'_>,
+    ) -> Result<()> {
+        let block = ((reading.part as u64) << BATCH_NUMBER_BITS).wrapping_add(place.number);
+        if !place.is_stripe {
+            sink.begin(block, place.size)?;
+            if sink.gap().is_none() {
+                return Ok(());
+            }
+        }
+        let maker = &reading.pass.maker;
+        let feed = &mut Feed { sink, blank_rows: &reading.pass.blank_rows };
+        let fed = match reading.cursor.cells()? {
+            Cells::Text(rows) => rows.feed(maker, scratch, feed),
+            Cells::Typed(batch) => self.typed.feed_batch(&batch, maker, scratch, feed),
+            Cells::Stripe(stripe) => {
+                return StripeScan::new(&*stripe, block, place.size, &self.typed, maker).feed(scratch, feed);
+            }
+        };
+        fed.map_err(|problem| reading.cursor.locate(problem))
+    }
+
+    fn finish(&self, reading: &Reading<'_>) -> Result<()> {
+        let PartPass { batches, maker, blank_rows } = &*reading.pass;
+        batches.finish()?;
+        self.skipped.lock().add(blank_rows, maker).map_err(|problem| reading.cursor.locate(problem))
+    }
+}
