@@ -57,6 +57,8 @@ pub use filter::{Filter, FilterBuilder, Geometry, SavedFilter, Stats};
 pub use hash::{Digest, Key, ToKey};
 #[doc(hidden)]
 pub use hash::{RecordHash, hash_record};
+#[doc(hidden)]
+pub use reconcile::Section;
 pub use reconcile::{
     Accuracy, Differences, Event, Follower, HostReport, Link, Method, Mode, Options, Outcome, Phase, Plan, Report, Row,
     Rows, Side, Summary, reconcile,

@@ -39,6 +39,8 @@ mod session;
 mod sides;
 mod sync;
 #[doc(hidden)]
+pub mod usage;
+#[doc(hidden)]
 pub mod words;
 
 pub use location::Location;

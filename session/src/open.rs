@@ -1,6 +1,9 @@
 //! Opening two sides. Only this module and the [`Operand`] know which kinds of side there are.
 
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
 
 use ccf_datasets::sides::{DataSide, FilterSide};
 use ccf_datasets::{Dataset, Format, Input, ReadOptions};
@@ -39,7 +42,7 @@ impl Opening<'_> {
         };
         let format_of_a = a.format();
         let format_of_b = b.format();
-        Ok([a.into_dataset(format_of_b, self.resources)?, b.into_dataset(format_of_a, self.resources)?])
+        self.side_by_side(|| a.into_dataset(format_of_b, self.resources), b, format_of_a)
     }
 
     fn with_remote(&self, far: Side, host: &str, path: &Path) -> Result<[Dataset; 2]> {
@@ -59,9 +62,36 @@ impl Opening<'_> {
             memory: self.options.memory,
             option_style: self.options.option_style,
         };
-        let remote = RemoteSide::open(&target, &self.options.remote_shell, &self.options.control)?;
+        let open_remote =
+            || RemoteSide::open(&target, &self.options.remote_shell, &self.options.control).map(Dataset::new);
+        if local.format().is_some() {
+            let [remote, local] = self.side_by_side(open_remote, local, None)?;
+            return Ok(far.order(remote, local));
+        }
+        let remote = open_remote()?;
         let local = local.into_dataset(Some(remote.description().format()), self.resources)?;
-        Ok(far.order(Dataset::new(remote), local))
+        Ok(far.order(remote, local))
+    }
+
+    /// Opens `second` on another thread meanwhile, since that may take a whole pass over a stream. The error of the
+    /// first comes first.
+    fn side_by_side(
+        &self,
+        open_first: impl FnOnce() -> Result<Dataset>,
+        second: LocalData,
+        format_of_first: Option<Format>,
+    ) -> Result<[Dataset; 2]> {
+        let first_has_failed = Arc::new(AtomicBool::new(false));
+        let resources = self.resources.clone().abandoned_when(Arc::clone(&first_has_failed));
+        thread::scope(|scope| {
+            let opener =
+                thread::Builder::new().spawn_scoped(scope, || second.into_dataset(format_of_first, &resources));
+            let opener = opener.map_err(|cause| Error::io("cannot start a thread", cause))?;
+            let first = open_first();
+            first_has_failed.store(first.is_err(), Ordering::Relaxed);
+            let second = opener.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            Ok([first?, second?])
+        })
     }
 
     fn with_saved_filter(&self, saved: Side, path: &Path) -> Result<[Dataset; 2]> {

@@ -1,6 +1,6 @@
 //! A run after its sides are open: comparing them, and what is known then.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use ccf_datasets::sides::Traffic;
 use ccf_datasets::{Layout, Output, Printer, Records};
@@ -9,6 +9,7 @@ use ccf_engine::{Error, Options, Outcome, Resources, Result, Side};
 use crate::option_style::OptionStyle;
 use crate::sides::Sides;
 use crate::sync::{self, SyncOptions, Synced};
+use crate::usage::{Stopwatch, Usage};
 
 /// Two sides that are open, and have agreed on how their rows are compared.
 #[derive(Debug)]
@@ -16,7 +17,7 @@ pub struct Opened {
     pub(crate) sides: Sides,
     pub(crate) resources: Resources,
     pub(crate) option_style: OptionStyle,
-    pub(crate) began: Instant,
+    pub(crate) stopwatch: Stopwatch,
 }
 
 impl Opened {
@@ -33,9 +34,11 @@ impl Opened {
     /// Reads both sides and finds their differences. The session's threads, memory and control take the place of
     /// those in `options`.
     pub fn compare(self, options: Options) -> Result<Compared> {
-        let Self { sides, resources, option_style, began } = self;
+        let Self { sides, resources, option_style, stopwatch } = self;
+        let opening = stopwatch.read();
         let outcome = sides.compare(&options.resources(resources.clone()))?;
-        Ok(Compared { sides, outcome, resources, option_style, elapsed: began.elapsed(), has_synced: false })
+        let usage = Usage::of(&sides, outcome.report(), &resources, opening, stopwatch.read());
+        Ok(Compared { sides, outcome, resources, option_style, usage, has_synced: false })
     }
 }
 
@@ -46,7 +49,7 @@ pub struct Compared {
     outcome: Outcome,
     resources: Resources,
     option_style: OptionStyle,
-    elapsed: Duration,
+    usage: Usage,
     has_synced: bool,
 }
 
@@ -104,7 +107,13 @@ impl Compared {
 
     /// The time that opening and comparing took.
     pub fn elapsed(&self) -> Duration {
-        self.elapsed
+        self.usage.whole.time
+    }
+
+    /// How well opening and comparing used the cores.
+    #[doc(hidden)]
+    pub fn usage(&self) -> &Usage {
+        &self.usage
     }
 
     /// Makes the sides equal. It writes both aside and verifies them, and only then puts either in place. A side

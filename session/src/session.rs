@@ -1,7 +1,5 @@
 //! Two sides to compare, and the first step of their run.
 
-use std::time::Instant;
-
 use ccf_engine::{Error, Result};
 
 use crate::open::Opening;
@@ -10,6 +8,7 @@ use crate::options::SessionOptions;
 use crate::run::Opened;
 use crate::sides::Sides;
 use crate::sync::SyncOptions;
+use crate::usage::Stopwatch;
 
 /// Two sides to compare. It can be opened again and again, also when a side is a pipe, and so can its clones.
 #[derive(Clone, Debug)]
@@ -47,11 +46,11 @@ impl Session {
     }
 
     fn open_sides(&self, options: &SessionOptions, sync: Option<&SyncOptions>) -> Result<Opened> {
-        let began = Instant::now();
+        let stopwatch = Stopwatch::start();
         let resources = options.resources();
         let datasets = Opening { operands: &self.operands, options, sync, resources: &resources }.datasets()?;
         let sides = Sides::agree(datasets, &options.rules, self.is_one_file())?;
-        Ok(Opened { sides, resources, option_style: options.option_style, began })
+        Ok(Opened { sides, resources, option_style: options.option_style, stopwatch })
     }
 
     fn is_one_file(&self) -> bool {

@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use ccf_datasets::Changes;
-use ccf_engine::{Accuracy, Mode, Phase, Side};
+use ccf_engine::{Accuracy, Mode, Phase, Side, process_cpu_time};
 use ccf_session::{SyncOptions, Synced};
 use serde_json::{Map, Value, json};
 
 use crate::job::Run;
+use crate::words;
 
 /// Writes the report, if one was asked for.
 pub fn write(run: &Run, by_key: Option<&Changes>, sync: Option<(&SyncOptions, &Synced)>) -> Result<()> {
@@ -38,6 +39,7 @@ fn field_of(side: Side) -> &'static str {
 fn of_run(run: &Run) -> Value {
     let report = run.report();
     let summary = run.differences().summary();
+    let usage = run.compared.usage();
     let time_of_slower_host = |phase| report.host(Side::A).time_in(phase).max(report.host(Side::B).time_in(phase));
     json!({
         "method": report.method.name(),
@@ -56,6 +58,11 @@ fn of_run(run: &Run) -> Value {
         "threads": run.compared.threads(),
         "seconds": run.compared.elapsed().as_secs_f64(),
         "phase_seconds": seconds_by_phase(time_of_slower_host),
+        "phase_busy_cores": Map::from_iter(usage.phases.iter().map(|(name, spent)| (name.to_string(), spent.busy_cores().into()))),
+        "busy_cores": usage.whole.busy_cores(),
+        "bound_by": words::bound(usage.bound).name,
+        "cpu_seconds": process_cpu_time().as_secs_f64(),
+        "parallel_cpu_seconds": run.differences().resources().parallel_cpu_time().as_secs_f64(),
         "a": of_side(run, Side::A),
         "b": of_side(run, Side::B),
     })

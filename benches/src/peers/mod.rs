@@ -4,11 +4,15 @@ mod dashboard;
 mod filter;
 mod jobs;
 mod limit;
+mod many_cores;
 mod pairs;
+mod race;
 pub mod relay;
+mod tables;
 mod wire;
 
 use std::path::PathBuf;
+use std::process::Command;
 
 use anyhow::Result;
 
@@ -18,6 +22,7 @@ enum Part {
     Reference,
     Tables,
     Shapes,
+    Cores,
     Scale,
     Wire,
     Dashboard,
@@ -35,14 +40,24 @@ pub struct Arguments {
     python: PathBuf,
 }
 
+impl Arguments {
+    /// The command that runs one of the scripts in `benches/`.
+    fn python_script(&self, name: &str) -> Command {
+        let mut command = Command::new(&self.python);
+        command.arg(crate::in_repository("benches").join(name));
+        command
+    }
+}
+
 pub fn run(arguments: &Arguments) -> Result<()> {
     std::fs::create_dir_all(&arguments.data)?;
     type Run = fn(&Arguments) -> Result<()>;
-    let parts: [(Part, Run); 7] = [
+    let parts: [(Part, Run); 8] = [
         (Part::Filter, filter::run),
         (Part::Reference, jobs::reference),
         (Part::Tables, jobs::tables),
         (Part::Shapes, jobs::shapes),
+        (Part::Cores, many_cores::run),
         (Part::Wire, wire::run),
         (Part::Dashboard, dashboard::run),
         (Part::Scale, jobs::scale),

@@ -1,7 +1,7 @@
 //! The generated pairs, and running a program on one.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -13,12 +13,23 @@ use crate::timed;
 
 /// 10 million distinct lines of 62 bytes, of which 1% differ.
 pub const REFERENCE: (&str, &str) = ("reference.log", "--distinct 10000000");
+/// ccf's `ulimit -d` on lines.
+pub const LINES_LIMIT: &str = "400000";
+
+/// How an answer lists the rows.
+#[derive(Clone, Copy)]
+pub enum Listing {
+    /// Each once, with both counts.
+    Counts,
+    /// Each surplus copy, so that only their number can be checked.
+    Copies,
+}
 
 #[derive(Clone)]
 pub struct Pair {
     pub a: PathBuf,
     pub b: PathBuf,
-    /// What `ccf diff` must print.
+    /// What `ccf diff` must print; for tables, as a Parquet file.
     pub truth: PathBuf,
 }
 
@@ -42,9 +53,9 @@ impl Pair {
         Ok(pair)
     }
 
-    /// This pair's A, and a B from another seed. The truth comes from `sort` and `uniq`.
-    pub fn wholly_different(&self, arguments: &Arguments) -> Result<Self> {
-        let pair = Self { a: self.a.clone(), ..Pair::named(arguments, "apart.log") };
+    /// The reference pair's A, and a B from another seed. The truth comes from `sort` and `uniq`.
+    pub fn wholly_different(arguments: &Arguments) -> Result<Self> {
+        let pair = Self { a: Self::generated(arguments, REFERENCE)?.a, ..Pair::named(arguments, "apart.log") };
         if !pair.truth.exists() {
             let script = r#"export LC_ALL=C; "$CCF" generate --force "$2.unused" "$2" --distinct 10000000 --seed 2 && rm "$2.unused"
                 counted() { sort -S 2G "$1" | uniq -c | sed "s/^ *\([0-9]*\) /$2/"; }
@@ -54,23 +65,69 @@ impl Pair {
         Ok(pair)
     }
 
-    /// Drops both files from the page cache. Once that is full, every tool waits for memory to be reclaimed.
+    /// One line 50 million times, and once less.
+    pub fn hot_line(arguments: &Arguments) -> Result<Self> {
+        let pair = Self::named(arguments, "hot.log");
+        if !pair.truth.exists() {
+            let script = r#"line='2026-01-31 08:05:00 WARN disk nearly full'
+                yes "$line" | head -n 50000000 > "$1"; head -n -1 "$1" > "$2"
+                printf '50000000\t49999999\t%s\n' "$line" > "$3""#;
+            measure(script, &[&pair.a, &pair.b, &pair.truth])?;
+        }
+        Ok(pair)
+    }
+
+    /// Two directories of 300 files, which have about 100 lines each.
+    pub fn small_files(arguments: &Arguments) -> Result<Self> {
+        let whole = Self::generated(arguments, ("small.log", "--distinct 21500"))?;
+        let pair = Self { truth: whole.truth, ..Self::named(arguments, "small-files.log") };
+        for (file, directory) in [(&whole.a, &pair.a), (&whole.b, &pair.b)] {
+            measure(r#"mkdir -p "$2" && split -n l/300 --additional-suffix .log "$1" "$2/""#, &[file, directory])?;
+        }
+        Ok(pair)
+    }
+
+    pub fn is_csv(&self) -> bool {
+        self.a.file_name().is_some_and(|name| name.to_string_lossy().contains(".csv"))
+    }
+
+    /// Fails unless `out` has the rows of the truth.
+    pub fn check_answer(&self, arguments: &Arguments, out: &Path, listing: Listing) -> Result<()> {
+        if self.truth.extension().is_none_or(|extension| extension != "log") {
+            return check(arguments.python_script("tables.py").arg("check").args([&self.truth, out])).map(drop);
+        }
+        let answer = digest_of_lines(out)?;
+        let is_right = match listing {
+            Listing::Counts => answer == digest_of_lines(&self.truth)?,
+            Listing::Copies => {
+                let surplus = |row: &str| {
+                    row.split('\t').take(2).filter_map(|count| count.parse::<u64>().ok()).reduce(u64::abs_diff)
+                };
+                answer.records() == fs::read_to_string(&self.truth)?.lines().filter_map(surplus).sum::<u64>()
+            }
+        };
+        ensure!(is_right, "the result is wrong");
+        Ok(())
+    }
+
+    /// Drops both sides from the page cache. Once that is full, every tool waits for memory to be reclaimed.
     pub fn forget(&self) -> Result<()> {
-        for path in [&self.a, &self.b] {
-            let file = File::open(path)?;
-            file.sync_all()?;
-            #[cfg(target_os = "linux")]
-            rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::DontNeed)?;
+        rustix::fs::sync();
+        #[cfg(target_os = "linux")]
+        for side in [&self.a, &self.b] {
+            for_each_file(side, &mut |file| Ok(rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed)?))?;
         }
         Ok(())
     }
 
-    /// Reads both files once on every core, and returns the seconds. It also leaves them cached.
+    /// Reads both sides once, side by side, and returns the seconds. It also leaves them cached.
     pub fn read_once(&self) -> Result<f64> {
-        let read = |path: &Path| -> std::io::Result<()> {
-            let (mut file, mut buffer) = (File::open(path)?, vec![0; 256 << 10]);
-            while file.read(&mut buffer)? > 0 {}
-            Ok(())
+        let read = |side: &Path| {
+            let mut buffer = vec![0; 256 << 10];
+            for_each_file(side, &mut |mut file| {
+                while file.read(&mut buffer)? > 0 {}
+                Ok(())
+            })
         };
         let (read, seconds) = timed(|| {
             std::thread::scope(|scope| {
@@ -82,6 +139,15 @@ impl Pair {
     }
 }
 
+/// Visits the file at `path`, or all under the directory there.
+fn for_each_file(path: &Path, visit: &mut dyn FnMut(File) -> io::Result<()>) -> io::Result<()> {
+    if path.is_dir() {
+        fs::read_dir(path)?.try_for_each(|entry| for_each_file(&entry?.path(), visit))
+    } else {
+        visit(File::open(path)?)
+    }
+}
+
 /// Runs a command that must succeed, and returns what it printed.
 pub fn check(command: &mut Command) -> Result<String> {
     let output = command.output().with_context(|| format!("cannot run {command:?}"))?;
@@ -89,9 +155,16 @@ pub fn check(command: &mut Command) -> Result<String> {
     Ok(String::from_utf8(output.stdout)?)
 }
 
-/// The seconds and the peak megabytes of a shell script, which gets `arguments` as $1 and so on.
-/// A script that prints a number has measured its own time.
-pub fn measure(script: &str, arguments: &[&Path]) -> Result<(f64, f64)> {
+/// One run of a script.
+#[derive(Clone, Copy)]
+pub struct Measured {
+    pub seconds: f64,
+    pub peak_megabytes: f64,
+}
+
+/// Runs a shell script, which gets `arguments` as $1 and so on. A script that prints a number has measured its own
+/// seconds.
+pub fn measure(script: &str, arguments: &[&Path]) -> Result<Measured> {
     let peak = tempfile::NamedTempFile::new()?;
     let mut command = Command::new("/usr/bin/time");
     command
@@ -101,24 +174,16 @@ pub fn measure(script: &str, arguments: &[&Path]) -> Result<(f64, f64)> {
         .args(arguments)
         .env("CCF", crate::ccf()?);
     let (printed, seconds) = timed(|| check(&mut command));
+    let seconds = printed?.trim().parse().unwrap_or(seconds);
     let kibibytes: f64 = fs::read_to_string(peak.path())?.trim().parse()?;
-    Ok((printed?.trim().parse().unwrap_or(seconds), kibibytes * 1024.0 / 1e6))
+    Ok(Measured { seconds, peak_megabytes: kibibytes * 1024.0 / 1e6 })
 }
 
-/// Equal for files with the same lines in any order. Decimals lose their last zeros first, because
-/// typed peers print them to their scale.
-pub fn digest_of_lines(path: &Path, is_typed: bool) -> Result<Digest> {
+/// Equal for files with the same lines in any order.
+fn digest_of_lines(path: &Path) -> Result<Digest> {
     let mut digest = Digest::default();
-    for line in BufReader::new(File::open(path)?).lines() {
-        let line = line?;
-        let trimmed = |field: &str| {
-            if field.contains('.') { field.trim_end_matches('0').trim_end_matches('.') } else { field }.to_owned()
-        };
-        digest.add(
-            if is_typed { line.split(',').map(trimmed).collect::<Vec<_>>().join(",") } else { line }.as_bytes(),
-            1,
-            0,
-        );
+    for line in BufReader::new(File::open(path)?).split(b'\n') {
+        digest.add(&line?, 1, 0);
     }
     Ok(digest)
 }

@@ -18,7 +18,7 @@ fn through_relay(arguments: &Arguments, pair: &Pair, delay: u64, script: &str) -
     fs::hard_link(&pair.a, &a).and_then(|()| fs::hard_link(&pair.b, &b))?;
     pair.read_once()?;
     let relay = format!("RSH='{} relay {} {delay}'; ", std::env::current_exe()?.display(), counted.display());
-    let seconds = measure(&(relay + script), &[&a, &b])?.0;
+    let seconds = measure(&(relay + script), &[&a, &b])?.seconds;
     if !script.contains("diff") {
         measure(r#""$CCF" diff "$1" "$2""#, &[&a, &b])?;
     }

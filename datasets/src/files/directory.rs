@@ -39,13 +39,17 @@ pub(crate) fn list(root: &Path) -> Result<Listing> {
         }
         table_logs::check_directory(&directory)?;
         for entry in std::fs::read_dir(&directory).map_err(failed)? {
-            let path = entry.map_err(failed)?.path();
+            let entry = entry.map_err(failed)?;
+            let path = entry.path();
             let name = path.file_name().unwrap_or_default().to_string_lossy();
+            // The directory itself tells the kind of most entries, which saves a system call for each.
+            let is_plain_file = entry.file_type().is_ok_and(|kind| kind.is_file());
             if is_hidden(&name) {
-                let is_empty = path.metadata().is_ok_and(|file| file.len() == 0);
-                if !holds_no_rows(&name) && !is_empty {
+                if !holds_no_rows(&name) && !path.metadata().is_ok_and(|file| file.len() == 0) {
                     listing.skipped.push(path);
                 }
+            } else if is_plain_file {
+                listing.files.push(path);
             } else if path.is_dir() {
                 pending.push((path, depth + 1));
             } else if path.is_file() {

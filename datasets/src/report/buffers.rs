@@ -1,48 +1,60 @@
-//! Passing buffers from the code that fills them to the code that writes them.
+//! Passing buffers from the threads that fill them to the one that writes them.
 
-use std::sync::mpsc;
+use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
 
 use ccf_engine::{Error, Result};
+use parking_lot::Mutex;
+
+/// The full buffers of one passage that may wait to be written.
+const WAITING_BUFFERS: usize = 4;
 
 /// Takes a full buffer, and leaves an empty one in its place.
 pub(super) type Deliver<'a> = &'a mut dyn FnMut(&mut Vec<u8>) -> Result<()>;
 
-pub(super) fn in_turn<T>(
-    fill: impl FnOnce(Deliver<'_>) -> Result<T>,
-    mut write: impl FnMut(&[u8]) -> Result<()>,
-) -> Result<T> {
-    fill(&mut |buffer| {
-        write(buffer)?;
-        buffer.clear();
-        Ok(())
-    })
+/// A text whose passages are filled side by side, and written in the order in which they were begun.
+pub(super) struct Passages<'a> {
+    begun: SyncSender<Receiver<Vec<u8>>>,
+    empty_buffers: &'a Mutex<Vec<Vec<u8>>>,
 }
 
-/// `write` runs on the calling thread. Its error comes first, because `fill` then fails too.
-pub(super) fn on_two_threads<T: Send>(
-    fill: impl FnOnce(Deliver<'_>) -> Result<T> + Copy + Send,
+impl Passages<'_> {
+    /// Returns the next passage's [`Deliver`]. The passage ends when that is dropped.
+    pub fn begin(&self) -> impl FnMut(&mut Vec<u8>) -> Result<()> {
+        let (send_full, full) = mpsc::sync_channel(WAITING_BUFFERS);
+        // If the writer has given up, delivering fails too.
+        self.begun.send(full).ok();
+        move |buffer| send_full.send(std::mem::replace(buffer, self.empty_buffer())).map_err(|_| Error::Cancelled)
+    }
+
+    /// One that has been written, if there is any.
+    pub fn empty_buffer(&self) -> Vec<u8> {
+        self.empty_buffers.lock().pop().unwrap_or_default()
+    }
+
+    pub fn put_back(&self, empty: Vec<u8>) {
+        self.empty_buffers.lock().push(empty);
+    }
+}
+
+/// Calls `fill` on another thread, and `write` on this one. Its error comes first, because `fill` then fails too.
+/// `None`, with nothing done, if no thread can start.
+pub(super) fn write_while_filling<T: Send>(
+    waiting_passages: usize,
+    fill: impl FnOnce(&Passages<'_>) -> Result<T> + Send,
     mut write: impl FnMut(&[u8]) -> Result<()>,
-) -> Result<T> {
-    let (send_full, full) = mpsc::sync_channel::<Vec<u8>>(4);
-    let (give_back, empty) = mpsc::channel();
+) -> Option<Result<T>> {
+    let empty_buffers = &Mutex::default();
+    let (begun, passages) = mpsc::sync_channel(waiting_passages);
     thread::scope(|scope| {
-        let filler = thread::Builder::new().spawn_scoped(scope, move || {
-            fill(&mut |buffer| {
-                let filled = std::mem::replace(buffer, empty.try_recv().unwrap_or_default());
-                send_full.send(filled).map_err(|_| Error::Cancelled)
-            })
-        });
-        let Ok(filler) = filler else {
-            return in_turn(fill, write);
-        };
-        let written = full.into_iter().try_for_each(|mut buffer| {
+        let filler =
+            thread::Builder::new().spawn_scoped(scope, move || fill(&Passages { begun, empty_buffers })).ok()?;
+        let written = passages.into_iter().flatten().try_for_each(|mut buffer| {
             write(&buffer)?;
             buffer.clear();
-            // The filler may have ended.
-            give_back.send(buffer).ok();
+            empty_buffers.lock().push(buffer);
             Ok(())
         });
-        written.and(filler.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        Some(written.and(filler.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))))
     })
 }

@@ -1,6 +1,6 @@
 //! Pairing the rows that differ by a key, to show which cells changed.
 
-use ccf_engine::{Differences, Result};
+use ccf_engine::{Differences, Result, Rows};
 
 use crate::schema::{Layout, record};
 use crate::value::Cell;
@@ -47,11 +47,16 @@ pub(super) fn for_each_row(
     if !key.is_empty() {
         return Pairer::new(layout, &mut show).pair_all(key, differences);
     }
-    let mut rows = differences.rows();
+    for_each_unpaired(differences.rows(), show)?;
+    Ok(Changes::default())
+}
+
+#[inline]
+pub(super) fn for_each_unpaired(mut rows: Rows<'_>, mut show: impl FnMut(ShownRow<'_>) -> Result<()>) -> Result<()> {
     while let Some(row) = rows.next_row()? {
         show(ShownRow { record: row.record, count_a: row.count_a, count_b: row.count_b, annotation: None })?;
     }
-    Ok(Changes::default())
+    Ok(())
 }
 
 /// One of the rows that have the same key.

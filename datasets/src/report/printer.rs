@@ -2,9 +2,9 @@
 
 use std::io::Write;
 
-use ccf_engine::{Differences, Error, Result};
+use ccf_engine::{Control, Differences, Error, Result};
 
-use super::buffers::{self, Deliver};
+use super::buffers::{Deliver, Passages, write_while_filling};
 use super::json_rows::JsonRows;
 use super::keyed::{self, Annotation, ShownRow};
 use super::spreadsheet::without_formulas;
@@ -60,7 +60,7 @@ impl<'a> Printer<'a> {
         Ok(self)
     }
 
-    /// With more than one, rows are formatted while those before are written. The default is one.
+    /// With more than one, rows are formatted side by side while those before are written. The default is one.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = threads;
         self
@@ -69,10 +69,16 @@ impl<'a> Printer<'a> {
     /// Writes every row. The changes are empty without a [`key`](Self::key).
     pub fn write(&self, differences: &Differences, mut out: impl Write) -> Result<Changes> {
         let failed = |cause| Error::io("cannot write the differences", cause);
-        let format = |deliver: Deliver<'_>| self.format(differences, deliver);
-        let write = |buffer: &[u8]| out.write_all(buffer).map_err(failed);
-        let changes =
-            if self.threads > 1 { buffers::on_two_threads(format, write) } else { buffers::in_turn(format, write) }?;
+        let mut write = |buffer: &[u8]| out.write_all(buffer).map_err(failed);
+        let fill = |passages: &Passages<'_>| self.format_on_workers(differences, passages);
+        let on_workers = if self.threads > 1 { write_while_filling(self.threads, fill, &mut write) } else { None };
+        let changes = on_workers.unwrap_or_else(|| {
+            self.format(differences, &mut |buffer| {
+                write(buffer)?;
+                buffer.clear();
+                Ok(())
+            })
+        })?;
         out.flush().map_err(failed)?;
         Ok(changes)
     }
@@ -88,15 +94,37 @@ impl<'a> Printer<'a> {
     fn format(&self, differences: &Differences, deliver: Deliver<'_>) -> Result<Changes> {
         let mut buffer = Vec::new();
         self.header(&mut buffer);
-        let changes = keyed::for_each_row(self.layout, &self.key, differences, |row| {
-            self.row(row, &mut buffer);
-            if buffer.len() >= BUFFER_BYTES {
-                deliver(&mut buffer)?;
-            }
-            Ok(())
-        })?;
+        let add = |row: ShownRow<'_>| self.add_row(row, &mut buffer, deliver);
+        let changes = keyed::for_each_row(self.layout, &self.key, differences, add)?;
         deliver(&mut buffer)?;
         Ok(changes)
+    }
+
+    fn format_on_workers(&self, differences: &Differences, passages: &Passages<'_>) -> Result<Changes> {
+        // Pairing goes through the rows in one order.
+        if !self.key.is_empty() {
+            return self.format(differences, &mut passages.begin());
+        }
+        let mut header = Vec::new();
+        self.header(&mut header);
+        passages.begin()(&mut header)?;
+        // A result can still be printed once its run's control has been cancelled.
+        let resources = differences.resources().clone().with_control(Control::default());
+        let sections = differences.sections().map(|section| (section, passages.begin()));
+        resources.map_on(self.threads, sections, |(section, mut deliver)| {
+            let mut buffer = passages.empty_buffer();
+            keyed::for_each_unpaired(section.rows(), |row| self.add_row(row, &mut buffer, &mut deliver))?;
+            deliver(&mut buffer)?;
+            passages.put_back(buffer);
+            Ok(())
+        })?;
+        Ok(Changes::default())
+    }
+
+    #[inline]
+    fn add_row(&self, row: ShownRow<'_>, buffer: &mut Vec<u8>, deliver: Deliver<'_>) -> Result<()> {
+        self.row(row, buffer);
+        if buffer.len() >= BUFFER_BYTES { deliver(buffer) } else { Ok(()) }
     }
 
     fn is_csv(&self) -> bool {

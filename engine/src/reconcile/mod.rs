@@ -21,5 +21,7 @@ pub use local::reconcile;
 pub use methods::Method;
 pub use options::Options;
 pub use protocol::{Follower, Link};
-pub use result::{Accuracy, Differences, Event, HostReport, Mode, Outcome, Phase, Plan, Report, Row, Rows, Summary};
+pub use result::{
+    Accuracy, Differences, Event, HostReport, Mode, Outcome, Phase, Plan, Report, Row, Rows, Section, Summary,
+};
 pub use side::Side;

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
+use std::time::Instant;
 
 use parking_lot::Mutex;
 
@@ -59,9 +60,11 @@ impl Resources {
     fn take_turns(&self, max_workers: usize, work: impl Fn(Turn<'_>) -> TurnEnd + Sync) {
         let caller = thread::current().id();
         self.pool.run(max_workers.clamp(1, self.threads()), &|turn| {
+            let began = Instant::now();
             let before = cpu_time::of_this_thread();
             let end = work(turn);
             let spent = cpu_time::of_this_thread().saturating_sub(before);
+            self.waiting_time.add(began.elapsed().saturating_sub(spent));
             if max_workers > 1 {
                 self.parallel_time.add(spent);
             }
@@ -114,7 +117,8 @@ impl Resources {
     }
 
     /// [`map`](Self::map) on up to `max_workers` workers.
-    pub(crate) fn map_on<T, U: Send>(
+    #[doc(hidden)]
+    pub fn map_on<T, U: Send>(
         &self,
         max_workers: usize,
         items: impl Iterator<Item = T> + Send,

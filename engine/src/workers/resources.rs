@@ -24,7 +24,9 @@ pub struct Resources {
     pub(super) pool: Arc<Pool>,
     /// The processor time of all work that several workers could share.
     pub(super) parallel_time: Arc<TimeSum>,
-    /// That of the threads which have helped its callers.
+    /// The time for which workers have had work, but were not running.
+    pub(super) waiting_time: Arc<TimeSum>,
+    /// The processor time of the threads which have helped its callers.
     pub(super) helper_time: Arc<TimeSum>,
     pub(crate) budget: Arc<Budget>,
     pub(crate) control: Control,
@@ -41,6 +43,7 @@ impl Default for Resources {
             threads,
             pool: Pool::new(threads),
             parallel_time: Arc::default(),
+            waiting_time: Arc::default(),
             helper_time: Arc::default(),
             budget: Arc::new(budget),
             control: Control::default(),
@@ -111,6 +114,12 @@ impl Resources {
     #[doc(hidden)]
     pub fn parallel_cpu_time(&self) -> Duration {
         self.parallel_time.get()
+    }
+
+    /// How long all workers together have waited in their work so far: for storage, for a lock or for a core.
+    #[doc(hidden)]
+    pub fn waiting_time(&self) -> Duration {
+        self.waiting_time.get()
     }
 
     /// The same resources, for a thread that will ask for its [`cpu_time`](Self::cpu_time).

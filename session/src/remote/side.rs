@@ -164,7 +164,10 @@ impl DataSide for RemoteSide {
     }
 
     fn compare(&self, records: &Records, other: &Records, options: &Options) -> Result<Outcome> {
-        let mut outcome = self.talk(|link| link.lead(other, other.side(), options))?;
+        let mut outcome = self.talk(|link| {
+            link.set_record_hash(other.record_hash());
+            link.lead(other, other.side(), options)
+        })?;
         match self.talk(messages::receive)? {
             Reply::Found { notes, padding, supplies } => {
                 outcome.pad(other.side(), &other.padding())?;

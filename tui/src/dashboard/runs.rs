@@ -7,6 +7,7 @@ use anyhow::Result;
 use ccf_datasets::{Hint, Layout, hints};
 use ccf_engine::{Differences, Event, Report, Side};
 use ccf_session::Location;
+use ccf_session::usage::Usage;
 use parking_lot::Mutex;
 
 use super::table::LoadedDifferences;
@@ -76,6 +77,7 @@ pub struct RunFigures {
     pub threads: usize,
     pub bytes_exchanged: u64,
     pub elapsed: Duration,
+    pub usage: Usage,
 }
 
 impl RunFigures {
@@ -88,6 +90,7 @@ impl RunFigures {
             threads: run.compared.threads(),
             bytes_exchanged: run.compared.bytes_sent() + run.compared.bytes_received(),
             elapsed: run.compared.elapsed(),
+            usage: run.compared.usage().clone(),
         }
     }
 

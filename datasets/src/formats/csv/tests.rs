@@ -1,1 +1,155 @@
+//! The fast way through rows against the plain one.
 
+use ccf_engine::Side;
+
+use super::evidence::Swallowed;
+use super::read::{RowReader, whole_rows};
+use super::rows::Dialect;
+use super::{FORMAT, Header};
+use crate::formats::FileFormat;
+use crate::formats::text::Syntax;
+use crate::schema::{Declaration, Layout, Problem, RecordMaker, RowSink, Rules, Schema, Scratch};
+
+#[derive(Debug, PartialEq, Eq)]
+enum Given {
+    Record { record: Vec<u8>, stored: Vec<u8> },
+    Passed,
+    Blank(Vec<u8>),
+    Padding(Vec<u8>),
+    Problem { position: Option<usize>, message: String },
+}
+
+struct Recorder {
+    given: Vec<Given>,
+    wants_few: bool,
+    /// Picks the rows that are wanted.
+    random: fastrand::Rng,
+}
+
+impl Recorder {
+    fn of(wants_few: bool, read: impl FnOnce(&mut Self) -> Result<(), Problem>) -> Vec<Given> {
+        let mut recorder = Self { given: Vec::new(), wants_few, random: fastrand::Rng::with_seed(1) };
+        if let Err(Problem { position, message }) = read(&mut recorder) {
+            recorder.given.push(Given::Problem { position, message });
+        }
+        recorder.given
+    }
+}
+
+impl RowSink for Recorder {
+    fn wants_next(&mut self) -> bool {
+        let is_wanted = self.random.u8(..8) > 0;
+        if !is_wanted {
+            self.given.push(Given::Passed);
+        }
+        is_wanted
+    }
+
+    fn wants_few(&self) -> bool {
+        self.wants_few
+    }
+
+    fn record(&mut self, record: &[u8], stored: &[u8]) {
+        self.given.push(Given::Record { record: record.into(), stored: stored.into() });
+    }
+
+    fn blank(&mut self, stored: &[u8]) {
+        self.given.push(Given::Blank(stored.into()));
+    }
+
+    fn padding(&mut self, stored: &[u8]) {
+        self.given.push(Given::Padding(stored.into()));
+    }
+}
+
+fn random_header(random: &mut fastrand::Rng) -> Header {
+    let dialect = Dialect { delimiter: b",;\t "[random.usize(..4)], quotes: random.u8(..8) > 0, line_end: b"\n" };
+    Header {
+        dialect,
+        names: (0..random.usize(1..6)).map(|column| format!("c{column}")).collect(),
+        line: Some(1),
+        is_absent: false,
+        len: 0,
+        quotes_all: false,
+        title: Vec::new(),
+        guess: None,
+        tolerated: Swallowed::Likely,
+    }
+}
+
+/// Rows that are mostly regular, with stray bytes in some.
+fn random_text(random: &mut fastrand::Rng, header: &Header) -> Vec<u8> {
+    let delimiter = header.dialect.delimiter;
+    let max_rows = [3, 30, 600][random.usize(..3)];
+    let max_field_len = [1, 4, 20, 150][random.usize(..4)];
+    let quoted_share = [0.0, 0.2, 1.0][random.usize(..3)];
+    let mut text = Vec::new();
+    for _ in 0..random.usize(..max_rows) {
+        for _ in &header.names {
+            let is_quoted = random.f64() < quoted_share;
+            text.extend(is_quoted.then_some(b'"'));
+            for _ in 0..random.usize(..=max_field_len) {
+                match random.u8(..) {
+                    0..8 if is_quoted => text.extend(b"\"\""),
+                    8..16 if is_quoted && header.dialect.quotes => text.push(delimiter),
+                    16 if is_quoted && header.dialect.quotes && max_rows < 100 => text.push(b'\n'),
+                    17 => text.extend("é".bytes()),
+                    _ => text.push(random.alphanumeric() as u8),
+                }
+            }
+            text.extend(is_quoted.then_some(b'"'));
+            text.push(delimiter);
+        }
+        text.pop();
+        text.extend([&b"\n"[..], b"\n", b"\n", b"\r\n", b"\r\n", b"\n\n", b"\r"][random.usize(..7)]);
+    }
+    for _ in 0..random.usize(..4) {
+        let stray = [b'"', b'"', b'\r', b'\n', b' ', 0, delimiter][random.usize(..7)];
+        text.insert(random.usize(..=text.len()), stray);
+    }
+    text.truncate(text.len().saturating_sub(random.usize(..3)));
+    text
+}
+
+#[test]
+fn all_rows_at_once_are_the_rows_one_by_one() {
+    let mut records = 0;
+    for seed in 0..3000 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let header = random_header(&mut random);
+        let text = random_text(&mut random, &header);
+        let schema = Schema::new(header.columns());
+        let declaration = Declaration { format_name: "csv", model: FORMAT.model(), schema: &schema };
+        let layout = Layout::of([declaration; 2], &Rules::default()).unwrap();
+        let maker = RecordMaker::new(&layout, Side::A, &layout.keys_of(&schema.columns), &[]);
+        let scratch = &mut Scratch::default();
+
+        let one_by_one = Recorder::of(false, |sink| {
+            let mut reader = RowReader::new(&header, &maker, &text, scratch);
+            header.dialect.rows(&text, true).try_for_each(|row| reader.read(row?, sink))
+        });
+        for wants_few in [false, true] {
+            let at_once =
+                Recorder::of(wants_few, |sink| RowReader::new(&header, &maker, &text, scratch).read_all(sink));
+            assert_eq!(at_once, one_by_one, "seed {seed}");
+        }
+        records += one_by_one.iter().filter(|given| matches!(given, Given::Record { .. })).count();
+    }
+    assert!(records > 100_000, "most texts fail early: {records} records");
+}
+
+#[test]
+fn a_chunk_is_cut_where_the_rows_one_by_one_end() {
+    for seed in 0..3000 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let header = random_header(&mut random);
+        let text = random_text(&mut random, &header);
+        let text = &text[..random.usize(..=text.len())];
+        let end = match header.dialect.rows(text, false).last() {
+            Some(Ok(row)) => row.next,
+            Some(Err(_)) => text.len(),
+            None => 0,
+        };
+        assert_eq!(whole_rows(header.dialect, text), end, "seed {seed}");
+    }
+}

@@ -10,7 +10,7 @@ mod summary;
 
 pub use accuracy::Accuracy;
 pub(super) use differences::Proof;
-pub use differences::{Differences, Row, Rows};
+pub use differences::{Differences, Row, Rows, Section};
 pub use events::{Event, Phase};
 pub(super) use events::{Observer, ProgressMeter};
 pub use outcome::Outcome;

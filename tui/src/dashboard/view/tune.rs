@@ -1,4 +1,4 @@
-//! The settings, the history of runs, and the command line of one of them.
+//! The settings, the history of runs, and the busy cores and the command line of one of them.
 
 use ccf_engine::Side;
 use ratatui::Frame;
@@ -33,13 +33,20 @@ const COLUMNS: [(&str, u16); 14] = [
     ("Batch", 5),
 ];
 
+/// A title, the phases and the bound.
+const CORES_HEIGHT: u16 = 3;
+/// A phase that took less of the run than this is left out.
+const MIN_PHASE_SHARE: f64 = 0.01;
+
 pub fn draw(frame: &mut Frame<'_>, area: Rect, app: &App) {
     let command = command_panel(app);
     let settings_height = Setting::ALL.len() as u16 + BORDERS;
     let command_height = command.line_count(area.width).clamp(3, 6) as u16;
-    let [top, middle, bottom] = stacked(area, [Length(settings_height), Fill(1), Length(command_height)]);
+    let [top, middle, cores, bottom] =
+        stacked(area, [Length(settings_height), Fill(1), Length(CORES_HEIGHT), Length(command_height)]);
     frame.render_widget(settings_panel(app), top);
     frame.render_widget(history_table(app, middle), middle);
+    frame.render_widget(cores_panel(app), cores);
     frame.render_widget(command, bottom);
 }
 
@@ -56,6 +63,22 @@ fn settings_panel(app: &App) -> Paragraph<'static> {
         lines.push(Line::from(vec![format!(" {name:17}").into(), value.bold(), format!("  {effect}").into()]));
     }
     Paragraph::new(lines).block(panel("Settings of the next run"))
+}
+
+fn cores_panel(app: &App) -> Paragraph<'static> {
+    let block = panel("Busy cores on this host, by phase").borders(Borders::TOP);
+    let Some(run) = app.chosen_run() else {
+        return Paragraph::default().block(block);
+    };
+    let mut phases = Line::default();
+    for (name, spent) in &run.usage.phases {
+        if spent.time >= run.elapsed.mul_f64(MIN_PHASE_SHARE) {
+            phases.extend([format!("{name} ").into(), format!("{:.1}  ", spent.busy_cores()).bold()]);
+        }
+    }
+    let whole = format!("{:.1} of {}", run.usage.whole.busy_cores(), run.threads);
+    let bound = format!(" in all. Bound by {}.", words::bound(run.usage.bound).cause);
+    Paragraph::new(vec![phases, Line::from(vec![whole.bold(), bound.into()])]).block(block)
 }
 
 fn command_panel(app: &App) -> Paragraph<'static> {

@@ -1,0 +1,152 @@
+//! Tools that take turns on a pair, and the figures of their runs.
+
+use std::fs;
+
+use anyhow::{Context, Result};
+
+use super::Arguments;
+use super::pairs::{Listing, Measured, Pair, measure};
+use crate::median;
+use crate::page::count;
+
+/// The least seconds of a turn. A quick tool runs several times in it, because in a virtual machine the
+/// first run is slowed by the memory that the tool before freed.
+const TURN: f64 = 4.0;
+/// After this many seconds a plan gets no more turns.
+const ENOUGH: f64 = 30.0;
+/// Nor does one whose best run took this much longer than that of another plan.
+const HOPELESS: f64 = 1.3;
+
+/// One way in which a tool does the job.
+struct Plan {
+    name: &'static str,
+    /// It gets A, B and the file for its output.
+    script: String,
+}
+
+pub struct Tool {
+    pub name: String,
+    plans: Vec<Plan>,
+    listing: Listing,
+    /// A peer's best run counts, against ccf's median.
+    is_peer: bool,
+}
+
+impl Tool {
+    /// `limit` is its `ulimit -d`.
+    pub fn ccf(name: &str, limit: &str, options: &str) -> Self {
+        let script = format!(r#"ulimit -d {limit}; "$CCF" diff "$1" "$2" {options} > "$3" || [ $? = 1 ]"#);
+        Self { name: name.into(), plans: vec![Plan { name: "", script }], listing: Listing::Counts, is_peer: false }
+    }
+
+    pub fn without_avx2(mut self) -> Self {
+        for plan in &mut self.plans {
+            plan.script.insert_str(0, "export CCF_NO_AVX2=1; ");
+        }
+        self
+    }
+
+    /// One of `benches/peers.py`, with each plan that suits the pair.
+    pub fn in_python(arguments: &Arguments, name: &str, pair: &Pair) -> Self {
+        let mut plans = vec!["hash-first", "group"];
+        if pair.is_csv() {
+            plans.extend(["hash-first-typed", "group-typed"]);
+        }
+        let program =
+            format!("'{}' '{}'", arguments.python.display(), crate::in_repository("benches/peers.py").display());
+        let plan = |plan| Plan { name: plan, script: format!(r#"{program} {} {plan} "$@""#, name.to_lowercase()) };
+        Self {
+            name: name.into(),
+            plans: plans.into_iter().map(plan).collect(),
+            listing: Listing::Counts,
+            is_peer: true,
+        }
+    }
+
+    pub fn sort_and_comm() -> Self {
+        let script = r#"export LC_ALL=C; comm -3 <(sort -S 2G "$1") <(sort -S 2G "$2") > "$3"; wait"#.into();
+        Self {
+            name: "`sort` and `comm`".into(),
+            plans: vec![Plan { name: "", script }],
+            listing: Listing::Copies,
+            is_peer: true,
+        }
+    }
+}
+
+/// The runs of one tool on one pair.
+pub struct Runs<'a> {
+    tool: &'a Tool,
+    pair: &'a Pair,
+    by_plan: Vec<Vec<Measured>>,
+}
+
+fn least_seconds(runs: &[Measured]) -> f64 {
+    runs.iter().map(|run| run.seconds).fold(f64::INFINITY, f64::min)
+}
+
+impl<'a> Runs<'a> {
+    pub fn new(tool: &'a Tool, pair: &'a Pair) -> Self {
+        Self { tool, pair, by_plan: vec![Vec::new(); tool.plans.len()] }
+    }
+
+    fn best_plan(&self) -> usize {
+        let seconds = |plan: &usize| least_seconds(&self.by_plan[*plan]);
+        (0..self.by_plan.len()).min_by(|a, b| seconds(a).total_cmp(&seconds(b))).unwrap_or(0)
+    }
+
+    pub fn plan_name(&self) -> &'static str {
+        self.tool.plans[self.best_plan()].name
+    }
+
+    pub fn seconds(&self) -> f64 {
+        let runs = &self.by_plan[self.best_plan()];
+        if self.tool.is_peer { least_seconds(runs) } else { median(runs.iter().map(|run| run.seconds).collect()) }
+    }
+
+    /// In megabytes.
+    pub fn peak(&self) -> String {
+        count(self.by_plan[self.best_plan()].iter().map(|run| run.peak_megabytes).fold(0.0, f64::max))
+    }
+
+    fn gets_a_turn(&self, plan: usize) -> bool {
+        let runs = &self.by_plan[plan];
+        let spent: f64 = runs.iter().map(|run| run.seconds).sum();
+        let is_hopeless = least_seconds(runs) > HOPELESS * least_seconds(&self.by_plan[self.best_plan()]);
+        // A median needs three runs, however long they take.
+        let needs_more = runs.len() < if self.tool.is_peer { 1 } else { 3 };
+        needs_more || (spent < ENOUGH && !is_hopeless)
+    }
+
+    /// Runs each plan again and again for one [`TURN`]. The result of its first run of all is checked.
+    fn take_turn(&mut self, arguments: &Arguments) -> Result<()> {
+        let Self { tool, pair, .. } = *self;
+        let out = arguments.data.join("out");
+        for (index, plan) in tool.plans.iter().enumerate() {
+            if !self.gets_a_turn(index) {
+                continue;
+            }
+            pair.read_once()?;
+            let mut spent = 0.0;
+            while spent < TURN {
+                let run = measure(&plan.script, &[&pair.a, &pair.b, &out])?;
+                if self.by_plan[index].is_empty() {
+                    let checked = pair.check_answer(arguments, &out, tool.listing);
+                    checked.with_context(|| format!("{} {} on {}", tool.name, plan.name, pair.a.display()))?;
+                }
+                fs::remove_file(&out)?;
+                self.by_plan[index].push(run);
+                spent += run.seconds;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// They take turns, so that a slow spell of the machine hits all.
+pub fn race(arguments: &Arguments, contenders: &mut [Runs<'_>], turns: usize) -> Result<()> {
+    for _ in 0..turns {
+        contenders.iter_mut().try_for_each(|runs| runs.take_turn(arguments))?;
+    }
+    Ok(())
+}
