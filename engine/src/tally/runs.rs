@@ -10,7 +10,9 @@ use crate::{Resources, Result};
 /// A range with fewer bytes than this is merged before another worker could start.
 const MIN_RANGE_BYTES: u64 = 256 << 10;
 /// More ranges than workers even out their lengths.
-const RANGES_PER_WORKER: usize = 4;
+const RANGES_PER_WORKER: usize = 8;
+/// The eighths of the budget that the last merge may take. Spools have up to half, and the filters are gone by then.
+const LAST_MERGE_SHARES: usize = 3;
 
 /// Distinct strings in order, with their counts.
 #[derive(Clone, Debug)]
@@ -52,7 +54,8 @@ impl SortedRuns {
         resources: &Resources,
         keeps: impl Fn(&mut S, &[u8], Counts) -> bool + Sync,
     ) -> Result<(Self, Vec<S>)> {
-        let workers = (self.runs_that_fit(resources) / self.runs.len().max(1)).clamp(1, resources.threads());
+        let open_runs = LAST_MERGE_SHARES * self.runs_that_fit(resources);
+        let workers = (open_runs / self.runs.len().max(1)).clamp(1, resources.threads());
         let wanted_ranges = if workers == 1 { 1 } else { RANGES_PER_WORKER * workers };
         let ranges = self.ranges(wanted_ranges.min((self.bytes() / MIN_RANGE_BYTES) as usize))?;
         let tally = Tally::new(resources);

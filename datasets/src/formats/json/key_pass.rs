@@ -8,7 +8,7 @@ use ccf_engine::{Resources, Result};
 use parking_lot::Mutex;
 
 use super::keys::{KeySet, ValueKinds, too_many_keys};
-use super::line::LineParser;
+use super::line::{LineParser, ParsedLine};
 use crate::files::{Chunk, ChunkPass, RecordEnds, RecordText};
 use crate::formats::text::{Terminator, TextFile};
 use crate::formats::{PartQueue, Spot};
@@ -103,14 +103,15 @@ impl<'a> KeyPass<'a> {
         let Worker { chunk, keys, first_spots, .. } = worker;
         let counts = &self.counts[spot.part];
         let text = self.files[spot.part].encoding.to_utf8(chunk.text(), chunk.place.offset);
-        let mut parser = LineParser::default();
+        let mut parser = LineParser::new(&text);
+        let mut positions = Vec::new();
         let mut rows = 0;
         for (offset, line) in Terminator::LINE_FEED.split(&text) {
             let value = line.trim_ascii_start();
             if value.is_empty() {
                 continue;
             }
-            if let Err(problem) = add_keys(&mut parser, line, keys) {
+            if let Err(problem) = parser.parse(offset, line.len()).and_then(|line| add_keys(line, &mut positions, keys)) {
                 let lines_before = Terminator::LINE_FEED.lines_in(&text[..offset]);
                 return Err(self.text(spot.part).error_at(chunk.place.offset, lines_before, problem));
             }
@@ -147,11 +148,19 @@ impl<'a> KeyPass<'a> {
     }
 }
 
-#[inline]
-fn add_keys<'t>(parser: &mut LineParser<'t>, line: &'t [u8], keys: &mut KeySet) -> Result<(), String> {
-    let mut expected = 0;
-    for member in parser.members(line)? {
-        expected = keys.add(&member.key, ValueKinds::of(member.value), expected)? + 1;
+/// `positions` are those of the keys of the line before, and then of this one.
+#[inline(always)]
+fn add_keys(line: ParsedLine<'_, '_>, positions: &mut Vec<usize>, keys: &mut KeySet) -> Result<(), String> {
+    if line.repeats_keys {
+        for (member, &position) in line.members.iter().zip(positions.iter()) {
+            keys.keys[position].has.add(ValueKinds::of(member.value));
+        }
+        return Ok(());
+    }
+    positions.clear();
+    for member in line.members {
+        let expected = positions.last().map_or(0, |last| last + 1);
+        positions.push(keys.add(&member.key, ValueKinds::of(member.value), expected)?);
     }
     Ok(())
 }

@@ -1,28 +1,51 @@
 //! The members of one line.
 
-use super::scanner::{Member, scan_object};
+use super::scanner::{Member, Object};
 use crate::formats::text::Terminator;
 use crate::limits::{MAX_RECORD_BYTES, TOO_LONG};
 use crate::value::json::{self, WHOLE_LINE};
 
 /// Parses the lines of one text.
-#[derive(Default)]
 pub(super) struct LineParser<'t> {
-    members: Vec<Member<'t>>,
+    text: &'t [u8],
+    /// The same if all of it is UTF-8, or else empty.
+    valid: &'t str,
+    object: Object<'t>,
+}
+
+/// A line that is no object has one member, [`WHOLE_LINE`].
+pub(super) struct ParsedLine<'p, 't> {
+    pub members: &'p [Member<'t>],
+    /// If so, they are the keys of the line that was parsed before, in their order.
+    pub repeats_keys: bool,
 }
 
 impl<'t> LineParser<'t> {
-    /// A line that is no object has one member, [`WHOLE_LINE`].
-    #[inline]
-    pub fn members(&mut self, line: &'t [u8]) -> Result<&[Member<'t>], String> {
+    pub fn new(text: &'t [u8]) -> Self {
+        let valid = simdutf8::basic::from_utf8(text).unwrap_or_default();
+        Self { text, valid, object: Object::default() }
+    }
+
+    /// Parses the line of `len` bytes at `offset`.
+    #[inline(always)]
+    pub fn parse(&mut self, offset: usize, len: usize) -> Result<ParsedLine<'_, 't>, String> {
+        let rest = self.valid.get(offset..).unwrap_or_default();
+        let repeats_keys = len <= MAX_RECORD_BYTES && self.object.scan_in_same_frame(rest, len).is_some();
+        if !repeats_keys {
+            self.parse_anew(&self.text[offset..offset + len])?;
+        }
+        Ok(ParsedLine { members: &self.object.members, repeats_keys })
+    }
+
+    fn parse_anew(&mut self, line: &'t [u8]) -> Result<(), String> {
         if Terminator::LINE_FEED.strip(line).len() > MAX_RECORD_BYTES {
             return Err(TOO_LONG.into());
         }
         let line = simdutf8::basic::from_utf8(line).map_err(|_| "bad JSON: it is not UTF-8; check --encoding")?;
-        if scan_object(line, &mut self.members).is_none() {
-            self.members = parse(line).map_err(|error| explain(line, &error))?;
+        if self.object.scan(line).is_none() {
+            self.object.members = parse(line).map_err(|error| explain(line, &error))?;
         }
-        Ok(&self.members)
+        Ok(())
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::keys::KeySet;
 use super::line::LineParser;
+use super::scanner::Member;
 use crate::formats::text::Terminator;
 use crate::schema::record::Span;
 use crate::schema::{Problem, RecordMaker, RowSink, Scratch};
@@ -18,7 +19,7 @@ pub(super) fn read_rows(
 ) -> Result<(), Problem> {
     // Then every line must be parsed, to know whether it counts.
     let drops_null_rows = maker.layout.drops_null_rows();
-    let mut parser = LineParser::default();
+    let mut parser = LineParser::new(text);
     for (offset, line) in Terminator::LINE_FEED.split(text) {
         let at_line = |problem| Problem::at(offset, problem);
         if line.trim_ascii().is_empty() {
@@ -26,8 +27,8 @@ pub(super) fn read_rows(
             continue;
         }
         if drops_null_rows {
-            parse(keys, &mut parser, line, scratch).map_err(at_line)?;
-            if scratch.text.is_empty() {
+            parse(keys, &mut parser, offset, line, scratch).map_err(at_line)?;
+            if scratch.present.iter().all(|&cell| scratch.spans[cell].of(&scratch.text).is_empty()) {
                 maker.check_null_row().map_err(at_line)?;
                 sink.blank(line);
                 continue;
@@ -35,7 +36,7 @@ pub(super) fn read_rows(
         }
         if sink.wants_next() {
             if !drops_null_rows {
-                parse(keys, &mut parser, line, scratch).map_err(at_line)?;
+                parse(keys, &mut parser, offset, line, scratch).map_err(at_line)?;
             }
             make_record(keys, maker, line, scratch).map_err(at_line)?;
             sink.record(&scratch.record, line);
@@ -47,9 +48,9 @@ pub(super) fn read_rows(
 /// Calls `visit` with the position and the text of each value, in the lines that are valid.
 pub(super) fn for_each_value(keys: &KeySet, text: &[u8], visit: &mut dyn FnMut(usize, &[u8])) {
     let mut scratch = Scratch::default();
-    let mut parser = LineParser::default();
-    for (_, line) in Terminator::LINE_FEED.split(text) {
-        if parse(keys, &mut parser, line, &mut scratch).is_ok() {
+    let mut parser = LineParser::new(text);
+    for (offset, line) in Terminator::LINE_FEED.split(text) {
+        if parse(keys, &mut parser, offset, line, &mut scratch).is_ok() {
             for &cell in &scratch.present {
                 visit(cell, scratch.spans[cell].of(&scratch.text));
             }
@@ -58,28 +59,52 @@ pub(super) fn for_each_value(keys: &KeySet, text: &[u8], visit: &mut dyn FnMut(u
 }
 
 /// Puts the cells of a line in `scratch`. Its cost follows the keys that the line has, not those of the dataset.
-fn parse<'t>(keys: &KeySet, parser: &mut LineParser<'t>, line: &'t [u8], scratch: &mut Scratch) -> Result<(), String> {
+#[inline]
+fn parse(
+    keys: &KeySet,
+    parser: &mut LineParser<'_>,
+    offset: usize,
+    line: &[u8],
+    scratch: &mut Scratch,
+) -> Result<(), String> {
+    let parsed = parser.parse(offset, line.len())?;
+    // Fewer are present if the line before was refused.
+    if !parsed.repeats_keys || scratch.present.len() != parsed.members.len() {
+        find_cells(keys, parsed.members, scratch)?;
+    }
     let Scratch { text, spans, present, .. } = scratch;
+    // One copy of the line has most cells, and the others are written after it.
     text.clear();
+    text.extend_from_slice(line);
+    for (member, &cell) in parsed.members.iter().zip(present.iter()) {
+        let range = match member.cell.clone() {
+            Some(range) => range,
+            None => {
+                let start = text.len();
+                json::write_cell(member.value, text)?;
+                start..text.len()
+            }
+        };
+        spans[cell] = Span { start: range.start, end: range.end, tag: json::tag(member.value) };
+    }
+    Ok(())
+}
+
+/// Makes the cells of these members the ones that are present, in their order.
+fn find_cells(keys: &KeySet, members: &[Member<'_>], scratch: &mut Scratch) -> Result<(), String> {
+    let Scratch { spans, present, .. } = scratch;
     spans.resize(keys.keys.len(), Span::MISSING);
     for cell in present.drain(..) {
         spans[cell] = Span::MISSING;
     }
-    let mut expected = 0;
-    for member in parser.members(line)? {
-        let key = &member.key;
+    for Member { key, .. } in members {
+        let expected = present.last().map_or(0, |last| last + 1);
         let cell = keys.position(key, expected).ok_or_else(|| format!("the key {key:?} is new"))?;
         if spans[cell].tag != Tag::Missing {
             return Err(format!("the key {key:?} appears twice in one object"));
         }
-        let start = text.len();
-        match member.cell {
-            Some(cell) => text.extend_from_slice(cell),
-            None => json::write_cell(member.value, text)?,
-        }
-        spans[cell] = Span { start, end: text.len(), tag: json::tag(member.value) };
+        spans[cell].tag = Tag::Null;
         present.push(cell);
-        expected = cell + 1;
     }
     Ok(())
 }

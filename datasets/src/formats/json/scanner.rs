@@ -2,6 +2,7 @@
 //! up on any line of which it is not sure.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -11,38 +12,94 @@ pub(super) struct Member<'t> {
     pub key: Cow<'t, str>,
     /// As it is written.
     pub value: &'t str,
-    /// The text of its cell, if that needs no more parsing.
-    pub cell: Option<&'t [u8]>,
+    /// Where the line has the text of its cell, if that needs no more parsing.
+    pub cell: Option<Range<usize>>,
 }
 
-/// Puts the members of `line` in `members`. `None` if it gives up.
-#[inline(always)]
-pub(super) fn scan_object<'t>(line: &'t str, members: &mut Vec<Member<'t>>) -> Option<()> {
-    members.clear();
-    let mut scanner = Scanner { line, at: 0 };
-    scanner.expect(b'{')?;
-    loop {
-        scanner.expect(b'"')?;
-        let key = scanner.rest_of_plain_string()?;
-        scanner.expect(b':')?;
-        let (value, cell) = scanner.value()?;
-        members.push(Member { key: key.into(), value, cell });
-        if scanner.expect(b',').is_none() {
-            scanner.expect(b'}')?;
-            return scanner.peek_past_space().is_none().then_some(());
+/// The members of a line, and what stands around their values.
+#[derive(Default)]
+pub(super) struct Object<'t> {
+    pub members: Vec<Member<'t>>,
+    /// What comes before each value, and after the last. Empty unless the last line was scanned.
+    frame: Vec<FramePiece<'t>>,
+}
+
+impl<'t> Object<'t> {
+    /// Takes the members of `line`. `None` if it gives up.
+    #[inline]
+    pub fn scan(&mut self, line: &'t str) -> Option<()> {
+        self.members.clear();
+        self.frame.clear();
+        let scanned = self.scan_members(line);
+        if scanned.is_none() {
+            self.frame.clear();
         }
+        scanned
+    }
+
+    fn scan_members(&mut self, line: &'t str) -> Option<()> {
+        let mut scanner = Scanner { text: line, at: 0 };
+        let mut piece_start = 0;
+        scanner.expect(b'{')?;
+        loop {
+            scanner.expect(b'"')?;
+            let key = line.get(scanner.rest_of_plain_string()?)?;
+            scanner.expect(b':')?;
+            scanner.peek_past_space()?;
+            self.frame.push(FramePiece::new(&line.as_bytes()[piece_start..scanner.at]));
+            let (value, cell) = scanner.value()?;
+            piece_start = scanner.at;
+            self.members.push(Member { key: key.into(), value, cell });
+            if scanner.expect(b',').is_none() {
+                scanner.expect(b'}')?;
+                self.frame.push(FramePiece::new(&line.as_bytes()[piece_start..]));
+                return scanner.peek_past_space().is_none().then_some(());
+            }
+        }
+    }
+
+    /// Takes the values of a line that differs from the one before in nothing else. The line is the first `len` bytes
+    /// of `text`, and what follows it only makes the scan faster. After `None`, a [`scan`](Self::scan) must follow.
+    #[inline(always)]
+    pub fn scan_in_same_frame(&mut self, text: &'t str, len: usize) -> Option<()> {
+        let (last_piece, pieces) = self.frame.split_last()?;
+        let mut scanner = Scanner { text, at: 0 };
+        for (member, piece) in self.members.iter_mut().zip(pieces) {
+            scanner.pass(piece)?;
+            (member.value, member.cell) = scanner.value()?;
+        }
+        scanner.pass(last_piece)?;
+        (scanner.at == len).then_some(())
+    }
+}
+
+/// Some text that the next line is expected to have too.
+struct FramePiece<'t> {
+    bytes: &'t [u8],
+    /// The first 16 of them, and a mask of as many as there are.
+    start: u128,
+    mask: u128,
+}
+
+impl<'t> FramePiece<'t> {
+    #[inline]
+    fn new(bytes: &'t [u8]) -> Self {
+        let len = bytes.len().min(16);
+        let mut start = [0; 16];
+        start[..len].copy_from_slice(&bytes[..len]);
+        Self { bytes, start: u128::from_le_bytes(start), mask: !u128::MAX.unbounded_shl(8 * len as u32) }
     }
 }
 
 struct Scanner<'t> {
-    line: &'t str,
+    text: &'t str,
     at: usize,
 }
 
 impl<'t> Scanner<'t> {
     #[inline(always)]
     fn peek(&self) -> Option<u8> {
-        self.line.as_bytes().get(self.at).copied()
+        self.text.as_bytes().get(self.at).copied()
     }
 
     #[inline(always)]
@@ -75,10 +132,21 @@ impl<'t> Scanner<'t> {
         self.take(byte).then_some(())
     }
 
+    #[inline(always)]
+    fn pass(&mut self, piece: &FramePiece<'_>) -> Option<()> {
+        let rest = &self.text.as_bytes()[self.at..];
+        let is_next = match rest.first_chunk() {
+            Some(&start) if piece.bytes.len() <= 16 => u128::from_le_bytes(start) & piece.mask == piece.start,
+            _ => rest.starts_with(piece.bytes),
+        };
+        self.at += piece.bytes.len();
+        is_next.then_some(())
+    }
+
     /// Moves to the first byte that `stops` marks, with a bit for each of 16. It must mark a zero.
     #[inline(always)]
     fn skip_until(&mut self, stops: impl Fn(u8x16) -> u32) {
-        let bytes = self.line.as_bytes();
+        let bytes = self.text.as_bytes();
         while let Some(&lanes) = bytes[self.at..].first_chunk() {
             match stops(u8x16::from_array(lanes)) {
                 0 => self.at += 16,
@@ -96,47 +164,47 @@ impl<'t> Scanner<'t> {
 
     /// The characters up to the closing quote. `None` if there is an escape.
     #[inline(always)]
-    fn rest_of_plain_string(&mut self) -> Option<&'t str> {
+    fn rest_of_plain_string(&mut self) -> Option<Range<usize>> {
         let start = self.at;
         self.skip_until(|lanes| {
             let is_control = lanes.min(u8x16::splat(0x1F)).simd_eq(lanes);
             (lanes.simd_eq(u8x16::splat(b'"')) | lanes.simd_eq(u8x16::splat(b'\\')) | is_control).to_bitmask()
         });
         let end = self.at;
-        if self.take(b'"') { self.line.get(start..end) } else { None }
+        self.take(b'"').then_some(start..end)
     }
 
-    /// A value as it is written, and the text of its cell if that is at hand.
+    /// A value as it is written, and the place of its cell's text if that is at hand.
     #[inline(always)]
-    fn value(&mut self) -> Option<(&'t str, Option<&'t [u8]>)> {
-        let first = self.peek_past_space()?;
+    fn value(&mut self) -> Option<(&'t str, Option<Range<usize>>)> {
         let start = self.at;
-        let cell = match first {
+        let cell = match self.peek()? {
             b'"' => {
                 self.at += 1;
-                self.rest_of_plain_string().map(str::as_bytes)
+                self.rest_of_plain_string()
             }
-            b'n' => self.word(b"null").map(|word| &word[..0]),
+            b'-' | b'0'..=b'9' => self.number(),
+            b'n' => self.word(b"null").map(|_| start..start),
             b't' => self.word(b"true"),
             b'f' => self.word(b"false"),
             b'[' | b'{' => None,
-            _ => self.number(),
+            _ => return None,
         };
         if cell.is_none() {
-            self.at = start + len_of_value(self.line.get(start..)?)?;
+            self.at = start + len_of_value(self.text.get(start..)?)?;
         }
-        Some((self.line.get(start..self.at)?, cell))
+        Some((self.text.get(start..self.at)?, cell))
     }
 
     #[inline(always)]
-    fn word<const LEN: usize>(&mut self, word: &'static [u8; LEN]) -> Option<&'t [u8]> {
-        let is_next = self.line.as_bytes()[self.at..].first_chunk() == Some(word);
+    fn word<const LEN: usize>(&mut self, word: &[u8; LEN]) -> Option<Range<usize>> {
+        let start = self.at;
         self.at += LEN;
-        is_next.then_some(word)
+        (self.text.as_bytes()[start..].first_chunk() == Some(word)).then_some(start..self.at)
     }
 
     #[inline(always)]
-    fn number(&mut self) -> Option<&'t [u8]> {
+    fn number(&mut self) -> Option<Range<usize>> {
         let start = self.at;
         self.take(b'-');
         let starts_with_zero = self.peek() == Some(b'0');
@@ -150,7 +218,7 @@ impl<'t> Scanner<'t> {
             self.at += usize::from(matches!(self.peek(), Some(b'+' | b'-')));
             self.digits()?;
         }
-        Some(&self.line.as_bytes()[start..self.at])
+        Some(start..self.at)
     }
 
     /// Moves past one or more, and returns how many.
@@ -197,16 +265,18 @@ mod tests {
         r#"{"z":1,"a":"}"}"#,
     ];
 
-    fn valid_line(random: &mut fastrand::Rng) -> String {
+    /// `frame_seed` decides all but its values.
+    fn valid_line(frame_seed: u64, random: &mut fastrand::Rng) -> String {
+        let mut frame = fastrand::Rng::with_seed(frame_seed);
         let mut line = String::new();
-        for index in 0..random.usize(1..5) {
-            let key = [r#""a""#, r#""""#, r#""größe""#, r#""a key of more than sixteen bytes""#][random.usize(..4)];
+        for index in 0..frame.usize(1..5) {
+            let key = [r#""a""#, r#""""#, r#""größe""#, r#""a key of more than sixteen bytes""#][frame.usize(..4)];
             for piece in [if index == 0 { "{" } else { "," }, key, ":", VALUES[random.usize(..VALUES.len())]] {
-                line += ["", "", "", " ", "\t "][random.usize(..5)];
+                line += ["", "", "", " ", "\t "][frame.usize(..5)];
                 line += piece;
             }
         }
-        line + ["}", "}\n", " } \r\n"][random.usize(..3)]
+        line + ["}", "}\n", " } \r\n"][frame.usize(..3)]
     }
 
     fn damaged(line: &str, random: &mut fastrand::Rng) -> String {
@@ -222,34 +292,60 @@ mod tests {
         letters.into_iter().collect()
     }
 
-    /// Returns whether the scanner took the line.
-    fn check(line: &str) -> bool {
-        let mut scanned = Vec::new();
-        if scan_object(line, &mut scanned).is_none() {
-            return false;
-        }
+    fn check(object: &Object<'_>, line: &str) {
         let parsed = parse(line).unwrap_or_else(|error| panic!("{line:?}: {error}"));
-        assert_eq!(scanned.len(), parsed.len(), "{line:?}");
-        for (scanned, parsed) in scanned.iter().zip(parsed) {
+        assert_eq!(object.members.len(), parsed.len(), "{line:?}");
+        for (scanned, parsed) in object.members.iter().zip(parsed) {
             assert_eq!((&scanned.key, scanned.value), (&parsed.key, parsed.value), "{line:?}");
-            if let Some(cell) = scanned.cell {
+            if let Some(cell) = scanned.cell.clone() {
                 let mut written = Vec::new();
                 write_cell(parsed.value, &mut written).unwrap();
-                assert_eq!(cell, written, "{line:?}");
+                assert_eq!(line.as_bytes()[cell], written, "{line:?}");
             }
         }
-        true
     }
 
     #[test]
     fn what_it_takes_is_what_serde_json_reads() {
         let mut random = fastrand::Rng::with_seed(1);
         let mut refused = 0;
-        for _ in 0..4000 {
-            let line = valid_line(&mut random);
-            assert!(check(&line), "{line:?}");
-            refused += (0..10).filter(|_| !check(&damaged(&line, &mut random))).count();
+        for frame_seed in 0..4000 {
+            let line = valid_line(frame_seed, &mut random);
+            let lines = [line.clone()].into_iter().chain((0..10).map(|_| damaged(&line, &mut random)));
+            for (index, line) in lines.enumerate() {
+                let mut object = Object::default();
+                if object.scan(&line).is_some() {
+                    check(&object, &line);
+                } else {
+                    assert!(index > 0, "{line:?}");
+                    refused += 1;
+                }
+            }
         }
         assert!((10_000..35_000).contains(&refused), "{refused}");
+    }
+
+    #[test]
+    fn what_it_takes_in_the_frame_of_another_line_is_too() {
+        let mut random = fastrand::Rng::with_seed(2);
+        let mut taken = 0;
+        for frame_seed in 0..20_000 {
+            let first = valid_line(frame_seed, &mut random);
+            let mut line = valid_line(frame_seed, &mut random);
+            let is_damaged = first.ends_with('}') || random.bool();
+            if is_damaged {
+                line = damaged(&line, &mut random);
+            }
+            let text = line.clone() + ["", "1", "\"}\n", "]}\n", &first][random.usize(..5)];
+            let mut object = Object::default();
+            object.scan(&first).unwrap();
+            if object.scan_in_same_frame(&text, line.len()).is_some() {
+                check(&object, &line);
+                taken += usize::from(is_damaged);
+            } else {
+                assert!(is_damaged, "{line:?}");
+            }
+        }
+        assert!(taken > 500, "{taken}");
     }
 }
