@@ -118,7 +118,18 @@ impl StrataEstimator {
     }
 
     pub fn distinct(&self) -> u64 {
-        let touched = self.all_cells().iter().filter(|&&cell| cell != 0).count();
+        self.distinct_together_with(&[])
+    }
+
+    /// Whether each cell has a record.
+    pub fn touched_cells(&self) -> Vec<bool> {
+        self.all_cells().iter().map(|&cell| cell != 0).collect()
+    }
+
+    /// The distinct records of both this estimator and one with those [`touched_cells`](Self::touched_cells).
+    pub fn distinct_together_with(&self, theirs: &[bool]) -> u64 {
+        let is_touched = |&(index, &cell): &(usize, &u64)| cell != 0 || theirs.get(index) == Some(&true);
+        let touched = self.all_cells().iter().enumerate().filter(is_touched).count();
         records_that_touch(touched as f64, CELLS)
     }
 

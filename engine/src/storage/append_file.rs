@@ -8,6 +8,8 @@ use super::{temporary_error, temporary_file};
 use crate::Result;
 
 const BLOCK_BYTES: usize = 32 << 10;
+/// Closing a file gives back its pages, which takes milliseconds from this size on.
+const SLOW_TO_CLOSE_BYTES: u64 = 32 << 20;
 
 #[derive(Debug)]
 pub(super) struct AppendFile {
@@ -44,6 +46,14 @@ impl AppendFile {
         let offset_in_tail = offset.saturating_sub(self.written) as usize;
         in_tail.copy_from_slice(&self.tail[offset_in_tail..][..in_tail.len()]);
         self.file.read_exact_at(in_file, offset).map_err(temporary_error)
+    }
+
+    /// Leaves a large file to a thread of its own, so that the run goes on meanwhile.
+    pub fn close(self) {
+        if self.written >= SLOW_TO_CLOSE_BYTES {
+            // If no thread can start, it is closed here.
+            std::thread::Builder::new().spawn(move || drop(self)).ok();
+        }
     }
 }
 

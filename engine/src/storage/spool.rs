@@ -94,3 +94,11 @@ impl Spool {
         Ok(bytes)
     }
 }
+
+impl Drop for Spool {
+    fn drop(&mut self) {
+        if let Some(file) = self.file.take() {
+            file.close();
+        }
+    }
+}

@@ -4,15 +4,14 @@ use std::ops::Range;
 
 use super::Counts;
 use super::loser_tree::{FINISHED, LoserTree, REPEAT, code};
-use super::page::{add_counts, damaged, take_entry};
+use super::page::{Page, add_counts, damaged, take_entry};
 use super::runs::Run;
 use crate::Result;
-use crate::storage::{Extent, Spool, prefetch};
+use crate::storage::prefetch;
 
 /// The current entry of one run.
 struct Cursor<'a> {
-    spool: &'a Spool,
-    unread_pages: &'a [Extent],
+    unread_pages: &'a [Page],
     /// The current page, unless it is in `buffer`.
     in_place: Option<&'a [u8]>,
     buffer: Vec<u64>,
@@ -24,15 +23,7 @@ struct Cursor<'a> {
 impl<'a> Cursor<'a> {
     /// It stands before the first entry.
     fn new(run: &'a Run) -> Self {
-        Self {
-            spool: &run.spool,
-            unread_pages: &run.pages,
-            in_place: None,
-            buffer: Vec::new(),
-            page_len: 0,
-            string: 0..0,
-            counts: [0; 2],
-        }
+        Self { unread_pages: &run.pages, in_place: None, buffer: Vec::new(), page_len: 0, string: 0..0, counts: [0; 2] }
     }
 
     #[inline(always)]
@@ -55,12 +46,12 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     fn advance(&mut self) -> Result<bool> {
         if self.string.end == self.page_len {
-            let Some(&page) = self.unread_pages.split_off_first() else {
+            let Some(page) = self.unread_pages.split_off_first() else {
                 return Ok(false);
             };
-            self.in_place = self.spool.in_memory(page);
-            self.spool.read(page, &mut self.buffer)?;
-            self.page_len = page.len;
+            self.in_place = page.spool.in_memory(page.extent);
+            page.read(&mut self.buffer)?;
+            self.page_len = page.len();
             self.string = 0..0;
         }
         let mut rest = &self.page()[self.string.end..];

@@ -17,22 +17,26 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use crate::storage::{Extent, Spool};
+use crate::storage::Spool;
 use crate::{Resources, Result};
-use page::RunWriter;
+use page::{Page, RunWriter, WrittenPage};
 use runs::Run;
+
+/// A tally's pages are spread over this many spools, by their place in their run. Workers can then write side by
+/// side, and a merge gives back the room of the first strings while it writes the later ones.
+const SPOOLS: usize = 16;
 
 /// Collects sorted runs from any number of [`TallyWriter`]s.
 pub(crate) struct Tally {
     resources: Resources,
-    spool: Mutex<Spool>,
-    pages_by_run: Mutex<Vec<Vec<Extent>>>,
+    spools: [Mutex<Spool>; SPOOLS],
+    pages_by_run: Mutex<Vec<Vec<WrittenPage>>>,
 }
 
 impl Tally {
     pub fn new(resources: &Resources) -> Self {
-        let spool = Mutex::new(Spool::new(&resources.budget));
-        Self { resources: resources.clone(), spool, pages_by_run: Mutex::default() }
+        let spools = std::array::from_fn(|_| Mutex::new(Spool::new(&resources.budget)));
+        Self { resources: resources.clone(), spools, pages_by_run: Mutex::default() }
     }
 
     /// For strings in any order.
@@ -46,10 +50,15 @@ impl Tally {
     }
 
     pub fn finish(self) -> Result<SortedRuns> {
-        let spool = Arc::new(self.spool.into_inner());
-        let run = |pages: Vec<Extent>| Run { spool: Arc::clone(&spool), pages: pages.into() };
-        let runs = self.pages_by_run.into_inner().into_iter().map(run).collect();
-        SortedRuns::new(runs, &self.resources)
+        let pages_by_run = std::mem::take(&mut *self.pages_by_run.lock());
+        let resources = self.resources.clone();
+        SortedRuns::new(self.into_runs(pages_by_run), &resources)
+    }
+
+    fn into_runs(self, pages_by_run: Vec<Vec<WrittenPage>>) -> Vec<Run> {
+        let spools = self.spools.map(|spool| Arc::new(spool.into_inner()));
+        let page = |page: WrittenPage| Page { spool: Arc::clone(&spools[page.spool]), extent: page.extent };
+        pages_by_run.into_iter().map(|pages| Run { pages: pages.into_iter().map(page).collect() }).collect()
     }
 }
 

@@ -1,7 +1,9 @@
 //! Runs of sorted strings, cut into pages. A page is the same in a spool and on the wire.
 
-use super::Tally;
-use crate::storage::Extent;
+use std::sync::Arc;
+
+use super::{SPOOLS, Tally};
+use crate::storage::{Extent, Spool};
 use crate::varint::{put_varint, take_varint};
 use crate::{Error, Result};
 
@@ -45,16 +47,43 @@ pub(super) fn take_header(page: &mut &[u8]) -> Option<(usize, Counts)> {
     Some((take_varint(page)? as usize, counts))
 }
 
+/// Some entries of a run. A spool gives back its room once no page of it is left.
+#[derive(Clone, Debug)]
+pub(super) struct Page {
+    pub spool: Arc<Spool>,
+    pub extent: Extent,
+}
+
+impl Page {
+    pub fn len(&self) -> usize {
+        self.extent.len
+    }
+
+    /// In place, or read into `buffer`.
+    pub fn read<'a>(&'a self, buffer: &'a mut Vec<u64>) -> Result<&'a [u8]> {
+        self.spool.read(self.extent, buffer)
+    }
+}
+
+/// A page of a tally that is not finished.
+#[derive(Clone, Copy)]
+pub(super) struct WrittenPage {
+    pub spool: usize,
+    pub extent: Extent,
+}
+
 /// Writes one sorted run of a [`Tally`].
 pub(crate) struct RunWriter<'a> {
     tally: &'a Tally,
     page: Vec<u8>,
-    written_pages: Vec<Extent>,
+    written_pages: Vec<WrittenPage>,
+    /// The one that takes the next page.
+    pub(super) spool: usize,
 }
 
 impl<'a> RunWriter<'a> {
     pub(super) fn new(tally: &'a Tally) -> Self {
-        Self { tally, page: Vec::new(), written_pages: Vec::new() }
+        Self { tally, page: Vec::new(), written_pages: Vec::new(), spool: 0 }
     }
 
     #[inline]
@@ -67,7 +96,9 @@ impl<'a> RunWriter<'a> {
     pub fn push_page(&mut self, page: &[u8]) -> Result<()> {
         self.tally.resources.checkpoint()?;
         if !page.is_empty() {
-            self.written_pages.push(self.tally.spool.lock().append(page)?);
+            let spool = self.spool % SPOOLS;
+            let extent = self.tally.spools[spool].lock().append(page)?;
+            self.written_pages.push(WrittenPage { spool, extent });
         }
         Ok(())
     }
@@ -90,7 +121,7 @@ impl<'a> RunWriter<'a> {
     }
 
     /// Ends it without making it a run of its own.
-    pub(super) fn into_pages(mut self) -> Result<Vec<Extent>> {
+    pub(super) fn into_pages(mut self) -> Result<Vec<WrittenPage>> {
         self.end_page()?;
         Ok(self.written_pages)
     }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::loser_tree::MAX_PLAYERS;
+use super::page::Page;
 use super::{Counts, Merge, Tally};
-use crate::storage::{Extent, Spool};
 use crate::{Resources, Result};
 
 /// A range with fewer bytes than this is merged before another worker could start.
@@ -17,8 +17,7 @@ const LAST_MERGE_SHARES: usize = 3;
 /// Distinct strings in order, with their counts.
 #[derive(Clone, Debug)]
 pub(super) struct Run {
-    pub spool: Arc<Spool>,
-    pub pages: Arc<[Extent]>,
+    pub pages: Arc<[Page]>,
 }
 
 /// Sorted runs, few enough to merge within the memory budget. Clones are cheap.
@@ -58,12 +57,14 @@ impl SortedRuns {
         let workers = (open_runs / self.runs.len().max(1)).clamp(1, resources.threads());
         let wanted_ranges = if workers == 1 { 1 } else { RANGES_PER_WORKER * workers };
         let ranges = self.ranges(wanted_ranges.min((self.bytes() / MIN_RANGE_BYTES) as usize))?;
+        let ranges = resources.map(ranges.iter(), |range| self.within(range))?;
+        drop(self);
         let tally = Tally::new(resources);
-        let merged = resources.map_on(workers, ranges.iter(), |range| {
-            let runs = self.within(range)?;
+        let merged = resources.map_on(workers, ranges.into_iter().enumerate(), |(index, runs)| {
             let mut merge = runs.merge();
             let mut state = S::default();
             let mut run = tally.run_writer();
+            run.spool = index;
             while let Some((string, counts)) = merge.next()? {
                 if keeps(&mut state, string, counts) {
                     run.push(string, counts)?;
@@ -72,26 +73,23 @@ impl SortedRuns {
             Ok((run.into_pages()?, state))
         })?;
         let (pages, states): (Vec<_>, _) = merged.into_iter().unzip();
-        let run = Run { spool: Arc::new(tally.spool.into_inner()), pages: pages.concat().into() };
-        Ok((Self { runs: vec![run] }, states))
+        Ok((Self { runs: tally.into_runs(vec![pages.concat()]) }, states))
     }
 
     /// Each run in pieces of up to `pages` pages, in order.
     pub fn pieces(&self, pages: usize) -> impl Iterator<Item = Self> + Send {
-        self.runs.iter().flat_map(move |run| {
-            let piece = |pages: &[Extent]| Run { spool: Arc::clone(&run.spool), pages: pages.into() };
-            run.pages.chunks(pages).map(move |pages| Self { runs: vec![piece(pages)] })
-        })
+        let pieces = self.runs.iter().flat_map(move |run| run.pages.chunks(pages));
+        pieces.map(|pages| Self { runs: vec![Run { pages: pages.into() }] })
     }
 
     /// The bytes of its pages.
     pub fn bytes(&self) -> u64 {
-        self.runs.iter().flat_map(|run| run.pages.iter()).map(|page| page.len as u64).sum()
+        self.runs.iter().flat_map(|run| run.pages.iter()).map(|page| page.len() as u64).sum()
     }
 
     /// How many such runs can be open at a time, in an eighth of the budget. A merge holds one page of each.
     fn runs_that_fit(&self, resources: &Resources) -> usize {
-        let largest_page = |run: &Run| run.pages.iter().map(|page| page.len).max().unwrap_or(0);
+        let largest_page = |run: &Run| run.pages.iter().map(Page::len).max().unwrap_or(0);
         let mean = self.runs.iter().map(largest_page).sum::<usize>() / self.runs.len().max(1);
         resources.budget.limit().max(4 << 20) as usize / 8 / mean.max(1)
     }
@@ -99,9 +97,10 @@ impl SortedRuns {
     /// Merges each `group_len` runs into one.
     fn merge_groups(self, group_len: usize, resources: &Resources) -> Result<Self> {
         let tally = Tally::new(resources);
-        resources.for_each(self.runs.chunks(group_len), |group| {
+        resources.for_each(self.runs.chunks(group_len).enumerate(), |(index, group)| {
             let mut merge = Merge::new(group);
             let mut run = tally.run_writer();
+            run.spool = index;
             while let Some((string, counts)) = merge.next()? {
                 run.push(string, counts)?;
             }

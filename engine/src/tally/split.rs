@@ -1,12 +1,9 @@
 //! Cutting sorted runs at the same strings, so that workers can merge the ranges side by side.
 
-use std::sync::Arc;
-
-use super::page::{MAX_HEADER_BYTES, damaged, take_entry, take_header};
+use super::page::{MAX_HEADER_BYTES, Page, damaged, take_entry, take_header};
 use super::runs::{Run, SortedRuns};
 use crate::Result;
 use crate::hash::{mix, scale};
-use crate::storage::Extent;
 
 /// The bounds of the ranges are chosen among this many strings for each.
 const SAMPLES_PER_RANGE: usize = 16;
@@ -43,12 +40,12 @@ impl SortedRuns {
         let mut buffer = Vec::new();
         let mut page_start = 0;
         for run in &self.runs {
-            for &page in run.pages.iter() {
-                while let Some(offset) = offsets.next_if(|&offset| offset < page_start + page.len) {
-                    let string = string_at(run.spool.read(page, &mut buffer)?, offset - page_start)?;
+            for page in run.pages.iter() {
+                while let Some(offset) = offsets.next_if(|&offset| offset < page_start + page.len()) {
+                    let string = string_at(page.read(&mut buffer)?, offset - page_start)?;
                     samples.push(string[..string.len().min(MAX_BOUND_BYTES)].to_vec());
                 }
-                page_start += page.len;
+                page_start += page.len();
             }
         }
         Ok(samples)
@@ -57,18 +54,26 @@ impl SortedRuns {
     pub(super) fn within(&self, range: &StringRange) -> Result<Self> {
         let mut runs = Vec::new();
         for run in &self.runs {
-            let mut run = run.clone();
-            if let Some(low) = &range.low {
-                (_, run) = run.split_at(low)?;
-            }
-            if let Some(high) = &range.high {
-                (run, _) = run.split_at(high)?;
-            }
-            runs.push(run);
+            let start = match &range.low {
+                Some(low) => run.place_of(low)?,
+                None => Place { page: 0, offset: 0 },
+            };
+            let end = match &range.high {
+                Some(high) => run.place_of(high)?,
+                None => Place { page: run.pages.len(), offset: 0 },
+            };
+            runs.push(run.between(start, end));
         }
         runs.retain(|run| !run.pages.is_empty());
         Ok(Self { runs })
     }
+}
+
+/// Where an entry starts in a run, or where the run ends.
+#[derive(Clone, Copy)]
+struct Place {
+    page: usize,
+    offset: usize,
 }
 
 /// The string of the entry that has the byte at `offset` of its page.
@@ -83,20 +88,29 @@ fn string_at(page: &[u8], offset: usize) -> Result<&[u8]> {
 }
 
 impl Run {
-    /// The strings below `bound`, and the others.
-    fn split_at(&self, bound: &[u8]) -> Result<(Self, Self)> {
-        let (below, above) = self.pages.split_at(self.pages_that_start_below(bound)?);
-        let mut below = below.to_vec();
-        let mut above = above.to_vec();
-        if let Some(last) = below.last_mut() {
-            let (head, tail) = last.split_at(self.bytes_below(*last, bound)?);
-            *last = head;
-            if tail.len > 0 {
-                above.insert(0, tail);
+    /// That of the first string that is not below `bound`.
+    fn place_of(&self, bound: &[u8]) -> Result<Place> {
+        match self.pages_that_start_below(bound)?.checked_sub(1) {
+            Some(page) => Ok(Place { page, offset: bytes_below(&self.pages[page], bound)? }),
+            None => Ok(Place { page: 0, offset: 0 }),
+        }
+    }
+
+    fn between(&self, start: Place, end: Place) -> Self {
+        let mut pages = Vec::new();
+        for (index, page) in self.pages.iter().enumerate().take(end.page + 1).skip(start.page) {
+            let mut extent = page.extent;
+            if index == end.page {
+                (extent, _) = extent.split_at(end.offset);
+            }
+            if index == start.page {
+                (_, extent) = extent.split_at(start.offset);
+            }
+            if extent.len > 0 {
+                pages.push(Page { extent, ..page.clone() });
             }
         }
-        let run_of = |pages: Vec<Extent>| Self { spool: Arc::clone(&self.spool), pages: pages.into() };
-        Ok((run_of(below), run_of(above)))
+        Self { pages: pages.into() }
     }
 
     /// A binary search. The standard one has no way to fail.
@@ -106,7 +120,7 @@ impl Run {
         let mut buffer = Vec::new();
         while low < high {
             let middle = (low + high) / 2;
-            if self.starts_below(self.pages[middle], bound, &mut buffer)? {
+            if starts_below(&self.pages[middle], bound, &mut buffer)? {
                 low = middle + 1;
             } else {
                 high = middle;
@@ -114,26 +128,26 @@ impl Run {
         }
         Ok(low)
     }
+}
 
-    /// It reads no more of the page than it takes to tell.
-    fn starts_below(&self, page: Extent, bound: &[u8], buffer: &mut Vec<u64>) -> Result<bool> {
-        let (start, _) = page.split_at(page.len.min(MAX_HEADER_BYTES + bound.len()));
-        let mut bytes = self.spool.read(start, buffer)?;
-        let (len, _) = take_header(&mut bytes).ok_or_else(damaged)?;
-        Ok(&bytes[..len.min(bytes.len())] < bound)
-    }
+/// It reads no more of the page than it takes to tell.
+fn starts_below(page: &Page, bound: &[u8], buffer: &mut Vec<u64>) -> Result<bool> {
+    let (start, _) = page.extent.split_at(page.len().min(MAX_HEADER_BYTES + bound.len()));
+    let mut bytes = page.spool.read(start, buffer)?;
+    let (len, _) = take_header(&mut bytes).ok_or_else(damaged)?;
+    Ok(&bytes[..len.min(bytes.len())] < bound)
+}
 
-    /// The size of the entries of a page whose strings are below `bound`.
-    fn bytes_below(&self, page: Extent, bound: &[u8]) -> Result<usize> {
-        let mut buffer = Vec::new();
-        let mut entries = self.spool.read(page, &mut buffer)?;
-        while !entries.is_empty() {
-            let offset = page.len - entries.len();
-            let (string, _) = take_entry(&mut entries).ok_or_else(damaged)?;
-            if string >= bound {
-                return Ok(offset);
-            }
+/// The size of the entries of a page whose strings are below `bound`.
+fn bytes_below(page: &Page, bound: &[u8]) -> Result<usize> {
+    let mut buffer = Vec::new();
+    let mut entries = page.read(&mut buffer)?;
+    while !entries.is_empty() {
+        let offset = page.len() - entries.len();
+        let (string, _) = take_entry(&mut entries).ok_or_else(damaged)?;
+        if string >= bound {
+            return Ok(offset);
         }
-        Ok(page.len)
     }
+    Ok(page.len())
 }

@@ -2,7 +2,7 @@
 
 use super::page::add_counts;
 use super::sort::{SortKey, sort};
-use super::{Counts, Tally};
+use super::{Counts, SPOOLS, Tally};
 use crate::Result;
 use crate::storage::prefetch;
 
@@ -85,8 +85,10 @@ impl<'a> TallyWriter<'a> {
         let mut run = self.tally.run_writer();
         let are_equal =
             |left: &SortKey, right: &SortKey| left.ties_with(*right) && string(left.index()) == string(right.index());
+        let strings_per_spool = sorted.len().div_ceil(SPOOLS);
         let mut done = 0;
         for equal in sorted.chunk_by(are_equal) {
+            run.spool += usize::from(done >= (run.spool + 1) * strings_per_spool);
             done += equal.len();
             if let Some(much_later) = sorted.get(done + 2 * AHEAD) {
                 prefetch(entries, much_later.index());

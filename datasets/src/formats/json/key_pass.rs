@@ -111,7 +111,8 @@ impl<'a> KeyPass<'a> {
             if value.is_empty() {
                 continue;
             }
-            if let Err(problem) = parser.parse(offset, line.len()).and_then(|line| add_keys(line, &mut positions, keys)) {
+            if let Err(problem) = parser.parse(offset, line.len()).and_then(|line| add_keys(line, &mut positions, keys))
+            {
                 let lines_before = Terminator::LINE_FEED.lines_in(&text[..offset]);
                 return Err(self.text(spot.part).error_at(chunk.place.offset, lines_before, problem));
             }

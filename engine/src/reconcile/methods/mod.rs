@@ -31,6 +31,15 @@ pub(crate) struct Candidate {
     pub label: Label,
 }
 
+/// Rules out no key.
+pub(super) struct EveryKey;
+
+impl CandidateFinder for EveryKey {
+    fn find(&self, keys: &[Key], found: &mut Vec<Candidate>) {
+        found.extend((0..keys.len()).map(|index| Candidate { index, label: Label::OtherCount }));
+    }
+}
+
 /// How hosts find the candidates for differences. Every method gives the same, proven result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]

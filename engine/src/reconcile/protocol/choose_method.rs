@@ -6,6 +6,11 @@ use super::message::{Census, Message, Stream};
 use crate::reconcile::methods::sketch;
 use crate::{Error, Method, Result};
 
+/// With fewer distinct records than this, filters cost next to nothing.
+const MIN_DISTINCT_TO_SKIP_FILTERS: u64 = 100_000;
+/// Sorting the shared records costs less than filters do, while they are fewer than one in this many.
+const RECORDS_PER_SHARED_ONE: u64 = 12;
+
 #[derive(Clone, Copy)]
 pub(super) struct Choice {
     /// Never [`Method::Auto`].
@@ -35,6 +40,21 @@ impl Host<'_> {
             self.ask_for_method(round)?
         };
         Ok(Choice { method, differing: 0 })
+    }
+
+    /// Whether filters would rule out so few records that it is faster to take all for candidates. On a link
+    /// that is never so. Both hosts come to the same answer.
+    pub fn nearly_all_differ(&self, round: &Round) -> Result<bool> {
+        if !self.link.is_in_process() || round.max_distinct() < MIN_DISTINCT_TO_SKIP_FILTERS {
+            return Ok(false);
+        }
+        self.link.send(Message::InProcessStrata(round.log.strata.touched_cells()))?;
+        let Message::InProcessStrata(theirs) = self.link.receive()? else {
+            return Err(Error::protocol("expected its estimator"));
+        };
+        let together = round.log.strata.distinct_together_with(&theirs);
+        let shared = (round.ours.distinct + round.theirs.distinct).saturating_sub(together);
+        Ok(shared * RECORDS_PER_SHARED_ONE < together)
     }
 
     fn ask_for_method(&self, round: &Round) -> Result<Method> {

@@ -62,6 +62,8 @@ impl Host<'_> {
         })?;
         self.tell_busy();
         self.link.send_records(&only_here)?;
+        // Within one process nobody can ask for them, and they would keep their room.
+        let only_here = if self.link.is_in_process() { SortedRuns::default() } else { only_here };
         let Message::End = self.link.receive()? else {
             return Err(Error::protocol("expected the end of the run"));
         };

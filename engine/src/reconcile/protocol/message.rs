@@ -38,6 +38,9 @@ pub(super) enum Message {
     InProcessFilter(Arc<Filter>),
     #[serde(skip)]
     InProcessRecords(SortedRuns),
+    /// The touched cells of a strata estimator.
+    #[serde(skip)]
+    InProcessStrata(Vec<bool>),
 }
 
 /// What a host has read in this round.
@@ -67,6 +70,8 @@ impl Message {
         match self {
             // They serve the measurement, not the reconciliation that it is about.
             Self::Chunk(Stream::Roots, _) => 0,
+            // Two hosts do without it.
+            Self::InProcessStrata(_) => 0,
             Self::Chunk(_, bytes) => bytes.len(),
             // They are counted where their size is known.
             Self::InProcessFilter(_) | Self::InProcessRecords(_) => 0,

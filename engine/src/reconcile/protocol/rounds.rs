@@ -6,7 +6,7 @@ use super::host::{Host, Role, Round};
 use super::message::{Census, Message};
 use crate::hash::{Hasher, mix};
 use crate::key_log::{KeyLog, LogPass, StrataEstimator};
-use crate::reconcile::methods::{CandidateFinder, DecodeFinder, QueryFinder};
+use crate::reconcile::methods::{CandidateFinder, DecodeFinder, EveryKey, QueryFinder};
 use crate::reconcile::passes::CandidateRecords;
 use crate::reconcile::result::Proof;
 use crate::source::Purpose;
@@ -116,6 +116,9 @@ impl Host<'_> {
         let shows_filters = choice.method != Method::Sketch && filters_were_asked_for;
         if round.digests_are_equal() && !shows_filters {
             return Ok(Collected::default());
+        }
+        if !filters_were_asked_for && self.nearly_all_differ(round)? {
+            return Ok(Collected { digest: self.collect(round, &EveryKey, candidates)?, geometry: None });
         }
         if choice.method != Method::Sketch {
             return self.collect_by_filters(round, choice.method, candidates);
