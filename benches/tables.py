@@ -6,7 +6,9 @@ in 200 has another value in one column. TRUTH is a Parquet file of those rows wi
 """
 
 import math
+import subprocess
 import sys
+from pathlib import Path
 
 import duckdb
 
@@ -51,7 +53,11 @@ def make(shape: str, rows: int, paths: list[str], truth: str) -> None:
         ids = shuffled_ids(rows, ROWS_IN_A_PART if is_in_parts else rows, side)
         # Each part is one file only if one thread writes them all.
         duckdb.execute("SET threads = 1" if is_in_parts else "RESET threads")
-        duckdb.execute(f"COPY (SELECT {columns(shape, side)} FROM {ids}) TO '{path}' {options}")
+        plain = f"{path}.csv" if path.endswith(".gz") else path
+        duckdb.execute(f"COPY (SELECT {columns(shape, side)} FROM {ids}) TO '{plain}' {options}")
+        if plain != path:
+            subprocess.run(["gzip", "-1f", plain], check=True)
+            Path(f"{plain}.gz").rename(path)
     changed = f"range(0, {rows}, 200) AS changed(id)"
     duckdb.execute(
         f"""COPY (

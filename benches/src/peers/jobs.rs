@@ -114,7 +114,10 @@ pub fn scale(arguments: &Arguments) -> Result<()> {
     for shape in &TABLES {
         let pairs = [shape.pair(arguments, 1)?, shape.pair(arguments, 10)?];
         measure(Tool::ccf(shape.title, TABLES_LIMIT, ""), &pairs)?;
-        pairs.iter().try_for_each(Pair::forget)?;
+        // Together they would take 30 GB.
+        let [once, tenfold] = pairs;
+        tenfold.remove()?;
+        once.forget()?;
     }
     let tenfold = Pair::generated(arguments, ("tenfold.log", "--distinct 100000000"))?;
     let pairs = [Pair::generated(arguments, REFERENCE)?, tenfold];

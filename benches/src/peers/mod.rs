@@ -32,7 +32,7 @@ enum Part {
 pub struct Arguments {
     /// The parts to run [default: all]
     parts: Vec<Part>,
-    /// Where generated pairs are kept between runs; all of them take 35 GB
+    /// Where generated pairs are kept between runs; all of them take 40 GB
     #[arg(long, default_value = "target/bench-data")]
     data: PathBuf,
     /// A Python with DuckDB and Polars

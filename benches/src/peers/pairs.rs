@@ -110,6 +110,13 @@ impl Pair {
         Ok(())
     }
 
+    pub fn remove(self) -> Result<()> {
+        for path in [self.truth, self.a, self.b] {
+            if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) }?;
+        }
+        Ok(())
+    }
+
     /// Drops both sides from the page cache. Once that is full, every tool waits for memory to be reclaimed.
     pub fn forget(&self) -> Result<()> {
         rustix::fs::sync();

@@ -1,7 +1,5 @@
 //! The pairs of tables, which `benches/tables.py` writes.
 
-use std::process::Command;
-
 use anyhow::Result;
 
 use super::Arguments;
@@ -38,24 +36,11 @@ impl TableShape {
         let rows = self.rows * times;
         let mut pair = Pair::named(arguments, &format!("{}-{rows}{}", self.columns, self.ending));
         pair.truth.as_mut_os_string().push(".truth");
-        if pair.truth.exists() {
-            return Ok(pair);
-        }
-        if self.ending == ".csv.gz" {
-            compress(&CSV.pair(arguments, times)?, &pair)?;
-        } else {
+        if !pair.truth.exists() {
             let mut make = arguments.python_script("tables.py");
             check(make.args(["make", self.columns, &rows.to_string()]).args([&pair.a, &pair.b, &pair.truth]))?;
+            pair.forget()?;
         }
-        pair.forget()?;
         Ok(pair)
     }
-}
-
-fn compress(plain: &Pair, compressed: &Pair) -> Result<()> {
-    let script = r#"gzip -1kf "$1" & gzip -1kf "$2" && wait $!"#;
-    check(Command::new("bash").args(["-c", script, "bash"]).args([&plain.a, &plain.b]))?;
-    plain.forget()?;
-    std::fs::copy(&plain.truth, &compressed.truth)?;
-    Ok(())
 }

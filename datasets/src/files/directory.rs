@@ -1,5 +1,6 @@
 //! The data files under a directory.
 
+use std::fs::DirEntry;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -37,18 +38,21 @@ pub(crate) fn list(root: &Path) -> Result<Listing> {
         if depth > MAX_DIRECTORY_DEPTH {
             return Err(failed(io::Error::other("it is nested too deep")));
         }
-        table_logs::check_directory(&directory)?;
-        for entry in std::fs::read_dir(&directory).map_err(failed)? {
-            let entry = entry.map_err(failed)?;
+        let entries =
+            std::fs::read_dir(&directory).and_then(Iterator::collect::<io::Result<Vec<_>>>).map_err(failed)?;
+        // The directory itself tells the kind of most entries, which saves a system call for each.
+        let is_plain_file = |entry: &DirEntry| entry.file_type().is_ok_and(|kind| kind.is_file());
+        if !entries.iter().all(is_plain_file) {
+            table_logs::check_directory(&directory)?;
+        }
+        for entry in &entries {
             let path = entry.path();
             let name = path.file_name().unwrap_or_default().to_string_lossy();
-            // The directory itself tells the kind of most entries, which saves a system call for each.
-            let is_plain_file = entry.file_type().is_ok_and(|kind| kind.is_file());
             if is_hidden(&name) {
                 if !holds_no_rows(&name) && !path.metadata().is_ok_and(|file| file.len() == 0) {
                     listing.skipped.push(path);
                 }
-            } else if is_plain_file {
+            } else if is_plain_file(entry) {
                 listing.files.push(path);
             } else if path.is_dir() {
                 pending.push((path, depth + 1));

@@ -1,4 +1,4 @@
-//! Where rows end, and where their fields do.
+//! Where rows end, and where their fields do: the plain way, which takes any row.
 //!
 //! `csv-core` undoes the quoting of fields. Rows are found here, because chunks must be cut between
 //! rows without parsing them, and because it accepts a quote left open, which would swallow rows.

@@ -124,7 +124,7 @@ fn arrays_of_any_two_types_give_the_hashes_of_their_records() {
     assert!(compared > types.len().pow(2) / 2, "only {compared} pairs could be compared");
 }
 
-/// Hosts of different releases rely on it.
+/// Hosts of different releases rely on it. The values were worked out in Python, from `docs/protocol.md`.
 #[test]
 fn a_row_keeps_its_hash() {
     let integers = Int64Array::from(vec![Some(-7), None]);
@@ -137,5 +137,8 @@ fn a_row_keeps_its_hash() {
     ];
     let table = RecordBatch::try_from_iter(columns).unwrap();
     let rows = hashed_rows([&table; 2], 42).unwrap();
-    assert_eq!([rows[0].hash, rows[1].hash].map(|hash| format!("{hash:032x}")), ["", ""]);
+    assert_eq!(
+        [rows[0].hash, rows[1].hash].map(|hash| format!("{hash:032x}")),
+        ["fcbf093aece486fcc14ed3ac50bb48b4", "b8619794dde7113c9c1de7c82613ccf7"]
+    );
 }
