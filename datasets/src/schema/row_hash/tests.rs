@@ -8,9 +8,7 @@ use arrow_cast::cast;
 use arrow_schema::{DataType, TimeUnit};
 
 use super::*;
-use crate::formats::Format;
-use crate::schema::{Column, Rules, Schema, TypedBatch, TypedRows};
-use crate::sides::Description;
+use crate::schema::{Column, DataModel, Declaration, Rules, Schema, TypedBatch, TypedRows};
 
 struct HashedRow {
     record: Vec<u8>,
@@ -21,17 +19,15 @@ struct HashedRow {
 /// compared.
 fn hashed_rows(tables: [&RecordBatch; 2], seed: u64) -> Option<Vec<HashedRow>> {
     let nodes = tables.map(|table| Node::of_schema(&table.schema()));
-    let descriptions = nodes.each_ref().map(|nodes| Description {
-        format: Format::Parquet,
-        schema: Schema::new(nodes.iter().map(Column::typed).collect()),
-    });
-    let layout = Layout::agree(descriptions.each_ref(), &Rules::default()).ok()?;
+    let schemas = nodes.each_ref().map(|nodes| Schema::new(nodes.iter().map(Column::typed).collect()));
+    let declare = |schema| Declaration { format_name: "parquet", model: DataModel::TYPED, schema };
+    let layout = Layout::of(schemas.each_ref().map(declare), &Rules::default()).ok()?;
     let row_hash = RowHash::of(&layout).unwrap();
     let mut rows = Vec::new();
     for side in Side::BOTH {
         let table = tables[side.index()];
         let nodes = &nodes[side.index()];
-        let maker = RecordMaker::new(&layout, side, &layout.keys_of(&descriptions[side.index()].schema.columns), &[]);
+        let maker = RecordMaker::new(&layout, side, &layout.keys_of(&schemas[side.index()].columns), &[]);
         let mut hasher = RowHasher::new(&row_hash, seed, &maker, table.num_rows());
         for (cell, array) in table.columns().iter().enumerate() {
             let mut column = hasher.column(cell, &nodes[cell]).unwrap();
