@@ -60,6 +60,20 @@ pub enum Bound {
     SerialWork,
 }
 
+impl Bound {
+    /// As the report has it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Cores => "cores",
+            Self::Threads => "threads",
+            Self::Decompression => "decompression",
+            Self::Storage => "storage",
+            Self::OtherHost => "other_host",
+            Self::SerialWork => "serial_work",
+        }
+    }
+}
+
 /// That of one run.
 #[derive(Clone, Debug)]
 pub struct Usage {
@@ -75,14 +89,18 @@ impl Usage {
     pub(crate) fn of(sides: &Sides, report: &Report, resources: &Resources, opening: Spent, whole: Spent) -> Self {
         let hosts_here: Vec<_> = Side::BOTH.into_iter().filter(|&side| sides.has_rows_here(side)).collect();
         let hosts = || hosts_here.iter().map(|&side| report.host(side));
+        let machine_cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         let mut phases = vec![("open", opening)];
         for &phase in Phase::ALL {
-            let time = hosts().map(|host| host.time_in(phase)).max().unwrap_or_default();
-            phases.push((phase.name(), Spent { time, cpu_time: hosts().map(|host| host.cpu_time_in(phase)).sum() }));
+            let slower_host = hosts().map(|host| host.time_in(phase)).max().unwrap_or_default();
+            let cpu_time: Duration = hosts().map(|host| host.cpu_time_in(phase)).sum();
+            // The hosts may have gone through it one after the other.
+            let time = slower_host.max(cpu_time / resources.threads().min(machine_cores) as u32);
+            phases.push((phase.name(), Spent { time, cpu_time }));
         }
         let evidence = Evidence {
             threads: resources.threads(),
-            machine_cores: std::thread::available_parallelism().map_or(1, NonZero::get),
+            machine_cores,
             streams: hosts_here.iter().filter_map(|&side| sides.get(side).data_side().streams()).min(),
             has_link: sides.traffic().is_some(),
             seconds: whole.time.as_secs_f64(),

@@ -9,7 +9,6 @@ use ccf_session::{SyncOptions, Synced};
 use serde_json::{Map, Value, json};
 
 use crate::job::Run;
-use crate::words;
 
 /// Writes the report, if one was asked for.
 pub fn write(run: &Run, by_key: Option<&Changes>, sync: Option<(&SyncOptions, &Synced)>) -> Result<()> {
@@ -60,7 +59,7 @@ fn of_run(run: &Run) -> Value {
         "phase_seconds": seconds_by_phase(time_of_slower_host),
         "phase_busy_cores": Map::from_iter(usage.phases.iter().map(|(name, spent)| (name.to_string(), spent.busy_cores().into()))),
         "busy_cores": usage.whole.busy_cores(),
-        "bound_by": words::bound(usage.bound).name,
+        "bound_by": usage.bound.name(),
         "cpu_seconds": process_cpu_time().as_secs_f64(),
         "parallel_cpu_seconds": run.differences().resources().parallel_cpu_time().as_secs_f64(),
         "a": of_side(run, Side::A),

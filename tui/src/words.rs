@@ -4,7 +4,6 @@ use std::path::Path;
 use std::time::Duration;
 
 use ccf_datasets::escape;
-use ccf_session::usage::Bound;
 pub use ccf_session::words::{count, plural};
 
 /// `12.3 MB`.
@@ -43,24 +42,4 @@ pub fn path(path: &Path) -> String {
 /// An error's whole message. It may quote a file's name or contents, so it is escaped.
 pub fn error(error: &anyhow::Error) -> String {
     escape(format!("{error:#}").as_bytes()).into_owned()
-}
-
-/// What bounds a run.
-pub struct BoundWords {
-    /// For programs.
-    pub name: &'static str,
-    /// For people, after "bound by".
-    pub cause: &'static str,
-}
-
-pub fn bound(bound: Bound) -> BoundWords {
-    let (name, cause) = match bound {
-        Bound::Cores => ("cores", "the machine's cores"),
-        Bound::Threads => ("threads", "the limit on threads"),
-        Bound::Decompression => ("decompression", "decompression, which takes one core for a file"),
-        Bound::Storage => ("storage", "storage, or other programs on the cores"),
-        Bound::OtherHost => ("other_host", "the link or the other host"),
-        Bound::SerialWork => ("serial_work", "work that cannot be shared"),
-    };
-    BoundWords { name, cause }
 }

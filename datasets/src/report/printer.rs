@@ -108,10 +108,10 @@ impl<'a> Printer<'a> {
         let mut header = Vec::new();
         self.header(&mut header);
         passages.begin()(&mut header)?;
-        // A result can still be printed once its run's control has been cancelled.
-        let resources = differences.resources().clone().with_control(Control::default());
+        // Workers wait for the output, so they must not hold the cores of the run. Nor does its control stop them.
+        let resources = differences.resources().clone().with_threads(self.threads).with_control(Control::default());
         let sections = differences.sections().map(|section| (section, passages.begin()));
-        resources.map_on(self.threads, sections, |(section, mut deliver)| {
+        resources.for_each(sections, |(section, mut deliver)| {
             let mut buffer = passages.empty_buffer();
             keyed::for_each_unpaired(section.rows(), |row| self.add_row(row, &mut buffer, &mut deliver))?;
             deliver(&mut buffer)?;

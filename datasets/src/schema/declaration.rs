@@ -52,7 +52,7 @@ impl Declaration<'_> {
     /// What a saved filter keeps: all that decides its records, and nothing else of the files.
     pub fn to_saved(self) -> Schema {
         // Lines are the same in every form.
-        let form = if self.model.is_table() { self.schema.form.min(Form::SECOND) } else { Form::FIRST };
+        let form = if self.model.is_table() { self.schema.form.min(Form::NEWEST_SAVED) } else { Form::FIRST };
         let without_spellings = |column: &Column| Column { odd_folder_names: Vec::new(), ..column.clone() };
         let columns = self.schema.columns.iter().map(without_spellings).collect();
         Schema { form, headerless: self.schema.headerless, ..Schema::new(columns) }

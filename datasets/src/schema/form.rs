@@ -15,6 +15,7 @@ impl Form {
     /// The same records, which two typed sides hash [by column](super::RowHash). A saved filter has no use for it.
     pub const HASHED_BY_COLUMN: Self = Self(3);
     pub const NEWEST: Self = Self::HASHED_BY_COLUMN;
+    pub const NEWEST_SAVED: Self = Self::SECOND;
 }
 
 /// Whatever names no form is from the first release.

@@ -137,7 +137,7 @@ impl Source for Records {
         self.skipped.get().map(|skipped| skipped.padding.clone()).unwrap_or_default()
     }
 
-    fn record_hash(&self) -> Option<Arc<dyn RecordHash>> {
+    fn custom_hash(&self) -> Option<Arc<dyn RecordHash>> {
         Some(self.row_hash.clone()?)
     }
 

@@ -3,6 +3,7 @@
 mod arrow;
 mod dialects;
 mod parquet;
+mod workers;
 
 use std::path::Path;
 

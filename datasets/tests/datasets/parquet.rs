@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow_array::types::Int32Type;
 use arrow_array::*;
+use ccf_datasets::{Description, Layout, Rules};
 use ccf_engine::Mode;
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
@@ -71,8 +72,17 @@ fn a_layout_keeps_its_hash() {
     let json = text(directory.path(), "rows.jsonl", "{\"id\": 1, \"tags\": [\"a\"]}\n");
     let lines = text(directory.path(), "rows.log", "a\n");
     let pairs = [[&typed, &typed], [&typed, &export], [&json, &json], [&lines, &lines]];
-    let hashes = pairs.map(|[a, b]| crate::open(a, b, &Default::default()).unwrap()[0].layout().hash());
-    assert_eq!(hashes, [17158266661274961826, 10327755183064937544, 10650818697904865994, 11348959834255314917]);
+    let hashes_in = |form: u32| {
+        pairs.map(|[a, b]| {
+            let descriptions = crate::open(a, b, &Default::default()).unwrap().map(|records| {
+                let sent = serde_json::to_string(records.data_side().description()).unwrap();
+                serde_json::from_str::<Description>(&sent.replace(r#""form":3"#, &format!(r#""form":{form}"#))).unwrap()
+            });
+            Layout::between_hosts(descriptions.each_ref(), &Rules::default()).unwrap().hash()
+        })
+    };
+    assert_eq!(hashes_in(2), [17158266661274961826, 10327755183064937544, 10650818697904865994, 11348959834255314917]);
+    assert_eq!(hashes_in(3), [3589693296164972500, 1659541676478692141, 15851796294838753319, 6531728793042491072]);
 }
 
 #[test]
@@ -168,6 +178,10 @@ fn int96_timestamps_keep_far_dates_and_nanoseconds() {
         differences(&path, &text(directory.path(), "t.csv", "t\n9999-12-31 00:00:00.000000001\n0001-01-01\n")),
         []
     );
+    let first_day = TimestampSecondArray::from(vec![-62_135_596_800]);
+    let typed = save(directory.path(), "seconds.parquet", vec![("t", Arc::new(first_day))]);
+    let (_, outcome) = compare(&path, &typed).unwrap();
+    assert_eq!((outcome.differences().summary().total(), outcome.report().rounds), (1, 1));
     let other = text(directory.path(), "u.csv", "t\n0001-01-01\n9000-01-01 00:00:00.000000007\n");
     sync(&other, &path, Mode::Mirror).unwrap();
     let reader = SerializedFileReader::new(File::open(&path).unwrap()).unwrap();

@@ -10,8 +10,6 @@ use crate::source::{Block, Consumer, Purpose, Selection};
 use crate::storage::Spool;
 use crate::{Digest, Error, Key, Resources, Result, Scan, Source};
 
-/// Each worker writes to a spool of its own, up to this many: a spool may take a file descriptor.
-const MAX_SPOOLS: usize = 16;
 /// A block with at least this many records, all the same, is logged as [`KeyRange::Copies`].
 const MIN_COPIES: usize = 16;
 
@@ -41,7 +39,7 @@ impl KeyLog {
 
     pub fn read(source: &dyn Source, pass: LogPass<'_>, resources: &Resources) -> Result<Self> {
         let LogPass { hasher, purpose, new_strata, excluded, progress } = pass;
-        let spool_count = resources.threads().min(MAX_SPOOLS);
+        let spool_count = resources.threads().min(Spool::max_side_by_side());
         let spools: Vec<_> = (0..spool_count).map(|_| Mutex::new(Spool::new(&resources.budget))).collect();
         let no_totals = || Totals { blocks: Vec::new(), digest: Digest::default(), strata: new_strata() };
         let all_totals = Mutex::new(no_totals());

@@ -13,11 +13,11 @@ pub fn reconcile(a: &dyn Source, b: &dyn Source, options: &Options) -> Result<Ou
 /// A leads on this thread, and B follows on another.
 fn lead_and_follow(a: &dyn Source, b: &dyn Source, options: &Options) -> Result<Outcome> {
     let (mut leader_link, mut follower_link) = Link::in_process_pair();
-    if let (Some(of_a), Some(of_b)) = (a.record_hash(), b.record_hash())
+    if let (Some(of_a), Some(of_b)) = (a.custom_hash(), b.custom_hash())
         && of_a.id() == of_b.id()
     {
-        leader_link.set_record_hash(Some(of_a));
-        follower_link.set_record_hash(Some(of_b));
+        leader_link.set_custom_hash(Some(of_a));
+        follower_link.set_custom_hash(Some(of_b));
     }
     let outcome = crossbeam::thread::scope(|scope| {
         let follower = scope.builder().spawn(move |_| follower_link.follow(b, &options.resources).map(drop));

@@ -9,6 +9,7 @@ use crate::Result;
 pub(crate) trait Consumer: Send {
     /// Chooses the records of a block. For [`Selection::Listed`], it appends their positions to `wanted`, in order.
     /// It may be asked about other blocks before the one that it consumes next, but is asked about that one last.
+    /// It must choose the same each time that it is asked about a block.
     fn select(&mut self, _block: u64, _wanted: &mut Vec<usize>) -> Result<Selection> {
         Ok(Selection::All)
     }

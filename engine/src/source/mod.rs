@@ -42,7 +42,7 @@ pub trait Source: Sync {
 
     /// A hash that it can give faster than its records. [`reconcile`](crate::reconcile()) uses it if both sides have it.
     #[doc(hidden)]
-    fn record_hash(&self) -> Option<Arc<dyn RecordHash>> {
+    fn custom_hash(&self) -> Option<Arc<dyn RecordHash>> {
         None
     }
 }

@@ -49,6 +49,7 @@ impl Scan<'_> {
 
     /// Calls `step` on every worker, again and again until it returns `false` there. A step takes
     /// the next block, if there is one, and gives it to the sink. Each worker has a state from `init`.
+    /// Workers need not run at the same time, and one may move to another thread between two steps.
     ///
     /// If several steps fail, the error is that of the lowest block.
     pub fn run<S: Send>(
@@ -56,18 +57,20 @@ impl Scan<'_> {
         init: impl Fn() -> S + Sync,
         step: impl Fn(&mut S, &mut Sink<'_>) -> Result<bool> + Sync,
     ) -> Result<()> {
-        let mut workers = self.resources.repeat_on_workers(
-            usize::MAX,
-            || (init(), Sink::new(self)),
-            |(state, sink)| {
-                let has_more = step(state, sink)?;
-                sink.end_block()?;
-                if !has_more {
-                    sink.finish()?;
-                }
-                Ok(has_more)
-            },
-        );
+        let new_worker = || (init(), Sink::new(self));
+        let step = |(state, sink): &mut (S, Sink<'_>)| {
+            let has_more = step(state, sink)?;
+            sink.end_block()?;
+            if !has_more {
+                sink.finish()?;
+            }
+            Ok(has_more)
+        };
+        let mut workers = self.resources.repeat_on_workers(usize::MAX, new_worker, step);
+        // The pool starts no more workers once one has ended, but a source may have work for each state.
+        while workers.len() < self.resources.threads() && workers.iter().all(|worker| worker.result.is_ok()) {
+            workers.extend(self.resources.repeat_on_workers(1, new_worker, step));
+        }
         workers.sort_by_key(|worker| {
             let (_, sink) = &worker.state;
             sink.open_block().unwrap_or(u64::MAX)

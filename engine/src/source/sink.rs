@@ -45,7 +45,7 @@ impl Sink<'_> {
     /// Starts a block. Numbers rise in the order of the records, and may have gaps. `size` is the
     /// block's share of [`Source::size`](crate::Source::size).
     pub fn begin(&mut self, block: u64, size: u64) -> Result<()> {
-        self.look_ahead(block)?;
+        self.select(block)?;
         self.block.number = block;
         self.open_block_size = Some(size);
         self.position = 0;
@@ -169,10 +169,15 @@ impl Sink<'_> {
     /// Ends this block, and tells what will be [`wanted`](Self::wanted) of one that has yet to begin.
     #[doc(hidden)]
     pub fn look_ahead(&mut self, block: u64) -> Result<Option<&[usize]>> {
+        self.select(block)?;
+        Ok(self.wanted())
+    }
+
+    fn select(&mut self, next_block: u64) -> Result<()> {
         self.end_block()?;
         self.wanted.clear();
-        self.selection = self.consumer.select(block, &mut self.wanted)?;
-        Ok(self.wanted())
+        self.selection = self.consumer.select(next_block, &mut self.wanted)?;
+        Ok(())
     }
 
     /// Drops the block that has begun. The scan must then fail.

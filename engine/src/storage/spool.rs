@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rustix::process::{Resource, getrlimit};
+
 use super::append_file::AppendFile;
 use super::{Budget, Mapping};
 use crate::Result;
@@ -35,6 +37,12 @@ impl Extent {
 }
 
 impl Spool {
+    /// Over how many spools one log or tally may spread. Each may keep a file open, and a run has several at a time.
+    pub fn max_side_by_side() -> usize {
+        let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+        (descriptors / 64).clamp(1, 16) as usize
+    }
+
     pub fn new(budget: &Arc<Budget>) -> Self {
         Self { budget: Arc::clone(budget), segments: Vec::new(), used_of_last_segment: 0, file: None }
     }

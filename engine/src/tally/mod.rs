@@ -22,20 +22,18 @@ use crate::{Resources, Result};
 use page::{Page, RunWriter, WrittenPage};
 use runs::Run;
 
-/// A tally's pages are spread over this many spools, by their place in their run. Workers can then write side by
-/// side, and a merge gives back the room of the first strings while it writes the later ones.
-const SPOOLS: usize = 16;
-
 /// Collects sorted runs from any number of [`TallyWriter`]s.
 pub(crate) struct Tally {
     resources: Resources,
-    spools: [Mutex<Spool>; SPOOLS],
+    /// Pages are spread over them by their place in their run. Workers can then write side by side, and a merge gives
+    /// back the room of the first strings while it writes the later ones.
+    spools: Vec<Mutex<Spool>>,
     pages_by_run: Mutex<Vec<Vec<WrittenPage>>>,
 }
 
 impl Tally {
     pub fn new(resources: &Resources) -> Self {
-        let spools = std::array::from_fn(|_| Mutex::new(Spool::new(&resources.budget)));
+        let spools = (0..Spool::max_side_by_side()).map(|_| Mutex::new(Spool::new(&resources.budget))).collect();
         Self { resources: resources.clone(), spools, pages_by_run: Mutex::default() }
     }
 
@@ -56,7 +54,7 @@ impl Tally {
     }
 
     fn into_runs(self, pages_by_run: Vec<Vec<WrittenPage>>) -> Vec<Run> {
-        let spools = self.spools.map(|spool| Arc::new(spool.into_inner()));
+        let spools: Vec<_> = self.spools.into_iter().map(|spool| Arc::new(spool.into_inner())).collect();
         let page = |page: WrittenPage| Page { spool: Arc::clone(&spools[page.spool]), extent: page.extent };
         pages_by_run.into_iter().map(|pages| Run { pages: pages.into_iter().map(page).collect() }).collect()
     }

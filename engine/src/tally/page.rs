@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{SPOOLS, Tally};
+use super::Tally;
 use crate::storage::{Extent, Spool};
 use crate::varint::{put_varint, take_varint};
 use crate::{Error, Result};
@@ -78,12 +78,17 @@ pub(crate) struct RunWriter<'a> {
     page: Vec<u8>,
     written_pages: Vec<WrittenPage>,
     /// The one that takes the next page.
-    pub(super) spool: usize,
+    spool: usize,
 }
 
 impl<'a> RunWriter<'a> {
     pub(super) fn new(tally: &'a Tally) -> Self {
         Self { tally, page: Vec::new(), written_pages: Vec::new(), spool: 0 }
+    }
+
+    /// Has the next pages go to that spool of the tally. Past the last, it counts on from the first.
+    pub(super) fn use_spool(&mut self, number: usize) {
+        self.spool = number % self.tally.spools.len();
     }
 
     #[inline]
@@ -96,7 +101,7 @@ impl<'a> RunWriter<'a> {
     pub fn push_page(&mut self, page: &[u8]) -> Result<()> {
         self.tally.resources.checkpoint()?;
         if !page.is_empty() {
-            let spool = self.spool % SPOOLS;
+            let spool = self.spool;
             let extent = self.tally.spools[spool].lock().append(page)?;
             self.written_pages.push(WrittenPage { spool, extent });
         }

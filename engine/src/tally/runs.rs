@@ -64,7 +64,7 @@ impl SortedRuns {
             let mut merge = runs.merge();
             let mut state = S::default();
             let mut run = tally.run_writer();
-            run.spool = index;
+            run.use_spool(index);
             while let Some((string, counts)) = merge.next()? {
                 if keeps(&mut state, string, counts) {
                     run.push(string, counts)?;
@@ -100,7 +100,7 @@ impl SortedRuns {
         resources.for_each(self.runs.chunks(group_len).enumerate(), |(index, group)| {
             let mut merge = Merge::new(group);
             let mut run = tally.run_writer();
-            run.spool = index;
+            run.use_spool(index);
             while let Some((string, counts)) = merge.next()? {
                 run.push(string, counts)?;
             }

@@ -2,7 +2,7 @@
 
 use super::page::add_counts;
 use super::sort::{SortKey, sort};
-use super::{Counts, SPOOLS, Tally};
+use super::{Counts, Tally};
 use crate::Result;
 use crate::storage::prefetch;
 
@@ -85,10 +85,14 @@ impl<'a> TallyWriter<'a> {
         let mut run = self.tally.run_writer();
         let are_equal =
             |left: &SortKey, right: &SortKey| left.ties_with(*right) && string(left.index()) == string(right.index());
-        let strings_per_spool = sorted.len().div_ceil(SPOOLS);
+        let strings_per_spool = sorted.len().div_ceil(self.tally.spools.len());
+        let mut next_spool = 1;
         let mut done = 0;
         for equal in sorted.chunk_by(are_equal) {
-            run.spool += usize::from(done >= (run.spool + 1) * strings_per_spool);
+            if done >= next_spool * strings_per_spool {
+                run.use_spool(next_spool);
+                next_spool += 1;
+            }
             done += equal.len();
             if let Some(much_later) = sorted.get(done + 2 * AHEAD) {
                 prefetch(entries, much_later.index());

@@ -117,8 +117,7 @@ impl Resources {
     }
 
     /// [`map`](Self::map) on up to `max_workers` workers.
-    #[doc(hidden)]
-    pub fn map_on<T, U: Send>(
+    pub(crate) fn map_on<T, U: Send>(
         &self,
         max_workers: usize,
         items: impl Iterator<Item = T> + Send,
@@ -147,7 +146,7 @@ impl Resources {
         results.into_iter().map(|(_, result)| result).collect()
     }
 
-    /// Repeats `step` on every worker until it returns `false` there. Returns the state of every worker.
+    /// Repeats `step` on each worker until it returns `false` there; no more workers start then. Returns their states.
     #[doc(hidden)]
     pub fn repeat<S: Send>(&self, init: impl Fn() -> S + Sync, step: impl Fn(&mut S) -> bool + Sync) -> Result<Vec<S>> {
         let workers = self.repeat_on_workers(usize::MAX, init, |state| Ok(step(state)));

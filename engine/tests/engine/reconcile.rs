@@ -53,6 +53,41 @@ fn large_inputs_agree_in_memory_and_on_disk() {
 }
 
 #[test]
+fn only_sides_that_share_next_to_nothing_do_without_filters() {
+    for (shared, has_filters) in [(1000, false), (60_000, true)] {
+        let side = |first: u32| Vec::from_iter((first..first + 120_000).chain(0..100).map(|record| record.to_string()));
+        let a = side(0);
+        let b = side(120_000 - shared);
+        let outcome = reconcile(&a, &b, &Options::default().seed(1)).unwrap();
+        assert!(listing(outcome.differences()) == expected(&a, &b));
+        assert_eq!(outcome.report().host(Side::A).filter.slots() > 0, has_filters);
+    }
+}
+
+/// Has a record for each of four workers, which only that one gives.
+struct OneRecordPerWorker;
+
+impl Source for OneRecordPerWorker {
+    fn scan(&self, scan: &Scan<'_>) -> Result<()> {
+        let next_worker = AtomicUsize::new(0);
+        scan.run(
+            || next_worker.fetch_add(1, Ordering::Relaxed),
+            |worker, sink| {
+                sink.begin(*worker as u64, 1)?;
+                sink.push(worker.to_string().as_bytes());
+                Ok(false)
+            },
+        )
+    }
+}
+
+#[test]
+fn every_worker_of_a_scan_gets_a_step() {
+    let options = Options::default().resources(Resources::default().with_threads(4));
+    assert!(reconcile(&OneRecordPerWorker, &vec!["0", "1", "2", "3"], &options).unwrap().differences().is_empty());
+}
+
+#[test]
 fn a_filter_that_fills_up_is_built_again() {
     let [a, b] = pair(20_000, 9);
     let outcome = reconcile(&a, &b, &Options::default().load(1.0).slots(2).kick_limit(0).batch(999).seed(1)).unwrap();

@@ -165,7 +165,7 @@ impl DataSide for RemoteSide {
 
     fn compare(&self, records: &Records, other: &Records, options: &Options) -> Result<Outcome> {
         let mut outcome = self.talk(|link| {
-            link.set_record_hash(other.record_hash());
+            link.set_custom_hash(other.custom_hash());
             link.lead(other, other.side(), options)
         })?;
         match self.talk(messages::receive)? {

@@ -165,7 +165,13 @@ fn tuning_adds_to_the_history_and_shows_the_command() {
         "Threads 1",
         "< 1,024 >",
     ]);
-    driver.press("r").settle().shows(&["2 query 22+9 8", "1 decode 24+8 4", "ccf diff"]);
+    driver.press("r").settle().shows(&[
+        "2 query 22+9 8",
+        "1 decode 24+8 4",
+        "of 1 cores busy, bound by",
+        "Busy cores: ",
+        "ccf diff",
+    ]);
     let command = driver.app.chosen_run().unwrap().command_line();
     assert!(command.ends_with("--method query --seed 7 --fingerprint-bits 22 --counter-bits 9 --slots 8 --load 0.92 --kick-limit 2000 --batch 1024 --threads 1 --accuracy"), "{command}");
     assert!(driver.press("G").app.chosen_run().unwrap().command_line().contains("--method auto"));

@@ -105,12 +105,18 @@ fn the_report_has_the_figures_of_the_contract() {
         [&report["method"], &report["exact"], &report["threads"], &report["seed"]].map(ToString::to_string),
         ["\"query\"", "true", "3", "5"]
     );
+    assert!(["cores", "threads", "storage", "serial_work"].contains(&report["bound_by"].as_str().unwrap()));
     for pointer in [
         "/rounds",
         "/bytes_sent",
         "/bytes_received",
         "/single_round_accuracy",
         "/phase_seconds/read",
+        "/busy_cores",
+        "/phase_busy_cores/open",
+        "/phase_busy_cores/read",
+        "/cpu_seconds",
+        "/parallel_cpu_seconds",
         "/a/records",
         "/b/occupancy",
         "/a/kicks",

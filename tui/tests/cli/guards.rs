@@ -196,6 +196,15 @@ fn more_parts_than_descriptors_can_change() {
 }
 
 #[test]
+fn temporary_files_stay_within_few_descriptors() {
+    let place = Place::with(&[]);
+    place
+        .run("seq 200000 > a; seq 100001 300000 > b; ulimit -n 32; ccf diff a b --memory 1M --threads 4 > out")
+        .exits(1);
+    assert_eq!(place.text("out").lines().count(), 200_000);
+}
+
+#[test]
 #[ignore = "needs root, and a file system with ACLs"]
 fn access_is_kept_or_the_sync_is_refused() {
     let place = Place::with(&[("a", b"x\n"), ("acl/b", b"y\n"), ("open/theirs", b"y\n"), ("open/frozen", b"y\n")]);

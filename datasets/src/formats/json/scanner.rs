@@ -65,10 +65,10 @@ impl<'t> Object<'t> {
         let (last_piece, pieces) = self.frame.split_last()?;
         let mut scanner = Scanner { text, at: 0 };
         for (member, piece) in self.members.iter_mut().zip(pieces) {
-            scanner.pass(piece)?;
+            scanner.take_piece(piece)?;
             (member.value, member.cell) = scanner.value()?;
         }
-        scanner.pass(last_piece)?;
+        scanner.take_piece(last_piece)?;
         (scanner.at == len).then_some(())
     }
 }
@@ -133,7 +133,7 @@ impl<'t> Scanner<'t> {
     }
 
     #[inline(always)]
-    fn pass(&mut self, piece: &FramePiece<'_>) -> Option<()> {
+    fn take_piece(&mut self, piece: &FramePiece<'_>) -> Option<()> {
         let rest = &self.text.as_bytes()[self.at..];
         let is_next = match rest.first_chunk() {
             Some(&start) if piece.bytes.len() <= 16 => u128::from_le_bytes(start) & piece.mask == piece.start,

@@ -49,7 +49,7 @@ impl Layout {
 
     /// The layout for data, as B, whose records must be those that a saved filter, as A, holds of other data.
     pub(crate) fn of_saved(saved: Declaration<'_>, data: Declaration<'_>, rules: &Rules) -> Result<Self> {
-        if saved.schema.form > Form::SECOND {
+        if saved.schema.form > Form::NEWEST_SAVED {
             return Err(Error::Setting("the filter is from a newer ccf; upgrade this one".into()));
         }
         let mut layout = Self::of([saved, data], rules)?;

@@ -32,8 +32,8 @@ fn hashed_rows(tables: [&RecordBatch; 2], seed: u64) -> Option<Vec<HashedRow>> {
         for (cell, array) in table.columns().iter().enumerate() {
             let mut column = hasher.column(cell, &nodes[cell]).unwrap();
             let cut = array.len() / 3;
-            hasher.add(&mut column, &array.slice(0, cut), 0).ok()?;
-            hasher.add(&mut column, &array.slice(cut, array.len() - cut), cut).ok()?;
+            hasher.add(&mut column, &array.slice(0, cut), 0).unwrap();
+            hasher.add(&mut column, &array.slice(cut, array.len() - cut), cut).unwrap();
         }
         let hashes = hasher.finish().unwrap();
         let batch = TypedBatch::whole(nodes, table);
@@ -53,6 +53,7 @@ fn all_types() -> Vec<DataType> {
     types.extend([Decimal32(9, 2), Decimal64(18, 0), Decimal64(18, 18), Decimal128(38, 0), Decimal128(38, 4)]);
     types.extend([Decimal128(38, 20), Decimal128(20, -2), Decimal256(60, 3), Date32, Date64]);
     types.extend([Utf8, LargeUtf8, Utf8View, Binary, LargeBinary, BinaryView]);
+    types.extend([DataType::new_list(Int64, true), DataType::new_list(Utf8, true), FixedSizeBinary(2)]);
     for unit in [TimeUnit::Second, TimeUnit::Millisecond, TimeUnit::Microsecond, TimeUnit::Nanosecond] {
         types.extend([Timestamp(unit, None), Timestamp(unit, Some("+02:00".into())), Duration(unit)]);
     }
@@ -87,6 +88,8 @@ fn random_array(random: &mut fastrand::Rng, data_type: &DataType, rows: usize) -
     }));
     let array = match data_type {
         DataType::Date32 => cast(&cast(&integers, &DataType::Int32).unwrap(), data_type),
+        DataType::List(item) if item.data_type().is_integer() => cast(&integers, data_type),
+        DataType::FixedSizeBinary(_) => cast(&cast(&texts, &DataType::Binary).unwrap(), data_type),
         _ if data_type.is_floating() => cast(&floats, data_type),
         _ if data_type.is_decimal() && random.bool() => cast(&floats, data_type),
         _ if data_type.is_primitive() || *data_type == DataType::Boolean => cast(&integers, data_type),

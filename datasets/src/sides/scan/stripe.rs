@@ -10,9 +10,9 @@ use crate::formats::{MAX_ROWS_BY_COLUMN, Stripe, Wanted};
 use crate::schema::{Feed, Problem, RecordMaker, Scratch, TypedBatch, TypedRows, rows_per_batch};
 
 /// Columns are decoded together until they have this many bytes.
-const GROUP_BYTES: u64 = 1 << 20;
-/// Starting to decode costs time for every column of the file, so a very wide one has larger groups.
-const MAX_GROUPS: usize = 128;
+const COLUMN_SET_BYTES: u64 = 1 << 20;
+/// Starting to decode costs time for every column of the file, so a very wide one has larger sets.
+const MAX_COLUMN_SETS: usize = 128;
 /// The most bytes of wanted rows that are gathered before their records are made.
 const MAX_GATHERED_BYTES: u64 = 16 << 20;
 
@@ -55,13 +55,12 @@ impl<'a> StripeScan<'a> {
             }
             return Ok(());
         }
-        match wanted {
-            None => self.feed_all_batches(scratch, feed),
-            Some(rows) if self.bytes_of_rows(rows.len()) <= MAX_GATHERED_BYTES => {
-                let batches = self.gather(&rows, feed.sink)?;
-                self.feed_rows(&rows, batches.into_iter().map(Ok), scratch, feed)
-            }
-            Some(rows) => self.feed_rows(&rows, self.stripe.batches(&self.cells, Some(&rows))?, scratch, feed),
+        let Some(rows) = wanted else {
+            return self.feed_all_batches(scratch, feed);
+        };
+        match self.gather(&rows, feed.sink)? {
+            Some(batches) => self.feed_rows(&rows, batches.into_iter().map(Ok), scratch, feed),
+            None => self.feed_rows(&rows, self.stripe.batches(&self.cells, Some(&rows))?, scratch, feed),
         }
     }
 
@@ -106,22 +105,22 @@ impl<'a> StripeScan<'a> {
         row_bytes.max(8 * self.cells.len() as u64).saturating_mul(rows as u64)
     }
 
-    /// The needed cells, in groups that are decoded together. There is at least one, since it also counts the rows.
-    fn groups(&self) -> Vec<&[usize]> {
-        let min_len = self.cells.len() / MAX_GROUPS;
-        let mut groups = Vec::new();
+    /// The needed cells, in sets that are decoded together. There is at least one, since it also counts the rows.
+    fn column_sets(&self) -> Vec<&[usize]> {
+        let min_len = self.cells.len() / MAX_COLUMN_SETS;
+        let mut sets = Vec::new();
         let mut start = 0;
         let mut bytes = 0u64;
         for (index, &cell) in self.cells.iter().enumerate() {
             bytes = bytes.saturating_add(self.stripe.bytes_of(cell));
-            if bytes > GROUP_BYTES && index - start > min_len {
-                groups.push(&self.cells[start..index]);
+            if bytes > COLUMN_SET_BYTES && index - start > min_len {
+                sets.push(&self.cells[start..index]);
                 start = index;
                 bytes = self.stripe.bytes_of(cell);
             }
         }
-        groups.push(&self.cells[start..]);
-        groups
+        sets.push(&self.cells[start..]);
+        sets
     }
 
     /// The hashes of all rows. `None` if each record is to be made and hashed instead.
@@ -129,7 +128,7 @@ impl<'a> StripeScan<'a> {
         let Some(mut hasher) = self.typed.hasher(self.maker, self.stripe.rows()) else {
             return Ok(None);
         };
-        for cells in self.groups() {
+        for cells in self.column_sets() {
             let mut columns: Vec<_> =
                 cells.iter().map(|&cell| hasher.column(cell, &self.stripe.nodes()[cell])).collect();
             let step = rows_per_batch(self.stripe.rows() as u64, self.bytes_of(cells));
@@ -149,20 +148,29 @@ impl<'a> StripeScan<'a> {
         Ok(hasher.finish())
     }
 
-    /// Decodes these rows alone, a group of columns at a time.
-    fn gather(&self, rows: &[usize], sink: &Sink<'_>) -> Result<Vec<TypedBatch<'a>>> {
+    /// Decodes these rows alone, a few columns at a time. `None` if they take too much memory.
+    fn gather(&self, rows: &[usize], sink: &Sink<'_>) -> Result<Option<Vec<TypedBatch<'a>>>> {
+        if self.bytes_of_rows(rows.len()) > MAX_GATHERED_BYTES {
+            return Ok(None);
+        }
         let step = self.stripe.batch_rows();
         let empty_batch = |rows: &[usize]| TypedBatch::without_columns(self.stripe.nodes(), rows.len());
         let mut batches: Vec<_> = rows.chunks(step).map(empty_batch).collect();
-        for cells in self.groups() {
+        let mut bytes = 0;
+        for cells in self.column_sets() {
             sink.checkpoint()?;
-            for (batch, decoded) in
-                batches.iter_mut().zip(self.stripe.decode(Wanted { cells, rows: Some(rows), step })?)
-            {
-                batch.put(cells, decoded?.arrays);
+            let decoder = self.stripe.decode(Wanted { cells, rows: Some(rows), step })?;
+            for (batch, decoded) in batches.iter_mut().zip(decoder) {
+                let arrays = decoded?.arrays;
+                // A text can be far longer than its encoding.
+                bytes += arrays.iter().map(|array| array.get_buffer_memory_size() as u64).sum::<u64>();
+                if bytes > MAX_GATHERED_BYTES {
+                    return Ok(None);
+                }
+                batch.put(cells, arrays);
             }
         }
-        Ok(batches)
+        Ok(Some(batches))
     }
 
     /// `batches` have the `wanted` rows and no others, so they do not end where the blocks do.

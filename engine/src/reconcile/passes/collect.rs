@@ -12,7 +12,7 @@ use crate::{Digest, Key, Resources, Result, Scan, Side, Source};
 
 /// The records of one host's candidates, over all rounds.
 pub(crate) struct CandidateRecords {
-    /// Records that need no settling: the other host surely lacks them, or will see them all anyway.
+    /// Records that need no settling: the other host surely lacks them, or it is in this process and sees them all.
     pub sure: Tally,
     /// The others, each as an [`UnsureRecord`].
     pub unsure: Tally,
@@ -76,7 +76,6 @@ impl CandidateRecords {
             claim_seed: self.claim_seed,
             buffer: Vec::new(),
             selected: Selected::default(),
-            repeated: None,
         };
         source.scan(&Scan {
             resources,
@@ -111,13 +110,6 @@ struct Collector<'a, 't> {
     claim_seed: Option<u64>,
     buffer: Vec<u64>,
     selected: Selected,
-    /// The last record that filled a whole block. Further such blocks are counted without reading them.
-    repeated: Option<HashedRecord>,
-}
-
-struct HashedRecord {
-    hash: u128,
-    record: Vec<u8>,
 }
 
 /// The candidates of one block.
@@ -132,11 +124,9 @@ struct Selected {
 impl Consumer for Collector<'_, '_> {
     fn select(&mut self, block: u64, wanted: &mut Vec<usize>) -> Result<Selection> {
         let range = self.range_of(block)?;
-        let (looked_up, is_at_hand) = match range {
-            KeyRange::Stored { .. } => (range, false),
-            KeyRange::Copies { hash, .. } => {
-                (range.split_at(1).0, self.repeated.as_ref().is_some_and(|repeated| repeated.hash == hash))
-            }
+        let looked_up = match range {
+            KeyRange::Stored { .. } => range,
+            KeyRange::Copies { .. } => range.split_at(1).0,
         };
         let logged_keys = self.log.keys(looked_up, &mut self.buffer)?;
         let Selected { candidates, keys, positions } = &mut self.selected;
@@ -144,7 +134,7 @@ impl Consumer for Collector<'_, '_> {
         keys.clear();
         positions.clear();
         self.finder.find(logged_keys, candidates);
-        if candidates.is_empty() || is_at_hand {
+        if candidates.is_empty() {
             return Ok(Selection::Listed);
         }
         let indexes = candidates.iter().map(|candidate| candidate.index);
@@ -207,14 +197,9 @@ impl Collector<'_, '_> {
         let Some(&Candidate { label, .. }) = self.selected.candidates.first() else {
             return Ok(Digest::default());
         };
-        let repeated = match block.hashes.first() {
-            Some(&hash) => HashedRecord { hash, record: block.record(0).to_vec() },
-            None => self.repeated.take().ok_or_else(input_changed)?,
-        };
-        self.count(&repeated.record, repeated.hash, copies, label)?;
-        let digest = Digest::of_copies(repeated.hash, copies);
-        self.repeated = Some(repeated);
-        Ok(digest)
+        let &hash = block.hashes.first().ok_or_else(input_changed)?;
+        self.count(block.record(0), hash, copies, label)?;
+        Ok(Digest::of_copies(hash, copies))
     }
 
     #[inline]

@@ -35,7 +35,7 @@ pub struct Link {
     inbox: EventInbox,
     /// That of the other end, if it is in this process.
     their_inbox: Option<EventInbox>,
-    record_hash: Option<Arc<dyn RecordHash>>,
+    custom_hash: Option<Arc<dyn RecordHash>>,
 }
 
 /// Passes events to an observer while there is one. They do not wait in line with the other messages.
@@ -84,7 +84,7 @@ impl Link {
         let readers_inbox = inbox.clone();
         let on_arrival = move |message| readers_inbox.on_arrival(message);
         let endpoint = Endpoint::over_streams(input, output, compressor, timeout, on_arrival)?;
-        Ok(Self { endpoint, inbox, their_inbox: None, record_hash: None })
+        Ok(Self { endpoint, inbox, their_inbox: None, custom_hash: None })
     }
 
     /// Lets `control` cancel any wait on this link. A run sets it to that of its resources.
@@ -140,19 +140,19 @@ impl Link {
             endpoint,
             inbox: inbox.clone(),
             their_inbox: Some(theirs.clone()),
-            record_hash: None,
+            custom_hash: None,
         };
         (end(first, &first_inbox, &second_inbox), end(second, &second_inbox, &first_inbox))
     }
 
     /// Identifies the records of later runs by this hash, and not by that of their bytes. Both hosts must set the same.
     #[doc(hidden)]
-    pub fn set_record_hash(&mut self, hash: Option<Arc<dyn RecordHash>>) {
-        self.record_hash = hash;
+    pub fn set_custom_hash(&mut self, hash: Option<Arc<dyn RecordHash>>) {
+        self.custom_hash = hash;
     }
 
-    pub(super) fn record_hash(&self) -> Option<Arc<dyn RecordHash>> {
-        self.record_hash.clone()
+    pub(super) fn custom_hash(&self) -> Option<Arc<dyn RecordHash>> {
+        self.custom_hash.clone()
     }
 
     pub(super) fn is_in_process(&self) -> bool {

@@ -94,7 +94,7 @@ impl Host<'_> {
     }
 
     fn hasher(&self, seed: u64) -> Hasher {
-        Hasher { seed, custom: self.link.record_hash() }
+        Hasher { seed, custom: self.link.custom_hash() }
     }
 
     fn exchange_censuses(&self, ours: Census) -> Result<Census> {

@@ -80,6 +80,7 @@ pub enum Event {
     /// The leader's totals so far.
     #[non_exhaustive]
     Traffic { sent: u64, received: u64 },
+    // Those above are sent, by their numbers. Those below are not, and must stay after them.
     /// Collisions and α were measured.
     #[serde(skip)]
     Accuracy(Accuracy),

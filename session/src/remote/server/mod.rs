@@ -73,7 +73,7 @@ impl Server {
             sync.lock(&Policy::new(mode))?;
         }
 
-        link.set_record_hash(records.record_hash());
+        link.set_custom_hash(records.custom_hash());
         let follower = link.follow(&records, &resources)?;
         messages::send(link, &reply_after_comparing(leader, &records))?;
         match messages::receive(link)? {

@@ -6,7 +6,7 @@ use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Flex, Rect};
 use ratatui::style::Stylize;
 use ratatui::text::Line;
-use ratatui::widgets::{Borders, Paragraph, Row, Table};
+use ratatui::widgets::{Block, Borders, Paragraph, Row, Table};
 
 use super::panels::{BORDERS, LINES_AROUND_TABLE, first_shown, panel, stacked, wrapped};
 use super::strings::{safe, short};
@@ -33,20 +33,13 @@ const COLUMNS: [(&str, u16); 14] = [
     ("Batch", 5),
 ];
 
-/// A title, the phases and the bound.
-const CORES_HEIGHT: u16 = 3;
-/// A phase that took less of the run than this is left out.
-const MIN_PHASE_SHARE: f64 = 0.01;
-
 pub fn draw(frame: &mut Frame<'_>, area: Rect, app: &App) {
     let command = command_panel(app);
     let settings_height = Setting::ALL.len() as u16 + BORDERS;
     let command_height = command.line_count(area.width).clamp(3, 6) as u16;
-    let [top, middle, cores, bottom] =
-        stacked(area, [Length(settings_height), Fill(1), Length(CORES_HEIGHT), Length(command_height)]);
+    let [top, middle, bottom] = stacked(area, [Length(settings_height), Fill(1), Length(command_height)]);
     frame.render_widget(settings_panel(app), top);
     frame.render_widget(history_table(app, middle), middle);
-    frame.render_widget(cores_panel(app), cores);
     frame.render_widget(command, bottom);
 }
 
@@ -63,22 +56,6 @@ fn settings_panel(app: &App) -> Paragraph<'static> {
         lines.push(Line::from(vec![format!(" {name:17}").into(), value.bold(), format!("  {effect}").into()]));
     }
     Paragraph::new(lines).block(panel("Settings of the next run"))
-}
-
-fn cores_panel(app: &App) -> Paragraph<'static> {
-    let block = panel("Busy cores on this host, by phase").borders(Borders::TOP);
-    let Some(run) = app.chosen_run() else {
-        return Paragraph::default().block(block);
-    };
-    let mut phases = Line::default();
-    for (name, spent) in &run.usage.phases {
-        if spent.time >= run.elapsed.mul_f64(MIN_PHASE_SHARE) {
-            phases.extend([format!("{name} ").into(), format!("{:.1}  ", spent.busy_cores()).bold()]);
-        }
-    }
-    let whole = format!("{:.1} of {}", run.usage.whole.busy_cores(), run.threads);
-    let bound = format!(" in all. Bound by {}.", words::bound(run.usage.bound).cause);
-    Paragraph::new(vec![phases, Line::from(vec![whole.bold(), bound.into()])]).block(block)
 }
 
 fn command_panel(app: &App) -> Paragraph<'static> {
@@ -106,7 +83,33 @@ fn history_table(app: &App, area: Rect) -> Table<'static> {
     Table::new(rows, columns.iter().map(|&(_, width)| width))
         .header(header)
         .flex(Flex::SpaceBetween)
-        .block(panel("History: both hosts together"))
+        .block(history_panel(app, area.width))
+}
+
+/// Its borders tell how the chosen run used the cores of this host.
+fn history_panel(app: &App, width: u16) -> Block<'static> {
+    let block = panel("History: both hosts together");
+    let Some(run) = app.chosen_run() else {
+        return block;
+    };
+    let busy = format!(" {:.1} of {} cores busy, bound by ", run.usage.whole.busy_cores(), run.threads);
+    let bound = Line::from(vec![busy.into(), run.usage.bound.name().replace('_', " ").bold(), " ".into()]);
+    block.title(bound.right_aligned()).title_bottom(busy_cores_by_phase(run, width.saturating_sub(BORDERS)))
+}
+
+/// The shortest phases are left out until the others fit.
+fn busy_cores_by_phase(run: &RunFigures, width: u16) -> Line<'static> {
+    let mut phases: Vec<_> = run.usage.phases.iter().filter(|(_, spent)| !spent.time.is_zero()).collect();
+    loop {
+        let mut line = Line::from(" Busy cores: ");
+        for (name, spent) in &phases {
+            line.extend([format!("{name} ").into(), format!("{:.1} ", spent.busy_cores()).bold()]);
+        }
+        match (0..phases.len()).min_by_key(|&index| phases[index].1.time) {
+            Some(shortest) if line.width() > width.into() => phases.remove(shortest),
+            _ => return line,
+        };
+    }
 }
 
 /// How many of the columns fit, each with a space after it; at least one.
