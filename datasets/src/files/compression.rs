@@ -6,6 +6,7 @@ use std::io::{self, BufReader, Read, Write};
 use std::path::Path;
 
 use super::RangeReader;
+use super::gzip::GzipMembers;
 
 const UNSUPPORTED: &str =
     "this is a zip, xz, bzip2 or lz4 file (or a spreadsheet); ccf reads gzip and zstd, so unpack it or save it as CSV";
@@ -64,7 +65,7 @@ impl Compression {
         let buffered = |stored| BufReader::with_capacity(128 << 10, stored);
         Ok(match self {
             Self::None => Box::new(stored),
-            Self::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(buffered(stored))),
+            Self::Gzip => Box::new(GzipMembers::new(buffered(stored))),
             Self::Zstd => Box::new(zstd::Decoder::with_buffer(buffered(stored))?),
         })
     }

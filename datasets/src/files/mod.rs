@@ -6,6 +6,7 @@ mod chunks;
 mod compression;
 pub(crate) mod directory;
 mod encoding;
+mod gzip;
 mod lock;
 mod part;
 mod range_reader;

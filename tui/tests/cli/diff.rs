@@ -129,6 +129,15 @@ fn the_report_has_the_figures_of_the_contract() {
 }
 
 #[test]
+fn zeros_may_end_a_gzip_archive_but_not_lie_within_it() {
+    let place = Place::with(&[("plain", b"x\ny\n"), ("zeros", &[0; 200_000])]);
+    place.run("echo x | gzip > x; echo y | gzip > y; gzip < /dev/null > none").exits(0);
+    place.run("cat x none y zeros > padded.gz; ccf diff plain padded.gz").exits(0);
+    place.run("cat x zeros y > hole.gz; ccf diff plain hole.gz").fails("zeros lie between its members");
+    place.run("cat x y plain plain plain > junk.gz; ccf diff plain junk.gz").fails("the gzip archive is corrupt");
+}
+
+#[test]
 fn bad_input_names_its_cause() {
     let place = Place::with(&[
         ("a", b"x\n"),
