@@ -56,6 +56,8 @@ fn a_quote_does_not_swallow_rows() {
     diff("tsv", a, b, "--no-quotes").exits(0).says("3 records");
     diff("tsv", a, b, "--multiline").exits(1).says("1 record");
     diff("csv", "p,q/oak,\"/elm,\"", "p,q", "").fails("--no-quotes");
+    let odd_first_line = "id,item,qty,price/1,\"bolt,none,none/2,nut,12,3/3,washer,13,4/4,pipe 6\",15,5";
+    diff("csv", odd_first_line, "id,item,qty,price", "").fails("--no-quotes");
     for ordinary in ["id,to/1,\"1 Mill Lane/Leeds,UK\"", "who,to/ann,\"1 Mill Lane/Leeds, UK\"", "v/\"two/lines\""] {
         diff("csv", ordinary, ordinary, "").exits(0).says("1 record");
     }

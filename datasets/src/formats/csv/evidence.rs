@@ -133,23 +133,39 @@ fn weigh_lines(row: &[u8], dialect: Dialect, width: usize) -> Swallowed {
         let without_quotes: Vec<u8> = line.iter().copied().filter(|&byte| byte != b'"').collect();
         without_quotes.split(|&byte| byte == dialect.delimiter).map(class_of).collect()
     };
-    let first = lines().next().map(classes).unwrap_or_default();
-    let mut agreeing = 0;
-    let mut clashing = 0;
-    for (above, below) in lines().skip(1).flat_map(|line| first.iter().copied().zip(classes(line))) {
-        match (above, below) {
-            (Class::Empty, _) | (_, Class::Empty) | (Class::Words, Class::Words) => {}
-            _ if above == below => agreeing += 1,
-            _ => clashing += 1,
-        }
-    }
     // In prose a space follows a comma.
     let is_prose = dialect.delimiter != b'\t' && memchr::memmem::find(row, &[dialect.delimiter, b' ']).is_some();
-    if clashing > agreeing || (agreeing == 0 && is_prose) {
-        Swallowed::Nothing
-    } else if agreeing >= 2 && clashing == 0 && lines().count() >= 3 {
-        Swallowed::Likely
-    } else {
-        Swallowed::Perhaps
+    // Each of the first two lines is the model in turn, since one may be unlike all others.
+    let against_model = |(model_index, model): (usize, &[u8])| {
+        let others = lines().enumerate().filter(|&(index, _)| index != model_index);
+        let Likeness { agreeing, clashing } = Likeness::of(&classes(model), others.map(|(_, line)| classes(line)));
+        if clashing > agreeing || (agreeing == 0 && is_prose) {
+            Swallowed::Nothing
+        } else if agreeing >= 2 && clashing == 0 && lines().count() >= 3 {
+            Swallowed::Likely
+        } else {
+            Swallowed::Perhaps
+        }
+    };
+    lines().enumerate().take(2).map(against_model).max().unwrap_or(Swallowed::Nothing)
+}
+
+/// How many cells of some lines have the class of their column in a model line, and how many another.
+struct Likeness {
+    agreeing: usize,
+    clashing: usize,
+}
+
+impl Likeness {
+    fn of(model: &[Class], lines: impl Iterator<Item = Vec<Class>>) -> Self {
+        let mut likeness = Self { agreeing: 0, clashing: 0 };
+        for (expected, found) in lines.flat_map(|line| model.iter().copied().zip(line)) {
+            match (expected, found) {
+                (Class::Empty, _) | (_, Class::Empty) | (Class::Words, Class::Words) => {}
+                _ if expected == found => likeness.agreeing += 1,
+                _ => likeness.clashing += 1,
+            }
+        }
+        likeness
     }
 }
