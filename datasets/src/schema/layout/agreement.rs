@@ -62,7 +62,8 @@ impl Layout {
             let saved_type = &column.types[Side::A.index()];
             if !column.agreed.spells_floats_as(saved_type) {
                 return Err(Error::Setting(format!(
-                    "the column {:?} has other floats or integers than the filter was built from",
+                    "the column {:?} has other floats or integers than the filter was built from; \
+                     build the filter from data of this type",
                     column.name
                 )));
             }
