@@ -9,6 +9,8 @@ use crate::sides::Sides;
 
 /// A run that keeps this share of its cores busy is bound by them.
 const BUSY_SHARE: f64 = 0.8;
+/// A run that keeps fewer cores busy spends most of its time waiting, since serial work keeps one busy.
+const MIN_WORKING_CORES: f64 = 0.5;
 
 /// The time of some work, on the clock and on all cores of this host together.
 #[derive(Clone, Copy, Debug, Default)]
@@ -52,7 +54,7 @@ pub enum Bound {
     Threads,
     /// There were fewer compressed texts than cores.
     Decompression,
-    /// Workers waited, for reads and writes or for cores that other programs had.
+    /// It waited: for reads and writes, for a pipe, or for cores that other programs had.
     Storage,
     /// The link, or the host at its other end.
     OtherHost,
@@ -79,6 +81,8 @@ impl Bound {
 pub struct Usage {
     /// Opening and comparing.
     pub whole: Spent,
+    /// Opening alone.
+    pub opening: Spent,
     /// `open`, and then each [`Phase`] by its name.
     pub phases: Vec<(&'static str, Spent)>,
     /// What kept it from being faster.
@@ -108,7 +112,7 @@ impl Usage {
             parallel_seconds: resources.parallel_cpu_time().as_secs_f64(),
             waiting_seconds: resources.waiting_time().as_secs_f64(),
         };
-        Self { whole, phases, bound: evidence.bound() }
+        Self { whole, opening, phases, bound: evidence.bound() }
     }
 }
 
@@ -142,7 +146,7 @@ impl Evidence {
             Bound::OtherHost
         } else if streams_were_busy {
             Bound::Decompression
-        } else if waiting > serial.max(idle) {
+        } else if waiting > serial.max(idle) || self.cpu_seconds < MIN_WORKING_CORES * self.seconds {
             Bound::Storage
         } else {
             Bound::SerialWork
@@ -177,6 +181,7 @@ mod tests {
             (Evidence { has_link: true, ..idle }, Bound::OtherHost),
             (Evidence { has_link: true, parallel_seconds: 14.0, ..idle }, Bound::SerialWork),
             (waiting, Bound::Storage),
+            (Evidence { cpu_seconds: 0.2, parallel_seconds: 0.1, ..idle }, Bound::Storage),
             (Evidence { has_link: true, ..waiting }, Bound::Storage),
             (Evidence { streams: Some(1), ..waiting }, Bound::Decompression),
             (Evidence { streams: Some(100), ..waiting }, Bound::Storage),

@@ -56,6 +56,7 @@ fn of_run(run: &Run) -> Value {
         "simd": ccf_engine::simd(),
         "threads": run.compared.threads(),
         "seconds": run.compared.elapsed().as_secs_f64(),
+        "open_seconds": usage.opening.time.as_secs_f64(),
         "phase_seconds": seconds_by_phase(time_of_slower_host),
         "phase_busy_cores": Map::from_iter(usage.phases.iter().map(|(name, spent)| (name.to_string(), spent.busy_cores().into()))),
         "busy_cores": usage.whole.busy_cores(),

@@ -112,6 +112,7 @@ fn the_report_has_the_figures_of_the_contract() {
         "/bytes_received",
         "/single_round_accuracy",
         "/phase_seconds/read",
+        "/open_seconds",
         "/busy_cores",
         "/phase_busy_cores/open",
         "/phase_busy_cores/read",
