@@ -74,7 +74,8 @@ fn an_update_of_a_filter() {
 fn an_interrupt_leaves_no_staged_file() {
     let place = Place::with(&[("a", b"x\n"), ("b", b"y\n")]);
     // The signal comes while the first file is staged, and the next flush waits for it to act.
-    let ran = place
-        .run("exec strace -o trace -e inject=fchmod:signal=INT:when=1 -e inject=fsync:delay_enter=2s ccf sync a b");
+    let strace = "strace -o trace -e inject=fchmod:signal=INT:when=1 -e inject=fsync:delay_enter=2s";
+    // Tests that run in the background of a shell inherit an ignored SIGINT.
+    let ran = place.run(&format!("exec env --default-signal=INT {strace} ccf sync a b"));
     assert_eq!((ran.status, place.text("a"), place.leftovers()), (None, "x\n".into(), vec![]));
 }
