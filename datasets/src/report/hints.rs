@@ -9,6 +9,10 @@ use crate::value::{Cell, Conventions, DateOrder, DecimalMark, Tag};
 
 const SAMPLE_ROWS: usize = 2048;
 const SAMPLE_BYTES: usize = 1 << 20;
+/// An option is first tried on this many columns alone.
+const SCREENED_COLUMNS: usize = 8;
+/// A hint must explain more than this share of the differences.
+const MOST: f64 = 0.5;
 /// Past this many differences, a second sample would cost more than a hint is worth.
 const LARGEST_SEARCH: u64 = 4_000_000;
 const COMMON_NULLS: [&str; 9] = ["NULL", "null", "\\N", "NA", "N/A", "n/a", "None", "NaN", ""];
@@ -120,9 +124,12 @@ impl<'a> Sample<'a> {
         if self.rows.is_empty() {
             return Vec::new();
         }
-        let options = value_options(self.layout).into_iter();
+        let mut by_column = self.try_columns();
+        by_column.sort_by(|(_, left), (_, right)| right.share.total_cmp(&left.share));
+        let screened = Vec::from_iter(by_column.iter().take(SCREENED_COLUMNS).map(|(column, _)| *column));
+        let options = value_options(self.layout).into_iter().filter(|option| self.may_explain(option, &screened));
         let mut hints = Vec::from_iter(best_of(options.map(|option| self.try_option(option))));
-        if let Some(by_column) = best_of(self.try_columns())
+        if let Some(by_column) = best_of(by_column.into_iter().map(|(_, hint)| hint))
             && hints.iter().all(|by_value| by_column.share > by_value.share)
         {
             hints.push(by_column);
@@ -130,20 +137,23 @@ impl<'a> Sample<'a> {
         hints
     }
 
-    fn try_option(&self, option: ValueOption) -> Hint {
-        let hash_under_option = |column, cell: &Cell<'_>| {
-            let Ok((text, tag)) = option.rules.apply(option.conventions, &cell.text, cell.tag) else {
-                return self.hash(column, cell);
-            };
-            let keeps_tag = self.layout.keeps_json_types() || (tag == Tag::Null && !self.layout.nulls_are_empty());
-            self.hash(column, &Cell { text, tag: if keeps_tag { tag } else { Tag::Text } })
+    /// Rows that still differ in `columns` differ as a whole, so most options need not be tried on all of a wide table.
+    fn may_explain(&self, option: &ValueOption, columns: &[usize]) -> bool {
+        let hash_of_row = |row: &SampledRow| {
+            let hashes = columns.iter().filter_map(|&column| Some(self.hash_under(option, column, row.cell(column)?)));
+            hashes.fold(0, u64::wrapping_add)
         };
-        let share = self.vanishing(self.rows.iter().map(|row| row.sum_of(hash_under_option)));
+        self.vanishing(self.rows.iter().map(hash_of_row)) > MOST
+    }
+
+    fn try_option(&self, option: ValueOption) -> Hint {
+        let hash_of_row = |row: &SampledRow| row.sum_of(|column, cell| self.hash_under(&option, column, cell));
+        let share = self.vanishing(self.rows.iter().map(hash_of_row));
         Hint { cause: option.cause.into(), flag: option.flag, share }
     }
 
-    /// A hint for each column that may explain most differences.
-    fn try_columns(&self) -> Vec<Hint> {
+    /// Each column that may explain most differences, with its hint.
+    fn try_columns(&self) -> Vec<(usize, Hint)> {
         if self.layout.columns.len() < 2 {
             return Vec::new();
         }
@@ -164,17 +174,26 @@ impl<'a> Sample<'a> {
             let hash_of_cell = |row: &SampledRow| row.cell(column).map_or(0, |cell| self.hash(column, cell));
             let without = self.rows.iter().zip(&sums).map(|(row, sum)| sum.wrapping_sub(hash_of_cell(row)));
             let flag_name = if self.layout.is_sparse() { name } else { name.trim() };
-            hints.push(Hint {
+            let hint = Hint {
                 cause: format!("the column {:?}", name.trim()),
                 flag: format!("--ignore-columns {}", shell_word(flag_name)),
                 share: self.vanishing(without),
-            });
+            };
+            hints.push((column, hint));
         }
         hints
     }
 
     fn hash(&self, column: usize, cell: &Cell<'_>) -> u64 {
         self.hasher.hash_one((column, &cell.text[..], cell.tag as u8))
+    }
+
+    fn hash_under(&self, option: &ValueOption, column: usize, cell: &Cell<'_>) -> u64 {
+        let Ok((text, tag)) = option.rules.apply(option.conventions, &cell.text, cell.tag) else {
+            return self.hash(column, cell);
+        };
+        let keeps_tag = self.layout.keeps_json_types() || (tag == Tag::Null && !self.layout.nulls_are_empty());
+        self.hash(column, &Cell { text, tag: if keeps_tag { tag } else { Tag::Text } })
     }
 
     fn copies(&self) -> i128 {
@@ -194,7 +213,7 @@ impl<'a> Sample<'a> {
 
 /// The first of those with the largest share, if that is more than half.
 fn best_of(hints: impl IntoIterator<Item = Hint>) -> Option<Hint> {
-    let explain_most = hints.into_iter().filter(|hint| hint.share > 0.5);
+    let explain_most = hints.into_iter().filter(|hint| hint.share > MOST);
     explain_most.reduce(|best, hint| if hint.share > best.share { hint } else { best })
 }
 

@@ -85,6 +85,26 @@ fn a_hint_gives_the_flag_that_then_works() {
 }
 
 #[test]
+fn a_hint_weighs_every_column_of_a_wide_table() {
+    let table = |changes: &[(usize, &str)]| {
+        let mut lines = vec![Vec::from_iter((0..100).map(|column| format!("c{column}"))).join(",")];
+        for row in 0..600 {
+            let mut cells = Vec::from_iter((0..100).map(|column| ["y", "n"][(row >> (column % 11)) % 2]));
+            for &(column, text) in changes {
+                cells[column] = text;
+            }
+            lines.push(cells.join(","));
+        }
+        lines.join("/")
+    };
+    let both = |a, b| diff("csv", &table(a), &table(b), "");
+    both(&[(0, "mon")], &[(0, "tue")]).says("Hint: the differences lie in the column \"c0\"");
+    both(&[(99, "mon")], &[(99, "tue")]).says("Hint: the differences lie in the column \"c99\"");
+    both(&[(1, "a"), (99, "b")], &[(1, "A"), (99, "B")]).says("Hint: the differences lie in letter case");
+    assert!(!both(&[(1, "a"), (99, "b")], &[(1, "A"), (99, "c")]).err.contains("Hint"));
+}
+
+#[test]
 fn a_key_pairs_rows_the_same_way_on_every_run() {
     for seed in 0..4 {
         let header = "count_a,count_b,id,v,change,changed_columns\n";
