@@ -37,7 +37,9 @@ impl Opening<'_> {
 
     fn both_here(&self) -> Result<[Dataset; 2]> {
         let [a, b] = match self.operands.each_ref().map(Operand::local_path) {
-            [Some(a), Some(b)] => LocalPath::open_both([a, b], &self.options.reading)?.map(LocalData::Input),
+            [Some(a), Some(b)] => {
+                LocalPath::open_both([a, b], &self.options.reading, self.resources)?.map(LocalData::Input)
+            }
             _ => [self.local_data(Side::A, self.reading(Side::A))?, self.local_data(Side::B, self.reading(Side::B))?],
         };
         let format_of_a = a.format();
@@ -113,7 +115,7 @@ impl Opening<'_> {
 
     fn local_data(&self, side: Side, reading: &ReadOptions) -> Result<LocalData> {
         match &self.operands[side.index()].0 {
-            OperandKind::Local(path) => Ok(LocalData::Input(path.open(reading)?)),
+            OperandKind::Local(path) => Ok(LocalData::Input(path.open(reading, self.resources)?)),
             OperandKind::Open(dataset) => Ok(LocalData::Dataset(dataset.clone())),
             // Two other hosts were refused when the session was made, so one of the two is a filter.
             OperandKind::Remote { .. } | OperandKind::SavedFilter(_) => {

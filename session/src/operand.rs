@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use ccf_datasets::{Dataset, Input, ReadOptions};
-use ccf_engine::{Error, Result, SavedFilter};
+use ccf_engine::{Error, Resources, Result, SavedFilter};
 use parking_lot::Mutex;
 
 use crate::location::Location;
@@ -66,12 +66,12 @@ pub(crate) struct LocalPath {
 }
 
 impl LocalPath {
-    pub fn open(&self, reading: &ReadOptions) -> Result<Input> {
+    pub fn open(&self, reading: &ReadOptions, resources: &Resources) -> Result<Input> {
         let mut pipe_copy = self.pipe_copy.lock();
         if let Some(copy) = &*pipe_copy {
             return copy.with_options(reading);
         }
-        let input = Input::open(self.path_of_data()?, reading)?;
+        let input = Input::open_with(self.path_of_data()?, reading, resources)?;
         if input.is_copy() {
             *pipe_copy = Some(input.clone());
         }
@@ -79,11 +79,11 @@ impl LocalPath {
     }
 
     /// Opens A and B together, since one program may be feeding both.
-    pub fn open_both([a, b]: [&Self; 2], reading: &[ReadOptions; 2]) -> Result<[Input; 2]> {
+    pub fn open_both([a, b]: [&Self; 2], reading: &[ReadOptions; 2], resources: &Resources) -> Result<[Input; 2]> {
         if a.has_pipe_copy() || b.has_pipe_copy() {
-            return Ok([a.open(&reading[0])?, b.open(&reading[1])?]);
+            return Ok([a.open(&reading[0], resources)?, b.open(&reading[1], resources)?]);
         }
-        let inputs = Input::open_both([a.path_of_data()?, b.path_of_data()?], reading.each_ref())?;
+        let inputs = Input::open_both([a.path_of_data()?, b.path_of_data()?], reading.each_ref(), resources)?;
         for (path, input) in [a, b].into_iter().zip(&inputs) {
             if input.is_copy() {
                 *path.pipe_copy.lock() = Some(input.clone());

@@ -4,7 +4,7 @@ use std::fs::DirEntry;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use ccf_engine::{Error, Result};
+use ccf_engine::{Error, Resources, Result};
 
 use super::table_logs;
 
@@ -30,40 +30,117 @@ fn holds_no_rows(name: &str) -> bool {
         || [".crc", ".ccf-new", ".ccf-old"].iter().any(|ending| name.ends_with(ending))
 }
 
-pub(crate) fn list(root: &Path) -> Result<Listing> {
+/// What one directory holds.
+#[derive(Default)]
+struct Entries {
+    listing: Listing,
+    directories: Vec<Directory>,
+    /// Symbolic links to directories.
+    links: Vec<Directory>,
+}
+
+struct Directory {
+    path: PathBuf,
+    depth: usize,
+}
+
+/// The workers read the directories of one depth together. Links are followed one at a time and the deepest first, so
+/// that a loop of them reaches the limit before it multiplies.
+pub(crate) fn list(root: &Path, resources: &Resources) -> Result<Listing> {
     let mut listing = Listing::default();
-    let mut pending = vec![(root.to_owned(), 0)];
-    while let Some((directory, depth)) = pending.pop() {
-        let failed = |cause| Error::io(format!("cannot read the directory {}", directory.display()), cause);
-        if depth > MAX_DIRECTORY_DEPTH {
-            return Err(failed(io::Error::other("it is nested too deep")));
-        }
-        let entries =
-            std::fs::read_dir(&directory).and_then(Iterator::collect::<io::Result<Vec<_>>>).map_err(failed)?;
-        // The directory itself tells the kind of most entries, which saves a system call for each.
-        let is_plain_file = |entry: &DirEntry| entry.file_type().is_ok_and(|kind| kind.is_file());
-        if !entries.iter().all(is_plain_file) {
-            table_logs::check_directory(&directory)?;
-        }
-        for entry in &entries {
-            let path = entry.path();
-            let name = path.file_name().unwrap_or_default().to_string_lossy();
-            if is_hidden(&name) {
-                if !holds_no_rows(&name) && !path.metadata().is_ok_and(|file| file.len() == 0) {
-                    listing.skipped.push(path);
-                }
-            } else if is_plain_file(entry) {
-                listing.files.push(path);
-            } else if path.is_dir() {
-                pending.push((path, depth + 1));
-            } else if path.is_file() {
-                listing.files.push(path);
-            } else {
-                return Err(failed(io::Error::other(format!("{name} is not a regular file"))));
+    let mut roots = vec![Directory { path: root.into(), depth: 0 }];
+    while let Some(root) = roots.pop() {
+        let mut directories = vec![root];
+        while !directories.is_empty() {
+            for found in resources.map(std::mem::take(&mut directories).iter(), read_directory)? {
+                listing.files.extend(found.listing.files);
+                listing.skipped.extend(found.listing.skipped);
+                directories.extend(found.directories);
+                roots.extend(found.links);
             }
         }
     }
     listing.files.sort();
     listing.skipped.sort();
     Ok(listing)
+}
+
+fn read_directory(directory: &Directory) -> Result<Entries> {
+    let failed = |cause| Error::io(format!("cannot read the directory {}", directory.path.display()), cause);
+    if directory.depth > MAX_DIRECTORY_DEPTH {
+        return Err(failed(io::Error::other("it is nested too deep")));
+    }
+    let entries =
+        std::fs::read_dir(&directory.path).and_then(Iterator::collect::<io::Result<Vec<_>>>).map_err(failed)?;
+    // The directory itself tells the kind of most entries, which saves a system call for each.
+    let is_plain_file = |entry: &DirEntry| entry.file_type().is_ok_and(|kind| kind.is_file());
+    let is_plain_directory = |entry: &DirEntry| entry.file_type().is_ok_and(|kind| kind.is_dir());
+    if !entries.iter().all(is_plain_file) {
+        table_logs::check_directory(&directory.path)?;
+    }
+    let below = |path| Directory { path, depth: directory.depth + 1 };
+    let mut found = Entries::default();
+    for entry in &entries {
+        let path = entry.path();
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        if is_hidden(&name) {
+            if !holds_no_rows(&name) && !path.metadata().is_ok_and(|file| file.len() == 0) {
+                found.listing.skipped.push(path);
+            }
+        } else if is_plain_directory(entry) {
+            found.directories.push(below(path));
+        } else if is_plain_file(entry) || path.is_file() {
+            found.listing.files.push(path);
+        } else if path.is_dir() {
+            found.links.push(below(path));
+        } else {
+            return Err(failed(io::Error::other(format!("{name} is not a regular file"))));
+        }
+    }
+    Ok(found)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::os::unix::fs::symlink;
+
+    use super::*;
+
+    #[test]
+    fn any_number_of_workers_find_the_files_that_were_made() {
+        let [root, elsewhere] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut directories = vec![root.path().to_owned()];
+        let mut files = Vec::new();
+        for name in (0..300).map(|number| number.to_string()) {
+            let path = directories[random.usize(..directories.len())].join(&name);
+            let is_link = random.u8(..5) == 0;
+            let real = if is_link { elsewhere.path().join(&name) } else { path.clone() };
+            if is_link {
+                symlink(&real, &path).unwrap();
+            }
+            if random.bool() {
+                fs::create_dir(real).unwrap();
+                directories.push(path);
+            } else {
+                fs::write(real, "row").unwrap();
+                files.push(path);
+            }
+        }
+        files.sort();
+        for threads in [1, 5] {
+            assert_eq!(list(root.path(), &Resources::default().with_threads(threads)).unwrap().files, files);
+        }
+    }
+
+    /// Depth by depth, three such links would make more paths than any memory holds.
+    #[test]
+    fn loops_of_links_are_refused() {
+        let root = tempfile::tempdir().unwrap();
+        for name in ["x", "y", "z"] {
+            symlink(".", root.path().join(name)).unwrap();
+        }
+        assert!(list(root.path(), &Resources::default()).unwrap_err().to_string().contains("nested too deep"));
+    }
 }

@@ -62,7 +62,8 @@ impl Serialize for ColumnKey {
 
 /// A column's name without its case and padding.
 pub(crate) fn loose_name(name: &str) -> String {
-    caseless::default_case_fold_str(name.trim()).nfc().collect()
+    let name = name.trim();
+    if name.is_ascii() { name.to_ascii_lowercase() } else { caseless::default_case_fold_str(name).nfc().collect() }
 }
 
 /// Keys by [`loose_name`]. Columns whose names differ only in case are numbered in the order of their exact
@@ -94,5 +95,16 @@ impl Occurrences {
         let occurrence = *count;
         *count += 1;
         ColumnKey { name, occurrence }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_ascii_name_is_folded_like_any_other() {
+        let name = String::from_iter(('\0'..='\x7f').chain(['.']));
+        assert_eq!(loose_name(&name) + "é", loose_name(&(name + "É")));
     }
 }

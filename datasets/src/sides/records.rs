@@ -126,9 +126,12 @@ impl Records {
 impl Source for Records {
     fn scan(&self, scan: &Scan<'_>) -> Result<()> {
         let scanned = self.data_side().scan(self, scan);
-        // A change explains any other failure.
-        self.check_unchanged()?;
+        if scanned.is_err() {
+            // A change explains any other failure.
+            self.check_unchanged()?;
+        }
         let skipped = scanned?;
+        self.data_side().check_unchanged_with(scan.resources())?;
         self.skipped.get_or_init(|| skipped);
         Ok(())
     }

@@ -131,7 +131,7 @@ impl FilterNote {
 
     /// The records of the data at `path`, made as the filter's were.
     pub fn open(&self, path: &Path, given: ReadOptions, resources: &Resources) -> Result<Records> {
-        let input = Input::open(path, &self.reading(given))?;
+        let input = Input::open_with(path, &self.reading(given), resources)?;
         let dataset = Dataset::open(input, Some(self.data.format), resources)?;
         let layout = self.layout_with(dataset.description())?;
         Ok(Records::new(dataset, &layout, Side::B))

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering;
 
-use ccf_engine::{Error, Options, Outcome, Padding, Plan, Result, Scan, Side, reconcile};
+use ccf_engine::{Error, Options, Outcome, Padding, Plan, Resources, Result, Scan, Side, reconcile};
 
 use super::{Description, Originals, Policy, Records, Rewrite, WriteOptions};
 use crate::files::Lock;
@@ -56,6 +56,11 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
     /// Fails if it is no longer as it was when it was opened.
     fn check_unchanged(&self) -> Result<()> {
         Ok(())
+    }
+
+    /// The same check, which workers may share. It can be cancelled, and no worker may call it.
+    fn check_unchanged_with(&self, _resources: &Resources) -> Result<()> {
+        self.check_unchanged()
     }
 
     /// Keeps other syncs off it; without `write`, only those that write.

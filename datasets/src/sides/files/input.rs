@@ -5,7 +5,7 @@ use std::io;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
-use ccf_engine::{Error, Result};
+use ccf_engine::{Error, Resources, Result};
 
 use crate::files::{FirstBytes, Part, directory};
 use crate::formats::{Format, ReadOptions, check_place, first_bytes_of, format_of_dataset};
@@ -28,7 +28,12 @@ pub struct Input {
 impl Input {
     /// Opens `path`. Any later change to its files is an error.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        let path = path.as_ref();
+        Self::open_with(path.as_ref(), options, &Resources::default().with_threads(1))
+    }
+
+    /// The same, with workers for the files of a directory.
+    #[doc(hidden)]
+    pub fn open_with(path: &Path, options: &ReadOptions, resources: &Resources) -> Result<Self> {
         let mut input = Self {
             path: path.into(),
             parts: Vec::new(),
@@ -40,7 +45,7 @@ impl Input {
         if path == Path::new("-") {
             input.parts.push(copy_of_standard_input()?);
         } else if path.is_dir() {
-            input.open_directory()?;
+            input.open_directory(resources)?;
         } else {
             input.parts.push(Part::open(path, first_bytes_of(path))?);
         }
@@ -65,16 +70,16 @@ impl Input {
         Ok(())
     }
 
-    fn open_directory(&mut self) -> Result<()> {
-        let listing = directory::list(&self.path)?;
+    fn open_directory(&mut self, resources: &Resources) -> Result<()> {
+        let listing = directory::list(&self.path, resources)?;
         if listing.files.is_empty() {
             return Err(Error::Data(format!("{} is a directory with no data files in it", self.path.display())));
         }
-        for file in &listing.files {
+        self.parts = resources.map(listing.files.iter(), |file| {
             let mut part = Part::open(file, first_bytes_of(file))?;
             part.partition = Folder::between(&self.path, file);
-            self.parts.push(part);
-        }
+            Ok(part)
+        })?;
         self.is_directory = true;
         self.hidden = listing.skipped;
         Ok(())
@@ -107,9 +112,14 @@ impl Input {
         self.parts.iter().map(|part| part.path.as_path())
     }
 
+    /// With resources of its own, so that the cancel of a run does not stop it.
     pub(super) fn check_unchanged(&self) -> Result<()> {
-        self.parts.iter().try_for_each(Part::check_unchanged)?;
-        if self.is_directory && !directory::list(&self.path)?.files.iter().eq(self.files()) {
+        self.check_unchanged_with(&Resources::default().with_threads(1))
+    }
+
+    pub(super) fn check_unchanged_with(&self, resources: &Resources) -> Result<()> {
+        resources.map(self.parts.iter(), Part::check_unchanged)?;
+        if self.is_directory && !directory::list(&self.path, resources)?.files.iter().eq(self.files()) {
             return Err(Error::Data(format!(
                 "{} changed while it was being read: it has other files now",
                 self.path.display()

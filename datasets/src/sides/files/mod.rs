@@ -136,6 +136,10 @@ impl DataSide for FileSide {
         self.input.check_unchanged()
     }
 
+    fn check_unchanged_with(&self, resources: &Resources) -> Result<()> {
+        self.input.check_unchanged_with(resources)
+    }
+
     fn lock(&self, write: bool) -> Result<Lock> {
         if self.input.is_copy() {
             return Ok(Lock::NONE);

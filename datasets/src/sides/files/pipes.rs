@@ -5,7 +5,7 @@ use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 use std::sync::mpsc;
 
-use ccf_engine::{Error, Result};
+use ccf_engine::{Error, Resources, Result};
 
 use super::Input;
 use crate::formats::ReadOptions;
@@ -18,9 +18,10 @@ fn pipe_at(path: &Path) -> Option<Metadata> {
 impl Input {
     /// Opens A and B. Two pipes are read at the same time: a program that writes to both, such as `tee`,
     /// would wait for ever on the second while the first is read to its end.
-    pub fn open_both(paths: [&Path; 2], options: [&ReadOptions; 2]) -> Result<[Self; 2]> {
+    pub fn open_both(paths: [&Path; 2], options: [&ReadOptions; 2], resources: &Resources) -> Result<[Self; 2]> {
         let [Some(a), Some(b)] = paths.map(pipe_at) else {
-            return Ok([Self::open(paths[0], options[0])?, Self::open(paths[1], options[1])?]);
+            let open = |side: usize| Self::open_with(paths[side], options[side], resources);
+            return Ok([open(0)?, open(1)?]);
         };
         if (a.dev(), a.ino()) == (b.dev(), b.ino()) {
             return Err(Error::Setting("A and B are the same pipe, which can be read only once".into()));

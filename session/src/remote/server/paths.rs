@@ -3,11 +3,11 @@
 use std::path::{Component, Path, PathBuf};
 
 use ccf_datasets::{Input, ReadOptions};
-use ccf_engine::{Error, Result, SavedFilter};
+use ccf_engine::{Error, Resources, Result, SavedFilter};
 
-pub fn open_within(root: Option<&Path>, asked: &Path, reading: &ReadOptions) -> Result<Input> {
+pub fn open_within(root: Option<&Path>, asked: &Path, reading: &ReadOptions, resources: &Resources) -> Result<Input> {
     let Some(root) = root else {
-        return open_data(&expand_home(asked), asked, reading);
+        return open_data(&expand_home(asked), asked, reading, resources);
     };
     let root = root.canonicalize().map_err(|cause| Error::io("cannot open the server's root", cause))?;
     let is_inside = |path: &Path| path.canonicalize().is_ok_and(|real| real.starts_with(&root));
@@ -19,7 +19,7 @@ pub fn open_within(root: Option<&Path>, asked: &Path, reading: &ReadOptions) -> 
     if climbs || !nearest.is_some_and(is_inside) {
         return Err(outside_root(asked));
     }
-    let input = open_data(&path, asked, reading)?;
+    let input = open_data(&path, asked, reading, resources)?;
     // A file in a directory may be a link that leads outside.
     if !input.files().all(is_inside) {
         return Err(outside_root(asked));
@@ -44,7 +44,7 @@ fn expand_home(asked: &Path) -> PathBuf {
 }
 
 /// Opens a file or a directory of data, and nothing else. Messages name it as it was `asked` for.
-fn open_data(path: &Path, asked: &Path, reading: &ReadOptions) -> Result<Input> {
+fn open_data(path: &Path, asked: &Path, reading: &ReadOptions, resources: &Resources) -> Result<Input> {
     let cannot_open = |cause| Error::io(format!("cannot open {}", asked.display()), cause);
     let metadata = path.metadata().map_err(cannot_open)?;
     if !metadata.is_file() && !metadata.is_dir() {
@@ -56,5 +56,5 @@ fn open_data(path: &Path, asked: &Path, reading: &ReadOptions) -> Result<Input> 
             asked.display()
         )));
     }
-    Input::open(path, reading)
+    Input::open_with(path, reading, resources)
 }

@@ -41,7 +41,7 @@ fn sized_builder(arguments: &BuildArgs) -> FilterBuilder {
 }
 
 fn open_data(arguments: &BuildArgs, resources: &Resources) -> Result<(FilterNote, Records)> {
-    let input = Input::open(&arguments.data, &arguments.input.options(Side::A))?;
+    let input = Input::open_with(&arguments.data, &arguments.input.options(Side::A), resources)?;
     let dataset = Dataset::open(input, None, resources)?;
     let note = FilterNote::new(&dataset, arguments.rules.rules());
     let records = Records::new(dataset, &note.own_layout()?, Side::A);
