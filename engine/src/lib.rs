@@ -64,9 +64,9 @@ pub use reconcile::{
     Rows, Side, Summary, reconcile,
 };
 pub use source::{Padding, Scan, Sink, Source, for_each_block};
-#[doc(hidden)]
-pub use storage::SealedFile;
 pub use storage::StagedFile;
+#[doc(hidden)]
+pub use storage::{SealedFile, usable_memory};
 pub use wire::Compressor;
 #[doc(hidden)]
 pub use workers::process_cpu_time;

@@ -83,6 +83,11 @@ impl Budget {
     }
 }
 
+/// The bytes of the machine or of the control group, whichever has fewer. The page cache must fit in them too.
+pub fn usable_memory() -> Option<u64> {
+    physical_memory().into_iter().chain(cgroup::memory_limit()).min()
+}
+
 fn physical_memory() -> Option<u64> {
     let text = std::fs::read_to_string("/proc/meminfo").ok()?;
     let kibibytes: u64 = text.strip_prefix("MemTotal:")?.split_whitespace().next()?.parse().ok()?;

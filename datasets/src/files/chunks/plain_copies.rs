@@ -6,11 +6,15 @@ use std::os::unix::fs::FileExt;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use ccf_engine::usable_memory;
 use rustix::process::{Resource, getrlimit};
 
 /// The copies of one side take up to this share of the free space. The rest is for the keys and the differences,
 /// which cannot do without.
 const SHARE_OF_FREE_SPACE: u64 = 8;
+/// And up to this share of memory. Linux starts to write to the disk once a tenth of it is dirty, and
+/// most disks are slower than decompressing again.
+const SHARE_OF_MEMORY: u64 = 20;
 /// A part is not begun unless this many times its stored length would fit.
 const ASSUMED_RATIO: u64 = 3;
 
@@ -33,9 +37,13 @@ impl Room {
             return None;
         }
         let space = rustix::fs::fstatvfs(&file).ok()?;
-        let share = space.f_bavail.saturating_mul(space.f_frsize) / SHARE_OF_FREE_SPACE;
-        // A write past `ulimit -f` would end the process.
-        Some(Self { file, bytes: share.min(getrlimit(Resource::Fsize).current.unwrap_or(u64::MAX)) })
+        let limits = [
+            Some(space.f_bavail.saturating_mul(space.f_frsize) / SHARE_OF_FREE_SPACE),
+            usable_memory().map(|bytes| bytes / SHARE_OF_MEMORY),
+            // A write past `ulimit -f` would end the process.
+            getrlimit(Resource::Fsize).current,
+        ];
+        Some(Self { file, bytes: limits.into_iter().flatten().min()? })
     }
 }
 
