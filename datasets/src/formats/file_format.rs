@@ -78,7 +78,7 @@ pub(crate) trait PartReader: std::fmt::Debug + Send + Sync {
         false
     }
 
-    /// The types in which a result in memory shows its columns.
+    /// The types in which a result in memory shows its columns. Only the first part is asked, and its file may be gone.
     fn arrow_schema(&self) -> Option<arrow_schema::Schema> {
         None
     }

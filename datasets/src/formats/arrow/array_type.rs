@@ -12,7 +12,7 @@ use crate::value::typed::node::Node;
 /// The bytes of a view, which holds a short value or points to a long one.
 pub(super) const VIEW_BYTES: usize = 16;
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub(super) struct ArrayType {
     /// That of the decoded array. Polars' integers of 128 bits are 16 bytes in it.
     pub data_type: DataType,
@@ -23,7 +23,7 @@ pub(super) struct ArrayType {
 }
 
 /// What the specification calls a physical layout. Each `width` is in bytes.
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub(super) enum Storage {
     Null,
     Bits,
@@ -64,7 +64,7 @@ pub(super) enum Storage {
     UnknownFixed,
 }
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub(super) struct DictionaryType {
     pub id: i64,
     pub values: ArrayType,

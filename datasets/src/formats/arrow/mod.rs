@@ -20,13 +20,15 @@ use std::sync::Arc;
 
 use std::io::Read;
 
+use arrow_ipc::convert::try_fb_to_schema;
 use ccf_engine::{Resources, Result};
 
+use super::interner::Interner;
 use super::panics::guarded;
 use super::{Batches, Edit, FileFormat, PartReader, PassOptions, ReadOptions};
 use crate::files::{Compression, Part};
 use crate::schema::{Column, DataModel, RecordMaker};
-use crate::value::typed::table_metadata::RangeIndex;
+use crate::value::typed::table_metadata::{PANDAS_KEY, RangeIndex};
 use contents::Contents;
 use schema::TableSchema;
 use sequence::Sequence;
@@ -62,9 +64,9 @@ impl FileFormat for Arrow {
     }
 
     fn open(&self, parts: &[Part], _: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
-        let is_only_part = parts.len() == 1;
-        let open = |part| Ok(Box::new(ArrowFile::open(part, is_only_part, resources)?) as Box<dyn PartReader>);
-        parts.iter().map(open).collect()
+        let schemas = Interner::new();
+        let open = |index| Ok(Box::new(ArrowFile::open(parts, index, &schemas, resources)?) as Box<dyn PartReader>);
+        (0..parts.len()).map(open).collect()
     }
 }
 
@@ -94,14 +96,18 @@ fn reading<T>(part: &Part, step: impl FnOnce() -> Result<T, String>) -> Result<T
 #[derive(Debug)]
 struct ArrowFile {
     part: Part,
-    schema: TableSchema,
+    schema: Arc<TableSchema>,
+    range_index: Option<RangeIndex>,
+    /// Of the first part: the schema that the `arrow` crates give it, if they know all its types.
+    for_results: Option<arrow_schema::Schema>,
     /// What gzip or zstd held, unless there are more parts: there may be more than a process has descriptors.
     unpacked: Option<Contents>,
     resources: Resources,
 }
 
 impl ArrowFile {
-    fn open(part: &Part, is_only_part: bool, resources: &Resources) -> Result<Self> {
+    fn open(parts: &[Part], index: usize, schemas: &Interner<TableSchema>, resources: &Resources) -> Result<Self> {
+        let part = &parts[index];
         let contents = Contents::open(part, resources)?;
         if contents.len == 0 {
             return Err(part.error("it is empty, but even Arrow without rows has a schema; save an empty table there"));
@@ -111,13 +117,18 @@ impl ArrowFile {
         }
         let sequence = reading(part, || Sequence::open(&contents))?;
         let head = reading(part, || sequence.head())?;
-        let mut schema = guarded(part, "ccf cannot read its schema", || TableSchema::of(&head))?;
-        if let Some(index) = schema.range_index.take() {
-            schema.range_index = Some(index.for_rows(reading(part, || sequence.count_rows())?));
-        }
-        let keeps_contents = is_only_part && part.compression != Compression::None;
+        let (schema, for_results) = guarded(part, "ccf cannot read its schema", || {
+            let schema = schemas.intern(TableSchema::of(&head)?);
+            let for_results = if index == 0 { try_fb_to_schema(head.schema).ok() } else { None };
+            Ok::<_, String>((schema, for_results))
+        })?;
+        let range_index = match RangeIndex::of(&schema::json_of(&head, PANDAS_KEY)) {
+            Some(range) => Some(range.for_rows(reading(part, || sequence.count_rows())?)),
+            None => None,
+        };
+        let keeps_contents = parts.len() == 1 && part.compression != Compression::None;
         let unpacked = keeps_contents.then_some(contents);
-        Ok(Self { part: part.clone(), schema, unpacked, resources: resources.clone() })
+        Ok(Self { part: part.clone(), schema, range_index, for_results, unpacked, resources: resources.clone() })
     }
 
     fn contents(&self) -> Result<Contents> {
@@ -142,10 +153,10 @@ impl PartReader for ArrowFile {
     }
 
     fn range_index(&self) -> Option<&RangeIndex> {
-        self.schema.range_index.as_ref()
+        self.range_index.as_ref()
     }
 
     fn arrow_schema(&self) -> Option<arrow_schema::Schema> {
-        self.schema.for_results.clone()
+        self.for_results.clone()
     }
 }

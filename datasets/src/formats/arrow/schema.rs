@@ -7,24 +7,19 @@ use super::message::Entry;
 use super::sequence::Head;
 use crate::limits::MAX_COLUMNS;
 use crate::value::typed::node::{Node, Opaque, Scalar, Shape};
-use crate::value::typed::table_metadata::{GEO_KEY, PANDAS_KEY, RangeIndex};
+use crate::value::typed::table_metadata::GEO_KEY;
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub(super) struct TableSchema {
     /// One of each for every column.
     pub types: Vec<ArrayType>,
     pub nodes: Vec<Node>,
-    pub range_index: Option<RangeIndex>,
-    /// The schema that the `arrow` crates give the file, if they know all its types.
-    pub for_results: Option<arrow_schema::Schema>,
 }
 
 impl TableSchema {
     pub fn of(head: &Head<'_>) -> Result<Self, String> {
         check_is_supported(head)?;
-        let metadata = Entry::list(head.schema.custom_metadata());
-        let json = |key| metadata.iter().find(|entry| entry.has_key(key)).map(Entry::json).unwrap_or_default();
-        let geo = json(GEO_KEY);
+        let geo = json_of(head, GEO_KEY);
         let mut types = Vec::new();
         let mut nodes = Vec::new();
         for field in head.schema.fields().into_iter().flatten() {
@@ -35,8 +30,7 @@ impl TableSchema {
             types.push(array_type);
             nodes.push(node);
         }
-        let for_results = ipc::convert::try_fb_to_schema(head.schema).ok();
-        Ok(Self { types, nodes, range_index: RangeIndex::of(&json(PANDAS_KEY)), for_results })
+        Ok(Self { types, nodes })
     }
 
     /// Each once, and after those that its own values use.
@@ -44,6 +38,12 @@ impl TableSchema {
         let mut ids = ahash::AHashSet::new();
         self.types.iter().flat_map(ArrayType::dictionaries).filter(|dictionary| ids.insert(dictionary.id)).collect()
     }
+}
+
+/// An entry of the file's metadata; null if there is no such JSON.
+pub(super) fn json_of(head: &Head<'_>, key: &str) -> serde_json::Value {
+    let metadata = Entry::list(head.schema.custom_metadata());
+    metadata.iter().find(|entry| entry.has_key(key)).map(Entry::json).unwrap_or_default()
 }
 
 fn check_is_supported(head: &Head<'_>) -> Result<(), String> {

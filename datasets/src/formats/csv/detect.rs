@@ -1,5 +1,7 @@
 //! Finding the delimiter and the header. Where a guess could drop a row of data, it stops instead.
 
+use std::sync::Arc;
+
 use ccf_engine::{Error, Result};
 
 use super::evidence::{Swallowed, is_value, weigh_header};
@@ -30,7 +32,7 @@ pub(super) fn header_of(file: &TextFile, usual_delimiter: u8, options: &ReadOpti
     let decode = |text: &[u8]| String::from_utf8_lossy(&file.encoding.to_utf8(text, 0)).into_owned();
     let mut header = Header {
         dialect,
-        names: Vec::new(),
+        names: Arc::default(),
         line: None,
         is_absent: options.no_header,
         len: start,
@@ -49,9 +51,9 @@ pub(super) fn header_of(file: &TextFile, usual_delimiter: u8, options: &ReadOpti
     };
     check_first_row(&head, first, is_guessing)?;
     if options.no_header {
-        header.names = (1..=first.fields.len()).map(|number| format!("column{number}")).collect();
+        header.names = Arc::new((1..=first.fields.len()).map(|number| format!("column{number}")).collect());
     } else {
-        header.names = first.fields.iter().map(|name| decode(name)).collect();
+        header.names = Arc::new(first.fields.iter().map(|name| decode(name)).collect());
         header.line = Some(head.line_at(first.start));
         header.len = first.next;
     }

@@ -1,5 +1,7 @@
 //! What is known of one file once its first rows have been looked at.
 
+use std::sync::Arc;
+
 use super::evidence::Swallowed;
 use super::read;
 use super::rows::Dialect;
@@ -13,7 +15,7 @@ use crate::schema::{Column, HeaderGuess, Problem, RecordMaker, RowSink, Scratch,
 pub(super) struct Header {
     pub dialect: Dialect,
     /// Empty if the file has no rows at all.
-    pub names: Vec<String>,
+    pub names: Arc<Vec<String>>,
     /// The line that has them, if one does.
     pub line: Option<u64>,
     /// Whether the options say that the first row is data.

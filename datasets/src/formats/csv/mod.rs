@@ -12,8 +12,11 @@ mod sample;
 mod tests;
 mod write;
 
+use std::sync::Arc;
+
 use ccf_engine::{Resources, Result};
 
+use super::interner::Interner;
 use super::text::TextFile;
 use super::{FileFormat, PartReader, ReadOptions};
 use crate::files::Part;
@@ -44,9 +47,11 @@ impl FileFormat for Csv {
     }
 
     fn open(&self, parts: &[Part], options: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
+        let known_names = Interner::new();
         let open = |part| {
             let file = TextFile::open::<Header>(part, self.name, options)?;
-            let header = detect::header_of(&file, self.usual_delimiter, options)?;
+            let mut header = detect::header_of(&file, self.usual_delimiter, options)?;
+            header.names = known_names.intern(Arc::unwrap_or_clone(header.names));
             Ok(file.with_syntax(header))
         };
         resources.map(parts.iter(), open)

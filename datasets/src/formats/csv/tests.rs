@@ -66,7 +66,7 @@ fn random_header(random: &mut fastrand::Rng) -> Header {
     let dialect = Dialect { delimiter: b",;\t "[random.usize(..4)], quotes: random.u8(..8) > 0, line_end: b"\n" };
     Header {
         dialect,
-        names: (0..random.usize(1..6)).map(|column| format!("c{column}")).collect(),
+        names: Vec::from_iter((0..random.usize(1..6)).map(|column| format!("c{column}"))).into(),
         line: Some(1),
         is_absent: false,
         len: 0,
@@ -85,7 +85,7 @@ fn random_text(random: &mut fastrand::Rng, header: &Header) -> Vec<u8> {
     let quoted_share = [0.0, 0.2, 1.0][random.usize(..3)];
     let mut text = Vec::new();
     for _ in 0..random.usize(..max_rows) {
-        for _ in &header.names {
+        for _ in header.names.iter() {
             let is_quoted = random.f64() < quoted_share;
             text.extend(is_quoted.then_some(b'"'));
             for _ in 0..random.usize(..=max_field_len) {

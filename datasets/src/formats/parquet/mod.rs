@@ -20,6 +20,7 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::{KeyValue, ParquetMetaData, ParquetStatisticsPolicy, RowGroupMetaData};
 use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor};
 
+use super::interner::Interner;
 use super::panics::guarded;
 use super::{Batches, Edit, FileFormat, PartReader, PassOptions, ReadOptions};
 use crate::files::table_logs;
@@ -61,10 +62,43 @@ impl FileFormat for Parquet {
     }
 
     fn open(&self, parts: &[Part], _: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
-        resources.map(parts.iter(), |part| Ok(Box::new(ParquetFile::open(part)?) as Box<dyn PartReader>))
+        let known_columns = Interner::new();
+        resources.map(parts.iter().enumerate(), |(index, part)| {
+            let file = ParquetFile::open(part)?;
+            Ok(Box::new(ParquetPart {
+                part: part.clone(),
+                columns: known_columns.intern(file.columns()),
+                range_index: file.range_index.clone(),
+                kept: (index == 0).then(|| Arc::new(file)),
+            }) as Box<dyn PartReader>)
+        })
     }
 }
 
+/// A parsed footer takes over a kilobyte for each column. So only the first part keeps its own, and the others read
+/// theirs again for each pass.
+#[derive(Debug)]
+struct ParquetPart {
+    part: Part,
+    columns: Arc<Vec<Column>>,
+    range_index: Option<RangeIndex>,
+    kept: Option<Arc<ParquetFile>>,
+}
+
+impl ParquetPart {
+    fn file(&self) -> Result<Arc<ParquetFile>> {
+        if let Some(file) = &self.kept {
+            return Ok(Arc::clone(file));
+        }
+        let file = ParquetFile::open(&self.part)?;
+        if file.columns() != *self.columns {
+            return Err(self.part.error("its columns changed while it was being read"));
+        }
+        Ok(Arc::new(file))
+    }
+}
+
+/// A part with its footer.
 #[derive(Debug)]
 struct ParquetFile {
     part: Part,
@@ -102,6 +136,10 @@ impl ParquetFile {
         Ok(Self { part: part.clone(), metadata, stored, nodes, first_leaves, range_index })
     }
 
+    fn columns(&self) -> Vec<Column> {
+        self.nodes.iter().map(Column::typed).collect()
+    }
+
     fn leaves_of(&self, cell: usize) -> Range<usize> {
         self.first_leaves[cell]..self.first_leaves[cell + 1]
     }
@@ -127,17 +165,17 @@ fn metadata_for_stored_values(bytes: &FileBytes, footer: ParquetMetaData) -> Res
     ArrowReaderMetadata::load(bytes, options.with_parquet_schema(Arc::new(raw)))
 }
 
-impl PartReader for ParquetFile {
+impl PartReader for ParquetPart {
     fn columns(&self) -> Vec<Column> {
-        self.nodes.iter().map(Column::typed).collect()
+        self.columns.to_vec()
     }
 
     fn batches<'a>(&'a self, _: &RecordMaker<'_>, options: PassOptions) -> Result<Arc<dyn Batches + 'a>> {
-        Ok(Arc::new(read::RowGroups::new(self, options)?))
+        Ok(Arc::new(read::RowGroups::new(self.file()?, options)?))
     }
 
     fn rewrite(&self, edit: Edit<'_>) -> Result<bool> {
-        write::rewrite(self, edit)
+        write::rewrite(&self.file()?, edit)
     }
 
     fn range_index(&self) -> Option<&RangeIndex> {
@@ -146,7 +184,8 @@ impl PartReader for ParquetFile {
 
     /// The schema that Arrow's readers give the file, if they can read it.
     fn arrow_schema(&self) -> Option<arrow_schema::Schema> {
-        parquet::arrow::parquet_to_arrow_schema(&self.stored, self.key_values()).ok()
+        let file = self.kept.as_ref()?;
+        parquet::arrow::parquet_to_arrow_schema(&file.stored, file.key_values()).ok()
     }
 
     fn check_can_be_replaced(&self, _side: Side) -> Result<()> {

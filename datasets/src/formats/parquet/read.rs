@@ -13,8 +13,8 @@ use crate::schema::Problem;
 /// Each share of a row group decompresses its dictionaries, and the pages at its ends, again. So none is smaller.
 const MIN_STRIPE_ROWS: usize = 1 << 17;
 
-pub(super) struct RowGroups<'a> {
-    file: &'a ParquetFile,
+pub(super) struct RowGroups {
+    file: Arc<ParquetFile>,
     max_stripe_rows: usize,
     bytes_per_row: f64,
     next: Mutex<NextStripe>,
@@ -28,8 +28,8 @@ struct NextStripe {
     rows_before: u64,
 }
 
-impl<'a> RowGroups<'a> {
-    pub fn new(file: &'a ParquetFile, options: PassOptions) -> Result<Self> {
+impl RowGroups {
+    pub fn new(file: Arc<ParquetFile>, options: PassOptions) -> Result<Self> {
         // A corrupt footer may state any number.
         let rows = file.row_groups().iter().map(|group| group.num_rows() as u64).fold(0, u64::saturating_add);
         if rows >= 1 << BATCH_NUMBER_BITS {
@@ -44,13 +44,13 @@ impl<'a> RowGroups<'a> {
         Ok(Self { file, max_stripe_rows, bytes_per_row, next: Mutex::default() })
     }
 
-    fn next_stripe(&self) -> Option<GroupStripe<'a>> {
+    fn next_stripe(&self) -> Option<GroupStripe> {
         let mut next = self.next.lock();
         let group = self.file.row_groups().get(next.group)?;
         let group_rows = group.num_rows() as usize;
         let start = next.row_in_group;
         let end = start + self.stripe_rows(group_rows - start, batch_rows_of(group));
-        let stripe = GroupStripe::new(self.file, group, start..end, next.rows_before);
+        let stripe = GroupStripe::new(Arc::clone(&self.file), next.group, start..end, next.rows_before);
         next.row_in_group = end;
         if end == group_rows {
             *next = NextStripe { group: next.group + 1, row_in_group: 0, rows_before: next.rows_before + end as u64 };
@@ -68,7 +68,7 @@ impl<'a> RowGroups<'a> {
     }
 }
 
-impl Batches for RowGroups<'_> {
+impl Batches for RowGroups {
     fn cursor<'a>(self: Arc<Self>) -> Box<dyn Cursor + 'a>
     where
         Self: 'a,
@@ -77,12 +77,12 @@ impl Batches for RowGroups<'_> {
     }
 }
 
-struct GroupCursor<'a> {
-    groups: Arc<RowGroups<'a>>,
-    stripe: Option<GroupStripe<'a>>,
+struct GroupCursor {
+    groups: Arc<RowGroups>,
+    stripe: Option<GroupStripe>,
 }
 
-impl Cursor for GroupCursor<'_> {
+impl Cursor for GroupCursor {
     fn advance(&mut self) -> Result<Option<BatchPlace>> {
         self.stripe = self.groups.next_stripe();
         Ok(self.stripe.as_ref().map(|stripe| {

@@ -23,9 +23,9 @@ pub(super) fn batch_rows_of(group: &RowGroupMetaData) -> usize {
 }
 
 #[derive(Clone)]
-pub(super) struct GroupStripe<'a> {
-    file: &'a ParquetFile,
-    group: &'a RowGroupMetaData,
+pub(super) struct GroupStripe {
+    file: Arc<ParquetFile>,
+    group_index: usize,
     /// Within the group.
     rows: Range<usize>,
     /// Those of the file that come before the group.
@@ -34,9 +34,13 @@ pub(super) struct GroupStripe<'a> {
     bytes: OnceLock<Arc<FileBytes>>,
 }
 
-impl<'a> GroupStripe<'a> {
-    pub fn new(file: &'a ParquetFile, group: &'a RowGroupMetaData, rows: Range<usize>, rows_before: u64) -> Self {
-        Self { file, group, rows, rows_before, bytes: OnceLock::new() }
+impl GroupStripe {
+    pub fn new(file: Arc<ParquetFile>, group_index: usize, rows: Range<usize>, rows_before: u64) -> Self {
+        Self { file, group_index, rows, rows_before, bytes: OnceLock::new() }
+    }
+
+    fn group(&self) -> &RowGroupMetaData {
+        &self.file.row_groups()[self.group_index]
     }
 
     /// Its index in the file.
@@ -54,7 +58,7 @@ impl<'a> GroupStripe<'a> {
 
     /// The rows of the group to read; `None` for all that its pages have.
     fn selection(&self, wanted: Option<&[usize]>) -> Option<RowSelection> {
-        let group_rows = self.group.num_rows() as usize;
+        let group_rows = self.group().num_rows() as usize;
         let Range { start, end } = self.rows;
         if let Some(rows) = wanted {
             let runs =
@@ -73,7 +77,7 @@ impl<'a> GroupStripe<'a> {
         for &cell in cells {
             let values = plain[cell].data_type();
             if matches!(values, DataType::Utf8 | DataType::Binary)
-                && is_all_in_dictionary(self.group.column(self.file.leaves_of(cell).start))
+                && is_all_in_dictionary(self.group().column(self.file.leaves_of(cell).start))
             {
                 let dictionary = DataType::Dictionary(Box::new(DataType::Int32), Box::new(values.clone()));
                 let fields = fields.get_or_insert_with(|| plain.to_vec());
@@ -92,7 +96,7 @@ fn is_all_in_dictionary(chunk: &ColumnChunkMetaData) -> bool {
         && of_pages.encodings().all(|encoding| is_indexed(encoding) || encoding == Encoding::RLE)
 }
 
-impl Stripe for GroupStripe<'_> {
+impl Stripe for GroupStripe {
     fn nodes(&self) -> &[Node] {
         &self.file.nodes
     }
@@ -102,22 +106,22 @@ impl Stripe for GroupStripe<'_> {
     }
 
     fn batch_rows(&self) -> usize {
-        batch_rows_of(self.group)
+        batch_rows_of(self.group())
     }
 
     fn bytes_of(&self, cell: usize) -> u64 {
-        let chunks = self.group.columns().get(self.file.leaves_of(cell)).unwrap_or_default();
+        let chunks = self.group().columns().get(self.file.leaves_of(cell)).unwrap_or_default();
         let in_group: f64 = chunks.iter().map(|chunk| chunk.uncompressed_size() as f64).sum();
-        (in_group * self.rows.len() as f64 / self.group.num_rows().max(1) as f64) as u64
+        (in_group * self.rows.len() as f64 / self.group().num_rows().max(1) as f64) as u64
     }
 
     fn decode<'s>(&'s self, wanted: Wanted<'s>) -> Result<Decoder<'s>> {
-        let file = self.file;
+        let file = &*self.file;
         let schema = file.metadata.parquet_schema();
         let pages = RowGroupPages {
             bytes: self.bytes()?,
             metadata: file.metadata.metadata(),
-            group: self.group,
+            group: self.group(),
             stored: &file.stored,
         };
         let mut reader = guarded(&file.part, UNREADABLE, || {

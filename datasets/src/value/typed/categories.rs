@@ -4,7 +4,7 @@ use arrow_ipc as ipc;
 
 use super::extension::metadata_of;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Categories {
     pub is_ordered: bool,
     /// All values of a Polars enum.
@@ -13,7 +13,7 @@ pub(crate) struct Categories {
     pub narrow_indices: Option<NarrowIndices>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct NarrowIndices {
     /// The categories that they have room for.
     pub capacity: u64,

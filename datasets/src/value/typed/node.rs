@@ -13,7 +13,7 @@ use crate::value::{Kind, Type};
 const MAX_AGREED_DEPTH: usize = 30;
 
 /// A column, or a part of a nested one.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Node {
     pub name: String,
     pub nullable: bool,
@@ -23,7 +23,7 @@ pub(crate) struct Node {
     pub shape: Shape,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Shape {
     Leaf(Leaf),
     List(Box<Node>),
@@ -33,7 +33,7 @@ pub(crate) enum Shape {
 }
 
 /// A type that gives the stored values a meaning which is not known here.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Opaque {
     /// Equal stored values of this type are equal values. It reads as `the column is …`.
     Extension(String),
@@ -41,7 +41,7 @@ pub(crate) enum Opaque {
     Unreadable(String),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Leaf {
     pub scalar: Scalar,
     /// What form 1 takes the same stored values for.

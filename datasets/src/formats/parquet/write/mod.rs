@@ -10,6 +10,8 @@ mod key_values;
 mod shred;
 mod values;
 
+use std::sync::Arc;
+
 use ccf_engine::Result;
 
 use super::ParquetFile;
@@ -25,7 +27,7 @@ const GROUP_ROWS: usize = 1 << 20;
 const GROUP_BYTES: usize = 32 << 20;
 
 /// Returns `false`, and may have written nothing, if no row changes.
-pub(super) fn rewrite(file: &ParquetFile, mut edit: Edit<'_>) -> Result<bool> {
+pub(super) fn rewrite(file: &Arc<ParquetFile>, mut edit: Edit<'_>) -> Result<bool> {
     let mut writer = FileWriter::new(file, edit.staged)?;
     let groups = file.row_groups().len();
     // Row groups are copied only once it is known that the file changes.
@@ -51,10 +53,10 @@ pub(super) fn rewrite(file: &ParquetFile, mut edit: Edit<'_>) -> Result<bool> {
     Ok(true)
 }
 
-fn rows_to_keep(file: &ParquetFile, group: usize, edit: &mut Edit<'_>) -> Result<Vec<bool>> {
+fn rows_to_keep(file: &Arc<ParquetFile>, group: usize, edit: &mut Edit<'_>) -> Result<Vec<bool>> {
     let mut kept = Vec::new();
-    let group = &file.row_groups()[group];
-    let stripe: &dyn Stripe = &GroupStripe::new(file, group, 0..group.num_rows() as usize, 0);
+    let rows = file.row_groups()[group].num_rows() as usize;
+    let stripe: &dyn Stripe = &GroupStripe::new(Arc::clone(file), group, 0..rows, 0);
     let cells = stripe.needed_cells(edit.widest_maker());
     for batch in stripe.batches(&cells, None)? {
         edit.editor.checkpoint()?;
