@@ -9,8 +9,8 @@ use crate::value::{Cell, Conventions, DateOrder, DecimalMark, Tag};
 
 const SAMPLE_ROWS: usize = 2048;
 const SAMPLE_BYTES: usize = 1 << 20;
-/// An option is first tried on this many columns alone.
-const SCREENED_COLUMNS: usize = 8;
+/// An option is first tried on so many columns alone.
+const SCREENS: [usize; 2] = [2, 8];
 /// A hint must explain more than this share of the differences.
 const MOST: f64 = 0.5;
 /// Past this many differences, a second sample would cost more than a hint is worth.
@@ -126,8 +126,10 @@ impl<'a> Sample<'a> {
         }
         let mut by_column = self.try_columns();
         by_column.sort_by(|(_, left), (_, right)| right.share.total_cmp(&left.share));
-        let screened = Vec::from_iter(by_column.iter().take(SCREENED_COLUMNS).map(|(column, _)| *column));
-        let options = value_options(self.layout).into_iter().filter(|option| self.may_explain(option, &screened));
+        let telling = Vec::from_iter(by_column.iter().map(|(column, _)| *column));
+        let screens = SCREENS.map(|columns| &telling[..columns.min(telling.len())]);
+        let may_explain = |option: &ValueOption| screens.iter().all(|columns| self.may_explain(option, columns));
+        let options = value_options(self.layout).into_iter().filter(may_explain);
         let mut hints = Vec::from_iter(best_of(options.map(|option| self.try_option(option))));
         if let Some(by_column) = best_of(by_column.into_iter().map(|(_, hint)| hint))
             && hints.iter().all(|by_value| by_column.share > by_value.share)

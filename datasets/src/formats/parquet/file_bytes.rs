@@ -8,8 +8,11 @@ use std::sync::Arc;
 use bytes::{Buf, Bytes};
 use ccf_engine::Result;
 use parquet::errors::ParquetError;
-use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
+use parquet::file::metadata::{
+    ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader, ParquetStatisticsPolicy,
+};
 use parquet::file::reader::{ChunkReader, Length};
+use parquet::schema::types::SchemaDescPtr;
 
 use super::UNREADABLE;
 use crate::files::{Part, RangeReader};
@@ -19,6 +22,7 @@ use crate::formats::panics::guarded;
 const SMALL_FILE_BYTES: u64 = 256 << 10;
 
 /// The `parquet` crate's own reader for files seeks, which threads cannot share.
+#[derive(Clone)]
 pub(super) struct FileBytes {
     file: Arc<File>,
     len: u64,
@@ -30,8 +34,8 @@ impl FileBytes {
         Ok(Self { file: part.file()?, len: part.len, whole: None })
     }
 
-    pub fn for_pages(part: &Part) -> Result<Self> {
-        let mut bytes = Self::open(part)?;
+    pub fn for_pages(&self, part: &Part) -> Result<Self> {
+        let mut bytes = self.clone();
         if part.len <= SMALL_FILE_BYTES {
             bytes.whole = Some(bytes.read(0, part.len as usize).map_err(|cause| part.read_error(cause))?);
         }
@@ -47,6 +51,18 @@ impl FileBytes {
     /// The footer, as the file has it.
     pub fn metadata(&self, part: &Part) -> Result<ParquetMetaData> {
         guarded(part, UNREADABLE, || ParquetMetaDataReader::new().parse_and_finish(self))
+    }
+
+    /// The footer without its statistics. A `schema` is taken in place of the file's own, which is then not parsed.
+    pub fn metadata_for_reading(&self, part: &Part, schema: Option<&SchemaDescPtr>) -> Result<ParquetMetaData> {
+        let mut options = ParquetMetaDataOptions::new()
+            .with_column_stats_policy(ParquetStatisticsPolicy::SkipAll)
+            .with_size_stats_policy(ParquetStatisticsPolicy::SkipAll);
+        if let Some(schema) = schema {
+            options.set_schema(Arc::clone(schema));
+        }
+        let reader = ParquetMetaDataReader::new().with_metadata_options(Some(options));
+        guarded(part, UNREADABLE, || reader.parse_and_finish(self))
     }
 }
 

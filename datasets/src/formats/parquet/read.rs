@@ -13,8 +13,8 @@ use crate::schema::Problem;
 /// Each share of a row group decompresses its dictionaries, and the pages at its ends, again. So none is smaller.
 const MIN_STRIPE_ROWS: usize = 1 << 17;
 
-pub(super) struct RowGroups {
-    file: Arc<ParquetFile>,
+pub(super) struct RowGroups<'a> {
+    file: ParquetFile<'a>,
     max_stripe_rows: usize,
     bytes_per_row: f64,
     next: Mutex<NextStripe>,
@@ -28,15 +28,15 @@ struct NextStripe {
     rows_before: u64,
 }
 
-impl RowGroups {
-    pub fn new(file: Arc<ParquetFile>, options: PassOptions) -> Result<Self> {
+impl<'a> RowGroups<'a> {
+    pub fn new(file: ParquetFile<'a>, options: PassOptions) -> Result<Self> {
         // A corrupt footer may state any number.
         let rows = file.row_groups().iter().map(|group| group.num_rows() as u64).fold(0, u64::saturating_add);
         if rows >= 1 << BATCH_NUMBER_BITS {
             return Err(file.part.error("it is corrupt: its row groups state an impossible number of rows"));
         }
         // The pages of a list need not say how many rows they have, so they cannot be passed over unread.
-        let has_lists = file.stored.columns().iter().any(|column| column.max_rep_level() > 0);
+        let has_lists = file.columns.stored.columns().iter().any(|column| column.max_rep_level() > 0);
         let even_share = (rows as usize).div_ceil(options.workers);
         let max_stripe_rows =
             if has_lists { usize::MAX } else { even_share.clamp(MIN_STRIPE_ROWS, MAX_ROWS_BY_COLUMN) };
@@ -44,13 +44,13 @@ impl RowGroups {
         Ok(Self { file, max_stripe_rows, bytes_per_row, next: Mutex::default() })
     }
 
-    fn next_stripe(&self) -> Option<GroupStripe> {
+    fn next_stripe(&self) -> Option<GroupStripe<'a>> {
         let mut next = self.next.lock();
         let group = self.file.row_groups().get(next.group)?;
         let group_rows = group.num_rows() as usize;
         let start = next.row_in_group;
         let end = start + self.stripe_rows(group_rows - start, batch_rows_of(group));
-        let stripe = GroupStripe::new(Arc::clone(&self.file), next.group, start..end, next.rows_before);
+        let stripe = GroupStripe::new(self.file.clone(), next.group, start..end, next.rows_before);
         next.row_in_group = end;
         if end == group_rows {
             *next = NextStripe { group: next.group + 1, row_in_group: 0, rows_before: next.rows_before + end as u64 };
@@ -68,7 +68,7 @@ impl RowGroups {
     }
 }
 
-impl Batches for RowGroups {
+impl Batches for RowGroups<'_> {
     fn cursor<'a>(self: Arc<Self>) -> Box<dyn Cursor + 'a>
     where
         Self: 'a,
@@ -77,12 +77,12 @@ impl Batches for RowGroups {
     }
 }
 
-struct GroupCursor {
-    groups: Arc<RowGroups>,
-    stripe: Option<GroupStripe>,
+struct GroupCursor<'a> {
+    groups: Arc<RowGroups<'a>>,
+    stripe: Option<GroupStripe<'a>>,
 }
 
-impl Cursor for GroupCursor {
+impl Cursor for GroupCursor<'_> {
     fn advance(&mut self) -> Result<Option<BatchPlace>> {
         self.stripe = self.groups.next_stripe();
         Ok(self.stripe.as_ref().map(|stripe| {

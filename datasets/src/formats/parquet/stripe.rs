@@ -23,19 +23,19 @@ pub(super) fn batch_rows_of(group: &RowGroupMetaData) -> usize {
 }
 
 #[derive(Clone)]
-pub(super) struct GroupStripe {
-    file: Arc<ParquetFile>,
+pub(super) struct GroupStripe<'a> {
+    file: ParquetFile<'a>,
     group_index: usize,
     /// Within the group.
     rows: Range<usize>,
     /// Those of the file that come before the group.
     rows_before: u64,
-    /// Opened once something is decoded.
+    /// Made once something is decoded.
     bytes: OnceLock<Arc<FileBytes>>,
 }
 
-impl GroupStripe {
-    pub fn new(file: Arc<ParquetFile>, group_index: usize, rows: Range<usize>, rows_before: u64) -> Self {
+impl<'a> GroupStripe<'a> {
+    pub fn new(file: ParquetFile<'a>, group_index: usize, rows: Range<usize>, rows_before: u64) -> Self {
         Self { file, group_index, rows, rows_before, bytes: OnceLock::new() }
     }
 
@@ -52,7 +52,7 @@ impl GroupStripe {
         if let Some(open) = self.bytes.get() {
             return Ok(Arc::clone(open));
         }
-        let opened = FileBytes::for_pages(&self.file.part)?;
+        let opened = self.file.bytes.for_pages(self.file.part)?;
         Ok(Arc::clone(self.bytes.get_or_init(|| Arc::new(opened))))
     }
 
@@ -72,12 +72,12 @@ impl GroupStripe {
 
     /// The file's fields, with the texts among `cells` that are stored in a dictionary left in it.
     fn fields_with_dictionaries(&self, cells: &[usize]) -> Option<Fields> {
-        let plain = self.file.metadata.schema().fields();
+        let plain = &self.file.columns.fields;
         let mut fields = None;
         for &cell in cells {
             let values = plain[cell].data_type();
             if matches!(values, DataType::Utf8 | DataType::Binary)
-                && is_all_in_dictionary(self.group().column(self.file.leaves_of(cell).start))
+                && is_all_in_dictionary(self.group().column(self.file.columns.leaves_of(cell).start))
             {
                 let dictionary = DataType::Dictionary(Box::new(DataType::Int32), Box::new(values.clone()));
                 let fields = fields.get_or_insert_with(|| plain.to_vec());
@@ -96,9 +96,9 @@ fn is_all_in_dictionary(chunk: &ColumnChunkMetaData) -> bool {
         && of_pages.encodings().all(|encoding| is_indexed(encoding) || encoding == Encoding::RLE)
 }
 
-impl Stripe for GroupStripe {
+impl Stripe for GroupStripe<'_> {
     fn nodes(&self) -> &[Node] {
-        &self.file.nodes
+        &self.file.columns.nodes
     }
 
     fn rows(&self) -> usize {
@@ -110,29 +110,30 @@ impl Stripe for GroupStripe {
     }
 
     fn bytes_of(&self, cell: usize) -> u64 {
-        let chunks = self.group().columns().get(self.file.leaves_of(cell)).unwrap_or_default();
+        let chunks = self.group().columns().get(self.file.columns.leaves_of(cell)).unwrap_or_default();
         let in_group: f64 = chunks.iter().map(|chunk| chunk.uncompressed_size() as f64).sum();
         (in_group * self.rows.len() as f64 / self.group().num_rows().max(1) as f64) as u64
     }
 
     fn decode<'s>(&'s self, wanted: Wanted<'s>) -> Result<Decoder<'s>> {
-        let file = &*self.file;
-        let schema = file.metadata.parquet_schema();
+        let file = &self.file;
+        let schema = &file.columns.for_reading;
         let pages = RowGroupPages {
             bytes: self.bytes()?,
-            metadata: file.metadata.metadata(),
+            metadata: &file.metadata,
             group: self.group(),
-            stored: &file.stored,
+            stored: &file.columns.stored,
         };
-        let mut reader = guarded(&file.part, UNREADABLE, || {
-            let leaves = ProjectionMask::leaves(schema, wanted.cells.iter().flat_map(|&cell| file.leaves_of(cell)));
+        let mut reader = guarded(file.part, UNREADABLE, || {
+            let leaves =
+                ProjectionMask::leaves(schema, wanted.cells.iter().flat_map(|&cell| file.columns.leaves_of(cell)));
             let fields = self.fields_with_dictionaries(wanted.cells);
             let levels = parquet_to_arrow_field_levels(schema, leaves, fields.as_ref())?;
             ParquetRecordBatchReader::try_new_with_row_groups(&levels, &pages, wanted.step, self.selection(wanted.rows))
         })?;
         let mut rows_left = wanted.rows.map_or(self.rows.len(), <[usize]>::len);
         let mut decode_next = move || {
-            let batch = guarded(&file.part, UNREADABLE, || reader.next().transpose())?;
+            let batch = guarded(file.part, UNREADABLE, || reader.next().transpose())?;
             let rows = batch.as_ref().map_or(0, |batch| batch.num_rows());
             if rows != rows_left.min(wanted.step) {
                 return Err(file.part.error("it is corrupt: a row group has another number of rows than it states"));

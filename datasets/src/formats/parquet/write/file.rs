@@ -80,11 +80,11 @@ pub(super) struct FileWriter<'a> {
 }
 
 impl<'a> FileWriter<'a> {
-    pub fn new(file: &'a ParquetFile, staged: &'a StagedFile) -> Result<Self> {
-        let part = &file.part;
+    pub fn new(file: &ParquetFile<'a>, staged: &'a StagedFile) -> Result<Self> {
+        let part = file.part;
         let bytes = Arc::new(FileBytes::open(part)?);
         let metadata = bytes.metadata(part)?;
-        let leaves = leaf_columns(&file.nodes, metadata.file_metadata().schema_descr());
+        let leaves = leaf_columns(&file.columns.nodes, metadata.file_metadata().schema_descr());
         let mut sink = TrackedWrite::new(staged.file());
         sink.write_all(b"PAR1").map_err(|cause| staged.error(cause))?;
         let dictionaries = vec![None; leaves.len()];

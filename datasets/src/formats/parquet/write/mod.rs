@@ -10,8 +10,6 @@ mod key_values;
 mod shred;
 mod values;
 
-use std::sync::Arc;
-
 use ccf_engine::Result;
 
 use super::ParquetFile;
@@ -27,7 +25,7 @@ const GROUP_ROWS: usize = 1 << 20;
 const GROUP_BYTES: usize = 32 << 20;
 
 /// Returns `false`, and may have written nothing, if no row changes.
-pub(super) fn rewrite(file: &Arc<ParquetFile>, mut edit: Edit<'_>) -> Result<bool> {
+pub(super) fn rewrite(file: &ParquetFile<'_>, mut edit: Edit<'_>) -> Result<bool> {
     let mut writer = FileWriter::new(file, edit.staged)?;
     let groups = file.row_groups().len();
     // Row groups are copied only once it is known that the file changes.
@@ -53,10 +51,10 @@ pub(super) fn rewrite(file: &Arc<ParquetFile>, mut edit: Edit<'_>) -> Result<boo
     Ok(true)
 }
 
-fn rows_to_keep(file: &Arc<ParquetFile>, group: usize, edit: &mut Edit<'_>) -> Result<Vec<bool>> {
+fn rows_to_keep(file: &ParquetFile<'_>, group: usize, edit: &mut Edit<'_>) -> Result<Vec<bool>> {
     let mut kept = Vec::new();
     let rows = file.row_groups()[group].num_rows() as usize;
-    let stripe: &dyn Stripe = &GroupStripe::new(Arc::clone(file), group, 0..rows, 0);
+    let stripe: &dyn Stripe = &GroupStripe::new(file.clone(), group, 0..rows, 0);
     let cells = stripe.needed_cells(edit.widest_maker());
     for batch in stripe.batches(&cells, None)? {
         edit.editor.checkpoint()?;
@@ -65,9 +63,9 @@ fn rows_to_keep(file: &Arc<ParquetFile>, group: usize, edit: &mut Edit<'_>) -> R
     Ok(kept)
 }
 
-fn append(file: &ParquetFile, edit: &Edit<'_>, writer: &mut FileWriter<'_>) -> Result<()> {
+fn append(file: &ParquetFile<'_>, edit: &Edit<'_>, writer: &mut FileWriter<'_>) -> Result<()> {
     let unfit = |problem| file.part.error(problem);
-    let mut shredder = Shredder::new(&file.nodes, writer.schema(), edit.maker).map_err(unfit)?;
+    let mut shredder = Shredder::new(&file.columns.nodes, writer.schema(), edit.maker).map_err(unfit)?;
     edit.editor.for_each_addition(|record, copies| {
         for _ in 0..copies {
             shredder.push(record).map_err(unfit)?;
