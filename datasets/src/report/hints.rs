@@ -9,7 +9,7 @@ use crate::value::{Cell, Conventions, DateOrder, DecimalMark, Tag};
 
 const SAMPLE_ROWS: usize = 2048;
 const SAMPLE_BYTES: usize = 1 << 20;
-/// An option is first tried on so many columns alone.
+/// An option is tried on two columns alone and then on eight, before it is tried on all.
 const SCREENS: [usize; 2] = [2, 8];
 /// A hint must explain more than this share of the differences.
 const MOST: f64 = 0.5;

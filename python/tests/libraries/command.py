@@ -29,9 +29,10 @@ class Run:
         return [json.loads(line) for line in self.output.split("\n") if line]
 
 
-def ccf(*arguments):
+def ccf(*arguments, ulimit=None):
     arguments = [str(argument) for argument in arguments]
-    done = subprocess.run([BINARY, *arguments], capture_output=True, stdin=subprocess.DEVNULL, timeout=120)
+    shell = ["bash", "-c", f'ulimit {ulimit}; exec "$@"', "bash"] if ulimit else []
+    done = subprocess.run([*shell, BINARY, *arguments], capture_output=True, stdin=subprocess.DEVNULL, timeout=120)
     run = Run(arguments, done.returncode, done.stdout.decode(errors="replace"), done.stderr.decode(errors="replace"))
     assert run.status in (0, 1, 2) and "panicked" not in run.errors, f"ccf crashed: {run}"
     return run

@@ -6,11 +6,13 @@ from datetime import datetime
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.csv
 import pyarrow.dataset as ds
+import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 
-from .command import assert_diff_refused, assert_different, assert_equal, assert_sync_refused, assert_synced
+from .command import assert_diff_refused, assert_different, assert_equal, assert_sync_refused, assert_synced, ccf
 from .files import column, parquet, prepared, text, values_of
 
 
@@ -49,6 +51,21 @@ def test_a_row_with_only_its_partition_is_not_blank():
     column("a/k=x/0.parquet", [1, None])
     assert_equal("a", text("b.csv", "k,v\nx,1\nx,\n"))
     assert_different("a", text("c.csv", "k,v\nx,1\n"))
+
+
+@pytest.mark.parametrize(
+    ("ending", "write"),
+    [("parquet", pq.write_table), ("arrow", pyarrow.feather.write_feather), ("csv", pyarrow.csv.write_csv)],
+)
+def test_the_columns_of_many_parts_are_held_once(ending, write):
+    """The names in all parts together are more than the limit."""
+    write(pa.table({f"c{number}".ljust(5000, "x"): [number] for number in range(40)}), "part")
+    for side, parts in [("a", 250), ("b", 251)]:
+        Path(side).mkdir()
+        for number in range(parts):
+            Path(f"{side}/{number}.{ending}").hardlink_to("part")
+    run = ccf("diff", "a", "b", "--threads", 2, ulimit="-d 80000")
+    assert run.output.splitlines()[1:] == [",".join(map(str, [250, 251, *range(40)]))]
 
 
 def test_rows_are_not_added_to_partitions():

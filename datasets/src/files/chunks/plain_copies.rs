@@ -12,9 +12,9 @@ use rustix::process::{Resource, getrlimit};
 /// The copies of one side take up to this share of the free space. The rest is for the keys and the differences,
 /// which cannot do without.
 const SHARE_OF_FREE_SPACE: u64 = 8;
-/// And up to this share of memory. Linux starts to write to the disk once a tenth of it is dirty, and
-/// most disks are slower than decompressing again.
-const SHARE_OF_MEMORY: u64 = 20;
+/// And up to this share of memory. By default Linux starts to write to the disk once a tenth of the available memory
+/// is dirty, and most disks are slower than decompressing again.
+const SHARE_OF_MEMORY: u64 = 25;
 /// A part is not begun unless this many times its stored length would fit.
 const ASSUMED_RATIO: u64 = 3;
 

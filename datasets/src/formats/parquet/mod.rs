@@ -65,6 +65,7 @@ impl FileFormat for Parquet {
     }
 }
 
+/// What is kept of a part between passes.
 #[derive(Debug)]
 struct ParquetPart {
     part: Part,
@@ -86,10 +87,13 @@ impl ParquetPart {
         let columns = known_columns.intern(FileColumns::new(part, of_file.schema_descr_ptr(), &marks)?);
         let rows = of_file.num_rows() as u64;
         let range_index = RangeIndex::of(&marks.json(PANDAS_KEY)).map(|index| index.for_rows(rows));
-        let metadata = match is_first {
-            false => None,
-            true if columns.for_reading == columns.stored => Some(metadata),
-            true => Some(bytes.metadata_for_reading(part, Some(&columns.for_reading))?),
+        let metadata = if !is_first {
+            None
+        } else if columns.for_reading == columns.stored {
+            Some(metadata)
+        } else {
+            // Pages are decoded by the types that their chunk's metadata was parsed with.
+            Some(bytes.metadata_for_reading(part, Some(&columns.for_reading))?)
         };
         Ok(Self { part: part.clone(), columns, range_index, metadata: metadata.map(Arc::new) })
     }
@@ -104,7 +108,7 @@ impl ParquetPart {
     }
 }
 
-/// A part while it is read.
+/// A part during a pass or a rewrite, with its file open and its footer parsed.
 #[derive(Clone)]
 struct ParquetFile<'a> {
     part: &'a Part,
