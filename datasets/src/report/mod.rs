@@ -1,6 +1,7 @@
 //! Showing the differences: printing, pairing by key, and hints.
 
 mod arrow_table;
+mod bare_row;
 mod buffers;
 mod escape;
 mod hints;

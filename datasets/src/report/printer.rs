@@ -8,7 +8,7 @@ use super::buffers::{Deliver, Passages, write_while_filling};
 use super::json_rows::JsonRows;
 use super::keyed::{self, Annotation, ShownRow};
 use super::spreadsheet::without_formulas;
-use super::{Changes, escape};
+use super::{Changes, bare_row, escape};
 use crate::schema::{Layout, RecordKind};
 use crate::value::csv::write_field;
 use crate::value::json::is_literal;
@@ -235,6 +235,14 @@ impl<'a> Printer<'a> {
             }
             return;
         }
+        let may_be_bare = self.output == Output::Plain && !self.terminal && !self.layout.keeps_json_types();
+        if may_be_bare && bare_row::write(record, self.layout.columns.len(), !self.layout.nulls_are_empty(), out) {
+            return;
+        }
+        self.fields_one_by_one(record, out);
+    }
+
+    fn fields_one_by_one(&self, record: &[u8], out: &mut Vec<u8>) {
         // Quotes tell an empty text from null, and the JSON string "1" from the number.
         let tells_nulls = !self.layout.nulls_are_empty();
         let mut written = 0;
@@ -267,4 +275,38 @@ impl<'a> Printer<'a> {
 #[inline]
 fn write_count(count: u64, out: &mut Vec<u8>) {
     out.extend_from_slice(itoa::Buffer::new().format(count).as_bytes());
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::schema::{Column, DataModel, Declaration, Rules, Schema};
+
+    #[test]
+    fn a_bare_row_has_the_bytes_of_its_fields_one_by_one() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let schema = Schema::new(["a", "b", "c", "d"].map(Column::untyped).into());
+        for has_nulls in [false, true] {
+            let model = DataModel { has_nulls, ..DataModel::ROWS };
+            let declaration = Declaration { format_name: "csv", model, schema: &schema };
+            let layout = Layout::of([declaration; 2], &Rules::default()).unwrap();
+            let printer = Printer::new(&layout, Output::Plain);
+            let mut bare_rows = 0;
+            for _ in 0..20_000 {
+                let mut record = Vec::new();
+                for _ in 0..random.usize(..6) {
+                    record.resize(record.len() + [0, 1, 7, 40][random.usize(..4)], b'x');
+                    record.extend(random.choice(*b"\x04\x05\",\r\n \xFF").filter(|_| random.u8(..6) == 0));
+                    record.extend(random.choice([0, 0, 0, 0, 0, 1, 2, 3, b'y']));
+                }
+                let mut expected = Vec::new();
+                printer.fields_one_by_one(&record, &mut expected);
+                let mut printed = Vec::new();
+                printer.fields(&record, &mut printed);
+                assert_eq!(printed, expected, "{}", record.escape_ascii());
+                bare_rows += usize::from(bare_row::write(&record, 4, has_nulls, &mut Vec::new()));
+            }
+            assert!(bare_rows > 4000, "{bare_rows}");
+        }
+    }
 }

@@ -9,7 +9,7 @@ use std::borrow::Cow;
 
 use crate::value::{Cell, Tag};
 
-const ESCAPE: u8 = 4;
+pub(crate) const ESCAPE: u8 = 4;
 /// What is added to the byte after an [`ESCAPE`], to lift it above the tags.
 const ESCAPE_SHIFT: u8 = 5;
 /// A run of this many missing cells is followed by the count of the rest of the run.
