@@ -127,10 +127,13 @@ impl<'a> Sample<'a> {
         let mut by_column = self.try_columns();
         by_column.sort_by(|(_, left), (_, right)| right.share.total_cmp(&left.share));
         let telling = Vec::from_iter(by_column.iter().map(|(column, _)| *column));
-        let screens = SCREENS.map(|columns| &telling[..columns.min(telling.len())]);
-        let may_explain = |option: &ValueOption| screens.iter().all(|columns| self.may_explain(option, columns));
-        let options = value_options(self.layout).into_iter().filter(may_explain);
-        let mut hints = Vec::from_iter(best_of(options.map(|option| self.try_option(option))));
+        let mut screens = Vec::from(SCREENS.map(|columns| &telling[..columns.min(telling.len())]));
+        screens.dedup();
+        let mut options = value_options(self.layout);
+        for columns in screens {
+            self.screen(&mut options, columns);
+        }
+        let mut hints = Vec::from_iter(best_of(options.into_iter().map(|option| self.try_option(option))));
         if let Some(by_column) = best_of(by_column.into_iter().map(|(_, hint)| hint))
             && hints.iter().all(|by_value| by_column.share > by_value.share)
         {
@@ -139,13 +142,33 @@ impl<'a> Sample<'a> {
         hints
     }
 
-    /// Rows that still differ in `columns` differ as a whole, so most options need not be tried on all of a wide table.
-    fn may_explain(&self, option: &ValueOption, columns: &[usize]) -> bool {
-        let hash_of_row = |row: &SampledRow| {
-            let hashes = columns.iter().filter_map(|&column| Some(self.hash_under(option, column, row.cell(column)?)));
-            hashes.fold(0, u64::wrapping_add)
+    /// Keeps the options that may explain most differences. Rows that still differ in `columns` differ as a whole, so
+    /// most options need not be tried on all of a wide table.
+    fn screen(&self, options: &mut Vec<ValueOption>, columns: &[usize]) {
+        if options.is_empty() {
+            return;
+        }
+        // An option is applied to each distinct cell once.
+        let mut distinct_cells = Vec::new();
+        let mut index_by_hash = AHashMap::new();
+        let mut index_of = |column, cell| {
+            *index_by_hash.entry(self.hash(column, cell)).or_insert_with(|| {
+                distinct_cells.push((column, cell));
+                distinct_cells.len() - 1
+            })
         };
-        self.vanishing(self.rows.iter().map(hash_of_row)) > MOST
+        let mut indexes_by_row: Vec<Vec<usize>> = Vec::new();
+        for row in &self.rows {
+            let indexes = columns.iter().filter_map(|&column| Some(index_of(column, row.cell(column)?)));
+            indexes_by_row.push(indexes.collect());
+        }
+        options.retain(|option| {
+            let hashes =
+                Vec::from_iter(distinct_cells.iter().map(|&(column, cell)| self.hash_under(option, column, cell)));
+            let hash_of_row =
+                |indexes: &Vec<usize>| indexes.iter().map(|&index| hashes[index]).fold(0, u64::wrapping_add);
+            self.vanishing(indexes_by_row.iter().map(hash_of_row)) > MOST
+        });
     }
 
     fn try_option(&self, option: ValueOption) -> Hint {
@@ -204,7 +227,7 @@ impl<'a> Sample<'a> {
 
     /// The share of the copies that cancel when rows with equal hashes count as equal.
     fn vanishing(&self, hashes: impl Iterator<Item = u64>) -> f64 {
-        let mut surplus_by_hash = AHashMap::<u64, i128>::new();
+        let mut surplus_by_hash = AHashMap::<u64, i128>::with_capacity(self.rows.len());
         for (row, hash) in self.rows.iter().zip(hashes) {
             *surplus_by_hash.entry(hash).or_default() += row.surplus;
         }
