@@ -3,6 +3,8 @@
 //! `csv-core` undoes the quoting of fields. Rows are found here, because chunks must be cut between
 //! rows without parsing them, and because it accepts a quote left open, which would swallow rows.
 
+use std::cell::Cell;
+
 use csv_core::ReadRecordResult;
 use memchr::{memchr, memchr2, memchr3};
 
@@ -113,8 +115,8 @@ impl Dialect {
 /// Splits rows into fields.
 pub(super) struct FieldSplitter {
     delimiter: u8,
-    /// Built for the first row with quotes.
-    unquoter: Option<Box<csv_core::Reader>>,
+    /// Taken for the first row with quotes.
+    unquoter: Option<Box<Unquoter>>,
     ends: Vec<usize>,
 }
 
@@ -141,12 +143,7 @@ impl FieldSplitter {
             }
             return row;
         }
-        let reader = self.unquoter.get_or_insert_with(|| {
-            let mut reader = Box::new(csv_core::ReaderBuilder::new().delimiter(self.delimiter).build());
-            // It drops a byte-order mark from the first bytes that it is given, so it gets a blank line first.
-            reader.read_record(b"\n", &mut [0], &mut [0]);
-            reader
-        });
+        let reader = &mut self.unquoter.get_or_insert_with(|| Unquoter::take(self.delimiter)).reader;
         buffer.resize(buffer.len().max(row.len() + 1), 0);
         self.ends.resize(self.ends.len().max(memchr::memchr_iter(self.delimiter, row).count() + 2), 0);
         let (_, _, written, ended) = reader.read_record(row, buffer, &mut self.ends);
@@ -157,5 +154,36 @@ impl FieldSplitter {
             start = end;
         }
         &buffer[..start]
+    }
+}
+
+impl Drop for FieldSplitter {
+    fn drop(&mut self) {
+        if let Some(unquoter) = self.unquoter.take() {
+            SPARE_UNQUOTER.set(Some(unquoter));
+        }
+    }
+}
+
+thread_local! {
+    /// `csv-core` builds a table for each new reader, which takes about as long as scanning a chunk.
+    static SPARE_UNQUOTER: Cell<Option<Box<Unquoter>>> = const { Cell::new(None) };
+}
+
+struct Unquoter {
+    delimiter: u8,
+    reader: csv_core::Reader,
+}
+
+impl Unquoter {
+    /// The thread's spare one, or else a new one.
+    fn take(delimiter: u8) -> Box<Self> {
+        let build =
+            || Box::new(Self { delimiter, reader: csv_core::ReaderBuilder::new().delimiter(delimiter).build() });
+        let mut unquoter = SPARE_UNQUOTER.take().filter(|spare| spare.delimiter == delimiter).unwrap_or_else(build);
+        unquoter.reader.reset();
+        // It drops a byte-order mark from the first bytes that it is given, so it gets a blank line first.
+        unquoter.reader.read_record(b"\n", &mut [0], &mut [0]);
+        unquoter
     }
 }
