@@ -22,7 +22,6 @@ use crate::formats::panics::guarded;
 const SMALL_FILE_BYTES: u64 = 256 << 10;
 
 /// The `parquet` crate's own reader for files seeks, which threads cannot share.
-#[derive(Clone)]
 pub(super) struct FileBytes {
     file: Arc<File>,
     len: u64,
@@ -34,8 +33,9 @@ impl FileBytes {
         Ok(Self { file: part.file()?, len: part.len, whole: None })
     }
 
-    pub fn for_pages(&self, part: &Part) -> Result<Self> {
-        let mut bytes = self.clone();
+    /// For reading pages too, and not only the footer.
+    pub fn open_for_pages(part: &Part) -> Result<Self> {
+        let mut bytes = Self::open(part)?;
         if part.len <= SMALL_FILE_BYTES {
             bytes.whole = Some(bytes.read(0, part.len as usize).map_err(|cause| part.read_error(cause))?);
         }

@@ -1,7 +1,7 @@
 //! Decoding some columns and rows of a row group, through the `parquet` crate's Arrow reader.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use arrow_schema::{DataType, Fields};
 use ccf_engine::{Error, Result};
@@ -10,7 +10,6 @@ use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
 use parquet::basic::Encoding;
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 
-use super::file_bytes::FileBytes;
 use super::pages::RowGroupPages;
 use super::{ParquetFile, UNREADABLE};
 use crate::formats::panics::guarded;
@@ -30,13 +29,11 @@ pub(super) struct GroupStripe<'a> {
     rows: Range<usize>,
     /// Those of the file that come before the group.
     rows_before: u64,
-    /// Made once something is decoded.
-    bytes: OnceLock<Arc<FileBytes>>,
 }
 
 impl<'a> GroupStripe<'a> {
     pub fn new(file: ParquetFile<'a>, group_index: usize, rows: Range<usize>, rows_before: u64) -> Self {
-        Self { file, group_index, rows, rows_before, bytes: OnceLock::new() }
+        Self { file, group_index, rows, rows_before }
     }
 
     fn group(&self) -> &RowGroupMetaData {
@@ -46,14 +43,6 @@ impl<'a> GroupStripe<'a> {
     /// Its index in the file.
     pub fn first_row(&self) -> u64 {
         self.rows_before + self.rows.start as u64
-    }
-
-    fn bytes(&self) -> Result<Arc<FileBytes>> {
-        if let Some(open) = self.bytes.get() {
-            return Ok(Arc::clone(open));
-        }
-        let opened = self.file.bytes.for_pages(self.file.part)?;
-        Ok(Arc::clone(self.bytes.get_or_init(|| Arc::new(opened))))
     }
 
     /// The rows of the group to read; `None` for all that its pages have.
@@ -119,7 +108,7 @@ impl Stripe for GroupStripe<'_> {
         let file = &self.file;
         let schema = &file.columns.for_reading;
         let pages = RowGroupPages {
-            bytes: self.bytes()?,
+            bytes: Arc::clone(&file.bytes),
             metadata: &file.metadata,
             group: self.group(),
             stored: &file.columns.stored,

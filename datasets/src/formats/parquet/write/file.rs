@@ -82,7 +82,7 @@ pub(super) struct FileWriter<'a> {
 impl<'a> FileWriter<'a> {
     pub fn new(file: &ParquetFile<'a>, staged: &'a StagedFile) -> Result<Self> {
         let part = file.part;
-        let bytes = Arc::new(FileBytes::open(part)?);
+        let bytes = Arc::clone(&file.bytes);
         let metadata = bytes.metadata(part)?;
         let leaves = leaf_columns(&file.columns.nodes, metadata.file_metadata().schema_descr());
         let mut sink = TrackedWrite::new(staged.file());
