@@ -66,7 +66,7 @@ pub use reconcile::{
 pub use source::{Padding, Scan, Sink, Source, for_each_block};
 pub use storage::StagedFile;
 #[doc(hidden)]
-pub use storage::{SealedFile, usable_memory};
+pub use storage::{SealedFile, SetAside, usable_memory};
 pub use wire::Compressor;
 #[doc(hidden)]
 pub use workers::process_cpu_time;

@@ -22,6 +22,7 @@ pub(crate) struct Budget {
     limit: u64,
     used: AtomicU64,
     used_by_spools: AtomicU64,
+    set_aside: AtomicU64,
 }
 
 /// Bytes taken from a [`Budget`], given back on drop.
@@ -32,9 +33,16 @@ pub(crate) struct Lease {
     for_spool: bool,
 }
 
+/// Bytes that must stay in memory, and so leave less of a budget for what can go to disk. Given back on drop.
+#[derive(Debug)]
+pub struct SetAside {
+    budget: Arc<Budget>,
+    bytes: u64,
+}
+
 impl Budget {
     pub fn new(limit: u64) -> Self {
-        Self { limit, used: AtomicU64::new(0), used_by_spools: AtomicU64::new(0) }
+        Self { limit, used: AtomicU64::new(0), used_by_spools: AtomicU64::new(0), set_aside: AtomicU64::new(0) }
     }
 
     pub fn of_machine() -> Self {
@@ -64,9 +72,16 @@ impl Budget {
         self.limit
     }
 
+    /// It may pass the limit of the budget, but not the usable share of `ulimit -d`, past which the process would abort.
+    pub fn set_aside(self: &Arc<Self>, bytes: u64) -> Option<SetAside> {
+        let most = getrlimit(Resource::Data).current.map_or(u64::MAX, usable_share);
+        try_add(&self.set_aside, bytes, most).then(|| SetAside { budget: Arc::clone(self), bytes })
+    }
+
     /// Memory for a table that is used at random.
     pub fn lease(self: &Arc<Self>, bytes: u64) -> Option<Lease> {
-        if !try_add(&self.used, bytes, self.limit) {
+        let limit = self.limit.saturating_sub(self.set_aside.load(Ordering::Relaxed));
+        if !try_add(&self.used, bytes, limit) {
             return None;
         }
         Some(Lease { budget: Arc::clone(self), bytes, for_spool: false })
@@ -94,10 +109,15 @@ fn physical_memory() -> Option<u64> {
     Some(kibibytes * 1024)
 }
 
-/// Three quarters of `ulimit -d`, but at least 64 MiB are left for what is not accounted.
+/// Of a `ulimit -d`.
+fn usable_share(data_limit: u64) -> u64 {
+    data_limit / 4 * 3
+}
+
+/// The usable share of `ulimit -d`, but at least 64 MiB are left for what is not accounted.
 fn share_of_data_limit() -> Option<u64> {
     let bytes = getrlimit(Resource::Data).current?;
-    Some((bytes / 4 * 3).min(bytes.saturating_sub(64 << 20)))
+    Some(usable_share(bytes).min(bytes.saturating_sub(64 << 20)))
 }
 
 /// Adds `bytes` to `used`, unless that would pass `limit`.
@@ -112,5 +132,28 @@ impl Drop for Lease {
         if self.for_spool {
             self.budget.used_by_spools.fetch_sub(self.bytes, Ordering::Relaxed);
         }
+    }
+}
+
+impl Drop for SetAside {
+    fn drop(&mut self) {
+        self.budget.set_aside.fetch_sub(self.bytes, Ordering::Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_set_aside_cannot_be_leased_until_it_is_dropped() {
+        let budget = Arc::new(Budget::new(100));
+        let some = budget.set_aside(60).unwrap();
+        assert!(budget.lease(41).is_none());
+        assert!(budget.lease(40).is_some());
+        let past_the_limit = budget.set_aside(60).unwrap();
+        assert!(budget.lease(1).is_none());
+        drop((some, past_the_limit));
+        assert!(budget.lease(100).is_some());
     }
 }

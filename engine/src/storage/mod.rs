@@ -12,7 +12,7 @@ mod spool;
 mod staged;
 
 pub(crate) use budget::Budget;
-pub use budget::usable_memory;
+pub use budget::{SetAside, usable_memory};
 pub(crate) use key_table::KeyTable;
 pub(crate) use mapping::{Mapping, map_for_reading, prefetch};
 pub use sealed::SealedFile;

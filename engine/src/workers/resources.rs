@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::Control;
 use super::cpu_time::{self, TimeSum};
 use super::pool::Pool;
-use crate::storage::Budget;
+use crate::storage::{Budget, SetAside};
 use crate::{Error, Result};
 
 const MAX_THREADS: usize = 1024;
@@ -95,6 +95,12 @@ impl Resources {
     /// The bytes to hold in memory.
     pub fn memory(&self) -> u64 {
         self.budget.limit()
+    }
+
+    /// Counts memory of the caller's against [`memory`](Self::memory). `None` if `ulimit -d` has no room for it.
+    #[doc(hidden)]
+    pub fn set_aside(&self, bytes: u64) -> Option<SetAside> {
+        self.budget.set_aside(bytes)
     }
 
     /// The handle that pauses, slows or cancels the work.

@@ -4,12 +4,16 @@ use std::fs::File;
 use std::io;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use ccf_engine::{Error, Resources, Result};
+use ccf_engine::{Error, Resources, Result, SetAside};
 
 use crate::files::{FirstBytes, Part, directory};
 use crate::formats::{Format, ReadOptions, check_place, first_bytes_of, format_of_dataset};
 use crate::schema::Folder;
+
+/// About what a run keeps for each file of a directory, as measured on CSV and Parquet.
+const BYTES_PER_PART: u64 = 2400;
 
 /// A file, a directory of part files, a pipe, or `-` for standard input, before its rows are looked at.
 ///
@@ -23,6 +27,7 @@ pub struct Input {
     pub(super) hidden: Vec<PathBuf>,
     pub(super) options: ReadOptions,
     format: Option<Format>,
+    _memory_of_parts: Option<Arc<SetAside>>,
 }
 
 impl Input {
@@ -41,6 +46,7 @@ impl Input {
             hidden: Vec::new(),
             options: options.clone(),
             format: None,
+            _memory_of_parts: None,
         };
         if path == Path::new("-") {
             input.parts.push(copy_of_standard_input()?);
@@ -75,6 +81,7 @@ impl Input {
         if listing.files.is_empty() {
             return Err(Error::Data(format!("{} is a directory with no data files in it", self.path.display())));
         }
+        self._memory_of_parts = Some(Arc::new(self.set_aside_for(listing.files.len(), resources)?));
         self.parts = resources.map(listing.files.iter(), |file| {
             let mut part = Part::open(file, first_bytes_of(file))?;
             part.partition = Folder::between(&self.path, file);
@@ -83,6 +90,17 @@ impl Input {
         self.is_directory = true;
         self.hidden = listing.skipped;
         Ok(())
+    }
+
+    fn set_aside_for(&self, files: usize, resources: &Resources) -> Result<SetAside> {
+        let bytes = files as u64 * BYTES_PER_PART;
+        resources.set_aside(bytes).ok_or_else(|| {
+            Error::Data(format!(
+                "{} has {files} files, which take about {} MB of memory; `ulimit -d` leaves too little, so raise it",
+                self.path.display(),
+                bytes.div_ceil(1_000_000)
+            ))
+        })
     }
 
     /// The same dataset in other files, which no directory lists.
@@ -94,6 +112,7 @@ impl Input {
             hidden: Vec::new(),
             options: self.options.clone(),
             format: Some(format),
+            _memory_of_parts: None,
         }
     }
 
