@@ -52,7 +52,10 @@ fn clean_and_titled_files_need_no_flag_and_the_summary_says_what_differs() {
 #[test]
 fn a_quote_does_not_swallow_rows() {
     let (a, b) = ("n\tsize\tx/1\t\"5\ta/2\t6\tb/3\t7\"\tc", "n\tsize\tx/2\t6\tb/1\t\"5\ta/3\t7\"\tc");
-    diff("tsv", a, b, "").fails("a.tsv: line 2: a quote opens here and closes on a later line").says("--multiline");
+    // With a fault on each side, either may be found first.
+    diff("tsv", a, b, "").fails("a quote opens here and closes on a later line").says("--multiline");
+    diff("tsv", a, "n\tsize\tx", "").fails("a.tsv: line 2: a quote opens here");
+    diff("tsv", "n\tsize\tx", b, "").fails("b.tsv: line 3: a quote opens here");
     diff("tsv", a, b, "--no-quotes").exits(0).says("3 records");
     diff("tsv", a, b, "--multiline").exits(1).says("1 record");
     diff("csv", "p,q/oak,\"/elm,\"", "p,q", "").fails("--no-quotes");
