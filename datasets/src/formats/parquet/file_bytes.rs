@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::os::unix::fs::FileExt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bytes::{Buf, Bytes};
 use ccf_engine::Result;
@@ -25,21 +25,21 @@ const SMALL_FILE_BYTES: u64 = 256 << 10;
 pub(super) struct FileBytes {
     file: Arc<File>,
     len: u64,
-    whole: Option<Bytes>,
+    whole: OnceLock<Bytes>,
 }
 
 impl FileBytes {
     pub fn open(part: &Part) -> Result<Self> {
-        Ok(Self { file: part.file()?, len: part.len, whole: None })
+        Ok(Self { file: part.file()?, len: part.len, whole: OnceLock::new() })
     }
 
-    /// For reading pages too, and not only the footer.
-    pub fn open_for_pages(part: &Part) -> Result<Self> {
-        let mut bytes = Self::open(part)?;
-        if part.len <= SMALL_FILE_BYTES {
-            bytes.whole = Some(bytes.read(0, part.len as usize).map_err(|cause| part.read_error(cause))?);
+    /// Call it before pages are decoded. A pass that decodes none then reads only the footer.
+    pub fn read_whole_if_small(&self) -> io::Result<()> {
+        if self.len <= SMALL_FILE_BYTES && self.whole.get().is_none() {
+            let whole = self.read(0, self.len as usize)?;
+            self.whole.get_or_init(|| whole);
         }
-        Ok(bytes)
+        Ok(())
     }
 
     fn read(&self, start: u64, length: usize) -> io::Result<Bytes> {
@@ -76,7 +76,7 @@ impl ChunkReader for FileBytes {
     type T = Box<dyn Read>;
 
     fn get_read(&self, start: u64) -> Result<Self::T, ParquetError> {
-        Ok(match &self.whole {
+        Ok(match self.whole.get() {
             Some(whole) => Box::new(whole.slice(start.min(self.len) as usize..).reader()),
             None => Box::new(BufReader::new(RangeReader::new(Arc::clone(&self.file), start, self.len))),
         })
@@ -86,7 +86,7 @@ impl ChunkReader for FileBytes {
         if start > self.len || length as u64 > self.len - start {
             return Err(ParquetError::EOF("a page lies past the end of the file".into()));
         }
-        match &self.whole {
+        match self.whole.get() {
             Some(whole) => Ok(whole.slice(start as usize..start as usize + length)),
             None => Ok(self.read(start, length)?),
         }

@@ -99,7 +99,7 @@ impl ParquetPart {
     }
 
     fn file(&self) -> Result<ParquetFile<'_>> {
-        let bytes = Arc::new(FileBytes::open_for_pages(&self.part)?);
+        let bytes = Arc::new(FileBytes::open(&self.part)?);
         let metadata = match &self.metadata {
             Some(kept) => Arc::clone(kept),
             None => Arc::new(bytes.metadata_for_reading(&self.part, Some(&self.columns.for_reading))?),

@@ -106,6 +106,7 @@ impl Stripe for GroupStripe<'_> {
 
     fn decode<'s>(&'s self, wanted: Wanted<'s>) -> Result<Decoder<'s>> {
         let file = &self.file;
+        file.bytes.read_whole_if_small().map_err(|cause| file.part.read_error(cause))?;
         let schema = &file.columns.for_reading;
         let pages = RowGroupPages {
             bytes: Arc::clone(&file.bytes),
