@@ -286,27 +286,31 @@ mod tests {
     fn a_bare_row_has_the_bytes_of_its_fields_one_by_one() {
         let mut random = fastrand::Rng::with_seed(1);
         let schema = Schema::new(["a", "b", "c", "d"].map(Column::untyped).into());
-        for has_nulls in [false, true] {
-            let model = DataModel { has_nulls, ..DataModel::ROWS };
+        let without_nulls = DataModel { has_nulls: false, ..DataModel::ROWS };
+        let json = DataModel { has_json_values: true, has_keys_in_rows: true, ..DataModel::ROWS };
+        for model in [DataModel::ROWS, without_nulls, json] {
             let declaration = Declaration { format_name: "csv", model, schema: &schema };
             let layout = Layout::of([declaration; 2], &Rules::default()).unwrap();
-            let printer = Printer::new(&layout, Output::Plain);
+            let plain = Printer::new(&layout, Output::Plain);
+            let printers = [plain.clone(), plain.terminal(true), Printer::new(&layout, Output::Excel)];
             let mut bare_rows = 0;
-            for _ in 0..20_000 {
+            for _ in 0..5000 {
                 let mut record = Vec::new();
                 for _ in 0..random.usize(..6) {
-                    record.resize(record.len() + [0, 1, 7, 40][random.usize(..4)], b'x');
+                    record.resize(record.len() + [0, 1, 7, 40][random.usize(..4)], *random.choice(b"x1=").unwrap());
                     record.extend(random.choice(*b"\x04\x05\",\r\n \xFF").filter(|_| random.u8(..6) == 0));
                     record.extend(random.choice([0, 0, 0, 0, 0, 1, 2, 3, b'y']));
                 }
-                let mut expected = Vec::new();
-                printer.fields_one_by_one(&record, &mut expected);
-                let mut printed = Vec::new();
-                printer.fields(&record, &mut printed);
-                assert_eq!(printed, expected, "{}", record.escape_ascii());
-                bare_rows += usize::from(bare_row::write(&record, 4, has_nulls, &mut Vec::new()));
+                for printer in &printers {
+                    let mut expected = Vec::new();
+                    printer.fields_one_by_one(&record, &mut expected);
+                    let mut printed = Vec::new();
+                    printer.fields(&record, &mut printed);
+                    assert_eq!(printed, expected, "{}", record.escape_ascii());
+                }
+                bare_rows += usize::from(bare_row::write(&record, 4, model.has_nulls, &mut Vec::new()));
             }
-            assert!(bare_rows > 4000, "{bare_rows}");
+            assert!(bare_rows > 1000, "{bare_rows}");
         }
     }
 }

@@ -143,7 +143,7 @@ impl FieldSplitter {
             }
             return row;
         }
-        let reader = &mut self.unquoter.get_or_insert_with(|| Unquoter::take(self.delimiter)).reader;
+        let reader = &mut self.unquoter.get_or_insert_with(|| Unquoter::spare_or_new(self.delimiter)).reader;
         buffer.resize(buffer.len().max(row.len() + 1), 0);
         self.ends.resize(self.ends.len().max(memchr::memchr_iter(self.delimiter, row).count() + 2), 0);
         let (_, _, written, ended) = reader.read_record(row, buffer, &mut self.ends);
@@ -176,8 +176,7 @@ struct Unquoter {
 }
 
 impl Unquoter {
-    /// The thread's spare one, or else a new one.
-    fn take(delimiter: u8) -> Box<Self> {
+    fn spare_or_new(delimiter: u8) -> Box<Self> {
         let build =
             || Box::new(Self { delimiter, reader: csv_core::ReaderBuilder::new().delimiter(delimiter).build() });
         let mut unquoter = SPARE_UNQUOTER.take().filter(|spare| spare.delimiter == delimiter).unwrap_or_else(build);

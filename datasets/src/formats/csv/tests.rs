@@ -4,7 +4,7 @@ use ccf_engine::Side;
 
 use super::evidence::Swallowed;
 use super::read::{RowReader, whole_rows};
-use super::rows::Dialect;
+use super::rows::{Dialect, FieldSplitter};
 use super::{FORMAT, Header};
 use crate::formats::FileFormat;
 use crate::formats::text::Syntax;
@@ -152,4 +152,17 @@ fn a_chunk_is_cut_where_the_rows_one_by_one_end() {
         };
         assert_eq!(whole_rows(header.dialect, text), end, "seed {seed}");
     }
+}
+
+#[test]
+fn a_splitter_keeps_nothing_of_the_one_before_it() {
+    let fields_of = |row: &str, delimiter| {
+        let mut splitter = FieldSplitter::new(Dialect { delimiter, quotes: true, line_end: b"\n" });
+        let mut scratch = Scratch::default();
+        let cells = splitter.split(row.as_bytes(), true, &mut scratch.text, &mut scratch.spans);
+        Vec::from_iter(scratch.spans.iter().map(|span| String::from_utf8(span.of(cells).into()).unwrap()))
+    };
+    assert_eq!(fields_of("\"a\",b;c", b','), ["a", "b;c"]);
+    assert_eq!(fields_of("\"a\";b,c", b';'), ["a", "b,c"]);
+    assert_eq!(fields_of("\u{feff}a;\"b\"", b';'), ["\u{feff}a", "b"]);
 }
