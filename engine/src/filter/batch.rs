@@ -116,7 +116,7 @@ impl KeyBatch {
     pub fn good_size(filter: &Filter) -> usize {
         let lines = filter.geometry().table_bytes() / LINE_BYTES as u64;
         let wanted = (4 * lines).min(1 << 22).max(2 * lines);
-        let affordable = filter.resources.budget.limit() / 128;
+        let affordable = filter.resources.budget.available() / 128;
         wanted.min(affordable).clamp(MIN_GOOD_KEYS, MAX_GOOD_KEYS) as usize
     }
 

@@ -68,20 +68,20 @@ impl Budget {
         by_data.max(2).min(by_addresses) as usize
     }
 
-    pub fn limit(&self) -> u64 {
-        self.limit
+    /// The limit, less what is set aside.
+    pub fn available(&self) -> u64 {
+        self.limit.saturating_sub(self.set_aside.load(Ordering::Relaxed))
     }
 
-    /// It may pass the limit of the budget, but not the usable share of `ulimit -d`, past which the process would abort.
-    pub fn set_aside(self: &Arc<Self>, bytes: u64) -> Option<SetAside> {
-        let most = getrlimit(Resource::Data).current.map_or(u64::MAX, usable_share);
-        try_add(&self.set_aside, bytes, most).then(|| SetAside { budget: Arc::clone(self), bytes })
+    /// Never refuses: once more than the limit is set aside, all tables and spools go to disk.
+    pub fn set_aside(self: &Arc<Self>, bytes: u64) -> SetAside {
+        self.set_aside.fetch_add(bytes, Ordering::Relaxed);
+        SetAside { budget: Arc::clone(self), bytes }
     }
 
     /// Memory for a table that is used at random.
     pub fn lease(self: &Arc<Self>, bytes: u64) -> Option<Lease> {
-        let limit = self.limit.saturating_sub(self.set_aside.load(Ordering::Relaxed));
-        if !try_add(&self.used, bytes, limit) {
+        if !try_add(&self.used, bytes, self.available()) {
             return None;
         }
         Some(Lease { budget: Arc::clone(self), bytes, for_spool: false })
@@ -90,7 +90,7 @@ impl Budget {
     /// Memory for a spool. Spools leave part of the budget to the tables that come after them.
     pub fn lease_for_spool(self: &Arc<Self>, bytes: u64) -> Option<Lease> {
         let mut lease = self.lease(bytes)?;
-        if !try_add(&self.used_by_spools, bytes, (self.limit / 2).min(SPOOL_LIMIT)) {
+        if !try_add(&self.used_by_spools, bytes, (self.available() / 2).min(SPOOL_LIMIT)) {
             return None;
         }
         lease.for_spool = true;
@@ -109,15 +109,10 @@ fn physical_memory() -> Option<u64> {
     Some(kibibytes * 1024)
 }
 
-/// Of a `ulimit -d`.
-fn usable_share(data_limit: u64) -> u64 {
-    data_limit / 4 * 3
-}
-
-/// The usable share of `ulimit -d`, but at least 64 MiB are left for what is not accounted.
+/// Three quarters of `ulimit -d`, but at least 64 MiB are left for what is not accounted.
 fn share_of_data_limit() -> Option<u64> {
     let bytes = getrlimit(Resource::Data).current?;
-    Some(usable_share(bytes).min(bytes.saturating_sub(64 << 20)))
+    Some((bytes / 4 * 3).min(bytes.saturating_sub(64 << 20)))
 }
 
 /// Adds `bytes` to `used`, unless that would pass `limit`.
@@ -148,10 +143,11 @@ mod tests {
     #[test]
     fn what_is_set_aside_cannot_be_leased_until_it_is_dropped() {
         let budget = Arc::new(Budget::new(100));
-        let some = budget.set_aside(60).unwrap();
+        let some = budget.set_aside(60);
         assert!(budget.lease(41).is_none());
         assert!(budget.lease(40).is_some());
-        let past_the_limit = budget.set_aside(60).unwrap();
+        assert!(budget.lease_for_spool(21).is_none());
+        let past_the_limit = budget.set_aside(60);
         assert!(budget.lease(1).is_none());
         drop((some, past_the_limit));
         assert!(budget.lease(100).is_some());

@@ -91,7 +91,7 @@ impl SortedRuns {
     fn runs_that_fit(&self, resources: &Resources) -> usize {
         let largest_page = |run: &Run| run.pages.iter().map(Page::len).max().unwrap_or(0);
         let mean = self.runs.iter().map(largest_page).sum::<usize>() / self.runs.len().max(1);
-        resources.budget.limit().max(4 << 20) as usize / 8 / mean.max(1)
+        resources.budget.available().max(4 << 20) as usize / 8 / mean.max(1)
     }
 
     /// Merges each `group_len` runs into one.

@@ -46,7 +46,7 @@ struct RecentEntry {
 impl<'a> TallyWriter<'a> {
     pub(super) fn new(tally: &'a Tally) -> Self {
         // Each worker of each host may have two writers, and a vector may take twice its contents.
-        let share = tally.resources.budget.limit() / (32 * tally.resources.threads() as u64);
+        let share = tally.resources.budget.available() / (32 * tally.resources.threads() as u64);
         Self {
             tally,
             max_bytes: share.clamp(256 << 10, 32 << 20) as usize,

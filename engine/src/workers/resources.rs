@@ -94,12 +94,12 @@ impl Resources {
 
     /// The bytes to hold in memory.
     pub fn memory(&self) -> u64 {
-        self.budget.limit()
+        self.budget.available()
     }
 
-    /// Counts memory of the caller's against [`memory`](Self::memory). `None` if `ulimit -d` has no room for it.
+    /// Takes bytes that the caller holds off [`memory`](Self::memory), until the result is dropped.
     #[doc(hidden)]
-    pub fn set_aside(&self, bytes: u64) -> Option<SetAside> {
+    pub fn set_aside(&self, bytes: u64) -> SetAside {
         self.budget.set_aside(bytes)
     }
 

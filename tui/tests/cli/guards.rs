@@ -196,14 +196,6 @@ fn more_parts_than_descriptors_can_change() {
 }
 
 #[test]
-fn more_parts_than_memory_has_room_for_are_refused() {
-    let place = Place::with(&[]);
-    place.run("mkdir d; for n in $(seq 13000); do echo $n > d/$n; done; seq 13000 > all").exits(0);
-    place.run("ulimit -d 40000; ccf diff d all").fails("d has 13000 files, which take about 32 MB of memory");
-    place.run("ulimit -d 100000; ccf diff d all").exits(0);
-}
-
-#[test]
 fn temporary_files_stay_within_few_descriptors() {
     let place = Place::with(&[]);
     place

@@ -81,7 +81,7 @@ impl Input {
         if listing.files.is_empty() {
             return Err(Error::Data(format!("{} is a directory with no data files in it", self.path.display())));
         }
-        self._memory_of_parts = Some(Arc::new(self.set_aside_for(listing.files.len(), resources)?));
+        self._memory_of_parts = Some(Arc::new(resources.set_aside(listing.files.len() as u64 * BYTES_PER_PART)));
         self.parts = resources.map(listing.files.iter(), |file| {
             let mut part = Part::open(file, first_bytes_of(file))?;
             part.partition = Folder::between(&self.path, file);
@@ -90,17 +90,6 @@ impl Input {
         self.is_directory = true;
         self.hidden = listing.skipped;
         Ok(())
-    }
-
-    fn set_aside_for(&self, files: usize, resources: &Resources) -> Result<SetAside> {
-        let bytes = files as u64 * BYTES_PER_PART;
-        resources.set_aside(bytes).ok_or_else(|| {
-            Error::Data(format!(
-                "{} has {files} files, which take about {} MB of memory; `ulimit -d` leaves too little, so raise it",
-                self.path.display(),
-                bytes.div_ceil(1_000_000)
-            ))
-        })
     }
 
     /// The same dataset in other files, which no directory lists.
@@ -152,4 +141,23 @@ fn copy_of_standard_input() -> Result<Part> {
     let stdin = io::stdin().as_fd().try_clone_to_owned();
     let stdin = stdin.map_err(|cause| Error::io("cannot read standard input", cause))?;
     Part::copy_of(File::from(stdin), Path::new("standard input"), FirstBytes::MayBeMagic)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_parts_of_a_directory_take_from_the_memory_of_a_run_while_it_is_open() {
+        let directory = tempfile::tempdir().unwrap();
+        for number in 0..10 {
+            std::fs::write(directory.path().join(format!("{number}.log")), "a line\n").unwrap();
+        }
+        let resources = Resources::default().with_memory(100 * BYTES_PER_PART);
+        let open = || Input::open_with(directory.path(), &ReadOptions::default(), &resources).unwrap();
+        let sides = [open(), open()];
+        assert_eq!(resources.memory(), 80 * BYTES_PER_PART);
+        drop(sides);
+        assert_eq!(resources.memory(), 100 * BYTES_PER_PART);
+    }
 }
