@@ -2,7 +2,7 @@
 
 use memchr::{memchr_iter, memchr3};
 
-use crate::schema::record::{self, ESCAPE};
+use crate::schema::record::{self, ESCAPE, is_tag};
 use crate::value::Tag;
 
 /// Appends a field for each of the `columns`, each after a comma. Returns `false`, with nothing appended, if the
@@ -21,11 +21,6 @@ pub(super) fn write(record: &[u8], columns: usize, tells_nulls: bool, out: &mut 
         out.resize(out.len() + columns - cells, b',');
     }
     is_bare
-}
-
-#[inline(always)]
-fn is_tag(byte: u8) -> bool {
-    byte < ESCAPE
 }
 
 /// Whether any byte needs quotes, starts an escape or stands for a missing cell.

@@ -40,12 +40,25 @@ pub struct Printer<'a> {
     threads: usize,
     key: Vec<usize>,
     json: JsonRows<'a>,
+    /// Whether quotes tell an empty text from null.
+    tells_nulls: bool,
+    /// Whether quotes tell the JSON string "1" from the number, in some column.
+    tells_json_types: bool,
 }
 
 impl<'a> Printer<'a> {
     /// A printer for records of this layout.
     pub fn new(layout: &'a Layout, output: Output) -> Self {
-        Self { layout, output, terminal: false, threads: 1, key: Vec::new(), json: JsonRows::new(layout) }
+        Self {
+            layout,
+            output,
+            terminal: false,
+            threads: 1,
+            key: Vec::new(),
+            json: JsonRows::new(layout),
+            tells_nulls: !layout.nulls_are_empty(),
+            tells_json_types: layout.keeps_json_types(),
+        }
     }
 
     /// Whether to [`escape`] the records.
@@ -235,22 +248,25 @@ impl<'a> Printer<'a> {
             }
             return;
         }
-        let may_be_bare = self.output == Output::Plain && !self.terminal && !self.layout.keeps_json_types();
-        if may_be_bare && bare_row::write(record, self.layout.columns.len(), !self.layout.nulls_are_empty(), out) {
-            return;
+        if !self.fields_at_once(record, out) {
+            self.fields_one_by_one(record, out);
         }
-        self.fields_one_by_one(record, out);
+    }
+
+    /// Returns `false`, with nothing appended, unless the row is bare in this output.
+    #[inline]
+    fn fields_at_once(&self, record: &[u8], out: &mut Vec<u8>) -> bool {
+        let may_be_bare = self.output == Output::Plain && !self.terminal && !self.tells_json_types;
+        may_be_bare && bare_row::write(record, self.layout.columns.len(), self.tells_nulls, out)
     }
 
     fn fields_one_by_one(&self, record: &[u8], out: &mut Vec<u8>) {
-        // Quotes tell an empty text from null, and the JSON string "1" from the number.
-        let tells_nulls = !self.layout.nulls_are_empty();
         let mut written = 0;
         for (column, Cell { text, tag }) in self.layout.present_cells(record) {
             // Each missing cell before it is an empty field.
             out.resize(out.len() + column - written, b',');
             let is_like_a_literal = self.layout.columns[column].keeps_json_types && is_literal(&text);
-            self.field(&text, tag == Tag::Text && ((tells_nulls && text.is_empty()) || is_like_a_literal), out);
+            self.field(&text, tag == Tag::Text && ((self.tells_nulls && text.is_empty()) || is_like_a_literal), out);
             written = column + 1;
         }
         out.resize(out.len() + self.layout.columns.len() - written, b',');
@@ -308,9 +324,9 @@ mod tests {
                     printer.fields(&record, &mut printed);
                     assert_eq!(printed, expected, "{}", record.escape_ascii());
                 }
-                bare_rows += usize::from(bare_row::write(&record, 4, model.has_nulls, &mut Vec::new()));
+                bare_rows += usize::from(printers[0].fields_at_once(&record, &mut Vec::new()));
             }
-            assert!(bare_rows > 1000, "{bare_rows}");
+            assert!(bare_rows > 1000 || model.has_json_values, "{bare_rows}");
         }
     }
 }

@@ -21,6 +21,12 @@ const GAP_BEFORE_HIGH: u8 = 11;
 /// A count has three digits of seven bits, each with the high bit set.
 const LONGEST_GAP: usize = (1 << 21) - 1;
 
+/// Whether a byte of a record ends a cell.
+#[inline(always)]
+pub(crate) fn is_tag(byte: u8) -> bool {
+    byte < ESCAPE
+}
+
 #[inline(always)]
 pub(crate) fn needs_escapes(text: &[u8]) -> bool {
     // Unlike `any`, a minimum has no early exit, and so is vectorised.
@@ -69,7 +75,7 @@ pub(crate) fn present_cells(mut record: &[u8]) -> impl Iterator<Item = (usize, C
                 next_column += missing;
                 record = rest;
             }
-            let end = record.iter().position(|&byte| byte < ESCAPE)?;
+            let end = record.iter().position(|&byte| is_tag(byte))?;
             let text = &record[..end];
             let tag = [Tag::Text, Tag::Null, Tag::Literal, Tag::Missing][usize::from(record[end])];
             record = &record[end + 1..];
@@ -125,7 +131,7 @@ pub(crate) fn cell_at(record: &[u8], column: usize) -> Cell<'_> {
 
 /// Parts a key of so many cells, as [`push_key`] has written it, from what follows.
 pub(crate) fn split_key(bytes: &[u8], cells: usize) -> (&[u8], &[u8]) {
-    let key_len = bytes.split_inclusive(|&byte| byte < ESCAPE).take(cells).map(<[u8]>::len).sum();
+    let key_len = bytes.split_inclusive(|&byte| is_tag(byte)).take(cells).map(<[u8]>::len).sum();
     bytes.split_at(key_len)
 }
 
