@@ -1,4 +1,4 @@
-//! A register-blocked Bloom filter, which stays in cache and rules out most keys before a table is touched.
+//! A register-blocked Bloom filter, which is small and rules out most keys before a table is touched.
 
 use parking_lot::Mutex;
 
@@ -8,8 +8,10 @@ use crate::hash::GOLDEN_RATIO;
 use crate::storage::{Mapping, prefetch};
 use crate::{Key, Resources, Result};
 
-/// Keys that are located together, in vector lanes.
+/// Keys that are all located before any of their words is read.
 const GROUP: usize = 64;
+/// Keys that are located together, in vector lanes. They fill a cache line.
+const LANES: usize = 8;
 /// How many keys ahead the keys themselves are prefetched.
 const AHEAD: usize = 4 * GROUP;
 
@@ -62,13 +64,25 @@ impl Sieve {
                 let mut indexes = [0; GROUP];
                 let mut wanted = [0; GROUP];
                 let mut found = [0; GROUP];
+                let mut padded = [Key::default(); GROUP];
                 for (first, group) in (0..).step_by(GROUP).zip(keys.chunks(GROUP)) {
-                    // Eight keys are a cache line.
-                    for key in (0..GROUP).step_by(8) {
-                        prefetch(keys, first + AHEAD + key);
-                    }
-                    for ((index, mask), &key) in indexes.iter_mut().zip(&mut wanted).zip(group) {
-                        (*index, *mask) = locate(tag(key), words.len());
+                    // A length that is known when compiling gets whole vectors.
+                    let whole = match group.first_chunk::<GROUP>() {
+                        Some(whole) => whole,
+                        None => {
+                            padded[..group.len()].copy_from_slice(group);
+                            &padded
+                        }
+                    };
+                    for start in (0..GROUP).step_by(LANES) {
+                        prefetch(keys, first + AHEAD + start);
+                        for key in start..start + LANES {
+                            (indexes[key], wanted[key]) = locate(tag(whole[key]), words.len());
+                        }
+                        // A large sieve is out of cache. Its words arrive while the next keys are located.
+                        for &index in &indexes[start..start + LANES] {
+                            prefetch(words, index);
+                        }
                     }
                     // In a loop of their own, many of these loads are under way at a time.
                     for (found, &index) in found.iter_mut().zip(&indexes) {
@@ -78,12 +92,36 @@ impl Sieve {
                     for (key, (wanted, found)) in wanted.iter().zip(&found).enumerate() {
                         passes |= u64::from(wanted & !found == 0) << key;
                     }
-                    // Past the end of a short group, the arrays still hold the group before.
-                    let in_group = u64::MAX >> (GROUP - group.len());
-                    passed.extend(set_bits(passes & in_group).map(|key| first + key));
+                    let not_padding = u64::MAX >> (GROUP - group.len());
+                    passed.extend(set_bits(passes & not_padding).map(|key| first + key));
                 }
                 passed
             },
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn groups_of_any_length_pass_the_keys_that_pass_one_by_one() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let keys = Vec::from_iter((0..3 * GROUP).map(|_| Key(random.u64(..))));
+        // Padding has the tag 0, so it would pass.
+        let tags = Vec::from_iter(keys.iter().map(|key| key.0).filter(|_| random.bool()).chain([0]));
+        let sieve = Sieve::new(tags.len(), [&tags].into_iter(), Vec::clone, &Resources::default()).unwrap();
+        let words = sieve.words.items::<u64>();
+        let passes = |key: Key| {
+            let (index, mask) = locate(key.0, words.len());
+            words[index] & mask == mask
+        };
+        assert!(tags.iter().all(|&tag| passes(Key(tag))));
+        assert!(keys.iter().filter(|&&key| passes(key)).count() < tags.len() + 5);
+        for len in 0..=keys.len() {
+            let expected = Vec::from_iter((0..len).filter(|&index| passes(keys[index])));
+            assert_eq!(sieve.sift(&keys[..len], Key::to_bits), expected);
+        }
     }
 }
