@@ -103,8 +103,9 @@ fn against_both(arguments: &Arguments, title: &str, pair: &Pair, limit: &str) ->
 /// It needs 18 GB of cache to be measured without the disk.
 pub fn scale(arguments: &Arguments) -> Result<()> {
     let mut table = Table::new(&["Pair", "Once, s", "MB", "Ten times, s", "MB", "Ratio"]);
-    let mut measure = |tool: Tool, pairs: &[Pair; 2]| -> Result<()> {
-        let mut results = pairs.each_ref().map(|pair| Runs::new(&tool, pair));
+    let mut measure = |tool: Tool, [once, tenfold]: &[Pair; 2]| -> Result<()> {
+        // A long run cannot avoid the machine's slow spells, so the short ones must span as much time.
+        let mut results = [Runs::new(&tool, once).in_streaks_of(10), Runs::new(&tool, tenfold)];
         race(arguments, &mut results, 3)?;
         let cells = results.iter().flat_map(|runs| [format!("{:.2}", runs.seconds()), runs.peak()]);
         let ratio = format!("{:.1}", results[1].seconds() / results[0].seconds());

@@ -79,6 +79,8 @@ pub struct Runs<'a> {
     tool: &'a Tool,
     pair: &'a Pair,
     by_plan: Vec<Vec<Measured>>,
+    /// How many runs in a row count as one, with their mean time.
+    streak: u32,
 }
 
 fn least_seconds(runs: &[Measured]) -> f64 {
@@ -87,7 +89,12 @@ fn least_seconds(runs: &[Measured]) -> f64 {
 
 impl<'a> Runs<'a> {
     pub fn new(tool: &'a Tool, pair: &'a Pair) -> Self {
-        Self { tool, pair, by_plan: vec![Vec::new(); tool.plans.len()] }
+        Self { tool, pair, by_plan: vec![Vec::new(); tool.plans.len()], streak: 1 }
+    }
+
+    /// Counts this many runs in a row as one, with their mean time.
+    pub fn in_streaks_of(self, streak: u32) -> Self {
+        Self { streak, ..self }
     }
 
     fn best_plan(&self) -> usize {
@@ -120,7 +127,7 @@ impl<'a> Runs<'a> {
 
     /// Runs each plan again and again for one [`TURN`]. The result of its first run of all is checked.
     fn take_turn(&mut self, arguments: &Arguments) -> Result<()> {
-        let Self { tool, pair, .. } = *self;
+        let Self { tool, pair, streak, .. } = *self;
         let out = arguments.data.join("out");
         for (index, plan) in tool.plans.iter().enumerate() {
             if !self.gets_a_turn(index) {
@@ -129,14 +136,19 @@ impl<'a> Runs<'a> {
             pair.read_once()?;
             let mut spent = 0.0;
             while spent < TURN {
-                let run = measure(&plan.script, &[&pair.a, &pair.b, &out])?;
-                if self.by_plan[index].is_empty() {
-                    let checked = pair.check_answer(arguments, &out, tool.listing);
-                    checked.with_context(|| format!("{} {} on {}", tool.name, plan.name, pair.a.display()))?;
+                let mut whole = Measured { seconds: 0.0, peak_megabytes: 0.0 };
+                for in_streak in 0..streak {
+                    let run = measure(&plan.script, &[&pair.a, &pair.b, &out])?;
+                    if self.by_plan[index].is_empty() && in_streak == 0 {
+                        let checked = pair.check_answer(arguments, &out, tool.listing);
+                        checked.with_context(|| format!("{} {} on {}", tool.name, plan.name, pair.a.display()))?;
+                    }
+                    fs::remove_file(&out)?;
+                    whole.seconds += run.seconds;
+                    whole.peak_megabytes = whole.peak_megabytes.max(run.peak_megabytes);
                 }
-                fs::remove_file(&out)?;
-                self.by_plan[index].push(run);
-                spent += run.seconds;
+                self.by_plan[index].push(Measured { seconds: whole.seconds / f64::from(streak), ..whole });
+                spent += whole.seconds;
             }
         }
         Ok(())
