@@ -100,12 +100,13 @@ fn against_both(arguments: &Arguments, title: &str, pair: &Pair, limit: &str) ->
     Ok(cells)
 }
 
-/// It needs 18 GB of cache to be measured without the disk.
+/// It needs 22 GB of cache to be measured without the disk.
 pub fn scale(arguments: &Arguments) -> Result<()> {
+    const TIMES: u32 = 10;
     let mut table = Table::new(&["Pair", "Once, s", "MB", "Ten times, s", "MB", "Ratio"]);
     let mut measure = |tool: Tool, [once, tenfold]: &[Pair; 2]| -> Result<()> {
         // A long run cannot avoid the machine's slow spells, so the short ones must span as much time.
-        let mut results = [Runs::new(&tool, once).in_streaks_of(10), Runs::new(&tool, tenfold)];
+        let mut results = [Runs::new(&tool, once).in_streaks_of(TIMES), Runs::new(&tool, tenfold)];
         race(arguments, &mut results, 3)?;
         let cells = results.iter().flat_map(|runs| [format!("{:.2}", runs.seconds()), runs.peak()]);
         let ratio = format!("{:.1}", results[1].seconds() / results[0].seconds());
@@ -113,7 +114,7 @@ pub fn scale(arguments: &Arguments) -> Result<()> {
         Ok(())
     };
     for shape in &TABLES {
-        let pairs = [shape.pair(arguments, 1)?, shape.pair(arguments, 10)?];
+        let pairs = [shape.pair(arguments, 1)?, shape.pair(arguments, TIMES.into())?];
         measure(Tool::ccf(shape.title, TABLES_LIMIT, ""), &pairs)?;
         // Together they would take 30 GB.
         let [once, tenfold] = pairs;

@@ -87,12 +87,22 @@ fn least_seconds(runs: &[Measured]) -> f64 {
     runs.iter().map(|run| run.seconds).fold(f64::INFINITY, f64::min)
 }
 
+/// The mean time and the highest peak of `count` runs.
+fn mean_of(count: u32, mut run: impl FnMut() -> Result<Measured>) -> Result<Measured> {
+    let mut mean = Measured { seconds: 0.0, peak_megabytes: 0.0 };
+    for _ in 0..count {
+        let Measured { seconds, peak_megabytes } = run()?;
+        mean.seconds += seconds / f64::from(count);
+        mean.peak_megabytes = mean.peak_megabytes.max(peak_megabytes);
+    }
+    Ok(mean)
+}
+
 impl<'a> Runs<'a> {
     pub fn new(tool: &'a Tool, pair: &'a Pair) -> Self {
         Self { tool, pair, by_plan: vec![Vec::new(); tool.plans.len()], streak: 1 }
     }
 
-    /// Counts this many runs in a row as one, with their mean time.
     pub fn in_streaks_of(self, streak: u32) -> Self {
         Self { streak, ..self }
     }
@@ -118,7 +128,7 @@ impl<'a> Runs<'a> {
 
     fn gets_a_turn(&self, plan: usize) -> bool {
         let runs = &self.by_plan[plan];
-        let spent: f64 = runs.iter().map(|run| run.seconds).sum();
+        let spent: f64 = runs.iter().map(|run| run.seconds * f64::from(self.streak)).sum();
         let is_hopeless = least_seconds(runs) > HOPELESS * least_seconds(&self.by_plan[self.best_plan()]);
         // A median needs three runs, however long they take.
         let needs_more = runs.len() < if self.tool.is_peer { 1 } else { 3 };
@@ -134,21 +144,25 @@ impl<'a> Runs<'a> {
                 continue;
             }
             pair.read_once()?;
+            let mut is_unchecked = self.by_plan[index].is_empty();
+            let mut run = || -> Result<Measured> {
+                let measured = measure(&plan.script, &[&pair.a, &pair.b, &out])?;
+                if std::mem::take(&mut is_unchecked) {
+                    let checked = pair.check_answer(arguments, &out, tool.listing);
+                    checked.with_context(|| format!("{} {} on {}", tool.name, plan.name, pair.a.display()))?;
+                }
+                fs::remove_file(&out)?;
+                Ok(measured)
+            };
+            // A mean would keep the slow first run, which a median drops.
+            if streak > 1 {
+                run()?;
+            }
             let mut spent = 0.0;
             while spent < TURN {
-                let mut whole = Measured { seconds: 0.0, peak_megabytes: 0.0 };
-                for in_streak in 0..streak {
-                    let run = measure(&plan.script, &[&pair.a, &pair.b, &out])?;
-                    if self.by_plan[index].is_empty() && in_streak == 0 {
-                        let checked = pair.check_answer(arguments, &out, tool.listing);
-                        checked.with_context(|| format!("{} {} on {}", tool.name, plan.name, pair.a.display()))?;
-                    }
-                    fs::remove_file(&out)?;
-                    whole.seconds += run.seconds;
-                    whole.peak_megabytes = whole.peak_megabytes.max(run.peak_megabytes);
-                }
-                self.by_plan[index].push(Measured { seconds: whole.seconds / f64::from(streak), ..whole });
-                spent += whole.seconds;
+                let mean = mean_of(streak, &mut run)?;
+                self.by_plan[index].push(mean);
+                spent += mean.seconds * f64::from(streak);
             }
         }
         Ok(())

@@ -143,9 +143,9 @@ impl<'a> Sample<'a> {
     }
 
     /// Keeps the options that may explain most differences. Rows that still differ in `columns` differ as a whole, so
-    /// most options need not be tried on all of a wide table.
+    /// most options need not be tried on all of a wide table. Even no columns rule out all, if one side has most rows.
     fn screen(&self, options: &mut Vec<ValueOption>, columns: &[usize]) {
-        if options.is_empty() || columns.is_empty() {
+        if options.is_empty() {
             return;
         }
         // An option is applied to each distinct cell once.

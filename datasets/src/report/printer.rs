@@ -42,7 +42,7 @@ pub struct Printer<'a> {
     json: JsonRows<'a>,
     /// Whether quotes tell an empty text from null.
     tells_nulls: bool,
-    /// Whether quotes tell the JSON string "1" from the number, in some column.
+    /// Whether quotes may tell the JSON string "1" from the number.
     tells_json_types: bool,
 }
 
@@ -326,7 +326,7 @@ mod tests {
                 }
                 bare_rows += usize::from(printers[0].fields_at_once(&record, &mut Vec::new()));
             }
-            assert!(bare_rows > 1000 || model.has_json_values, "{bare_rows}");
+            assert_eq!(bare_rows > 1000, !model.has_json_values, "{bare_rows}");
         }
     }
 }

@@ -97,7 +97,7 @@ impl Resources {
         self.budget.available()
     }
 
-    /// Takes bytes that the caller holds off [`memory`](Self::memory), until the result is dropped.
+    /// Subtracts the caller's own bytes from [`memory`](Self::memory), until the result is dropped.
     #[doc(hidden)]
     pub fn set_aside(&self, bytes: u64) -> SetAside {
         self.budget.set_aside(bytes)

@@ -67,8 +67,8 @@ impl Sieve {
                 let mut padded = [Key::default(); GROUP];
                 for (first, group) in (0..).step_by(GROUP).zip(keys.chunks(GROUP)) {
                     // A length that is known when compiling gets whole vectors.
-                    let whole = match group.first_chunk::<GROUP>() {
-                        Some(whole) => whole,
+                    let full_group = match group.first_chunk::<GROUP>() {
+                        Some(full_group) => full_group,
                         None => {
                             padded[..group.len()].copy_from_slice(group);
                             &padded
@@ -76,8 +76,8 @@ impl Sieve {
                     };
                     for start in (0..GROUP).step_by(LANES) {
                         prefetch(keys, first + AHEAD + start);
-                        for key in start..start + LANES {
-                            (indexes[key], wanted[key]) = locate(tag(whole[key]), words.len());
+                        for position in start..start + LANES {
+                            (indexes[position], wanted[position]) = locate(tag(full_group[position]), words.len());
                         }
                         // A large sieve is out of cache. Its words arrive while the next keys are located.
                         for &index in &indexes[start..start + LANES] {
@@ -89,11 +89,11 @@ impl Sieve {
                         *found = words[index];
                     }
                     let mut passes = 0u64;
-                    for (key, (wanted, found)) in wanted.iter().zip(&found).enumerate() {
-                        passes |= u64::from(wanted & !found == 0) << key;
+                    for (position, (wanted, found)) in wanted.iter().zip(&found).enumerate() {
+                        passes |= u64::from(wanted & !found == 0) << position;
                     }
                     let not_padding = u64::MAX >> (GROUP - group.len());
-                    passed.extend(set_bits(passes & not_padding).map(|key| first + key));
+                    passed.extend(set_bits(passes & not_padding).map(|position| first + position));
                 }
                 passed
             },
