@@ -128,6 +128,7 @@ fn errors_name_the_file_the_line_and_the_cause() {
         ("csv", "x/1/2//3,4,5", "", "pass --skip-rows 4"),
         ("csv", "name/Alice/Bob//Smith, J/Doe, A", "", "may be a title or the header"),
         ("csv", "tags/red|blue/green|red", "", "may be a title or the header"),
+        ("csv", "name/\tx/\ty", "", "this row has 2 fields and line 1 fills only one"),
         ("jsonl", "{\"v\":NaN}", "", "JSON has no NaN"),
         ("csv", "x,y,z,/1,2,3,4", "", "line 2: field 4 has a value but no column name"),
         (

@@ -144,9 +144,9 @@ fn title_lines(head: &Head<'_>, rows: &[SampledRow], has_usual_delimiter: bool) 
     Err(head.error_at(
         names.start,
         format_args!(
-            "this row fills {} fields and line {} only one, which may be a title or the header; \
+            "this row has {} fields and line {} fills only one, which may be a title or the header; \
              pass --skip-rows {} if this row is the header, or else --skip-rows 0 and check --delimiter",
-            names.filled().count(),
+            names.fields.len(),
             head.line_at(rows[0].start),
             head.line_at(names.start) - 1
         ),
