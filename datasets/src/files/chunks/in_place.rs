@@ -2,7 +2,7 @@
 //!
 //! Chunk `n` starts where the one before ends, and has the whole records from there to the end of the file's `n`th
 //! *stretch*. Only the start tells what lies inside quotes, so each worker guesses it from the bytes before its
-//! stretch, and finds its end from there. It then waits for the true start, and only a wrong guess holds up the next.
+//! stretch, and finds its end from there. It then waits for the true start. A right guess holds up no other worker.
 
 use std::fs::File;
 use std::ops::Range;
@@ -10,8 +10,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use ccf_engine::Result;
-use parking_lot::{Condvar, Mutex};
 
+use super::chain::{Answer, Chain, ChainLink};
 use super::{CHUNK_BYTES, Chunk, ChunkPlace, RecordText};
 
 const STRETCH_BYTES: u64 = CHUNK_BYTES as u64;
@@ -69,7 +69,7 @@ impl<'a> InPlace<'a> {
             if stretch.is_empty() {
                 return Ok(false);
             }
-            let Some(records) = self.cut(ChainLink::new(&self.chain, number), stretch, chunk)? else {
+            let Some(records) = self.cut(self.chain.link(number), stretch, chunk)? else {
                 return Ok(false);
             };
             // A long record may run through the whole stretch.
@@ -83,23 +83,24 @@ impl<'a> InPlace<'a> {
     }
 
     /// Reads the records of a stretch into `chunk`. `None` if a worker before has failed.
-    fn cut(&self, mut link: ChainLink<'_>, stretch: Range<u64>, chunk: &mut Chunk) -> Result<Option<Range<u64>>> {
+    fn cut(&self, link: ChainLink<'_>, stretch: Range<u64>, chunk: &mut Chunk) -> Result<Option<Range<u64>>> {
         let (mut window, guessed_start) = self.read_and_guess_start(&stretch, chunk)?;
-        let guessed_end = guessed_start.and_then(|start| self.last_end(&window, start, chunk));
-        let Some(start) = link.wait_for_start() else {
-            return Ok(None);
+        let guess = guessed_start.and_then(|start| Some(start..self.last_end(&window, start, chunk)?));
+        let records = match link.check(guess) {
+            Answer::Broken => return Ok(None),
+            Answer::Confirmed(records) => records,
+            Answer::StartsAt(start) if start >= stretch.end => {
+                link.pass_on(start);
+                return Ok(Some(start..start));
+            }
+            Answer::StartsAt(start) => {
+                let end = self.read_to_an_end(&mut window, start, chunk)?;
+                link.pass_on(end);
+                start..end
+            }
         };
-        if start >= stretch.end {
-            link.pass_on(start);
-            return Ok(Some(start..start));
-        }
-        let end = match guessed_end {
-            Some(end) if guessed_start == Some(start) => end,
-            _ => self.read_to_an_end(&mut window, start, chunk)?,
-        };
-        link.pass_on(end);
-        chunk.start = window.index_of(start);
-        Ok(Some(start..end))
+        chunk.start = window.index_of(records.start);
+        Ok(Some(records))
     }
 
     fn read_and_guess_start(&self, stretch: &Range<u64>, chunk: &mut Chunk) -> Result<(Window, Option<u64>)> {
@@ -143,62 +144,5 @@ impl<'a> InPlace<'a> {
     fn read(&self, in_file: Range<u64>, chunk: &mut Chunk) -> Result<Window> {
         let read = chunk.read(&self.file, in_file.clone());
         Ok(Window { in_file, start_in_buffer: read.map_err(|cause| self.text.part.read_error(cause))? })
-    }
-}
-
-/// Hands the end of each chunk to the worker of the next.
-struct Chain {
-    state: Mutex<ChainState>,
-    changed: Condvar,
-}
-
-struct ChainState {
-    /// The chunk whose start is known.
-    number: u64,
-    start: u64,
-    /// The first chunk whose end will never be.
-    broken_at: u64,
-}
-
-impl Chain {
-    fn starting_at(start: u64) -> Self {
-        Self { state: Mutex::new(ChainState { number: 0, start, broken_at: u64::MAX }), changed: Condvar::new() }
-    }
-}
-
-/// One chunk's place in the chain. Dropped before it has passed on an end, it breaks the chain.
-struct ChainLink<'c> {
-    chain: &'c Chain,
-    number: u64,
-    has_passed_on: bool,
-}
-
-impl<'c> ChainLink<'c> {
-    fn new(chain: &'c Chain, number: u64) -> Self {
-        Self { chain, number, has_passed_on: false }
-    }
-
-    fn wait_for_start(&self) -> Option<u64> {
-        let mut state = self.chain.state.lock();
-        self.chain.changed.wait_while(&mut state, |state| state.number != self.number && state.broken_at > self.number);
-        (state.number == self.number).then_some(state.start)
-    }
-
-    fn pass_on(&mut self, end: u64) {
-        let mut state = self.chain.state.lock();
-        state.number = self.number + 1;
-        state.start = end;
-        self.has_passed_on = true;
-        self.chain.changed.notify_all();
-    }
-}
-
-impl Drop for ChainLink<'_> {
-    fn drop(&mut self) {
-        if !self.has_passed_on {
-            let mut state = self.chain.state.lock();
-            state.broken_at = state.broken_at.min(self.number);
-            self.chain.changed.notify_all();
-        }
     }
 }

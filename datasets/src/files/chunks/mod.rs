@@ -3,6 +3,7 @@
 //! Workers cut a plain file [`in_place`], all at once, and a compressed or transcoded one off its [`stream`], one at
 //! a time. The first whole [`pass`] notes where the chunks lie, so that later ones read only those that they want.
 
+mod chain;
 mod in_place;
 mod pass;
 mod plain_copies;
