@@ -44,6 +44,8 @@ mod limits;
 pub use files::Lock;
 pub use formats::{Format, ReadOptions};
 pub use generate::{Distribution, Generator};
+#[doc(hidden)]
+pub use report::Pairing;
 pub use report::{Changes, Hint, Output, Printer, escape, hints};
 pub use schema::{Layout, Rules};
 pub use sides::{Dataset, Description, Input, Records, Rewrite, open_pair};

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use ccf_datasets::Changes;
+use ccf_datasets::{Changes, Hint, Output, Pairing, Printer, hints};
 use ccf_engine::{Differences, Report, SavedFilter, Side};
 use ccf_session::{Compared, Location, Operand, Session};
 
@@ -84,6 +84,27 @@ impl Run {
 
     pub fn report(&self) -> &Report {
         self.compared.outcome().report()
+    }
+
+    /// How the differences are paired when they are shown.
+    pub fn pairing(&self) -> Result<Pairing> {
+        Ok(Pairing::by_key(self.compared.layout(), &self.job.arguments.key)?)
+    }
+
+    pub fn printer(&self, output: Output) -> Result<Printer<'_>> {
+        Ok(Printer::new(self.compared.layout(), output).pairing(self.pairing()?))
+    }
+
+    /// `None` without a key.
+    pub fn changes_by_key(&self) -> Result<Option<Changes>> {
+        if self.job.arguments.key.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(self.printer(Output::Plain)?.changes(self.differences())?))
+    }
+
+    pub fn hints(&self) -> Result<Vec<Hint>> {
+        Ok(hints(self.compared.layout(), self.differences())?)
     }
 
     pub fn is_different(&self) -> bool {

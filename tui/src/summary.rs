@@ -4,7 +4,7 @@ use std::io::Write;
 
 use anstyle::{AnsiColor, Style};
 use anyhow::Result;
-use ccf_datasets::{Changes, Hint, escape, hints};
+use ccf_datasets::{Changes, Hint, escape};
 use ccf_engine::{Accuracy, Side};
 use ccf_session::{SyncOptions, Synced};
 
@@ -166,8 +166,7 @@ pub fn of_hint(hint: &Hint) -> String {
 
 pub fn of_hints(run: &Run) -> Result<Vec<String>> {
     let label = label(AnsiColor::Blue, "Hint:");
-    let hints = hints(run.compared.layout(), run.differences())?;
-    Ok(hints.iter().map(|hint| format!("{label} {}", of_hint(hint))).collect())
+    Ok(run.hints()?.iter().map(|hint| format!("{label} {}", of_hint(hint))).collect())
 }
 
 /// The words for what a sync does to a side.

@@ -7,7 +7,7 @@ use arrow_array::{ArrayRef, RecordBatch, UInt64Array};
 use arrow_schema::{DataType, Field, Schema};
 use ccf_engine::{Differences, Error, Result};
 
-use super::keyed::{self, Annotation, ShownRow};
+use super::keyed::{self, Annotation, Pairing, ShownRow};
 use crate::schema::{Column, Layout, RecordKind};
 use crate::sides::Records;
 use crate::value::Type;
@@ -33,12 +33,12 @@ pub fn difference_batches_by_key(
     key: &[String],
 ) -> Result<Vec<RecordBatch>> {
     let layout = sides[0].layout();
-    let key_columns = layout.positions(key)?;
+    let pairing = Pairing::by_key(layout, key)?;
     let mut columns = result_columns(sides);
     // All batches must have one schema, so a type that turns out too narrow starts the table anew.
     loop {
         let mut table = TableBuilder::new(layout, &mut columns, !key.is_empty());
-        keyed::for_each_row(layout, &key_columns, differences, |row| table.push(row))?;
+        keyed::for_each_row(layout, &pairing, differences, |row| table.push(row))?;
         if let Some(batches) = table.finish()? {
             return Ok(batches);
         }

@@ -20,6 +20,29 @@ pub struct Changes {
     pub changed_rows: u64,
 }
 
+/// How the rows that differ are paired. By default they are not.
+#[derive(Clone, Debug, Default)]
+pub struct Pairing {
+    key: Vec<usize>,
+}
+
+impl Pairing {
+    /// Pairs the rows that have the same values in these columns.
+    pub fn by_key(layout: &Layout, names: &[String]) -> Result<Self> {
+        Ok(Self { key: layout.positions(names)? })
+    }
+
+    /// Whether rows are paired at all.
+    pub fn has_key(&self) -> bool {
+        !self.key.is_empty()
+    }
+
+    /// The columns of the layout in which the key lies.
+    pub fn key_columns(&self) -> Vec<usize> {
+        self.key.clone()
+    }
+}
+
 /// A record whose counts differ, as a report shows it.
 pub(super) struct ShownRow<'a> {
     pub record: &'a [u8],
@@ -40,12 +63,12 @@ pub(super) struct Annotation<'a> {
 #[inline]
 pub(super) fn for_each_row(
     layout: &Layout,
-    key: &[usize],
+    pairing: &Pairing,
     differences: &Differences,
     mut show: impl FnMut(ShownRow<'_>) -> Result<()>,
 ) -> Result<Changes> {
-    if !key.is_empty() {
-        return Pairer::new(layout, &mut show).pair_all(key, differences);
+    if pairing.has_key() {
+        return Pairer::new(layout, &mut show).pair_all(&pairing.key, differences);
     }
     for_each_unpaired(differences.rows(), show)?;
     Ok(Changes::default())

@@ -13,5 +13,5 @@ mod spreadsheet;
 pub use arrow_table::{difference_batches, difference_batches_by_key};
 pub use escape::escape;
 pub use hints::{Hint, hints};
-pub use keyed::Changes;
+pub use keyed::{Changes, Pairing};
 pub use printer::{Output, Printer};

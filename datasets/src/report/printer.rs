@@ -6,7 +6,7 @@ use ccf_engine::{Control, Differences, Error, Result};
 
 use super::buffers::{Deliver, Passages, write_while_filling};
 use super::json_rows::JsonRows;
-use super::keyed::{self, Annotation, ShownRow};
+use super::keyed::{self, Annotation, Pairing, ShownRow};
 use super::spreadsheet::without_formulas;
 use super::{Changes, bare_row, escape};
 use crate::schema::{Layout, RecordKind};
@@ -38,7 +38,7 @@ pub struct Printer<'a> {
     output: Output,
     terminal: bool,
     threads: usize,
-    key: Vec<usize>,
+    pairing: Pairing,
     json: JsonRows<'a>,
     /// Whether quotes tell an empty text from null.
     tells_nulls: bool,
@@ -54,7 +54,7 @@ impl<'a> Printer<'a> {
             output,
             terminal: false,
             threads: 1,
-            key: Vec::new(),
+            pairing: Pairing::default(),
             json: JsonRows::new(layout),
             tells_nulls: !layout.nulls_are_empty(),
             tells_json_types: layout.keeps_json_types(),
@@ -68,9 +68,16 @@ impl<'a> Printer<'a> {
     }
 
     /// Pairs the rows that have the same values in these columns, and names the cells that changed.
-    pub fn key(mut self, columns: &[String]) -> Result<Self> {
-        self.key = self.layout.positions(columns)?;
-        Ok(self)
+    pub fn key(self, columns: &[String]) -> Result<Self> {
+        let pairing = Pairing::by_key(self.layout, columns)?;
+        Ok(self.pairing(pairing))
+    }
+
+    /// The same, with a pairing for this layout.
+    #[doc(hidden)]
+    pub fn pairing(mut self, pairing: Pairing) -> Self {
+        self.pairing = pairing;
+        self
     }
 
     /// With more than one, rows are formatted side by side while those before are written. The default is one.
@@ -98,24 +105,24 @@ impl<'a> Printer<'a> {
 
     /// What [`write`](Self::write) returns, without the rows.
     pub fn changes(&self, differences: &Differences) -> Result<Changes> {
-        if self.key.is_empty() {
+        if !self.pairing.has_key() {
             return Ok(Changes::default());
         }
-        keyed::for_each_row(self.layout, &self.key, differences, |_| Ok(()))
+        keyed::for_each_row(self.layout, &self.pairing, differences, |_| Ok(()))
     }
 
     fn format(&self, differences: &Differences, deliver: Deliver<'_>) -> Result<Changes> {
         let mut buffer = Vec::new();
         self.header(&mut buffer);
         let add = |row: ShownRow<'_>| self.add_row(row, &mut buffer, deliver);
-        let changes = keyed::for_each_row(self.layout, &self.key, differences, add)?;
+        let changes = keyed::for_each_row(self.layout, &self.pairing, differences, add)?;
         deliver(&mut buffer)?;
         Ok(changes)
     }
 
     fn format_on_workers(&self, differences: &Differences, passages: &Passages<'_>) -> Result<Changes> {
         // Pairing goes through the rows in one order.
-        if !self.key.is_empty() {
+        if self.pairing.has_key() {
             return self.format(differences, &mut passages.begin());
         }
         let mut header = Vec::new();
@@ -156,7 +163,7 @@ impl<'a> Printer<'a> {
         if !self.layout.is_table() {
             out.extend(b",record");
         }
-        if !self.key.is_empty() {
+        if self.pairing.has_key() {
             out.extend(b",change,changed_columns");
         }
         self.end_row(out);

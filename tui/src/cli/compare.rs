@@ -19,6 +19,9 @@ fn methods() -> impl Iterator<Item = (&'static str, Method)> {
 
 #[derive(Clone, Debug, Default, Args)]
 pub struct CompareArgs {
+    /// Pair the rows that have the same values in these columns, and name the cells that changed
+    #[arg(long, value_name = "COLS", value_delimiter = ',')]
+    pub key: Vec<String>,
     /// How to find the differences; the result is the same. auto is the fastest on one machine and sends least between two
     #[arg(long, default_value = "auto", value_parser = one_of(methods()))]
     pub method: Method,
@@ -91,6 +94,7 @@ impl CompareArgs {
     /// The words of a command line that gives these options, but for the report.
     pub fn to_flags(&self) -> Vec<String> {
         let mut flags = FlagList::default();
+        flags.values("--key", &self.key);
         flags.values("--method", [self.method]);
         self.tuning.list_flags(&mut flags);
         flags.values("--batch", self.batch);

@@ -25,9 +25,6 @@ pub struct Pair {
     /// The form of the rows: plain (tabs for lines, CSV for tables), JSON Lines, or CSV that is safe in a spreadsheet
     #[arg(long, value_name = "FORM", default_value = "plain", value_parser = one_of(OUTPUTS))]
     pub output: Output,
-    /// Pair the rows that have the same values in these columns, and name the cells that changed
-    #[arg(long, value_name = "COLS", value_delimiter = ',')]
-    pub key: Vec<String>,
     /// Print no summary and no progress
     #[arg(short, long)]
     pub quiet: bool,
@@ -67,7 +64,7 @@ pub struct SyncArgs {
 impl SyncArgs {
     pub fn sync_options(&self) -> SyncOptions {
         let mut options = SyncOptions::new(if self.mirror { Mode::Mirror } else { Mode::Union });
-        options.key = self.pair.key.clone();
+        options.key = self.compare.key.clone();
         options.prefer = self.prefer;
         options.max_delete = self.max_delete;
         options.backup = self.backup;

@@ -3,7 +3,6 @@
 use std::io::{self, IsTerminal};
 
 use anyhow::Result;
-use ccf_datasets::{Changes, Layout, Printer};
 use ccf_session::SyncOptions;
 
 use super::progress::ProgressLine;
@@ -17,7 +16,7 @@ pub fn diff(arguments: &DiffArgs) -> Result<u8> {
     let mut run = compare(pair, &arguments.compare, None, &ProgressLine::new(pair.quiet))?;
     run.compared.close();
     if arguments.compare.report.is_some() {
-        report::write(&run, changes_by_key(&run, pair)?.as_ref(), None)?;
+        report::write(&run, run.changes_by_key()?.as_ref(), None)?;
     }
     print_rows_and_summary(&run, pair, &[])?;
     Ok(if run.is_different() { status::DIFFERENT } else { status::SUCCESS })
@@ -34,7 +33,7 @@ pub fn sync(arguments: &SyncArgs) -> Result<()> {
     run.compared.close();
 
     summary::print(&summary::of_warnings(synced.warnings()));
-    let by_key = changes_by_key(&run, pair)?;
+    let by_key = run.changes_by_key()?;
     report::write(&run, by_key.as_ref(), Some((&options, &synced)))?;
     let plan = summary::of_sync(&options, &synced);
     if options.dry_run {
@@ -54,25 +53,14 @@ fn compare(pair: &Pair, arguments: &CompareArgs, sync: Option<&SyncOptions>, pro
         Some(sync) => job.session.open_for_sync(&options, sync)?,
         None => job.session.open(&options)?,
     };
-    opened.check_key(&pair.key)?;
+    opened.check_key(&arguments.key)?;
     let compared = opened.compare(progress.watch(arguments.engine_options()))?;
     Ok(Run { job, compared })
 }
 
-fn printer<'a>(layout: &'a Layout, pair: &Pair) -> Result<Printer<'a>> {
-    Ok(Printer::new(layout, pair.output).terminal(io::stdout().is_terminal()).key(&pair.key)?)
-}
-
-fn changes_by_key(run: &Run, pair: &Pair) -> Result<Option<Changes>> {
-    if pair.key.is_empty() {
-        return Ok(None);
-    }
-    Ok(Some(printer(run.compared.layout(), pair)?.changes(run.differences())?))
-}
-
 /// The summary ends with `plan`. After a closed pipe there is no summary.
 fn print_rows_and_summary(run: &Run, pair: &Pair, plan: &[String]) -> Result<()> {
-    let printer = printer(run.compared.layout(), pair)?.threads(run.compared.threads());
+    let printer = run.printer(pair.output)?.terminal(io::stdout().is_terminal()).threads(run.compared.threads());
     let written = printer.write(run.differences(), io::stdout().lock());
     let changes = match written.map_err(anyhow::Error::from) {
         Ok(changes) => changes,
@@ -80,7 +68,7 @@ fn print_rows_and_summary(run: &Run, pair: &Pair, plan: &[String]) -> Result<()>
         Err(error) => return Err(error),
     };
     if !pair.quiet {
-        let by_key = if pair.key.is_empty() { None } else { Some(&changes) };
+        let by_key = if run.job.arguments.key.is_empty() { None } else { Some(&changes) };
         let mut lines = summary::of_run(run, by_key);
         lines.extend(summary::of_hints(run)?);
         lines.extend_from_slice(plan);

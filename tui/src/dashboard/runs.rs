@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use ccf_datasets::{Hint, Layout, hints};
+use ccf_datasets::{Hint, Layout};
 use ccf_engine::{Differences, Event, Report, Side};
 use ccf_session::Location;
 use ccf_session::usage::Usage;
@@ -57,7 +57,7 @@ impl FinishedRun {
         let differences = run.differences().clone();
         Ok(Self {
             notes: Side::BOTH.map(|side| run.compared.notes(side)),
-            hints: hints(&layout, &differences)?,
+            hints: run.hints()?,
             loaded: Arc::new(LoadedDifferences::load(&layout, &differences)?),
             figures: RunFigures::of(&run),
             run: Arc::new(Mutex::new(run)),
