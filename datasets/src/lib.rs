@@ -45,7 +45,11 @@ pub use files::Lock;
 pub use formats::{Format, ReadOptions};
 pub use generate::{Distribution, Generator};
 #[doc(hidden)]
-pub use report::Pairing;
+pub use {
+    advice::shell_word_of_bytes,
+    report::Pairing,
+    schema::{column_word, split_names},
+};
 pub use report::{Changes, Hint, Output, Printer, escape, hints};
 pub use schema::{Layout, Rules};
 pub use sides::{Dataset, Description, Input, Records, Rewrite, open_pair};

@@ -2,13 +2,11 @@
 
 use std::borrow::Cow;
 
+use crate::advice::disturbs_a_terminal as disturbs;
+
 /// Text that cannot disturb a terminal: control characters, characters that reorder text and bytes
 /// that are not UTF-8 become escapes such as `\n`, `\u{202e}` and `\xE9`.
 pub fn escape(bytes: &[u8]) -> Cow<'_, str> {
-    let disturbs = |letter: char| {
-        letter.is_control()
-            || matches!(letter, '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{feff}')
-    };
     if let Some(text) = std::str::from_utf8(bytes).ok().filter(|text| !text.contains(disturbs)) {
         return text.into();
     }

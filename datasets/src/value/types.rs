@@ -129,6 +129,23 @@ impl Type {
         if let Self::Map(keys, values) = self.bare() { [keys, values] } else { [&Self::Mixed; 2] }
     }
 
+    /// The type of the member that these keys lead to, in each item of any list on the way. `None` if there can be none.
+    pub fn at(&self, path: &[String]) -> Option<Self> {
+        let Some((key, rest)) = path.split_first() else {
+            return Some(self.clone());
+        };
+        match self.bare() {
+            Self::Struct(members) => members.get(key)?.at(rest),
+            Self::Map(_, values) => values.at(rest),
+            Self::List(item) => Some(Self::List(Box::new(item.at(path)?))),
+            // Any text may hold JSON.
+            Self::Untyped | Self::UntypedJson | Self::Text | Self::Binary | Self::Json | Self::Mixed | Self::Null => {
+                Some(Self::UntypedJson)
+            }
+            _ => None,
+        }
+    }
+
     /// The first of this type and those inside it for which `pick` gives something.
     pub fn find<'a, T>(&'a self, pick: &impl Fn(&'a Self) -> Option<T>) -> Option<T> {
         pick(self).or_else(|| match self {
