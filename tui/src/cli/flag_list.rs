@@ -9,8 +9,13 @@ impl FlagList {
     /// Adds the flag once for each value, and so not at all for `None`.
     pub fn values(&mut self, flag: &str, values: impl IntoIterator<Item = impl ToString>) {
         for value in values {
-            self.words.push(flag.into());
-            self.words.push(value.to_string());
+            let value = value.to_string();
+            // As a word of its own it would be taken for a flag.
+            if value.starts_with('-') {
+                self.attached_value(flag, Some(&value));
+            } else {
+                self.words.extend([flag.into(), value]);
+            }
         }
     }
 

@@ -13,7 +13,7 @@ pub struct RuleArgs {
     columns: Vec<String>,
     /// Leave these columns out
     #[arg(long, value_name = "COLS", value_delimiter = ',')]
-    ignore_columns: Vec<String>,
+    pub ignore_columns: Vec<String>,
     /// Ignore white space around values
     #[arg(long)]
     trim: bool,
