@@ -12,6 +12,7 @@ mod batches;
 mod detect;
 mod edit;
 mod file_format;
+mod header_evidence;
 mod interner;
 mod list;
 mod options;

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use ccf_engine::{Error, Result};
 
-use super::evidence::{Swallowed, is_value, weigh_header};
+use super::evidence::Swallowed;
 use super::header::Header;
 use super::rows::Dialect;
 use super::sample::{Head, Sample, SampledRow};
 use crate::formats::ReadOptions;
+use crate::formats::header_evidence::{is_value, weigh_header};
 use crate::formats::text::TextFile;
 use crate::limits::MAX_COLUMNS;
 use crate::schema::HeaderGuess;
