@@ -44,16 +44,16 @@ mod limits;
 pub use files::Lock;
 pub use formats::{Format, ReadOptions};
 pub use generate::{Distribution, Generator};
+pub use report::{Changes, Hint, Output, Printer, escape, hints};
+pub use schema::{Layout, Rules};
+pub use sides::{Dataset, Description, Input, Records, Rewrite, open_pair};
+pub use value::{DateOrder, DecimalMark};
 #[doc(hidden)]
 pub use {
     advice::shell_word_of_bytes,
     report::Pairing,
     schema::{column_word, split_names},
 };
-pub use report::{Changes, Hint, Output, Printer, escape, hints};
-pub use schema::{Layout, Rules};
-pub use sides::{Dataset, Description, Input, Records, Rewrite, open_pair};
-pub use value::{DateOrder, DecimalMark};
 
 /// What serves the Python package. It names types of the `arrow` crates, whose major version changes often,
 /// so it is not part of the stable interface.

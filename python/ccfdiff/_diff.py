@@ -18,7 +18,7 @@ from ccfdiff._comparison import Comparison, data_of, rules_json, text_list
 class ReadOptions:
     """Overrides for what is detected in a file, as the flags of the same names."""
 
-    format: Literal["lines", "nul", "u32", "csv", "tsv", "jsonl", "parquet", "arrow"] | None = None
+    format: Literal["lines", "nul", "u32", "csv", "tsv", "jsonl", "parquet", "arrow", "workbook"] | None = None
     delimiter: str | None = None
     encoding: str | None = None
     no_header: bool = False

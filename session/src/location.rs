@@ -5,6 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use ccf_datasets::Input;
 use ccf_engine::{Error, Result};
 
 /// A path, on this host or on another. It displays as it was given, with control characters escaped.
@@ -29,7 +30,7 @@ impl Location {
         let Some((host, path)) = split_off_host(given.as_bytes()) else {
             return Ok(Self::local(given));
         };
-        if Path::new(given).symlink_metadata().is_ok() {
+        if Input::file_of(Path::new(given)).symlink_metadata().is_ok() {
             return Ok(Self::local(given));
         }
         let host = String::from_utf8_lossy(host).replace(['[', ']'], "");
@@ -62,7 +63,7 @@ impl Location {
         if self.host.is_some() {
             return false;
         }
-        match (self.path.metadata(), path.metadata()) {
+        match (Input::file_of(&self.path).metadata(), path.metadata()) {
             (Ok(ours), Ok(other)) => ours.dev() == other.dev() && ours.ino() == other.ino(),
             _ => false,
         }

@@ -1,5 +1,6 @@
 //! Two sides to compare, and the first step of their run.
 
+use ccf_datasets::Input;
 use ccf_engine::{Error, Result};
 
 use crate::open::Opening;
@@ -55,7 +56,7 @@ impl Session {
 
     fn is_one_file(&self) -> bool {
         match self.operands.each_ref().map(Operand::local_path) {
-            [Some(a), Some(b)] => a.location.is_same_file(b.location.path()),
+            [Some(a), Some(b)] => a.location.is_same_file(Input::file_of(b.location.path())),
             _ => false,
         }
     }

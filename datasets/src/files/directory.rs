@@ -11,22 +11,34 @@ use super::table_logs;
 /// Deeper directories are most likely a loop of symbolic links.
 const MAX_DIRECTORY_DEPTH: usize = 32;
 
-/// What lies under a directory, in order.
+/// What lies under a directory or in an archive, in order.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Listing {
-    pub files: Vec<PathBuf>,
+pub(crate) struct Listing<File = PathBuf> {
+    pub files: Vec<File>,
     /// Hidden files and directories that may hold rows.
     pub skipped: Vec<PathBuf>,
 }
 
-/// As in Hive and Spark.
+/// As in Hive and Spark. Hadoop marks a folder of S3 with a file `NAME_$folder$`, and Office locks with `~$NAME`.
 pub(super) fn is_hidden(name: &str) -> bool {
-    name.starts_with('.') || name.ends_with(".crc") || (name.starts_with('_') && !name.contains('='))
+    name.starts_with('.')
+        || name.ends_with(".crc")
+        || (name.starts_with('_') && !name.contains('='))
+        || name.ends_with("_$folder$")
+        || name.starts_with("~$")
+        || is_litter(name)
 }
 
-/// Markers, checksums, summaries and ccf's own copies.
-fn holds_no_rows(name: &str) -> bool {
-    ["_SUCCESS", "_metadata", "_common_metadata", ".DS_Store"].contains(&name)
+/// What macOS and Windows leave beside files.
+fn is_litter(name: &str) -> bool {
+    let names = ["__MACOSX", ".DS_Store", "Thumbs.db", "desktop.ini"];
+    name.starts_with("._") || names.iter().any(|litter| litter.eq_ignore_ascii_case(name))
+}
+
+/// Litter, markers, checksums, summaries and ccf's own copies.
+pub(super) fn holds_no_rows(name: &str) -> bool {
+    is_litter(name)
+        || ["_SUCCESS", "_metadata", "_common_metadata"].contains(&name)
         || [".crc", ".ccf-new", ".ccf-old"].iter().any(|ending| name.ends_with(ending))
 }
 

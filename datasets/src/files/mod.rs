@@ -1,13 +1,16 @@
 //! Files, whatever they hold: paths, directories, pipes, compression, encodings, and safe replacement.
 
+mod address;
 mod binary;
 pub(crate) mod byte_search;
 mod chunks;
 mod compression;
+mod contents;
 pub(crate) mod directory;
 mod encoding;
 mod gzip;
 mod lock;
+mod lz4;
 mod part;
 mod range_reader;
 mod replacement;
@@ -15,16 +18,21 @@ pub(crate) mod table_logs;
 mod text_writer;
 mod transcoder;
 mod writers;
+mod zip_archive;
+mod zip_member;
 
+pub(crate) use address::{Address, file_of};
 pub(crate) use binary::UNKNOWN_BINARY;
 pub(crate) use chunks::{CHUNK_BYTES, Chunk, ChunkPass, Chunker, KnownChunks, PlainCopies, RecordEnds, RecordText};
 pub(crate) use compression::{Compression, Encoder, without_compression};
+pub(crate) use contents::{COPY_BYTES, Contents, reserve};
 pub(crate) use encoding::TextEncoding;
 pub use lock::Lock;
 pub(crate) use part::{ByteStream, FirstBytes, Part};
 pub(crate) use range_reader::RangeReader;
 pub(crate) use replacement::{Replacement, Replacements, file_id};
 pub(crate) use text_writer::TextWriter;
+pub(crate) use zip_archive::{ZipArchive, ZipEntry};
 
 /// Evaluates an expression with the widest [`Search`](byte_search::Search) that the processor has. Only what is inlined
 /// into it is compiled for those vectors.

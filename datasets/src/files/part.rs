@@ -9,8 +9,10 @@ use std::sync::atomic::AtomicU64;
 
 use ccf_engine::{Error, Result};
 
+use super::compression::buffered;
 use super::transcoder::Malformed;
-use super::{Compression, PlainCopies, RangeReader};
+use super::zip_member::ZipMember;
+use super::{Address, Compression, PlainCopies, RangeReader};
 use crate::schema::Folder;
 
 /// The bytes that are kept of each end of a file, for magic numbers.
@@ -58,16 +60,22 @@ pub(crate) enum FirstBytes {
 #[derive(Clone, Debug)]
 pub(crate) struct Part {
     pub path: PathBuf,
+    /// As it is stored.
     pub len: u64,
     pub compression: Compression,
     pub partition: Vec<Folder>,
-    /// The first and the last few bytes, as they are stored.
+    /// The first few bytes inside any compression.
     pub start: Vec<u8>,
+    /// The last few bytes. None if it is compressed.
     pub end: Vec<u8>,
     /// The parts of one side share it, and so one descriptor.
     pub plain_copies: Arc<PlainCopies>,
+    /// That of its side.
+    pub address: Arc<Address>,
     first_bytes: FirstBytes,
     backing: Backing,
+    /// Where it lies in the backing file, if that is a zip archive.
+    member: Option<ZipMember>,
 }
 
 /// The bytes of a part, in order.
@@ -129,15 +137,59 @@ impl Part {
             start: vec![0; edge as usize],
             end: vec![0; edge as usize],
             plain_copies: Arc::default(),
+            address: Arc::default(),
             first_bytes,
             backing,
+            member: None,
         };
         file.read_exact_at(&mut part.start, 0).map_err(|cause| part.read_error(cause))?;
         file.read_exact_at(&mut part.end, len - edge).map_err(|cause| part.read_error(cause))?;
-        if first_bytes == FirstBytes::MayBeMagic {
-            part.compression = Compression::detect(path, &part.start).map_err(|problem| part.error(problem))?;
-        }
+        part.look_inside_compression()?;
         Ok(part)
+    }
+
+    /// A file in this zip archive.
+    pub(super) fn member(&self, path: PathBuf, member: ZipMember, first_bytes: FirstBytes) -> Result<Self> {
+        let len = if member.len == 0 { 0 } else { member.packed_len };
+        let mut part =
+            Self { path, len, compression: Compression::Zip, first_bytes, member: Some(member), ..self.clone() };
+        part.read_start()?;
+        part.look_inside_compression()?;
+        Ok(part)
+    }
+
+    fn look_inside_compression(&mut self) -> Result<()> {
+        let compression = Compression::detect(&self.path, &self.start);
+        if self.first_bytes == FirstBytes::AreData || compression == Compression::None {
+            return Ok(());
+        }
+        self.compression = compression;
+        self.read_start()
+    }
+
+    fn read_start(&mut self) -> Result<()> {
+        let mut start = Vec::new();
+        self.bytes()?.bytes.take(EDGE_BYTES).read_to_end(&mut start).map_err(|cause| self.read_error(cause))?;
+        self.start = start;
+        self.end.clear();
+        Ok(())
+    }
+
+    /// Whether it has no bytes inside any compression.
+    pub fn is_empty(&self) -> bool {
+        self.start.is_empty()
+    }
+
+    /// Whether its bytes are those of a zip archive: of a file in one, or of the end of an empty one.
+    pub fn is_zip(&self) -> bool {
+        let is_cut_off =
+            matches!(&self.start[..], b"P" | b"PK" | b"PK\x03") && Compression::of_name(&self.path) == Compression::Zip;
+        let has_magic = self.start.starts_with(b"PK\x03\x04") || self.start.starts_with(b"PK\x05\x06");
+        self.first_bytes == FirstBytes::MayBeMagic && (has_magic || is_cut_off)
+    }
+
+    pub fn is_in_zip(&self) -> bool {
+        self.member.is_some()
     }
 
     /// The compression of its new contents. An empty file has only its name to tell.
@@ -167,8 +219,13 @@ impl Part {
 
     /// The bytes inside any compression.
     pub fn bytes(&self) -> Result<ByteStream> {
-        let stored = RangeReader::new(self.file()?, 0, self.len);
+        let (start, len) = self.member.map_or((0, self.len), |member| (member.offset, member.packed_len));
+        let stored = RangeReader::new(self.file()?, start, start.saturating_add(len));
         let position = stored.position();
+        let stored = match self.member {
+            Some(member) => member.decoder(buffered(stored)).map_err(|cause| self.zip_error(cause))?,
+            None => Box::new(stored),
+        };
         let bytes = self.compression.decoder(stored).map_err(|cause| self.read_error(cause))?;
         Ok(ByteStream { bytes, position })
     }
@@ -179,8 +236,8 @@ impl Part {
         };
         let how = match fs::metadata(location) {
             Ok(now) if stamp(&now) == *before => return Ok(()),
-            Ok(now) if now.len() < self.len => "it shrank",
-            Ok(now) if now.len() > self.len => "it grew",
+            Ok(now) if now.len() < before.len => "it shrank",
+            Ok(now) if now.len() > before.len => "it grew",
             Ok(_) => "it was written to or replaced",
             Err(_) => "it is gone",
         };
@@ -203,11 +260,20 @@ impl Part {
     }
 
     pub fn read_error(&self, cause: io::Error) -> Error {
+        self.error_inside(self.compression, cause)
+    }
+
+    /// For a failure to read a file of the zip archive that this part is, or is in.
+    pub fn zip_error(&self, cause: io::Error) -> Error {
+        self.error_inside(Compression::Zip, cause)
+    }
+
+    fn error_inside(&self, compression: Compression, cause: io::Error) -> Error {
         if cause.raw_os_error().is_some() {
             return Error::io(format!("cannot read {}", self.path.display()), cause);
         }
         let is_of_the_text = cause.get_ref().is_some_and(|inner| inner.is::<Malformed>());
-        match self.compression.name() {
+        match compression.name() {
             Some(archive) if cause.kind() == io::ErrorKind::UnexpectedEof => {
                 self.error(format_args!("the {archive} archive is truncated"))
             }

@@ -1,45 +1,65 @@
 //! Tables whose log decides which of their files count. Their files alone are not their rows.
 
+use std::ffi::OsStr;
 use std::path::Path;
 
 use ccf_engine::{Error, Result};
 
 use super::directory::is_hidden;
 
+#[derive(Clone, Copy)]
 struct LoggedTable {
     name: &'static str,
     is_lakehouse: bool,
 }
 
+/// The directory that holds the log of each kind.
+const LOGS: [(&str, LoggedTable); 3] = [
+    ("_delta_log", LoggedTable { name: "a Delta table", is_lakehouse: true }),
+    (".hoodie", LoggedTable { name: "a Hudi table", is_lakehouse: true }),
+    ("_spark_metadata", LoggedTable { name: "the output of a Spark stream", is_lakehouse: false }),
+];
+/// Its directory has a name that any other may have, so the files in that tell.
+const ICEBERG_LOG: &str = "metadata";
+const ICEBERG: LoggedTable = LoggedTable { name: "an Iceberg table", is_lakehouse: true };
+
+fn is_iceberg_metadata(name: &OsStr) -> bool {
+    name.to_string_lossy().contains(".metadata.json")
+}
+
 /// The kind of table whose root `directory` is.
 fn table_at(directory: &Path) -> Option<LoggedTable> {
-    let has = |log| directory.join(log).is_dir();
-    let has_iceberg_metadata = || {
-        let mut names = std::fs::read_dir(directory.join("metadata")).into_iter().flatten().flatten();
-        names.any(|entry| entry.file_name().to_string_lossy().contains(".metadata.json"))
-    };
-    let lakehouse = |name| Some(LoggedTable { name, is_lakehouse: true });
-    if has("_delta_log") {
-        lakehouse("a Delta table")
-    } else if has(".hoodie") {
-        lakehouse("a Hudi table")
-    } else if has("_spark_metadata") {
-        Some(LoggedTable { name: "the output of a Spark stream", is_lakehouse: false })
-    } else if has_iceberg_metadata() {
-        lakehouse("an Iceberg table")
-    } else {
-        None
+    if let Some((_, table)) = LOGS.into_iter().find(|(log, _)| directory.join(log).is_dir()) {
+        return Some(table);
     }
+    let mut entries = std::fs::read_dir(directory.join(ICEBERG_LOG)).into_iter().flatten().flatten();
+    entries.any(|entry| is_iceberg_metadata(&entry.file_name())).then_some(ICEBERG)
+}
+
+fn refusal(root: &Path, table: LoggedTable) -> Error {
+    let LoggedTable { name, .. } = table;
+    Error::Data(format!("{} is {name}: its log decides which files count, so export the table first", root.display()))
 }
 
 pub(super) fn check_directory(directory: &Path) -> Result<()> {
     match table_at(directory) {
-        Some(LoggedTable { name, .. }) => Err(Error::Data(format!(
-            "{} is {name}: its log decides which files count, so export the table first",
-            directory.display()
-        ))),
+        Some(table) => Err(refusal(directory, table)),
         None => Ok(()),
     }
+}
+
+/// Fails if a file of this name in an archive belongs to a log.
+pub(super) fn check_name_in_archive(archive: &Path, name: &Path) -> Result<()> {
+    let Some(folders) = name.parent() else {
+        return Ok(());
+    };
+    if let Some((_, table)) = LOGS.into_iter().find(|(log, _)| folders.iter().any(|folder| folder == *log)) {
+        return Err(refusal(archive, table));
+    }
+    if folders.ends_with(ICEBERG_LOG) && name.file_name().is_some_and(is_iceberg_metadata) {
+        return Err(refusal(archive, ICEBERG));
+    }
+    Ok(())
 }
 
 /// The directories above a file or a directory that could be the root of a table with it, the nearest first.

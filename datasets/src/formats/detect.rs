@@ -28,7 +28,7 @@ pub(crate) fn format_of_dataset(
     let first = first_with_content(parts);
     let format = first.and_then(format_of_part);
     if let (Some(directory), Some(first)) = (directory, first)
-        && let Some(other) = parts.iter().find(|part| part.len > 0 && format_of_part(part) != format)
+        && let Some(other) = parts.iter().find(|part| !part.is_empty() && format_of_part(part) != format)
     {
         return Err(Error::Data(format!(
             "{} is a directory with files of more than one format, such as {} and {}; pass --format if they are alike",
@@ -62,10 +62,10 @@ pub(crate) fn format_by_other_side(other: Option<Format>, parts: &[Part], option
 
 /// Or else the first.
 fn first_with_content(parts: &[Part]) -> Option<&Part> {
-    parts.iter().find(|part| part.len > 0).or(parts.first())
+    parts.iter().find(|part| !part.is_empty()).or(parts.first())
 }
 
 fn format_of_part(part: &Part) -> Option<Format> {
     let by_signature = Format::ALL.iter().copied().find(|format| format.implementation().has_signature(part));
-    by_signature.or_else(|| Format::of_name(&part.path))
+    by_signature.or_else(|| Format::of_name(&part.path).filter(|format| !format.implementation().is_misnamed(part)))
 }

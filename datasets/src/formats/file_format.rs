@@ -25,6 +25,26 @@ pub(crate) trait FileFormat: Sync {
         false
     }
 
+    /// Whether a file that has its extension and lacks its signature is rather of some other format than damaged.
+    fn is_misnamed(&self, _part: &Part) -> bool {
+        false
+    }
+
+    /// Whether `#name` after a path chooses one of the tables in its file.
+    fn has_sheets(&self) -> bool {
+        false
+    }
+
+    /// Whether a file without bytes is one without rows. If not, it is passed over among other parts.
+    fn may_be_empty(&self) -> bool {
+        true
+    }
+
+    /// Why no sync changes its files, if none does.
+    fn why_never_written(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Whether a file with its extension that starts as an archive does is one.
     fn first_bytes(&self) -> FirstBytes {
         FirstBytes::MayBeMagic

@@ -42,6 +42,7 @@ formats! {
     Jsonl => super::json::FORMAT, "One JSON value on each line.";
     Parquet => super::parquet::FORMAT, "A row of a Parquet file.";
     Arrow => super::arrow::FORMAT, "A row of an Arrow IPC file, which is Feather 2, or of such a stream.";
+    Workbook => super::workbook::FORMAT, "A row of one sheet of an Excel or OpenDocument workbook.";
 }
 
 impl Format {

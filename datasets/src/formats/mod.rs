@@ -7,6 +7,7 @@ mod integers;
 mod json;
 mod lines;
 mod parquet;
+mod workbook;
 
 mod batches;
 mod detect;

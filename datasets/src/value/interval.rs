@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-pub(super) const NANOS: i128 = 1_000_000_000;
+pub(crate) const NANOS: i128 = 1_000_000_000;
 
 /// A month has no fixed number of days, nor a day of hours, so the three parts stay apart.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -13,7 +13,7 @@ pub(crate) struct Interval {
 }
 
 /// Seconds with up to nine decimals, in nanoseconds.
-pub(super) fn parse_seconds(text: &str) -> Option<i128> {
+pub(crate) fn parse_seconds(text: &str) -> Option<i128> {
     let (whole, fraction) = text.split_once('.').unwrap_or((text, "0"));
     if !(1..=9).contains(&fraction.len()) || !fraction.bytes().all(|digit| digit.is_ascii_digit()) {
         return None;
@@ -23,7 +23,7 @@ pub(super) fn parse_seconds(text: &str) -> Option<i128> {
 }
 
 /// `-600:05:06.5`, in nanoseconds.
-pub(super) fn parse_clock(text: &str) -> Option<i128> {
+pub(crate) fn parse_clock(text: &str) -> Option<i128> {
     let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
     let (hours, rest) = unsigned.split_once(':')?;
     let (minutes, seconds) = rest.split_once(':')?;

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use ccf_datasets::sides::{Abilities, Announcement, DataSide, Originals, Prepared, Traffic, WriteRequest};
 use ccf_datasets::{Description, Format, Layout, ReadOptions, Records, Rewrite, Rules};
-use ccf_engine::{Control, Link, Mode, Options, Outcome, Plan, Result, Side, Source};
+use ccf_engine::{Control, Error, Link, Mode, Options, Outcome, Plan, Result, Side, Source};
 use parking_lot::Mutex;
 
 use super::connection::Connection;
@@ -28,6 +28,35 @@ pub struct RemoteTarget<'a> {
     pub threads: Option<usize>,
     pub memory: Option<u64>,
     pub option_style: OptionStyle,
+}
+
+impl RemoteTarget<'_> {
+    /// An older host would take `book.xlsx#Sheet` for a missing file. Told of a format that it does not know, it asks
+    /// for an upgrade instead.
+    fn expected_format(&self) -> Option<Format> {
+        let path = self.path.to_string_lossy();
+        let is_workbook = |file: &str| Format::of_name(Path::new(file)) == Some(Format::Workbook);
+        let names_a_sheet = path.match_indices('#').any(|(hash, _)| is_workbook(&path[..hash]));
+        if names_a_sheet && self.leaders_format.is_none_or(Format::is_table) {
+            return Some(Format::Workbook);
+        }
+        self.leaders_format
+    }
+
+    /// The server lists the sheets of a workbook as `'path#Sheet'`, not knowing what it is called here.
+    fn with_host_in_advice(&self, error: Error) -> Error {
+        let Error::Peer(reason) = error else {
+            return error;
+        };
+        let host = match self.host.rsplit_once('@') {
+            Some((user, address)) if address.contains(':') => format!("{user}@[{address}]"),
+            None if self.host.contains(':') => format!("[{}]", self.host),
+            _ => self.host.into(),
+        };
+        let path = self.path.to_string_lossy();
+        let file = path.split('#').next().unwrap_or_default();
+        Error::Peer(reason.replace(&format!(" '{file}#"), &format!(" '{host}:{file}#")))
+    }
 }
 
 #[derive(Debug)]
@@ -55,20 +84,21 @@ impl RemoteSide {
             side: target.side,
             reading: target.reading.clone(),
             rules: target.rules.clone(),
-            format: target.leaders_format,
+            format: target.expected_format(),
             mode: target.mode,
             threads: target.threads.map(|threads| u16::try_from(threads).unwrap_or(u16::MAX)),
             memory: target.memory,
             timeout: shell.timeout_seconds,
         };
         let mut connection = Connection::start(target.host, shell, control, target.option_style)?;
-        let description = connection.talk(|link| {
+        let opened = connection.talk(|link| {
             messages::send(link, &Request::Open(Box::new(request)))?;
             match messages::receive(link)? {
                 Reply::Opened(description) => Ok(description),
                 _ => Err(messages::out_of_turn()),
             }
-        })?;
+        });
+        let description = opened.map_err(|error| target.with_host_in_advice(error))?;
         connection.end_prompt();
         let has_rules = *target.rules != Rules::default();
         Ok(Self {

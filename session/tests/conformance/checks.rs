@@ -30,10 +30,10 @@ pub const CHECKS: &[Check] = &[
     check!(equals_the_same_rows_in_csv, |case| case.fixture.format.is_table() && case.kind.is_exact()),
     check!(one_changed_cell_is_found, |_| true),
     check!(duplicates_count, |_| true),
-    check!(a_sync_reads_back, |case| case.kind.can_be_written()),
-    check!(it_can_lose_all_rows_and_get_them_back, |case| case.kind.can_be_written()),
+    check!(a_sync_reads_back, |case| case.can_be_written()),
+    check!(it_can_lose_all_rows_and_get_them_back, |case| case.can_be_written()),
     check!(a_mirror_of_it_reads_back, |case| case.kind.is_exact()),
-    check!(a_sync_that_would_change_it_is_refused, |case| !case.kind.can_be_written()),
+    check!(a_sync_that_would_change_it_is_refused, |case| !case.can_be_written()),
     check!(a_cut_off_file_is_refused, |case| case.kind.is_stored()),
     check!(a_cancel_stops_a_comparison, |_| true),
     check!(a_cancel_stops_a_sync, |case| case.kind.is_exact()),
@@ -163,13 +163,17 @@ fn a_cancel_stops_a_sync(case: Case) {
     let mut compared = open(&subject, &other, &options).unwrap().compare(Options::default()).unwrap();
 
     options.control.cancel();
-    let mode = if case.kind.can_be_written() { Mode::Union } else { Mode::Mirror };
+    let mode = if case.can_be_written() { Mode::Union } else { Mode::Mirror };
     assert!(matches!(compared.sync(&SyncOptions::new(mode)), Err(Error::Cancelled)));
     drop(compared);
     assert!([subject.files(), other.files()] == before);
 }
 
 impl Case {
+    fn can_be_written(self) -> bool {
+        self.kind.can_be_written() && self.fixture.can_be_written
+    }
+
     fn sample(self) -> Vec<Row> {
         rows::sample(self.fixture.has_names)
     }
@@ -185,7 +189,9 @@ impl Case {
     }
 
     fn file(self, rows: &[Row]) -> TestSide {
-        TestSide::new(self.fixture, Kind::File, rows)
+        // A saved filter answers only for its own format.
+        let is_own_format = self.fixture.can_be_written || self.kind == Kind::SavedFilter;
+        TestSide::new(if is_own_format { self.fixture } else { CSV }, Kind::File, rows)
     }
 
     /// With the subject as A, and as B.

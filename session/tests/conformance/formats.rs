@@ -1,11 +1,12 @@
 //! For each format, a writer and a reader that are not ours.
 
-use std::io::Cursor;
+use std::io::{Cursor, Read, Write};
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::UInt32Type;
 use arrow_array::{ArrayRef, RecordBatch, StringArray, UInt32Array};
+use calamine::Reader;
 use ccf_datasets::Format;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -24,11 +25,14 @@ pub struct Fixture {
     pub has_names: bool,
     /// Whether a file that lacks its last bytes is malformed. If not, it is cut off inside gzip.
     pub shows_a_cut: bool,
+    /// If not, the other side of a check is CSV.
+    pub can_be_written: bool,
     pub write: fn(&[Row]) -> Vec<u8>,
     pub read: fn(Vec<u8>) -> Vec<Row>,
 }
 
-pub const FIXTURES: &[Fixture] = &[LINES, NUL, U32, CSV, TSV, JSONL, PARQUET, ARROW, ARROW_STREAM];
+pub const FIXTURES: &[Fixture] =
+    &[LINES, NUL, U32, CSV, TSV, JSONL, PARQUET, ARROW, ARROW_STREAM, WORKBOOK, ZIPPED_CSV, ZIPPED_PARQUET];
 
 const LINES: Fixture = Fixture {
     name: "lines",
@@ -36,6 +40,7 @@ const LINES: Fixture = Fixture {
     extension: Some("log"),
     has_names: true,
     shows_a_cut: false,
+    can_be_written: true,
     write: |rows| write_terminated(rows, '\n'),
     read: |bytes| read_terminated(bytes, '\n'),
 };
@@ -55,6 +60,7 @@ const U32: Fixture = Fixture {
     extension: Some("u32"),
     has_names: false,
     shows_a_cut: true,
+    can_be_written: true,
     write: |rows| rows.iter().flat_map(|row| row.id.to_le_bytes()).collect(),
     read: read_integers,
 };
@@ -65,6 +71,7 @@ pub const CSV: Fixture = Fixture {
     extension: Some("csv"),
     has_names: true,
     shows_a_cut: true,
+    can_be_written: true,
     write: |rows| write_delimited(rows, b','),
     read: |bytes| read_delimited(&bytes, b','),
 };
@@ -111,6 +118,33 @@ const ARROW_STREAM: Fixture = Fixture {
     write: write_arrow_stream,
     read: read_arrow_stream,
     ..ARROW
+};
+
+const WORKBOOK: Fixture = Fixture {
+    name: "workbook",
+    format: Format::Workbook,
+    extension: Some("xlsx"),
+    can_be_written: false,
+    write: write_workbook,
+    read: read_workbook,
+    ..CSV
+};
+
+const ZIPPED_CSV: Fixture = Fixture {
+    name: "zipped_csv",
+    extension: Some("zip"),
+    can_be_written: false,
+    write: |rows| write_zip(CSV, rows),
+    read: |bytes| read_zip(CSV, bytes),
+    ..CSV
+};
+
+const ZIPPED_PARQUET: Fixture = Fixture {
+    name: "zipped_parquet",
+    format: Format::Parquet,
+    write: |rows| write_zip(PARQUET, rows),
+    read: |bytes| read_zip(PARQUET, bytes),
+    ..ZIPPED_CSV
 };
 
 fn write_terminated(rows: &[Row], end: char) -> Vec<u8> {
@@ -218,4 +252,41 @@ fn write_arrow_stream(rows: &[Row]) -> Vec<u8> {
 fn read_arrow_stream(bytes: Vec<u8>) -> Vec<Row> {
     let reader = arrow_ipc::reader::StreamReader::try_new(Cursor::new(bytes), None).unwrap();
     rows_of(reader.map(Result::unwrap))
+}
+
+fn write_workbook(rows: &[Row]) -> Vec<u8> {
+    let mut book = rust_xlsxwriter::Workbook::new();
+    let sheet = book.add_worksheet().write_row(0, 0, ["id", "name"]).unwrap();
+    for (row, number) in rows.iter().zip(1..) {
+        sheet.write(number, 0, row.id).unwrap().write(number, 1, &row.name).unwrap();
+    }
+    book.save_to_buffer().unwrap()
+}
+
+fn read_workbook(bytes: Vec<u8>) -> Vec<Row> {
+    let sheet = calamine::Xlsx::new(Cursor::new(bytes)).unwrap().worksheet_range("Sheet1").unwrap();
+    sheet.rows().skip(1).map(|cells| Row::parse(&format!("{} {}", cells[0], cells[1]))).collect()
+}
+
+/// In two parts.
+fn write_zip(inner: Fixture, rows: &[Row]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let (first, second) = rows.split_at(rows.len() / 2);
+    for (stem, rows) in [("first", first), ("second", second)] {
+        let name = format!("{stem}.{}", inner.extension.unwrap());
+        archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+        archive.write_all(&(inner.write)(rows)).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+fn read_zip(inner: Fixture, bytes: Vec<u8>) -> Vec<Row> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).unwrap();
+    let mut rows = Vec::new();
+    for index in 0..archive.len() {
+        let mut part = Vec::new();
+        archive.by_index(index).unwrap().read_to_end(&mut part).unwrap();
+        rows.extend((inner.read)(part));
+    }
+    rows
 }

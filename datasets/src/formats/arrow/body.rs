@@ -7,9 +7,9 @@ use arrow_data::ArrayData;
 use arrow_ipc as ipc;
 
 use super::array_type::{ArrayType, Storage, VIEW_BYTES};
-use super::contents::Contents;
 use super::dictionaries::DictionaryValues;
 use super::message::{Message, count};
+use crate::files::Contents;
 
 /// A body up to this size is read at once, which spares a system call for each of its buffers.
 const SMALL_BODY_BYTES: u64 = 64 << 10;

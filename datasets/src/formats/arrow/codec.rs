@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 use arrow_buffer::Buffer;
 use arrow_ipc as ipc;
 
-use super::contents::reserve;
+use crate::files::reserve;
 
 /// In place of the length: the bytes follow as they are.
 const NOT_COMPRESSED: i64 = -1;

@@ -8,8 +8,8 @@ use arrow_data::ArrayData;
 
 use super::array_type::{ArrayType, DictionaryType};
 use super::body::Body;
-use super::contents::Contents;
 use super::message::{Message, MessageKind};
+use crate::files::Contents;
 
 /// The values of each dictionary by its id, at one point of the file. A clone is cheap.
 #[derive(Clone, Default)]

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use arrow_ipc as ipc;
 
-use super::contents::Contents;
 use super::message::{count, metadata_len, verified};
+use crate::files::Contents;
 
 pub(super) const MAGIC: &[u8] = b"ARROW1";
 /// As the file starts.

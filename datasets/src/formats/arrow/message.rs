@@ -7,7 +7,7 @@ use arrow_ipc as ipc;
 use flatbuffers::{ErrorTraceDetail, ForwardsUOffset, InvalidFlatbuffer, Vector, VerifierOptions};
 
 use super::codec::Codec;
-use super::contents::Contents;
+use crate::files::Contents;
 use crate::limits::MAX_DEPTH;
 
 /// Messages from before Arrow 0.15 lack it, and start with their length.

@@ -7,7 +7,6 @@
 mod array_type;
 mod body;
 mod codec;
-mod contents;
 mod dictionaries;
 mod footer;
 mod message;
@@ -26,13 +25,13 @@ use ccf_engine::{Resources, Result};
 use super::interner::Interner;
 use super::panics::guarded;
 use super::{Batches, Edit, FileFormat, PartReader, PassOptions, ReadOptions};
-use crate::files::{Compression, Part};
+use crate::files::{Compression, Contents, Part};
 use crate::schema::{Column, DataModel, RecordMaker};
 use crate::value::typed::table_metadata::{PANDAS_KEY, RangeIndex};
-use contents::Contents;
 use schema::TableSchema;
 use sequence::Sequence;
 
+const UNREADABLE: &str = "it is truncated, corrupt or not Arrow";
 const FEATHER_1_MAGIC: &[u8] = b"FEA1";
 const FEATHER_1: &str = "it is Feather 1, which ccf does not read; save it again as Feather 2, as with \
                          pyarrow.feather.write_feather(pyarrow.feather.read_table(old), new)";
@@ -55,12 +54,12 @@ impl FileFormat for Arrow {
     }
 
     fn has_signature(&self, part: &Part) -> bool {
-        if part.compression != Compression::None {
-            return part.bytes().is_ok_and(|stream| starts_as_arrow(stream.bytes));
-        }
         // The bytes at hand rule out most files, which then are not opened.
-        let may_be_arrow = part.start.starts_with(footer::MAGIC) || part.start.starts_with(&message::CONTINUATION);
-        is_feather_1(part) || (may_be_arrow && part.bytes().is_ok_and(|stream| starts_as_arrow(stream.bytes)))
+        is_feather_1(part) || (has_magic(part) && part.bytes().is_ok_and(|stream| starts_as_arrow(stream.bytes)))
+    }
+
+    fn may_be_empty(&self) -> bool {
+        false
     }
 
     fn open(&self, parts: &[Part], _: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
@@ -80,6 +79,19 @@ fn starts_as_arrow(mut bytes: impl Read) -> bool {
         || (start.starts_with(&message::CONTINUATION) && message::starts_with_schema(start.chain(bytes)))
 }
 
+/// What is not Arrow is refused before it is unpacked, since it may expand without end.
+fn check_start_of_archive(part: &Part) -> Result<()> {
+    // A stream from before Arrow 0.15 has no marker.
+    if has_magic(part) || starts_as_arrow(message::CONTINUATION.chain(part.bytes()?.bytes)) {
+        return Ok(());
+    }
+    Err(part.error(UNREADABLE))
+}
+
+fn has_magic(part: &Part) -> bool {
+    part.start.starts_with(footer::MAGIC) || part.start.starts_with(&message::CONTINUATION)
+}
+
 /// The length of its metadata stands before the last magic number. Text has no zero there.
 fn is_feather_1(part: &Part) -> bool {
     let Some(before_last_magic) = part.end.strip_suffix(FEATHER_1_MAGIC) else {
@@ -90,7 +102,7 @@ fn is_feather_1(part: &Part) -> bool {
 
 /// Runs one step of reading. Its error says what is wrong with the file.
 fn reading<T>(part: &Part, step: impl FnOnce() -> Result<T, String>) -> Result<T> {
-    guarded(part, "it is truncated, corrupt or not Arrow", step)
+    guarded(part, UNREADABLE, step)
 }
 
 #[derive(Debug)]
@@ -100,7 +112,7 @@ struct ArrowFile {
     range_index: Option<RangeIndex>,
     /// Of the first part: the schema that the `arrow` crates give it, if they know all its types.
     for_results: Option<arrow_schema::Schema>,
-    /// What gzip or zstd held, unless there are more parts: there may be more than a process has descriptors.
+    /// What an archive held, unless there are more parts: there may be more than a process has descriptors.
     unpacked: Option<Contents>,
     resources: Resources,
 }
@@ -108,10 +120,13 @@ struct ArrowFile {
 impl ArrowFile {
     fn open(parts: &[Part], index: usize, schemas: &Interner<TableSchema>, resources: &Resources) -> Result<Self> {
         let part = &parts[index];
-        let contents = Contents::open(part, resources)?;
-        if contents.len == 0 {
+        if part.is_empty() {
             return Err(part.error("it is empty, but even Arrow without rows has a schema; save an empty table there"));
         }
+        if part.compression != Compression::None && !part.start.starts_with(FEATHER_1_MAGIC) {
+            check_start_of_archive(part)?;
+        }
+        let contents = Contents::open(part, resources)?;
         if reading(part, || contents.starts_with(FEATHER_1_MAGIC))? {
             return Err(part.error(FEATHER_1));
         }

@@ -10,11 +10,11 @@ use ccf_engine::{Error, Result};
 use parking_lot::Mutex;
 
 use super::body::Body;
-use super::contents::Contents;
 use super::dictionaries::{DictionaryReader, DictionaryValues};
 use super::message::MessageKind;
 use super::sequence::Sequence;
 use super::{ArrowFile, reading};
+use crate::files::Contents;
 use crate::formats::{BATCH_NUMBER_BITS, BatchPlace, Batches, Cells, Cursor};
 use crate::schema::{Problem, RecordMaker, TypedBatch, rows_per_batch};
 

@@ -2,9 +2,9 @@
 
 use arrow_ipc as ipc;
 
-use super::contents::Contents;
 use super::footer::{self, Footer, FooterBlock};
 use super::message::{CONTINUATION, Entry, Message, MessageKind, RawMetadata, verified};
+use crate::files::Contents;
 
 pub(super) struct Sequence {
     contents: Contents,

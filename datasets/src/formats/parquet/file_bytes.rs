@@ -15,7 +15,7 @@ use parquet::file::reader::{ChunkReader, Length};
 use parquet::schema::types::SchemaDescPtr;
 
 use super::UNREADABLE;
-use crate::files::{Part, RangeReader};
+use crate::files::{Contents, Part, RangeReader};
 use crate::formats::panics::guarded;
 
 /// Up to this size, one read of the whole file is quicker than two for each page.
@@ -29,8 +29,8 @@ pub(super) struct FileBytes {
 }
 
 impl FileBytes {
-    pub fn open(part: &Part) -> Result<Self> {
-        Ok(Self { file: part.file()?, len: part.len, whole: OnceLock::new() })
+    pub fn new(contents: Contents) -> Self {
+        Self { file: contents.file, len: contents.len, whole: OnceLock::new() }
     }
 
     /// Call it before pages are decoded. A pass that decodes none then reads only the footer.

@@ -21,7 +21,7 @@ use super::interner::Interner;
 use super::panics::guarded;
 use super::{Batches, Edit, FileFormat, PartReader, PassOptions, ReadOptions};
 use crate::files::table_logs;
-use crate::files::{Compression, Part};
+use crate::files::{Compression, Contents, Part};
 use crate::schema::{Column, DataModel, RecordMaker};
 use crate::value::typed::table_metadata::{PANDAS_KEY, RangeIndex};
 use columns::FileColumns;
@@ -50,7 +50,15 @@ impl FileFormat for Parquet {
 
     /// Between its two magic numbers, a file has at least the length of its footer.
     fn has_signature(&self, part: &Part) -> bool {
+        if part.compression != Compression::None {
+            // The end is out of reach. But a page or the footer comes first, and each starts with the same Thrift field.
+            return part.start.starts_with(b"PAR1\x15");
+        }
         part.len >= 12 && part.start.starts_with(MAGIC) && part.end.ends_with(MAGIC)
+    }
+
+    fn may_be_empty(&self) -> bool {
+        false
     }
 
     fn is_used_by_lakehouses(&self) -> bool {
@@ -59,8 +67,8 @@ impl FileFormat for Parquet {
 
     fn open(&self, parts: &[Part], _: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
         let known_columns = Interner::new();
-        resources.map(parts.iter().enumerate(), |(index, part)| {
-            Ok(Box::new(ParquetPart::open(part, index == 0, &known_columns)?) as Box<dyn PartReader>)
+        resources.map(0..parts.len(), |index| {
+            Ok(Box::new(ParquetPart::open(parts, index, &known_columns, resources)?) as Box<dyn PartReader>)
         })
     }
 }
@@ -73,21 +81,33 @@ struct ParquetPart {
     range_index: Option<RangeIndex>,
     /// Only the first part keeps it, since it takes half a kilobyte for each column of each row group.
     metadata: Option<Arc<ParquetMetaData>>,
+    /// What an archive held, unless there are more parts: there may be more than a process has descriptors.
+    unpacked: Option<Contents>,
+    resources: Resources,
 }
 
 impl ParquetPart {
-    fn open(part: &Part, is_first: bool, known_columns: &Interner<FileColumns>) -> Result<Self> {
-        if part.compression != Compression::None {
-            return Err(part.error("Parquet cannot be read inside gzip or zstd; unpack it first"));
+    fn open(
+        parts: &[Part],
+        index: usize,
+        known_columns: &Interner<FileColumns>,
+        resources: &Resources,
+    ) -> Result<Self> {
+        let part = &parts[index];
+        let is_packed = part.compression != Compression::None;
+        // What is not Parquet is refused before it is unpacked, since it may expand without end.
+        if is_packed && !part.start.starts_with(MAGIC) {
+            return Err(part.error(UNREADABLE));
         }
-        let bytes = FileBytes::open(part)?;
+        let contents = Contents::open(part, resources)?;
+        let bytes = FileBytes::new(contents.clone());
         let metadata = bytes.metadata_for_reading(part, None)?;
         let of_file = metadata.file_metadata();
         let marks = guarded(part, UNREADABLE, || Footer::new(of_file.key_value_metadata()))?;
         let columns = known_columns.intern(FileColumns::new(part, of_file.schema_descr_ptr(), &marks)?);
         let rows = of_file.num_rows() as u64;
         let range_index = RangeIndex::of(&marks.json(PANDAS_KEY)).map(|index| index.for_rows(rows));
-        let metadata = if !is_first {
+        let metadata = if index > 0 {
             None
         } else if columns.for_reading == columns.stored {
             Some(metadata)
@@ -95,11 +115,21 @@ impl ParquetPart {
             // Pages are decoded by the types that their chunk's metadata was parsed with.
             Some(bytes.metadata_for_reading(part, Some(&columns.for_reading))?)
         };
-        Ok(Self { part: part.clone(), columns, range_index, metadata: metadata.map(Arc::new) })
+        Ok(Self {
+            part: part.clone(),
+            columns,
+            range_index,
+            metadata: metadata.map(Arc::new),
+            unpacked: (is_packed && parts.len() == 1).then_some(contents),
+            resources: resources.clone(),
+        })
     }
 
     fn file(&self) -> Result<ParquetFile<'_>> {
-        let bytes = Arc::new(FileBytes::open(&self.part)?);
+        let bytes = Arc::new(FileBytes::new(match &self.unpacked {
+            Some(contents) => contents.clone(),
+            None => Contents::open(&self.part, &self.resources)?,
+        }));
         let metadata = match &self.metadata {
             Some(kept) => Arc::clone(kept),
             None => Arc::new(bytes.metadata_for_reading(&self.part, Some(&self.columns.for_reading))?),
@@ -147,6 +177,11 @@ impl PartReader for ParquetPart {
     }
 
     fn check_can_be_replaced(&self, _side: Side) -> Result<()> {
+        if let Some(archive) = self.part.compression.name() {
+            return Err(self
+                .part
+                .error(format_args!("Parquet inside {archive} cannot be written to; unpack it first")));
+        }
         let real = self.part.path.canonicalize().unwrap_or_default();
         let mut summaries = table_logs::possible_roots(&real).map(|root| root.join("_metadata"));
         let Some(summary) = summaries.find(|summary| summary.is_file()) else {

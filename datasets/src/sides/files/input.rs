@@ -8,22 +8,31 @@ use std::sync::Arc;
 
 use ccf_engine::{Error, Resources, Result, SetAside};
 
-use crate::files::{FirstBytes, Part, TextEncoding, UNKNOWN_BINARY, directory};
+use crate::files::directory::Listing;
+use crate::files::{
+    Address, Compression, Contents, FirstBytes, Part, TextEncoding, UNKNOWN_BINARY, ZipArchive, directory, file_of,
+};
 use crate::formats::{Format, ReadOptions, check_place, first_bytes_of, format_of_dataset};
 use crate::schema::Folder;
 
 /// About what a run keeps for each file of a directory, as measured on CSV and Parquet.
 const BYTES_PER_PART: u64 = 2400;
 
-/// A file, a directory of part files, a pipe, or `-` for standard input, before its rows are looked at.
+/// A file, a directory or a zip archive of part files, a pipe, or `-` for standard input, before its rows are looked
+/// at. `#Sheet` after a path chooses a sheet of a workbook, unless a file has that whole name.
 ///
 /// A pipe is copied to a temporary file here, because records are read twice.
 #[derive(Clone, Debug)]
 pub struct Input {
     pub(super) path: PathBuf,
+    pub(super) address: Arc<Address>,
+    /// The files that the parts are, or are in.
+    files: Vec<PathBuf>,
     pub(super) parts: Vec<Part>,
+    /// Those without bytes, where the format has no such files.
+    pub(super) empty_parts: Vec<Part>,
     pub(super) is_directory: bool,
-    /// What is hidden under the directory, and may hold rows.
+    /// What is hidden under the directory or in an archive, and may hold rows.
     pub(super) hidden: Vec<PathBuf>,
     pub(super) options: ReadOptions,
     format: Option<Format>,
@@ -39,9 +48,13 @@ impl Input {
     /// The same, with workers for the files of a directory.
     #[doc(hidden)]
     pub fn open_with(path: &Path, options: &ReadOptions, resources: &Resources) -> Result<Self> {
+        let address = Address::of(path);
         let mut input = Self {
-            path: path.into(),
+            path: address.path.clone(),
+            address: Arc::new(address),
+            files: Vec::new(),
             parts: Vec::new(),
+            empty_parts: Vec::new(),
             is_directory: false,
             hidden: Vec::new(),
             options: options.clone(),
@@ -49,14 +62,31 @@ impl Input {
             _memory_of_parts: None,
         };
         if path == Path::new("-") {
-            input.parts.push(copy_of_standard_input()?);
-        } else if path.is_dir() {
+            input.add_files(vec![copy_of_standard_input()?], resources)?;
+        } else if input.path.is_dir() {
             input.open_directory(resources)?;
         } else {
-            input.parts.push(Part::open(path, first_bytes_of(path))?);
+            input.add_files(vec![Part::open(&input.path, first_bytes_of(&input.path))?], resources)?;
+        }
+        if input.is_directory || input.parts.len() > 1 {
+            input._memory_of_parts = Some(Arc::new(resources.set_aside(input.parts.len() as u64 * BYTES_PER_PART)));
         }
         input.detect_format()?;
         Ok(input)
+    }
+
+    /// The file or directory that [`open`](Self::open) takes `path` for: all of it, or what stands before `#Sheet`.
+    #[doc(hidden)]
+    pub fn file_of(path: &Path) -> &Path {
+        file_of(path)
+    }
+
+    /// Advice names it by this path, in place of the one that it was opened by.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn known_as(mut self, path: &Path) -> Self {
+        Arc::make_mut(&mut self.address).path = path.into();
+        self
     }
 
     /// The same files, read another way. A pipe cannot be opened again for that.
@@ -68,12 +98,24 @@ impl Input {
     }
 
     fn detect_format(&mut self) -> Result<()> {
-        let directory = self.is_directory.then_some(self.path.as_path());
-        self.format = format_of_dataset(&self.parts, directory, &self.options)?;
+        let has_parts = self.is_directory || self.parts.iter().any(Part::is_in_zip);
+        self.format = format_of_dataset(&self.parts, has_parts.then_some(self.path.as_path()), &self.options)?;
         if self.is_directory {
             check_place(&self.path, self.format)?;
         }
-        Ok(())
+        if self.format.is_some_and(|format| format.implementation().has_sheets()) {
+            return Ok(());
+        }
+        if let Some(sheet) = &self.address.sheet {
+            let path = self.path.display();
+            return Err(Error::Data(format!("there is no file {path}#{sheet}, and {path} is not read as a workbook")));
+        }
+        match self.parts.iter().find(|part| part.is_zip()) {
+            Some(document) => Err(document.error(
+                "it is a workbook; give --format for the other side only, as in --format a=csv or --format b=csv",
+            )),
+            None => Ok(()),
+        }
     }
 
     fn open_directory(&mut self, resources: &Resources) -> Result<()> {
@@ -81,22 +123,42 @@ impl Input {
         if listing.files.is_empty() {
             return Err(Error::Data(format!("{} is a directory with no data files in it", self.path.display())));
         }
-        self._memory_of_parts = Some(Arc::new(resources.set_aside(listing.files.len() as u64 * BYTES_PER_PART)));
-        self.parts = resources.map(listing.files.iter(), |file| {
-            let mut part = Part::open(file, first_bytes_of(file))?;
-            part.partition = Folder::between(&self.path, file);
-            Ok(part)
-        })?;
         self.is_directory = true;
         self.hidden = listing.skipped;
+        let files = resources.map(listing.files.iter(), |file| Part::open(file, first_bytes_of(file)))?;
+        self.add_files(files, resources)
+    }
+
+    /// Each is a part, or a zip archive of parts.
+    fn add_files(&mut self, files: Vec<Part>, resources: &Resources) -> Result<()> {
+        for file in files {
+            self.files.push(file.path.clone());
+            let root = if self.is_directory { self.path.clone() } else { file.path.clone() };
+            let listing = parts_of(file, resources)?;
+            self.hidden.extend(listing.skipped);
+            for mut part in listing.files {
+                part.partition = Folder::between(&root, &part.path);
+                self.parts.push(part);
+            }
+        }
         Ok(())
+    }
+
+    /// Spark and Hive leave a file without bytes for a task without rows.
+    pub(super) fn set_empty_parts_aside(&mut self) {
+        if !self.parts.iter().all(Part::is_empty) {
+            self.empty_parts = self.parts.extract_if(.., |part| part.is_empty()).collect();
+        }
     }
 
     /// The same dataset in other files, which no directory lists.
     pub(super) fn with_parts(&self, parts: Vec<Part>, format: Format) -> Self {
         Self {
             path: self.path.clone(),
+            address: Arc::clone(&self.address),
+            files: parts.iter().map(|part| part.path.clone()).collect(),
             parts,
+            empty_parts: Vec::new(),
             is_directory: false,
             hidden: Vec::new(),
             options: self.options.clone(),
@@ -117,7 +179,7 @@ impl Input {
 
     /// The files that will be read.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        self.parts.iter().map(|part| part.path.as_path())
+        self.files.iter().map(PathBuf::as_path)
     }
 
     /// Fails if a file starts as one of a known binary format does. Odd bytes alone are no reason: logs have them.
@@ -138,7 +200,8 @@ impl Input {
 
     pub(super) fn check_unchanged_with(&self, resources: &Resources) -> Result<()> {
         resources.map(self.parts.iter(), Part::check_unchanged)?;
-        if self.is_directory && !directory::list(&self.path, resources)?.files.iter().eq(self.files()) {
+        self.empty_parts.iter().try_for_each(Part::check_unchanged)?;
+        if self.is_directory && directory::list(&self.path, resources)?.files != self.files {
             return Err(Error::Data(format!(
                 "{} changed while it was being read: it has other files now",
                 self.path.display()
@@ -146,6 +209,17 @@ impl Input {
         }
         Ok(())
     }
+}
+
+/// The data files in a zip archive, or else the file itself.
+fn parts_of(file: Part, resources: &Resources) -> Result<Listing<Part>> {
+    if file.is_zip() && file.compression == Compression::None {
+        let archive = ZipArchive::open(&file, Contents::open(&file, resources)?)?;
+        if !archive.is_document() {
+            return archive.parts(first_bytes_of);
+        }
+    }
+    Ok(Listing { files: vec![file], skipped: Vec::new() })
 }
 
 fn copy_of_standard_input() -> Result<Part> {

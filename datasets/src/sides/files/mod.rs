@@ -58,9 +58,13 @@ impl FileSide {
             Some(format) => format,
             None => format_by_other_side(other, &input.parts, &input.options)?,
         };
+        if !format.implementation().may_be_empty() {
+            input.set_empty_parts_aside();
+        }
         let plain_copies = Arc::default();
         for part in &mut input.parts {
             part.plain_copies = Arc::clone(&plain_copies);
+            part.address = Arc::clone(&input.address);
         }
         let readers = format.implementation().open(&input.parts, &input.options, resources)?;
         let mut side = Self { input, readers, description: Description { format, schema: Schema::new(Vec::new()) } };
@@ -99,7 +103,7 @@ impl DataSide for FileSide {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities { has_rows_here: true, is_exact: true, can_be_written: !self.input.is_copy() }
+        Abilities { has_rows_here: true, is_exact: true, can_be_written: prepare::check_can_be_written(self).is_ok() }
     }
 
     fn notes(&self) -> Vec<String> {

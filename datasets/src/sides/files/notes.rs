@@ -1,5 +1,7 @@
 //! What was detected and skipped in the files of one side, in words.
 
+use std::path::PathBuf;
+
 use super::{FileSide, OpenPart};
 
 /// Past this many, the notes about further parts are left out.
@@ -9,18 +11,25 @@ pub(super) fn of(files: &FileSide) -> Vec<String> {
     let mut notes = vec![files.description.format.to_string()];
     if files.input.is_directory {
         notes.push(format!("directory of {} files", files.input.parts.len()));
+    } else if files.input.parts.len() > 1 {
+        notes.push(format!("archive of {} files", files.input.parts.len()));
     }
-    match &files.input.hidden[..] {
-        [] => {}
-        [only] => notes.push(format!("skipped the hidden {}", only.display())),
-        [first, others @ ..] => notes.push(format!("skipped the hidden {} and {} more", first.display(), others.len())),
-    }
+    notes.extend(skipped("empty", files.input.empty_parts.iter().map(|part| &part.path)));
+    notes.extend(skipped("hidden", files.input.hidden.iter()));
     for note in files.parts().flat_map(|open| of_part(files, open)) {
         if notes.len() < MAX_NOTES && !notes.contains(&note) {
             notes.push(note);
         }
     }
     notes
+}
+
+fn skipped<'a>(kind: &str, mut paths: impl ExactSizeIterator<Item = &'a PathBuf>) -> Option<String> {
+    let first = paths.next()?.display();
+    Some(match paths.len() {
+        0 => format!("skipped the {kind} {first}"),
+        more => format!("skipped the {kind} {first} and {more} more"),
+    })
 }
 
 fn of_part(files: &FileSide, open: OpenPart<'_>) -> Vec<String> {

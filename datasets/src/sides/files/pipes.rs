@@ -11,7 +11,7 @@ use super::Input;
 use crate::formats::ReadOptions;
 
 fn pipe_at(path: &Path) -> Option<Metadata> {
-    let path = if path == Path::new("-") { Path::new("/dev/stdin") } else { path };
+    let path = if path == Path::new("-") { Path::new("/dev/stdin") } else { Input::file_of(path) };
     path.metadata().ok().filter(|file| file.file_type().is_fifo() || file.file_type().is_socket())
 }
 

@@ -3,7 +3,7 @@
 use ccf_engine::{Error, Plan, Result, SealedFile, Side, StagedFile};
 
 use super::{FileSide, OpenPart, overlap};
-use crate::files::{Part, Replacement, Replacements};
+use crate::files::{Compression, Part, Replacement, Replacements};
 use crate::formats::{Cells, Edit, Editor, PassOptions, check_place};
 use crate::schema::{Layout, Rules, Spellings};
 use crate::sides::{DataSide, Dataset, Prepared, Records, Rewrite, WriteOptions, WriteRequest};
@@ -50,11 +50,25 @@ pub(super) fn check_plan(files: &FileSide, layout: &Layout, plan: &Plan) -> Resu
     if plan.is_empty() {
         return Ok(());
     }
+    check_can_be_written(files)?;
     check_can_add_rows(files, layout, plan)?;
-    if let Some(pipe) = files.input.parts.iter().find(|part| !part.is_named()) {
-        return Err(pipe.error("only a regular file can be written to; a pipe can be the A of --mirror"));
-    }
     files.check_has_no_range_index()
+}
+
+pub(super) fn check_can_be_written(files: &FileSide) -> Result<()> {
+    for part in &files.input.parts {
+        let why = if let Some(why) = files.description.format.implementation().why_never_written() {
+            why
+        } else if !part.is_named() {
+            "only a regular file can be written to; a pipe can be the A of --mirror"
+        } else if part.is_in_zip() || part.compression_to_write() == Compression::Zip {
+            "a zip archive cannot be written to; unpack it first, or make it the A of --mirror"
+        } else {
+            continue;
+        };
+        return Err(part.error(why));
+    }
+    Ok(())
 }
 
 /// A record has only what was compared, so a row can be made of it only if that was everything.

@@ -1,5 +1,7 @@
 //! Opening the path that the leader asks for, within the server's root.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
 use ccf_datasets::{Input, ReadOptions};
@@ -13,9 +15,10 @@ pub fn open_within(root: Option<&Path>, asked: &Path, reading: &ReadOptions, res
     let is_inside = |path: &Path| path.canonicalize().is_ok_and(|real| real.starts_with(&root));
 
     let path = root.join(asked);
-    let climbs = path.components().any(|component| component == Component::ParentDir);
+    let file = Input::file_of(&path);
+    let climbs = file.components().any(|component| component == Component::ParentDir);
     // The nearest ancestor that exists decides, so that an answer tells nothing of what lies outside.
-    let nearest = path.ancestors().find(|ancestor| ancestor.symlink_metadata().is_ok());
+    let nearest = file.ancestors().find(|ancestor| ancestor.symlink_metadata().is_ok());
     if climbs || !nearest.is_some_and(is_inside) {
         return Err(outside_root(asked));
     }
@@ -46,7 +49,7 @@ fn expand_home(asked: &Path) -> PathBuf {
 /// Opens a file or a directory of data, and nothing else. Messages name it as it was `asked` for.
 fn open_data(path: &Path, asked: &Path, reading: &ReadOptions, resources: &Resources) -> Result<Input> {
     let cannot_open = |cause| Error::io(format!("cannot open {}", asked.display()), cause);
-    let metadata = path.metadata().map_err(cannot_open)?;
+    let metadata = Input::file_of(path).metadata().map_err(cannot_open)?;
     if !metadata.is_file() && !metadata.is_dir() {
         return Err(cannot_open(std::io::Error::other("it is not a regular file or a directory")));
     }
@@ -56,5 +59,8 @@ fn open_data(path: &Path, asked: &Path, reading: &ReadOptions, resources: &Resou
             asked.display()
         )));
     }
-    Input::open_with(path, reading, resources)
+    let len_of_sheet = path.as_os_str().len() - Input::file_of(path).as_os_str().len();
+    let asked = asked.as_os_str().as_bytes();
+    let asked_file = OsStr::from_bytes(&asked[..asked.len().saturating_sub(len_of_sheet)]);
+    Ok(Input::open_with(path, reading, resources)?.known_as(Path::new(asked_file)))
 }

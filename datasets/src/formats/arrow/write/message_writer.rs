@@ -7,9 +7,8 @@ use ccf_engine::{Result, StagedFile};
 
 use super::encoder::{ALIGNMENT, BodyEncoder};
 use super::flatbuffer;
-use crate::files::{Encoder, Part};
+use crate::files::{COPY_BYTES, Contents, Encoder, Part};
 use crate::formats::Editor;
-use crate::formats::arrow::contents::{COPY_BYTES, Contents};
 use crate::formats::arrow::footer::{MAGIC, PADDED_MAGIC};
 use crate::formats::arrow::message::{CONTINUATION, Entry, Message, MessageKind};
 use crate::formats::arrow::reading;

@@ -4,10 +4,10 @@ use ahash::AHashMap;
 use ccf_engine::Result;
 
 use super::encoder::Selection;
+use crate::files::Contents;
 use crate::formats::Edit;
 use crate::formats::arrow::body::Body;
 use crate::formats::arrow::codec::Codec;
-use crate::formats::arrow::contents::Contents;
 use crate::formats::arrow::dictionaries::{DictionaryReader, DictionaryValues};
 use crate::formats::arrow::message::MessageKind;
 use crate::formats::arrow::read::{LazyBatch, needed_columns};

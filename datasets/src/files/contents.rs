@@ -7,19 +7,19 @@ use std::sync::Arc;
 
 use ccf_engine::{Error, Resources, Result};
 
-use crate::files::{Compression, Part, RangeReader};
+use super::{Compression, Part, RangeReader};
 
 /// Between two looks at whether the run has been cancelled.
-pub(super) const COPY_BYTES: u64 = 1 << 20;
+pub(crate) const COPY_BYTES: u64 = 1 << 20;
 
 #[derive(Clone, Debug)]
-pub(super) struct Contents {
-    file: Arc<File>,
+pub(crate) struct Contents {
+    pub file: Arc<File>,
     pub len: u64,
 }
 
 impl Contents {
-    /// A part in gzip or zstd is unpacked into a temporary file.
+    /// A compressed part is unpacked into a temporary file.
     pub fn open(part: &Part, resources: &Resources) -> Result<Self> {
         if part.compression == Compression::None {
             return Ok(Self { file: part.file()?, len: part.len });
@@ -47,6 +47,14 @@ impl Contents {
         }
     }
 
+    pub fn reader(&self) -> RangeReader {
+        self.range(0, self.len)
+    }
+
+    pub fn range(&self, start: u64, len: u64) -> RangeReader {
+        RangeReader::new(Arc::clone(&self.file), start, start.saturating_add(len))
+    }
+
     /// Nothing is allocated for bytes that the file does not have.
     pub fn read(&self, range: Range<u64>) -> Result<Vec<u8>, String> {
         if range.start > range.end || range.end > self.len {
@@ -72,7 +80,7 @@ impl Contents {
 }
 
 /// Fails where the allocator would abort.
-pub(super) fn reserve(bytes: &mut Vec<u8>, more: usize) -> Result<(), String> {
+pub(crate) fn reserve(bytes: &mut Vec<u8>, more: usize) -> Result<(), String> {
     bytes.try_reserve_exact(more).map_err(|_| {
         format!(
             "memory is short for a buffer of {more} bytes or more; if the file is sound, save it in smaller batches"
