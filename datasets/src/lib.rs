@@ -63,6 +63,14 @@ pub mod tables {
     pub use crate::sides::memory::hash_rows;
 }
 
+/// What serves the screens and the page of the command. It is not part of the stable interface.
+#[doc(hidden)]
+pub mod shown {
+    pub use crate::report::{
+        CountedRecord, Difference, ShownCells, ShownValue, fewest_changes_by_column, for_each_difference,
+    };
+}
+
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;

@@ -1,10 +1,14 @@
 //! The `ccf` command as a function, for programs that ship it, such as the Python package.
 //! The libraries behind it are `ccf-session`, `ccf-datasets` and `ccf-engine`.
 
+mod aligned;
 mod cli;
+mod command_line;
 mod commands;
 mod dashboard;
 mod job;
+mod listing;
+mod page;
 mod report;
 mod signals;
 mod summary;

@@ -13,7 +13,7 @@ mod tuning;
 pub use compare::CompareArgs;
 pub use filter::{BuildArgs, FilterCommand, LookupArgs};
 pub use generate::GenerateArgs;
-pub use pair::{DashboardArgs, DiffArgs, Pair, SyncArgs};
+pub use pair::{DashboardArgs, DiffArgs, OutputForm, Pair, SyncArgs};
 
 use std::path::PathBuf;
 

@@ -10,8 +10,22 @@ use clap::Args;
 use super::choices::one_of;
 use super::compare::CompareArgs;
 
-const OUTPUTS: [(&str, Output); 4] =
-    [("plain", Output::Plain), ("csv", Output::Plain), ("jsonl", Output::Jsonl), ("excel", Output::Excel)];
+/// What `--output` can ask for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OutputForm {
+    Rows(Output),
+    Aligned,
+    Page,
+}
+
+const OUTPUTS: [(&str, OutputForm); 6] = [
+    ("table", OutputForm::Aligned),
+    ("plain", OutputForm::Rows(Output::Plain)),
+    ("csv", OutputForm::Rows(Output::Plain)),
+    ("jsonl", OutputForm::Rows(Output::Jsonl)),
+    ("excel", OutputForm::Rows(Output::Excel)),
+    ("html", OutputForm::Page),
+];
 const SIDES: [(&str, Side); 2] = [("a", Side::A), ("b", Side::B)];
 
 #[derive(Debug, Args)]
@@ -22,9 +36,10 @@ pub struct Pair {
     /// The same; at most one of the two can be on another host
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     pub b: OsString,
-    /// The form of the rows: plain (tabs for lines, CSV for tables), JSON Lines, or CSV that is safe in a spreadsheet
-    #[arg(long, value_name = "FORM", default_value = "plain", value_parser = one_of(OUTPUTS))]
-    pub output: Output,
+    /// The form of the rows: aligned columns, plain (tabs for lines, CSV for tables), JSON Lines, CSV that is safe in
+    /// a spreadsheet, or one web page [default: table for tables on a terminal, and otherwise plain]
+    #[arg(long, value_name = "FORM", value_parser = one_of(OUTPUTS))]
+    pub output: Option<OutputForm>,
     /// Print no summary and no progress
     #[arg(short, long)]
     pub quiet: bool,

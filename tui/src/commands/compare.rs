@@ -3,13 +3,14 @@
 use std::io::{self, IsTerminal};
 
 use anyhow::Result;
+use ccf_datasets::Output;
 use ccf_session::SyncOptions;
 
 use super::progress::ProgressLine;
 use super::status;
-use crate::cli::{CompareArgs, DiffArgs, Pair, SyncArgs};
+use crate::cli::{CompareArgs, DiffArgs, OutputForm, Pair, SyncArgs};
 use crate::job::{Job, Run};
-use crate::{report, summary};
+use crate::{aligned, page, report, summary};
 
 pub fn diff(arguments: &DiffArgs) -> Result<u8> {
     let pair = &arguments.pair;
@@ -18,7 +19,7 @@ pub fn diff(arguments: &DiffArgs) -> Result<u8> {
     if arguments.compare.report.is_some() {
         report::write(&run, run.changes_by_key()?.as_ref(), None)?;
     }
-    print_rows_and_summary(&run, pair, &[])?;
+    print_rows_and_summary(&run, pair, &[], &[])?;
     Ok(if run.is_different() { status::DIFFERENT } else { status::SUCCESS })
 }
 
@@ -32,12 +33,13 @@ pub fn sync(arguments: &SyncArgs) -> Result<()> {
     drop(progress);
     run.compared.close();
 
-    summary::print(&summary::of_warnings(synced.warnings()));
+    let warnings = summary::of_warnings(synced.warnings());
+    summary::print(&warnings);
     let by_key = run.changes_by_key()?;
     report::write(&run, by_key.as_ref(), Some((&options, &synced)))?;
     let plan = summary::of_sync(&options, &synced);
     if options.dry_run {
-        print_rows_and_summary(&run, pair, &plan)?;
+        print_rows_and_summary(&run, pair, &warnings, &plan)?;
     } else if !pair.quiet {
         let mut lines = summary::of_run(&run, by_key.as_ref());
         lines.extend(plan);
@@ -59,20 +61,27 @@ fn compare(pair: &Pair, arguments: &CompareArgs, sync: Option<&SyncOptions>, pro
 }
 
 /// The summary ends with `plan`. After a closed pipe there is no summary.
-fn print_rows_and_summary(run: &Run, pair: &Pair, plan: &[String]) -> Result<()> {
-    let printer = run.printer(pair.output)?.terminal(io::stdout().is_terminal()).threads(run.compared.threads());
-    let written = printer.write(run.differences(), io::stdout().lock());
-    let changes = match written.map_err(anyhow::Error::from) {
+fn print_rows_and_summary(run: &Run, pair: &Pair, warnings: &[String], plan: &[String]) -> Result<()> {
+    let hints_and_plan = || anyhow::Ok([&summary::of_hints(run)?, plan].concat());
+    let is_terminal = io::stdout().is_terminal();
+    let is_table_on_terminal = is_terminal && run.compared.layout().is_table();
+    let usual = if is_table_on_terminal { OutputForm::Aligned } else { OutputForm::Rows(Output::Plain) };
+    let written = match pair.output.unwrap_or(usual) {
+        OutputForm::Rows(output) => {
+            let printer = run.printer(output)?.terminal(is_terminal).threads(run.compared.threads());
+            printer.write(run.differences(), io::stdout().lock()).map_err(anyhow::Error::from)
+        }
+        OutputForm::Aligned => aligned::print(run),
+        OutputForm::Page => page::write(run, &[warnings, &hints_and_plan()?].concat(), io::stdout().lock()),
+    };
+    let changes = match written {
         Ok(changes) => changes,
         Err(error) if status::is_closed_pipe(&error) => return Ok(()),
         Err(error) => return Err(error),
     };
     if !pair.quiet {
         let by_key = if run.job.arguments.key.is_empty() { None } else { Some(&changes) };
-        let mut lines = summary::of_run(run, by_key);
-        lines.extend(summary::of_hints(run)?);
-        lines.extend_from_slice(plan);
-        summary::print(&lines);
+        summary::print(&[summary::of_run(run, by_key), hints_and_plan()?].concat());
     }
     Ok(())
 }

@@ -6,7 +6,8 @@ use crossterm::event::{Event, MouseEventKind};
 
 use super::runs::{FinishedRun, RunFigures};
 use super::sweep::Sweep;
-use super::table::{Arrangement, LoadedDifferences};
+use super::table::Arrangement;
+use crate::listing::Excerpt;
 
 pub enum Message {
     Terminal(Event),
@@ -16,10 +17,10 @@ pub enum Message {
         number: u64,
         news: TaskNews,
     },
-    /// The indexes of the `loaded` differences to show.
+    /// The indexes of the entries of `excerpt` to show.
     Arranged {
         arrangement: Arrangement,
-        loaded: Arc<LoadedDifferences>,
+        excerpt: Arc<Excerpt>,
         shown: Vec<u32>,
     },
     Notice(Notice),

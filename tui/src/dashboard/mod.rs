@@ -2,8 +2,10 @@
 //! does all that takes time on other threads.
 
 mod chooser;
+mod comparing;
 mod cycle;
 mod demo;
+mod export;
 mod message;
 mod runs;
 mod settings;

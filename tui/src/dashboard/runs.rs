@@ -6,12 +6,14 @@ use std::time::Duration;
 use anyhow::Result;
 use ccf_datasets::{Hint, Layout};
 use ccf_engine::{Differences, Event, Report, Side};
-use ccf_session::Location;
 use ccf_session::usage::Usage;
 use parking_lot::Mutex;
 
-use super::table::LoadedDifferences;
+use super::comparing::{ListedColumn, listed_columns};
+use super::table;
+use crate::command_line;
 use crate::job::{Job, Run};
+use crate::listing::Excerpt;
 
 /// What a run has reported so far.
 #[derive(Clone, Default)]
@@ -45,7 +47,9 @@ pub struct FinishedRun {
     pub differences: Differences,
     pub notes: [Vec<String>; 2],
     pub hints: Vec<Hint>,
-    pub loaded: Arc<LoadedDifferences>,
+    pub excerpt: Arc<Excerpt>,
+    /// None, if the records have no columns.
+    pub columns: Vec<ListedColumn>,
     pub figures: RunFigures,
     /// Once applied, the result no longer describes the files.
     pub is_applied: bool,
@@ -58,7 +62,8 @@ impl FinishedRun {
         Ok(Self {
             notes: Side::BOTH.map(|side| run.compared.notes(side)),
             hints: run.hints()?,
-            loaded: Arc::new(LoadedDifferences::load(&layout, &differences)?),
+            excerpt: Arc::new(Excerpt::of(&run, table::CAPACITY)?),
+            columns: listed_columns(&layout, &run.job.arguments),
             figures: RunFigures::of(&run),
             run: Arc::new(Mutex::new(run)),
             layout,
@@ -101,15 +106,6 @@ impl RunFigures {
 
     /// The `ccf diff` command that repeats it.
     pub fn command_line(&self) -> String {
-        let mut words = vec!["ccf".into(), "diff".into()];
-        words.extend(self.job.locations.iter().map(as_argument));
-        words.extend(self.job.arguments.to_flags());
-        shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default()
+        command_line::of(&self.job.locations, &self.job.arguments.to_flags())
     }
-}
-
-/// So that it is not taken for an option.
-fn as_argument(location: &Location) -> String {
-    let given = location.as_os_str().to_string_lossy();
-    if given.starts_with('-') && given != "-" { format!("./{given}") } else { given.into_owned() }
 }

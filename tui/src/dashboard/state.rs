@@ -23,10 +23,12 @@ pub enum Tab {
     Differences,
     Tune,
     Sweeps,
+    Columns,
 }
 
 impl Tab {
-    pub const ALL: [Self; 5] = [Self::Overview, Self::Filters, Self::Differences, Self::Tune, Self::Sweeps];
+    pub const ALL: [Self; 6] =
+        [Self::Overview, Self::Filters, Self::Differences, Self::Tune, Self::Sweeps, Self::Columns];
 
     pub fn label(self) -> String {
         format!(" {} {self:?} ", self as usize + 1)
@@ -67,6 +69,8 @@ pub struct ScrollLimits {
     pub page_height: u16,
     /// The lines of a popup that do not fit.
     pub hidden_lines: u16,
+    /// Whether the table of differences has columns out of sight on the right.
+    pub has_more_columns: bool,
 }
 
 pub struct App {
@@ -75,6 +79,8 @@ pub struct App {
     pub popup: Option<Popup>,
     /// The settings of the next run.
     pub arguments: CompareArgs,
+    /// What they were before each choice of a key, a column or a hint.
+    pub earlier_arguments: Vec<CompareArgs>,
     pub job: Option<Job>,
     pub is_slow: bool,
     /// Whether the demo pair chose the fingerprint bits, and not the user.
@@ -91,6 +97,8 @@ pub struct App {
     pub sweeps: [Vec<RunFigures>; 2],
     /// A setting, or past them a run of the history, newest first.
     pub tune_cursor: usize,
+    /// A column, or past them a hint.
+    pub column_cursor: usize,
     /// In the Filters tab: the host that has the whole screen.
     pub expanded: Option<Side>,
     pub notice: Option<Notice>,
@@ -108,6 +116,7 @@ impl App {
             tab: Tab::Overview,
             popup: None,
             arguments,
+            earlier_arguments: Vec::new(),
             job,
             is_slow: false,
             has_demo_bits: false,
@@ -120,6 +129,7 @@ impl App {
             history: Vec::new(),
             sweeps: Default::default(),
             tune_cursor: 0,
+            column_cursor: 0,
             expanded: None,
             notice: None,
             failure: None,
@@ -150,6 +160,11 @@ impl App {
     /// Where the cursor is in the history, counted from the newest run.
     pub fn history_cursor(&self) -> Option<usize> {
         self.tune_cursor.checked_sub(Setting::ALL.len())
+    }
+
+    /// Where the cursor of the Columns tab is among the hints.
+    pub fn hint_cursor(&self) -> Option<usize> {
+        self.column_cursor.checked_sub(self.finished.as_ref()?.columns.len())
     }
 
     /// The run whose command line is shown.

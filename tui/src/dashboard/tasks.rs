@@ -1,15 +1,15 @@
 //! The work that takes time. Each task has a thread, and answers with messages.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
-use ccf_datasets::{Format, Layout, Output, Printer};
-use ccf_engine::{Control, Differences, Mode, StagedFile};
+use anyhow::Result;
+use ccf_engine::{Control, Mode};
 use ccf_session::{Opened, SyncOptions};
 use crossbeam::channel::Sender;
 
+use super::export::export;
 use super::message::{Message, Notice, TaskNews};
 use super::runs::{FinishedRun, RunFigures};
 use super::shell_stderr;
@@ -38,7 +38,9 @@ impl TaskContext {
     fn open(&self, job: &Job) -> Result<Opened> {
         let mut options = job.arguments.session_options(shell_stderr::to_status_line(self.sender.clone()));
         options.control = self.control.clone();
-        Ok(job.session.open(&options)?)
+        let opened = job.session.open(&options)?;
+        opened.check_key(&job.arguments.key)?;
+        Ok(opened)
     }
 }
 
@@ -61,9 +63,9 @@ impl App {
             };
             let options = job.arguments.engine_options().detail(true);
             let compared = opened.compare(options.observer(move |event| live_feed.lock().apply(event)))?;
-            let run = Run { job, compared };
-            report::write(&run, None, None)?;
-            Ok(TaskNews::Compared(Box::new(FinishedRun::new(run)?)))
+            let finished = FinishedRun::new(Run { job, compared })?;
+            report::write(&finished.run.lock(), finished.excerpt.by_key.as_ref(), None)?;
+            Ok(TaskNews::Compared(Box::new(finished)))
         });
     }
 
@@ -119,13 +121,13 @@ impl App {
         let Some(finished) = &self.finished else {
             return;
         };
-        let loaded = Arc::clone(&finished.loaded);
+        let excerpt = Arc::clone(&finished.excerpt);
         let arrangement = self.table.arrangement.clone();
         let superseded = self.table.supersede();
         let sender = self.sender.clone();
         self.spawn(move || {
-            if let Some(shown) = loaded.arrange(&arrangement, &superseded) {
-                let _ = sender.send(Message::Arranged { arrangement, loaded, shown });
+            if let Some(shown) = arrangement.apply(&excerpt.listing, &superseded) {
+                let _ = sender.send(Message::Arranged { arrangement, excerpt, shown });
             }
         });
     }
@@ -134,13 +136,11 @@ impl App {
         let Some(finished) = &self.finished else {
             return;
         };
-        let layout = finished.layout.clone();
-        let differences = finished.differences.clone();
+        let run = Arc::clone(&finished.run);
         let sender = self.sender.clone();
         self.spawn(move || {
-            let rows = words::plural(differences.summary().total(), "row");
-            let notice = match export(&layout, &differences, &path) {
-                Ok(()) => Notice::Info(format!("wrote {rows} to {}", path.display())),
+            let notice = match export(&run.lock(), &path) {
+                Ok(said) => Notice::Info(said),
                 Err(error) => Notice::Error(words::error(&error)),
             };
             let _ = sender.send(Message::Notice(notice));
@@ -201,20 +201,13 @@ impl App {
 
 /// Returns what to tell the user.
 fn apply(run: &mut Run, mode: Mode) -> Result<String> {
-    let options = SyncOptions::new(mode);
+    let mut options = SyncOptions::new(mode);
+    options.key = run.job.arguments.key.clone();
     let synced = run.compared.sync(&options);
     run.compared.close();
     let synced = synced?;
-    report::write(run, None, Some((&options, &synced)))?;
+    report::write(run, run.changes_by_key()?.as_ref(), Some((&options, &synced)))?;
     let mut said = summary::of_sync(&options, &synced).to_vec();
     said.extend_from_slice(synced.warnings());
     Ok(format!("synced. {}. Press r to compare again", said.join("; ")))
-}
-
-fn export(layout: &Layout, differences: &Differences, path: &Path) -> Result<()> {
-    ensure!(!path.exists(), "{} exists; choose another name", path.display());
-    let output = if Format::of_name(path) == Some(Format::Jsonl) { Output::Jsonl } else { Output::Plain };
-    let staged = StagedFile::try_begin(path)?;
-    Printer::new(layout, output).write(differences, staged.file())?;
-    Ok(staged.commit()?)
 }

@@ -67,6 +67,10 @@ impl Terminal {
         self.until(text, |screen| screen.contents().split_whitespace().collect::<Vec<_>>().join(" ").contains(text))
     }
 
+    pub fn screen(&self) -> vt100::Screen {
+        self.parser.lock().unwrap().screen().clone()
+    }
+
     pub fn is_restored(&mut self) -> &mut Self {
         self.until("restored terminal", |screen| {
             !screen.alternate_screen()
@@ -140,7 +144,7 @@ fn on_a_terminal_diff_escapes_records_and_obeys_no_color() {
     for (environment, coloured) in [("unset NO_COLOR", true), ("export NO_COLOR=1", false)] {
         let mut terminal = Terminal::start(&place, &format!("{environment}; ccf diff a b"));
         terminal.shows("1 0 \\x1B[2Jx\\x07").shows("Exact");
-        let screen = terminal.parser.lock().unwrap().screen().clone();
+        let screen = terminal.screen();
         assert_eq!((0..24).any(|row| screen.cell(row, 0).unwrap().fgcolor() != vt100::Color::Default), coloured);
     }
 }

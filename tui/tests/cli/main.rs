@@ -1,12 +1,15 @@
 //! The real binary, as users run it. Tests that need more than a Rust toolchain are ignored by
 //! default and say what they need; `.ci/run` provides it and runs them.
 
+mod aligned;
+mod browser;
 mod crash;
 mod dashboard;
 mod diff;
 mod filter;
 mod guards;
 mod guesses;
+mod page;
 mod public_data;
 mod release;
 mod remote;

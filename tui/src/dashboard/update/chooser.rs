@@ -55,10 +55,12 @@ impl App {
         }
         match pair.and_then(|[a, b]| Job::new([&a, &b], self.arguments.clone())) {
             Ok(job) => {
+                self.undo_all_comparing();
                 self.set_demo_bits(origin);
                 self.job = Some(job);
                 self.tab = Tab::Overview;
                 self.tune_cursor = 0;
+                self.column_cursor = 0;
                 self.history.clear();
                 self.sweeps = Default::default();
                 self.start_run();

@@ -1,6 +1,7 @@
 //! How keys, the mouse and tasks change the state.
 
 mod chooser;
+mod columns;
 mod editing;
 mod popups;
 mod shortcuts;
@@ -28,8 +29,8 @@ impl App {
                     self.on_task_news(news);
                 }
             }
-            Message::Arranged { arrangement, loaded, shown } => {
-                let is_of_this_run = self.finished.as_ref().is_some_and(|run| Arc::ptr_eq(&run.loaded, &loaded));
+            Message::Arranged { arrangement, excerpt, shown } => {
+                let is_of_this_run = self.finished.as_ref().is_some_and(|run| Arc::ptr_eq(&run.excerpt, &excerpt));
                 if is_of_this_run && arrangement == self.table.arrangement {
                     self.table.shown = Some(shown);
                     self.table.selected = 0;
@@ -50,10 +51,15 @@ impl App {
             TaskNews::Compared(finished) => {
                 self.live_feed.lock().report = finished.figures.report.clone();
                 self.history.push(finished.figures.clone());
+                self.column_cursor = self.column_cursor.min(finished.columns.len().saturating_sub(1));
                 self.finished = Some(*finished);
                 self.table = TableState::default();
             }
             TaskNews::Done(text) => self.show_info(text),
+            // These datasets have opened before, so the fault is likely in what has been chosen since.
+            TaskNews::CannotOpen(error) if !self.earlier_arguments.is_empty() => {
+                self.on_task_news(TaskNews::Failed(format!("{error}. Press u to undo your last choice")));
+            }
             TaskNews::CannotOpen(error) => self.popup = Some(Popup::Chooser(FileChooser::after_error(error))),
             TaskNews::Failed(error) => {
                 self.failure = Some(error);
@@ -95,6 +101,7 @@ impl App {
         let is_taken = match self.tab {
             Tab::Differences => self.on_table_key(key),
             Tab::Tune => self.on_tune_key(key),
+            Tab::Columns => self.on_columns_key(key),
             _ => false,
         };
         if !is_taken {

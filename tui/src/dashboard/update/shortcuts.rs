@@ -22,9 +22,12 @@ impl App {
             KeyCode::Char('t') => self.show_sweep(Sweep::Threads),
             KeyCode::Char('a') => self.ask_to_apply(),
             KeyCode::Char('w') => self.ask_to_export(),
+            KeyCode::Char('K' | 'i') => self.tab = Tab::Columns,
+            KeyCode::Char('H') => self.take_hint(),
+            KeyCode::Char('u') => self.undo_comparing(),
             KeyCode::Char('/') => self.begin_search(),
             KeyCode::Char('e') => self.expand_next_host(),
-            KeyCode::Char(digit @ '1'..='5') => self.tab = Tab::ALL[digit as usize - '1' as usize],
+            KeyCode::Char(digit @ '1'..='6') => self.tab = Tab::ALL[digit as usize - '1' as usize],
             KeyCode::Tab | KeyCode::Right | KeyCode::Char('l') => self.change_tab(Direction::Next),
             KeyCode::BackTab | KeyCode::Left | KeyCode::Char('h') => self.change_tab(Direction::Previous),
             _ => {}

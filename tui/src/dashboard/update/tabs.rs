@@ -6,7 +6,8 @@ use super::editing::{Typing, edit_line, move_cursor};
 use crate::dashboard::cycle::{Direction, cycle};
 use crate::dashboard::settings::Setting;
 use crate::dashboard::state::{App, Popup};
-use crate::dashboard::table::{DifferenceKind, SortBy};
+use crate::dashboard::table::SortBy;
+use crate::listing::DifferenceKind;
 
 impl App {
     pub(super) fn on_table_key(&mut self, key: KeyCode) -> bool {
@@ -41,16 +42,31 @@ impl App {
 
     fn on_browsing_key(&mut self, key: KeyCode) -> bool {
         let has_rows = self.table_len() > 0;
+        let has_key = self.finished.as_ref().is_some_and(|finished| finished.excerpt.by_key.is_some());
         let arrangement = &mut self.table.arrangement;
         match key {
             KeyCode::Esc if !arrangement.search.is_empty() => arrangement.search.clear(),
             KeyCode::Char('s') => arrangement.sort = cycle(&SortBy::ALL, arrangement.sort, Direction::Next),
             KeyCode::Char('S') => arrangement.is_reversed = !arrangement.is_reversed,
-            KeyCode::Char('v') => arrangement.only = next_kind(arrangement.only),
+            KeyCode::Char('v') => arrangement.only = next_kind(arrangement.only, has_key),
+            KeyCode::Char('<' | ',') => self.table.scrolled_columns = self.table.scrolled_columns.saturating_sub(1),
+            KeyCode::Char('>' | '.') => self.scroll_right(),
             KeyCode::Enter | KeyCode::Char('e') if has_rows => self.popup = Some(Popup::Detail { scrolled_lines: 0 }),
             _ => return self.move_in_table(key),
         }
         true
+    }
+
+    fn scroll_right(&mut self) {
+        let Some(finished) = &self.finished else {
+            return;
+        };
+        // Keys can come faster than screens are drawn.
+        let ranking = &finished.excerpt.ranking;
+        let is_at_last = self.table.scrolled_columns + 1 >= ranking.changed.len() + ranking.others.len();
+        if self.scroll_limits.has_more_columns && !is_at_last {
+            self.table.scrolled_columns += 1;
+        }
     }
 
     fn move_in_table(&mut self, key: KeyCode) -> bool {
@@ -60,7 +76,7 @@ impl App {
     }
 
     fn table_len(&self) -> usize {
-        self.finished.as_ref().map_or(0, |finished| self.table.len(&finished.loaded))
+        self.finished.as_ref().map_or(0, |finished| self.table.len(&finished.excerpt.listing))
     }
 
     pub(super) fn on_tune_key(&mut self, key: KeyCode) -> bool {
@@ -86,8 +102,11 @@ impl App {
 }
 
 /// Each kind in turn, and then `None` for all.
-fn next_kind(only: Option<DifferenceKind>) -> Option<DifferenceKind> {
+fn next_kind(only: Option<DifferenceKind>, has_key: bool) -> Option<DifferenceKind> {
     let mut choices = vec![None];
-    choices.extend(DifferenceKind::ALL.map(Some));
+    if has_key {
+        choices.push(Some(DifferenceKind::Changed));
+    }
+    choices.extend(DifferenceKind::UNPAIRED.map(Some));
     cycle(&choices, only, Direction::Next)
 }

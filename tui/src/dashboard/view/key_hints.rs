@@ -38,12 +38,27 @@ fn hints(app: &App) -> &'static [&'static str] {
     if app.task.is_some() {
         return &["Space pause", "c cancel", "z slow motion", "Tab next tab", "? help", "q quit"];
     }
+    let is_table = app.finished.as_ref().is_some_and(|finished| finished.layout.is_table());
     match app.tab {
         Tab::Overview => &["r run", "m method", "z slow", "a apply", "o open", "Tab next tab", "? help", "q quit"],
         Tab::Filters => &["r run", "z slow motion", "e expand a host", "Tab next tab", "? help", "q quit"],
+        Tab::Differences if is_table => &[
+            "/ search",
+            "Enter detail",
+            "K key",
+            "i ignore",
+            "w export",
+            "s sort",
+            "v kind",
+            "</> columns",
+            "a apply",
+            "? help",
+            "q quit",
+        ],
         Tab::Differences => {
             &["/ search", "s sort", "v kind", "Enter detail", "w export", "a apply", "S reverse", "? help", "q quit"]
         }
+        Tab::Columns => &["K key", "i ignore", "H take hint", "r run", "u undo", "j/k choose", "? help", "q quit"],
         Tab::Tune => &["j/k choose", "h/l change", "r run", "Tab next tab", "? help", "q quit"],
         Tab::Sweeps => &["b sweep bits", "t sweep threads and batch", "Tab next tab", "? help", "q quit"],
     }

@@ -4,6 +4,8 @@
 //! No colour carries a meaning that a word or a shape does not.
 
 mod chooser;
+mod columns;
+mod detail;
 mod differences;
 mod filters;
 mod heat_map;
@@ -14,6 +16,7 @@ mod panels;
 mod popups;
 mod status;
 mod strings;
+mod styled;
 mod sweeps;
 mod tune;
 
@@ -35,7 +38,7 @@ const LINES_AROUND_PAGE: u16 = 8;
 pub fn draw(frame: &mut Frame<'_>, app: &App, has_colour: bool) -> ScrollLimits {
     let area = frame.area();
     let page_height = area.height.saturating_sub(LINES_AROUND_PAGE).max(1);
-    let mut limits = ScrollLimits { page_height, hidden_lines: 0 };
+    let mut limits = ScrollLimits { page_height, ..ScrollLimits::default() };
     if area.width < SMALLEST_WIDTH || area.height < SMALLEST_HEIGHT {
         frame.render_widget(wrapped("The terminal is too small. q quits."), area);
         return limits;
@@ -48,7 +51,7 @@ pub fn draw(frame: &mut Frame<'_>, app: &App, has_colour: bool) -> ScrollLimits 
     } else {
         frame.render_widget(tab_bar(app.tab), header);
         frame.render_widget(status::line(app), status);
-        draw_tab(frame, body, app);
+        draw_tab(frame, body, app, &mut limits);
         limits.hidden_lines = popups::draw(frame, status.union(body), app);
     }
     frame.render_widget(key_hints::line(app, footer.width), footer);
@@ -58,13 +61,14 @@ pub fn draw(frame: &mut Frame<'_>, app: &App, has_colour: bool) -> ScrollLimits 
     limits
 }
 
-fn draw_tab(frame: &mut Frame<'_>, area: Rect, app: &App) {
+fn draw_tab(frame: &mut Frame<'_>, area: Rect, app: &App, limits: &mut ScrollLimits) {
     match app.tab {
         Tab::Overview => overview::draw(frame, area, app),
         Tab::Filters => filters::draw(frame, area, app),
-        Tab::Differences => differences::draw(frame, area, app),
+        Tab::Differences => limits.has_more_columns = differences::draw(frame, area, app),
         Tab::Tune => tune::draw(frame, area, app),
         Tab::Sweeps => sweeps::draw(frame, area, app),
+        Tab::Columns => columns::draw(frame, area, app),
     }
 }
 

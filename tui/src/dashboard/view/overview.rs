@@ -1,6 +1,6 @@
 //! The first screen: both hosts, the accuracy, and the result.
 
-use ccf_engine::{Side, Summary};
+use ccf_engine::Side;
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::Rect;
@@ -13,7 +13,8 @@ use super::panels::{halves, labelled, message_height, panel, stacked, wrapped};
 use super::strings::safe;
 use crate::dashboard::runs::FinishedRun;
 use crate::dashboard::state::App;
-use crate::dashboard::table::DifferenceKind;
+use crate::dashboard::table::label_of;
+use crate::listing::DifferenceKind;
 use crate::summary;
 use crate::words::{self, count};
 
@@ -51,7 +52,8 @@ fn remarks(finished: &FinishedRun) -> Option<Paragraph<'static>> {
         return None;
     }
     let title = if caveats.is_empty() { "Hint" } else { "Notes" };
-    Some(wrapped(lines).block(panel(title)))
+    let keys = if finished.hints.is_empty() { "" } else { " H takes the hint and runs again " };
+    Some(wrapped(lines).block(panel(title).title(Line::from(keys).right_aligned())))
 }
 
 fn accuracy_panel(app: &App) -> Paragraph<'static> {
@@ -89,12 +91,12 @@ fn verification(app: &App) -> Span<'static> {
 fn result_panel(app: &App) -> Paragraph<'static> {
     let report = &app.live.report;
     let mut lines = Vec::new();
-    for kind in DifferenceKind::ALL {
+    for kind in DifferenceKind::UNPAIRED {
         let records = match &app.finished {
-            Some(finished) => count(records_of_kind(&finished.differences.summary(), kind)),
+            Some(finished) => count(kind.records_in(&finished.differences.summary())),
             None => NOT_KNOWN_YET.into(),
         };
-        lines.push(labelled(kind.label(), RESULT_LABEL_WIDTH, records.bold()));
+        lines.push(labelled(label_of(kind), RESULT_LABEL_WIDTH, records.bold()));
     }
     let full_copy = report.host(Side::A).size.max(report.host(Side::B).size);
     lines.push(labelled("Bytes exchanged", RESULT_LABEL_WIDTH, bytes_exchanged(app, full_copy).bold()));
@@ -105,16 +107,11 @@ fn result_panel(app: &App) -> Paragraph<'static> {
         Some(finished) if finished.differences.is_empty() && report.exact => "No differences",
         _ => "Differences",
     };
-    Paragraph::new(lines).block(panel(title))
-}
-
-fn records_of_kind(summary: &Summary, kind: DifferenceKind) -> u64 {
-    match kind {
-        DifferenceKind::OnlyA => summary.only_a,
-        DifferenceKind::OnlyB => summary.only_b,
-        DifferenceKind::MoreInA => summary.more_in_a,
-        DifferenceKind::MoreInB => summary.more_in_b,
+    let mut block = panel(title);
+    if let Some(changes) = app.finished.as_ref().and_then(|finished| finished.excerpt.by_key.as_ref()) {
+        block = block.title_bottom(format!(" By key, {} changed ", words::plural(changes.changed_rows, "row")));
     }
+    Paragraph::new(lines).block(block)
 }
 
 /// Also as a share of a full copy, if the size of that is known.

@@ -1,4 +1,4 @@
-//! Help, one record in full, and the questions before an export or a sync.
+//! What lies over a tab: help, the frame of a record, and the questions before an export or a sync.
 
 use ccf_engine::{Mode, Side};
 use ratatui::Frame;
@@ -8,32 +8,28 @@ use ratatui::style::Stylize;
 use ratatui::text::Line;
 use ratatui::widgets::{Clear, Padding};
 
+use super::detail;
 use super::panels::{BORDERS, panel, wrapped};
 use super::strings::safe;
 use crate::dashboard::runs::FinishedRun;
 use crate::dashboard::state::{App, Popup};
-use crate::dashboard::table::TableState;
-use crate::{summary, words};
+use crate::summary;
 
-/// The most bytes of one record that the detail shows.
-const DETAIL_BYTES: usize = 32 << 10;
-/// A longer name of a column pushes its own value to the right, and not those of the others.
-const MOST_NAME_WIDTH: usize = 24;
 const PADDING: u16 = 1;
 
 const HELP: [(&str, &str); 19] = [
-    ("r Enter", "run, or run again"),
-    ("m", "next method: auto, query, decode, sketch"),
-    ("Space f", "pause and go on"),
-    ("c Esc", "cancel"),
+    ("r Enter  m", "run, or run again; next method: auto, query, decode, sketch"),
+    ("Space f  c Esc", "pause and go on; cancel"),
     ("z", "slow motion, to watch a filter fill"),
     ("o", "open other datasets"),
     ("a", "apply the plan as a sync, after a question"),
-    ("1-5 Tab h l", "tabs; so does a click"),
+    ("1-6 Tab h l", "tabs; so does a click"),
     ("j k g G", "move; so do the arrows, the page keys and the wheel"),
-    ("/ s S v", "differences: search, sort, reverse, one kind only"),
+    ("/ s S v  < >", "differences: search, sort, reverse, one kind; more columns"),
+    ("K i", "columns: put one in the key, or ignore it"),
+    ("H u", "take a hint and run again; undo the last K, i or H"),
     ("e", "expand a host's filter, or the selected record"),
-    ("w", "write the differences to a file"),
+    ("w", "write the differences to a file, or to a page"),
     ("b t", "sweep fingerprint bits; sweep threads and batch size"),
     ("q Ctrl-C", "quit"),
     ("", ""),
@@ -49,7 +45,7 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, app: &App) -> u16 {
         (Some(Popup::Help), _) => draw_centred(frame, area, "Help", help(), 0),
         (Some(Popup::Export(name)), _) => draw_centred(frame, area, "Export all differences", export(name), 0),
         (Some(Popup::Detail { scrolled_lines }), Some(finished)) => {
-            draw_centred(frame, area, "Record", detail(&app.table, finished), *scrolled_lines)
+            draw_centred(frame, area, "Record", detail::lines(&app.table, finished), *scrolled_lines)
         }
         (Some(Popup::Confirm(mode)), Some(finished)) => {
             draw_centred(frame, area, "Apply this plan?", plan(finished, *mode), 0)
@@ -71,51 +67,15 @@ fn draw_centred(frame: &mut Frame<'_>, area: Rect, title: &str, lines: Vec<Line<
 }
 
 fn help() -> Vec<Line<'static>> {
-    HELP.iter().map(|&(keys, action)| Line::from(vec![format!("{keys:13}").bold().blue(), action.into()])).collect()
+    HELP.iter().map(|&(keys, action)| Line::from(vec![format!("{keys:16}").bold().blue(), action.into()])).collect()
 }
 
 fn export(name: &str) -> Vec<Line<'static>> {
     vec![
         Line::from(vec!["File: ".into(), format!("{}▏", safe(name)).bold()]),
         Line::default(),
-        "As ccf diff prints them; a name with .jsonl gives JSON Lines.".into(),
+        "As ccf diff prints them. A name with .jsonl gives JSON Lines, and one with .html a page to send to a colleague.".into(),
     ]
-}
-
-fn detail(table: &TableState, finished: &FinishedRun) -> Vec<Line<'static>> {
-    let Some(difference) = table.row(&finished.loaded, table.selected) else {
-        return Vec::new();
-    };
-    let heading = format!(
-        "{}: {} in A, {} in B",
-        difference.kind().label(),
-        words::count(difference.count_a),
-        words::count(difference.count_b)
-    );
-    let mut lines = vec![heading.bold().into(), Line::default()];
-
-    let layout = &finished.layout;
-    let name_width = layout.columns().map(|name| name.chars().count() + 2).max().unwrap_or(0).min(MOST_NAME_WIDTH);
-    let mut names = layout.columns();
-    let mut room = DETAIL_BYTES;
-    for value in layout.values(difference.record) {
-        let name = format!("{:name_width$}", safe(names.next().unwrap_or(""))).blue().bold();
-        let shown = match &value {
-            Some(value) => start_of(value, room).into(),
-            None => "null".italic(),
-        };
-        room = room.saturating_sub(value.map_or(0, |value| value.len()));
-        lines.push(Line::from(vec![name, shown]));
-    }
-    lines
-}
-
-fn start_of(value: &[u8], most_bytes: usize) -> String {
-    if value.len() <= most_bytes {
-        return safe(value);
-    }
-    let (start, rest) = value.split_at(most_bytes);
-    format!("{}… and {} more", safe(start), words::bytes(rest.len() as u64))
 }
 
 fn plan(finished: &FinishedRun, mode: Mode) -> Vec<Line<'static>> {

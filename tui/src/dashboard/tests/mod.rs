@@ -1,5 +1,7 @@
 //! Every screen, drawn from real runs on the samples.
 
+mod tables;
+
 use crossbeam::channel::{Receiver, unbounded};
 use crossterm::event::{Event, KeyCode, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 use ratatui::Terminal;
@@ -21,7 +23,10 @@ struct Driver {
 
 impl Driver {
     fn new(paths: Option<[String; 2]>) -> Self {
-        let mut arguments = CompareArgs::default();
+        Self::with(CompareArgs::default(), paths)
+    }
+
+    fn with(mut arguments: CompareArgs, paths: Option<[String; 2]>) -> Self {
         arguments.tuning.seed = Some(7);
         arguments.resources.threads = Some(2);
         let (sender, messages) = unbounded();
