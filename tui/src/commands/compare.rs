@@ -39,7 +39,10 @@ pub fn sync(arguments: &SyncArgs) -> Result<()> {
     report::write(&run, by_key.as_ref(), Some((&options, &synced)))?;
     let plan = summary::of_sync(&options, &synced);
     if options.dry_run {
-        print_rows_and_summary(&run, pair, &warnings, &plan)?;
+        let mode = if arguments.mirror { "mirror" } else { "union" };
+        let mut on_page = warnings;
+        on_page.push(format!("Dry run: of a {mode}; nothing was written. {}", plan.join(". ")));
+        print_rows_and_summary(&run, pair, &plan, &on_page)?;
     } else if !pair.quiet {
         let mut lines = summary::of_run(&run, by_key.as_ref());
         lines.extend(plan);
@@ -60,9 +63,8 @@ fn compare(pair: &Pair, arguments: &CompareArgs, sync: Option<&SyncOptions>, pro
     Ok(Run { job, compared })
 }
 
-/// The summary ends with `plan`. After a closed pipe there is no summary.
-fn print_rows_and_summary(run: &Run, pair: &Pair, warnings: &[String], plan: &[String]) -> Result<()> {
-    let hints_and_plan = || anyhow::Ok([&summary::of_hints(run)?, plan].concat());
+/// The summary ends with `plan`, and that of a page with `on_page`. After a closed pipe there is no summary.
+fn print_rows_and_summary(run: &Run, pair: &Pair, plan: &[String], on_page: &[String]) -> Result<()> {
     let is_terminal = io::stdout().is_terminal();
     let is_table_on_terminal = is_terminal && run.compared.layout().is_table();
     let usual = if is_table_on_terminal { OutputForm::Aligned } else { OutputForm::Rows(Output::Plain) };
@@ -72,7 +74,7 @@ fn print_rows_and_summary(run: &Run, pair: &Pair, warnings: &[String], plan: &[S
             printer.write(run.differences(), io::stdout().lock()).map_err(anyhow::Error::from)
         }
         OutputForm::Aligned => aligned::print(run),
-        OutputForm::Page => page::write(run, &[warnings, &hints_and_plan()?].concat(), io::stdout().lock()),
+        OutputForm::Page => page::write(run, on_page, io::stdout().lock()),
     };
     let changes = match written {
         Ok(changes) => changes,
@@ -81,7 +83,10 @@ fn print_rows_and_summary(run: &Run, pair: &Pair, warnings: &[String], plan: &[S
     };
     if !pair.quiet {
         let by_key = if run.job.arguments.key.is_empty() { None } else { Some(&changes) };
-        summary::print(&[summary::of_run(run, by_key), hints_and_plan()?].concat());
+        let mut lines = summary::of_run(run, by_key);
+        lines.extend(summary::of_hints(run)?);
+        lines.extend_from_slice(plan);
+        summary::print(&lines);
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ use ccf_datasets::{Format, Output};
 use ccf_engine::StagedFile;
 
 use crate::job::Run;
-use crate::{page, summary, words};
+use crate::{page, words};
 
 /// Returns what to tell the user.
 pub fn export(run: &Run, path: &Path) -> Result<String> {
@@ -15,7 +15,7 @@ pub fn export(run: &Run, path: &Path) -> Result<String> {
     let staged = StagedFile::try_begin(path)?;
     let extension = path.extension().unwrap_or_default();
     let written = if extension.eq_ignore_ascii_case("html") || extension.eq_ignore_ascii_case("htm") {
-        page::write(run, &summary::of_hints(run)?, staged.file())?;
+        page::write(run, &[], staged.file())?;
         "the page".into()
     } else {
         let output = if Format::of_name(path) == Some(Format::Jsonl) { Output::Jsonl } else { Output::Plain };

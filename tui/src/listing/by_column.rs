@@ -35,7 +35,10 @@ impl ChangesByColumn {
         match (self.is_by_key, self.pairs) {
             (true, 0) => "No two rows that differ share a key, so no cell has changed.".into(),
             (true, pairs) => format!("Changed cells in the {} that the key has paired.", plural(pairs, "row")),
-            (false, 0) => "One side has all the rows of the other, so no cell has changed.".into(),
+            (false, 0) => "Only one side has surplus rows, so there are no pairs to compare.".into(),
+            (false, _) if self.counts.iter().all(|&count| count == 0) => {
+                "No column stands out: the same values are combined into other rows.".into()
+            }
             (false, pairs) => {
                 format!("With no key: the fewest changed cells, in {} of each side.", plural(pairs, "row"))
             }

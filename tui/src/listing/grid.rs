@@ -34,7 +34,7 @@ pub struct Grid<'a> {
 }
 
 impl<'a> Grid<'a> {
-    /// Fits the entries to `width`. If all columns fit they keep their order, and otherwise they have that of the ranking.
+    /// Fits the entries to `width`. The columns keep their order if all fit, and otherwise have that of the ranking.
     pub fn new(width: usize, gutter: Gutter, ranking: &Ranking, names: &'a [&'a str], entries: &[Entry<'_>]) -> Self {
         let largest_count = entries.iter().flat_map(|entry| entry.counts).max().unwrap_or(0);
         let count_width = count(largest_count).len().max(gutter.count_headings[0].len());
@@ -88,7 +88,8 @@ impl<'a> Grid<'a> {
         let mut line = self.start_line(label, entry.counts.map(count), Tone::of_kind(entry.kind));
         self.fill(&mut line, |line, column| {
             let cell = entry.spell(column.index, VALUE_BYTES);
-            let tone = if cell.differs { Tone::Of(entry.side) } else { Tone::Plain };
+            // With a single column there is nothing to set apart.
+            let tone = if cell.differs && self.names.len() > 1 { Tone::Of(entry.side) } else { Tone::Plain };
             match &cell.new_value {
                 Some(new_value) => push_change(line, column, &cell.value, new_value),
                 None => push_single(line, column, &cell.value, tone),

@@ -10,7 +10,7 @@ mod styled_line;
 mod widths;
 
 pub use by_column::{ChangesByColumn, Ranking, column_names};
-pub use entry::{DifferenceKind, Entry, holds_numbers};
+pub use entry::{DifferenceKind, Entry, SpelledCell, holds_numbers};
 pub use excerpt::Excerpt;
 pub use grid::{Grid, Gutter};
 pub use spelling::{Look, Spelling};

@@ -9,7 +9,6 @@ use unicode_security::skeleton;
 use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-const ELLIPSIS: &str = "…";
 const VISIBLE_SPACE: &str = "␣";
 /// Terminals disagree on the width of emoji that have these.
 const EMOJI_JOINERS: [char; 2] = ['\u{200d}', '\u{fe0f}'];
@@ -23,7 +22,7 @@ pub struct Look {
 }
 
 impl Look {
-    pub const STAND_IN: Self = Self { is_stand_in: true, is_marked: false };
+    const STAND_IN: Self = Self { is_stand_in: true, is_marked: false };
 }
 
 /// Text of one look.
@@ -36,6 +35,8 @@ pub struct Piece<'a> {
 }
 
 impl<'a> Piece<'a> {
+    const ELLIPSIS: Self = Self { text: Cow::Borrowed("…"), width: 1, look: Look::STAND_IN };
+
     pub fn new(text: impl Into<Cow<'a, str>>, look: Look) -> Self {
         let text = text.into();
         Self { width: text.width(), text, look }
@@ -46,6 +47,8 @@ impl<'a> Piece<'a> {
 pub struct Spelling<'a> {
     /// Each is a letter or an escape, and is never cut.
     glyphs: Vec<Piece<'a>>,
+    /// Most values need no glyphs: they are plain ASCII, and are held against no other.
+    plain: &'a str,
     /// The glyph at which the value starts to differ.
     focus: usize,
     lacks_start: bool,
@@ -55,12 +58,18 @@ pub struct Spelling<'a> {
 impl<'a> Spelling<'a> {
     /// Spells up to `most_bytes` of a value, around the place where it starts to differ from `other`.
     pub fn of(value: ShownValue<'a>, other: Option<ShownValue<'_>>, most_bytes: usize) -> Self {
-        let plain = Speller { other, most_bytes, is_strict: false };
-        let spelling = plain.spell(value);
-        if let Some(other) = other
-            && spelling.looks_like(&Speller { other: Some(value), ..plain }.spell(other))
+        if other.is_none()
+            && let Some(plain) = plain_text(value, most_bytes)
         {
-            return Speller { is_strict: true, ..plain }.spell(value);
+            return Self { plain, ..Self::default() };
+        }
+        let speller = Speller { other, most_bytes, is_strict: false };
+        let spelling = speller.spell(value);
+        if let Some(other) = other
+            && [value, other].iter().any(|&either| plain_text(either, most_bytes).is_none())
+            && spelling.looks_like(&Speller { other: Some(value), ..speller }.spell(other))
+        {
+            return Speller { is_strict: true, ..speller }.spell(value);
         }
         spelling
     }
@@ -87,18 +96,24 @@ impl<'a> Spelling<'a> {
     }
 
     pub fn width(&self) -> usize {
-        self.glyphs.iter().map(|glyph| glyph.width).sum::<usize>() + self.ellipses(0..self.glyphs.len())
+        let of_glyphs: usize = self.glyphs.iter().map(|glyph| glyph.width).sum();
+        self.plain.len() + of_glyphs + self.ellipses(0..self.glyphs.len())
     }
 
     /// As much as fits in `room`, with an ellipsis at each end that is cut.
     pub fn pieces(&self, room: usize) -> Vec<Piece<'static>> {
-        let kept = if self.width() <= room { 0..self.glyphs.len() } else { self.around_focus(room) };
-        let ellipsis = Piece::new(ELLIPSIS, Look::STAND_IN);
-        if kept.is_empty() {
-            return if self.width() == 0 || room == 0 { Vec::new() } else { vec![ellipsis] };
+        if !self.plain.is_empty() && room > 0 {
+            let start =
+                |len: usize| Piece { text: self.plain[..len].to_owned().into(), width: len, look: Look::default() };
+            let fits = self.plain.len() <= room;
+            return if fits { vec![start(self.plain.len())] } else { vec![start(room - 1), Piece::ELLIPSIS] };
         }
-        let before = (self.lacks_start || kept.start > 0).then_some(&ellipsis);
-        let after = (self.lacks_end || kept.end < self.glyphs.len()).then_some(&ellipsis);
+        let kept = if self.width() <= room { 0..self.glyphs.len() } else { self.around_focus(room) };
+        if kept.is_empty() {
+            return if self.width() == 0 || room == 0 { Vec::new() } else { vec![Piece::ELLIPSIS] };
+        }
+        let before = (self.lacks_start || kept.start > 0).then_some(&Piece::ELLIPSIS);
+        let after = (self.lacks_end || kept.end < self.glyphs.len()).then_some(&Piece::ELLIPSIS);
         let mut pieces: Vec<Piece<'static>> = Vec::new();
         for glyph in before.into_iter().chain(&self.glyphs[kept]).chain(after) {
             match pieces.last_mut() {
@@ -203,6 +218,17 @@ impl Speller<'_> {
     }
 }
 
+/// The value, if it is short, printable ASCII, and has no space at either end.
+fn plain_text(value: ShownValue<'_>, most_bytes: usize) -> Option<&str> {
+    let ShownValue::Bare(text) = value else {
+        return None;
+    };
+    let is_plain = (1..=most_bytes).contains(&text.len())
+        && text.trim_ascii().len() == text.len()
+        && text.iter().all(|byte| (b' '..=b'~').contains(byte));
+    if is_plain { std::str::from_utf8(text).ok() } else { None }
+}
+
 /// What is left of `own` without the start and the end that it shares with `other`.
 fn differing_bytes(own: &[u8], other: &[u8]) -> Range<usize> {
     let is_same = |(left, right): &(&u8, &u8)| left == right;
@@ -302,6 +328,17 @@ mod tests {
         assert_eq!(both(&long("1"), &long("2"), 10), ["…aaa1zzzz…", "…aaa2zzzz…"]);
         assert_eq!(both("abcdefghijkl", "abcdefghijklm", 6), ["…hijkl", "…ijklm"]);
         assert_eq!(both("1表示表示表示", "2表示表示表示", 7), ["1表示…", "2表示…"]);
+    }
+
+    #[test]
+    fn a_plain_value_is_spelled_as_its_glyphs_would_be() {
+        for text in ["a", "ab c", " a", "a ", "abcdefgh", "abcdefghi", "a\x7f", ""] {
+            let value = ShownValue::Bare(text.as_bytes());
+            let by_glyphs = Speller { other: None, most_bytes: 8, is_strict: false }.spell(value);
+            for room in [0, 2, 3, 7, 8, 20] {
+                assert_eq!(Spelling::of(value, None, 8).pieces(room), by_glyphs.pieces(room), "{text:?} in {room}");
+            }
+        }
     }
 
     #[test]

@@ -33,7 +33,7 @@ pub fn section(changes: &ChangesByColumn, names: &[&str]) -> Markup {
                 p.remark { "And " (plural(without_bar as u64, "column")) " with no more than the last of these." }
             }
             @if unchanged > 0 && !changed.is_empty() {
-                p.remark { "None in " (plural(unchanged as u64, "other column")) "." }
+                p.remark { "None found in " (plural(unchanged as u64, "other column")) "." }
             }
         }
     }

@@ -18,6 +18,7 @@ use sha2::{Digest, Sha256};
 
 use crate::job::Run;
 use crate::listing::{Capacity, Excerpt, Spelling, column_names};
+use crate::summary;
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str = include_str!("page.js");
@@ -28,11 +29,12 @@ const MOST_CELLS: usize = 100_000;
 const MOST_BYTES: usize = 4 << 20;
 const MOST_COLUMNS: usize = 200;
 
-/// `remarks` are lines of the summary that follow the verdict, such as hints and a plan. The changes are empty without a key.
+/// `remarks` are further lines of the summary, such as a plan. The changes are empty without a key.
 pub fn write(run: &Run, remarks: &[String], mut out: impl Write) -> Result<Changes> {
     let width = column_names(run.compared.layout()).len().clamp(1, MOST_COLUMNS);
     let excerpt = Excerpt::of(run, Capacity { entries: MOST_ROWS.min(MOST_CELLS / width), bytes: MOST_BYTES })?;
-    let page = page(run, &excerpt, remarks).into_string() + "\n";
+    let hints: Vec<_> = run.hints()?.iter().map(|hint| format!("Hint: {}", summary::of_hint(hint))).collect();
+    let page = page(run, &excerpt, &[&hints, remarks].concat()).into_string() + "\n";
     out.write_all(page.as_bytes()).and_then(|()| out.flush()).context("cannot write the page")?;
     Ok(excerpt.by_key.unwrap_or_default())
 }
@@ -70,9 +72,8 @@ fn policy() -> String {
         // A browser hashes the text with its line ends made `\n`, whatever a checkout has made of them.
         BASE64_STANDARD.encode(Sha256::digest(source.replace("\r\n", "\n")))
     });
-    format!(
-        "default-src 'none'; style-src 'sha256-{style}'; script-src 'sha256-{script}'; base-uri 'none'; form-action 'none'"
-    )
+    let allowed = format!("style-src 'sha256-{style}'; script-src 'sha256-{script}'");
+    format!("default-src 'none'; base-uri 'none'; form-action 'none'; {allowed}")
 }
 
 /// A value or a name, apart from the text around it, whose order it must not change.

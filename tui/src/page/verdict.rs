@@ -13,7 +13,7 @@ use crate::words::count;
 use crate::{command_line, summary};
 
 /// The longest label, such as `Hint:`, that a line of the summary starts with.
-const LONGEST_LABEL: usize = 16;
+const LONGEST_LABEL: usize = 20;
 
 pub fn word(run: &Run) -> &'static str {
     if run.is_different() { "Different" } else { "Equal" }

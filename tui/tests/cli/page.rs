@@ -59,10 +59,27 @@ fn the_page_has_the_verdict_what_was_detected_the_chart_and_the_rows() {
 }
 
 #[test]
+fn a_change_that_no_column_accounts_for_is_said_to_be_so() {
+    let place = Place::with(&[("a.csv", b"id,v\n1,x\n2,y\n"), ("b.csv", b"id,v\n1,y\n2,x\n")]);
+    let page = place.run("ccf diff a.csv b.csv --output html").out;
+    assert_says(&page, &["No column stands out"]);
+    assert!(!page.contains("Hide unchanged"));
+}
+
+#[test]
 fn lines_hints_and_the_plan_of_a_dry_run_are_on_the_page() {
     let place = Place::with(&[("a", b"Ada\nBo\xFF\n"), ("b", b"ada\nbo\xFF\n")]);
     let page = place.run("ccf sync a b --dry-run --output html -q").exits(0).out;
-    assert_says(&page, &["Record only in A 1 0 Ada", "Bo \\xFF", "Hint ", "--ignore-case", "A would add 2 rows"]);
+    assert_says(
+        &page,
+        &[
+            "Record only in A 1 0 Ada",
+            "Bo \\xFF",
+            "Hint ",
+            "--ignore-case",
+            "Dry run of a union; nothing was written. A: would add 2 rows",
+        ],
+    );
     assert!(!page.contains("Differences by column"));
     place.run("ccf filter build b -o b.ccf").exits(0);
     let page = place.run("ccf diff a b.ccf --output html").exits(1).out;
@@ -117,6 +134,23 @@ fn in_a_browser_it_is_light_or_dark_and_light_on_paper() {
         let background = browser.evaluate("getComputedStyle(document.body).backgroundColor");
         assert_eq!(background == "rgb(255, 255, 255)", is_white, "{media} {scheme}: {background}");
         assert_eq!(browser.texts("#search").is_empty(), media == "print");
+    }
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn in_a_browser_a_wide_table_scrolls_on_a_screen_and_is_folded_on_paper() {
+    let table = |last: &str| {
+        let names: String = (0..30).map(|column| format!("column{column},")).collect();
+        format!("{names}last\n{}{last}\n", "some text,".repeat(30))
+    };
+    let place = Place::with(&[("a.csv", table("old").as_bytes()), ("b.csv", table("new").as_bytes())]);
+    place.run("ccf diff a.csv b.csv --output html > page.html").exits(1);
+    let mut browser = Browser::open(&place, "page.html");
+    assert_eq!(browser.texts("#rows thead bdi")[..3], ["column0", "last", "column1"]);
+    for (media, overflows) in [("screen", true), ("print", false)] {
+        browser.call("Emulation.setEmulatedMedia", json!({"media": media}));
+        assert_eq!(browser.evaluate("document.querySelector('#rows table').offsetWidth > innerWidth"), overflows);
     }
 }
 

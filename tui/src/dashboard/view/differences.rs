@@ -3,7 +3,7 @@
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::Rect;
-use ratatui::style::{Style, Stylize};
+use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::Line;
 use ratatui::widgets::Block;
 
@@ -80,7 +80,9 @@ fn draw_table(frame: &mut Frame<'_>, area: Rect, state: &TableState, finished: &
     for ((position, entry), row) in in_view.zip(body.rows()) {
         draw_line(buffer, row, &grid.line(entry));
         if position == state.selected {
-            buffer.set_style(row, Style::new().reversed());
+            // Its colours stay only where they mark changed cells.
+            let style = if entry.other.is_some() { Style::new() } else { Style::new().fg(Color::Reset) };
+            buffer.set_style(row, style.reversed());
         }
     }
     on_the_right > 0
