@@ -31,6 +31,8 @@ pub mod sides;
 
 mod formats;
 
+mod tolerance;
+
 mod files;
 
 mod schema;
@@ -45,14 +47,16 @@ pub use files::Lock;
 pub use formats::{Format, ReadOptions};
 pub use generate::{Distribution, Generator};
 pub use report::{Changes, Hint, Output, Printer, escape, hints};
-pub use schema::{Layout, Rules};
+pub use schema::{ColumnRules, Layout, Rename, Rules};
 pub use sides::{Dataset, Description, Input, Records, Rewrite, open_pair};
-pub use value::{DateOrder, DecimalMark};
+pub use tolerance::{Tolerance, Tolerances};
+pub use value::{DateOrder, DecimalMark, Epoch, TimeUnit};
 #[doc(hidden)]
 pub use {
     advice::shell_word_of_bytes,
-    report::Pairing,
+    report::{Pairing, all_hints},
     schema::{column_word, split_names},
+    tolerance::Splitter,
 };
 
 /// What serves the Python package. It names types of the `arrow` crates, whose major version changes often,

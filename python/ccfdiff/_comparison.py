@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
-from json import dumps
 from typing import Any
 
 import pyarrow as pa
@@ -33,6 +31,8 @@ class Comparison:
     """The `ReadOptions` of A and B, as JSON."""
     rules: str
     """From `rules_json`."""
+    tolerances: list[tuple[str | None, str]]
+    key: list[str]
     method: str
     seed: int | None
     threads: int | None
@@ -46,7 +46,6 @@ class Comparison:
 class SyncArguments:
     mirror: bool
     dry_run: bool
-    key: list[str]
     prefer: str | None
     max_delete: str | None
     backup: bool
@@ -58,15 +57,3 @@ def data_of(side: Any) -> PathData | TableData:
         return PathData(path=os.fspath(side), may_name_host=not isinstance(side, os.PathLike))
     table = arrow_table(side)
     return TableData(schema=table.schema, batches=table.to_batches())
-
-
-def text_list(texts: Sequence[str]) -> list[str]:
-    """One text stands for a list of it, and not for its letters."""
-    return [texts] if isinstance(texts, str) else list(texts)
-
-
-def rules_json(
-    *, columns: Sequence[str], ignore_columns: Sequence[str], null: Sequence[str], **others: bool | int | None
-) -> str:
-    lists = {"columns": text_list(columns), "ignore_columns": text_list(ignore_columns), "nulls": text_list(null)}
-    return dumps(lists | others)

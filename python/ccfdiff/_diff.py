@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from json import dumps
 from typing import Any, Literal
@@ -11,7 +11,8 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from ccfdiff import _native
-from ccfdiff._comparison import Comparison, data_of, rules_json, text_list
+from ccfdiff._comparison import Comparison, data_of
+from ccfdiff._rules import ByColumn, Limit, Switch, rules_json, text_list, tolerance_list
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,14 +50,20 @@ def diff(
     key: Sequence[str] = (),
     columns: Sequence[str] = (),
     ignore_columns: Sequence[str] = (),
-    trim: bool = False,
-    ignore_case: bool = False,
-    normalize: bool = False,
-    null: Sequence[str] = (),
-    numbers: bool = False,
-    round: int | None = None,
-    dates: bool = False,
-    json: bool = False,
+    rename: Mapping[str, str] | None = None,
+    trim: Switch = False,
+    ignore_case: Switch = False,
+    normalize: Switch = False,
+    null: ByColumn[Sequence[str]] = (),
+    numbers: Switch = False,
+    round: ByColumn[int] | None = None,
+    booleans: Switch = False,
+    dates: Switch = False,
+    times: Switch = False,
+    epoch: ByColumn[str] | None = None,
+    time_precision: ByColumn[str] | None = None,
+    json: Switch = False,
+    tolerance: ByColumn[Limit | Sequence[Limit]] | None = None,
     read_a: ReadOptions | None = None,
     read_b: ReadOptions | None = None,
     method: Literal["auto", "query", "decode", "sketch"] = "auto",
@@ -75,19 +82,28 @@ def diff(
     `record`. With `key`, the rows are in the order of their keys, and end with `change` and
     `changed_columns`.
 
+    A rule applies to some columns only if it is given their names, as in `trim=["city"]`, or a
+    mapping, as in `tolerance={"price": 0.01}`. `rename` maps B's names to A's. With `tolerance`, the
+    schema's metadata counts the pairs that lie `within_tolerance`.
+
     Raises `OSError` if a file cannot be read or the other host fails, and `ValueError` for bad data
     or options.
     """
     rules = rules_json(
         columns=columns,
         ignore_columns=ignore_columns,
+        rename=rename,
         trim=trim,
         ignore_case=ignore_case,
         normalize=normalize,
         null=null,
         numbers=numbers,
         round=round,
+        booleans=booleans,
         dates=dates,
+        times=times,
+        epoch=epoch,
+        time_precision=time_precision,
         json=json,
     )
     comparison = Comparison(
@@ -95,6 +111,8 @@ def diff(
         b=data_of(b),
         reading=reading_json(read_a, read_b),
         rules=rules,
+        tolerances=tolerance_list(tolerance),
+        key=text_list(key),
         method=method,
         seed=seed,
         threads=threads,
@@ -103,7 +121,10 @@ def diff(
         remote_program=remote_program,
         timeout=timeout,
     )
-    fields = _native.diff(comparison, text_list(key))
+    fields = _native.diff(comparison)
     for note in fields["notes"]:
         warnings.warn(note, stacklevel=2)
-    return pa.Table.from_batches(fields["batches"])
+    rows = pa.Table.from_batches(fields["batches"])
+    if comparison.tolerances:
+        return rows.replace_schema_metadata({"within_tolerance": str(fields["within_tolerance"])})
+    return rows

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from ccfdiff import _native
-from ccfdiff._comparison import Comparison, SyncArguments, data_of, rules_json, text_list
+from ccfdiff._comparison import Comparison, SyncArguments, data_of
 from ccfdiff._diff import ReadOptions, reading_json
+from ccfdiff._rules import ByColumn, Limit, Switch, rules_json, text_list, tolerance_list
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,14 +36,20 @@ def sync(
     backup: bool = False,
     columns: Sequence[str] = (),
     ignore_columns: Sequence[str] = (),
-    trim: bool = False,
-    ignore_case: bool = False,
-    normalize: bool = False,
-    null: Sequence[str] = (),
-    numbers: bool = False,
-    round: int | None = None,
-    dates: bool = False,
-    json: bool = False,
+    rename: Mapping[str, str] | None = None,
+    trim: Switch = False,
+    ignore_case: Switch = False,
+    normalize: Switch = False,
+    null: ByColumn[Sequence[str]] = (),
+    numbers: Switch = False,
+    round: ByColumn[int] | None = None,
+    booleans: Switch = False,
+    dates: Switch = False,
+    times: Switch = False,
+    epoch: ByColumn[str] | None = None,
+    time_precision: ByColumn[str] | None = None,
+    json: Switch = False,
+    tolerance: ByColumn[Limit | Sequence[Limit]] | None = None,
     read_a: ReadOptions | None = None,
     read_b: ReadOptions | None = None,
     method: Literal["auto", "query", "decode", "sketch"] = "auto",
@@ -65,13 +72,18 @@ def sync(
     rules = rules_json(
         columns=columns,
         ignore_columns=ignore_columns,
+        rename=rename,
         trim=trim,
         ignore_case=ignore_case,
         normalize=normalize,
         null=null,
         numbers=numbers,
         round=round,
+        booleans=booleans,
         dates=dates,
+        times=times,
+        epoch=epoch,
+        time_precision=time_precision,
         json=json,
     )
     comparison = Comparison(
@@ -79,6 +91,8 @@ def sync(
         b=data_of(b),
         reading=reading_json(read_a, read_b),
         rules=rules,
+        tolerances=tolerance_list(tolerance),
+        key=text_list(key),
         method=method,
         seed=seed,
         threads=threads,
@@ -90,7 +104,6 @@ def sync(
     arguments = SyncArguments(
         mirror=mirror,
         dry_run=dry_run,
-        key=text_list(key),
         prefer=prefer,
         max_delete=None if max_delete is None else str(max_delete),
         backup=backup,

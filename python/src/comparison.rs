@@ -7,7 +7,7 @@ use std::time::Duration;
 use arrow_array::RecordBatch;
 use arrow_pyarrow::PyArrowType;
 use arrow_schema::Schema;
-use ccf_datasets::Dataset;
+use ccf_datasets::{Dataset, Tolerance, Tolerances};
 use ccf_engine::{Control, Error, Options, Result};
 use ccf_session::{Location, Operand, RemoteShell, Session, SessionOptions};
 use pyo3::prelude::*;
@@ -24,6 +24,9 @@ pub struct Comparison {
     reading: [String; 2],
     /// `Rules`, as JSON.
     rules: String,
+    /// Each with the name of its column, unless it is for all.
+    tolerances: Vec<(Option<String>, String)>,
+    pub key: Vec<String>,
     method: String,
     seed: Option<u64>,
     threads: Option<usize>,
@@ -83,6 +86,7 @@ impl Comparison {
         for (reading, json) in options.reading.iter_mut().zip(&self.reading) {
             *reading = serde_json::from_str(json).map_err(bad_option)?;
         }
+        options.tolerances = self.tolerances()?;
         options.remote_shell = self.remote_shell()?;
         options.threads = self.threads;
         options.memory = self.memory;
@@ -96,6 +100,15 @@ impl Comparison {
             Some(seed) => options.seed(seed),
             None => options,
         })
+    }
+
+    fn tolerances(&self) -> Result<Tolerances> {
+        let mut list = Vec::new();
+        for (name, limit) in &self.tolerances {
+            let tolerance: Tolerance = limit.parse()?;
+            list.push(if name.is_some() { tolerance.for_columns(name) } else { tolerance });
+        }
+        Ok(Tolerances::new(list).key(&self.key))
     }
 
     fn remote_shell(&self) -> Result<RemoteShell> {

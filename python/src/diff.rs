@@ -16,10 +16,12 @@ pub struct DiffFields {
     batches: Vec<PyArrowType<RecordBatch>>,
     /// What was skipped or matched loosely.
     notes: Vec<String>,
+    within_tolerance: u64,
 }
 
 #[pyfunction]
-pub fn diff(py: Python<'_>, comparison: Comparison, key: Vec<String>) -> PyResult<DiffFields> {
+pub fn diff(py: Python<'_>, comparison: Comparison) -> PyResult<DiffFields> {
+    let key = comparison.key.clone();
     let options = comparison.engine_options().map_err(raise)?;
     let is_remote = comparison.is_remote();
     let open = move |control: &Control| comparison.session()?.open(&comparison.session_options(control)?);
@@ -31,6 +33,10 @@ fn differences(opened: Opened, options: Options, key: &[String]) -> Result<DiffF
     let mut compared = opened.compare(options)?;
     compared.close();
     let sides = Side::BOTH.map(|side| compared.records(side));
-    let batches = difference_batches_by_key(sides, compared.outcome().differences(), key)?;
-    Ok(DiffFields { batches: batches.into_iter().map(PyArrowType).collect(), notes: compared.layout().notes().into() })
+    let batches = difference_batches_by_key(sides, compared.differences(), &compared.pairing(key)?)?;
+    Ok(DiffFields {
+        batches: batches.into_iter().map(PyArrowType).collect(),
+        notes: compared.layout().notes().into(),
+        within_tolerance: compared.pairs_within_tolerance(),
+    })
 }

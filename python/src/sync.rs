@@ -13,17 +13,16 @@ use crate::worker::run_interruptibly;
 pub struct SyncArguments {
     mirror: bool,
     dry_run: bool,
-    key: Vec<String>,
     prefer: Option<String>,
     max_delete: Option<String>,
     backup: bool,
 }
 
 impl SyncArguments {
-    fn into_options(self) -> Result<SyncOptions> {
+    fn into_options(self, key: &[String]) -> Result<SyncOptions> {
         let mut options = SyncOptions::new(if self.mirror { Mode::Mirror } else { Mode::Union });
         options.dry_run = self.dry_run;
-        options.key = self.key;
+        options.key = key.into();
         options.backup = self.backup;
         options.prefer = match self.prefer.as_deref() {
             None => None,
@@ -65,7 +64,7 @@ impl SyncFields {
 #[pyfunction]
 pub fn sync(py: Python<'_>, comparison: Comparison, arguments: SyncArguments) -> PyResult<SyncFields> {
     let engine_options = comparison.engine_options().map_err(raise)?;
-    let sync_options = arguments.into_options().map_err(raise)?;
+    let sync_options = arguments.into_options(&comparison.key).map_err(raise)?;
     let is_remote = comparison.is_remote();
     let open = {
         let sync_options = sync_options.clone();

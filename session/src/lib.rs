@@ -16,7 +16,7 @@
 //! // `Location::parse` also takes `host:path`.
 //! let session = Session::new(Location::local(&a), Location::local(&b))?;
 //! let mut compared = session.open(&SessionOptions::default())?.compare(Options::default())?;
-//! assert_eq!(compared.outcome().differences().summary().only_a, 1);
+//! assert_eq!(compared.differences().summary().only_a, 1);
 //!
 //! let synced = compared.sync(&SyncOptions::new(Mode::Mirror))?;
 //! assert_eq!(synced.added(Side::B), 1);

@@ -1,6 +1,6 @@
 //! How the sides of a session are opened.
 
-use ccf_datasets::{ReadOptions, Rules};
+use ccf_datasets::{ReadOptions, Rules, Tolerances};
 use ccf_engine::{Control, Resources};
 
 use crate::option_style::OptionStyle;
@@ -14,6 +14,8 @@ pub struct SessionOptions {
     pub reading: [ReadOptions; 2],
     /// What does not count as a difference.
     pub rules: Rules,
+    /// How far apart values may lie. They are applied once the exact differences are proven.
+    pub tolerances: Tolerances,
     /// How a side on another host is reached.
     pub remote_shell: RemoteShell,
     /// The cores to keep busy, by default all. It also caps another host.

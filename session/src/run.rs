@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use ccf_datasets::sides::Traffic;
-use ccf_datasets::{Layout, Output, Printer, Records};
-use ccf_engine::{Error, Options, Outcome, Resources, Result, Side};
+use ccf_datasets::sides::{Policy, Traffic};
+use ccf_datasets::{Layout, Pairing, Records, Splitter, Tolerances};
+use ccf_engine::{Differences, Error, Options, Outcome, Resources, Result, Side};
 
 use crate::option_style::OptionStyle;
 use crate::sides::Sides;
@@ -15,6 +15,8 @@ use crate::usage::{Stopwatch, Usage};
 #[derive(Debug)]
 pub struct Opened {
     pub(crate) sides: Sides,
+    pub(crate) tolerances: Tolerances,
+    pub(crate) splitter: Option<Splitter>,
     pub(crate) resources: Resources,
     pub(crate) option_style: OptionStyle,
     pub(crate) stopwatch: Stopwatch,
@@ -28,17 +30,35 @@ impl Opened {
 
     /// Fails unless each name is that of a compared column. A wrong key is better found before a long comparison.
     pub fn check_key(&self, key: &[String]) -> Result<()> {
-        Printer::new(self.layout(), Output::Plain).key(key).map(drop)
+        Pairing::by_key(self.layout(), key).map(drop)
     }
 
     /// Reads both sides and finds their differences. The session's threads, memory and control take the place of
     /// those in `options`.
     pub fn compare(self, options: Options) -> Result<Compared> {
-        let Self { sides, resources, option_style, stopwatch } = self;
+        let Self { sides, tolerances, splitter, resources, option_style, stopwatch } = self;
         let opening = stopwatch.read();
         let outcome = sides.compare(&options.resources(resources.clone()))?;
+        let differences = match &splitter {
+            Some(splitter) => splitter.pair(outcome.differences())?,
+            None => outcome.differences().clone(),
+        };
+        // Rows on another host, or in a filter, are not seen here; but they are like those that are.
+        if differences.is_empty() && outcome.report().host(Side::A).records > 0 {
+            sides.layout().check_paths_were_met()?;
+        }
         let usage = Usage::of(&sides, outcome.report(), &resources, opening, stopwatch.read());
-        Ok(Compared { sides, outcome, resources, option_style, usage, has_synced: false })
+        Ok(Compared {
+            sides,
+            outcome,
+            differences,
+            tolerances,
+            splitter,
+            resources,
+            option_style,
+            usage,
+            has_synced: false,
+        })
     }
 }
 
@@ -47,6 +67,9 @@ impl Opened {
 pub struct Compared {
     sides: Sides,
     outcome: Outcome,
+    differences: Differences,
+    tolerances: Tolerances,
+    splitter: Option<Splitter>,
     resources: Resources,
     option_style: OptionStyle,
     usage: Usage,
@@ -54,7 +77,23 @@ pub struct Compared {
 }
 
 impl Compared {
-    /// The differences, and the engine's report of the run.
+    /// What differs beyond any tolerances. There, the rows that a row is paired with count as copies of it.
+    pub fn differences(&self) -> &Differences {
+        &self.differences
+    }
+
+    /// The pairs of a row of A and a row of B that differ, but only within the tolerances.
+    pub fn pairs_within_tolerance(&self) -> u64 {
+        self.outcome.differences().summary().surplus(Side::A) - self.differences.summary().surplus(Side::A)
+    }
+
+    /// How the differences are shown by `key`, which may be empty.
+    #[doc(hidden)]
+    pub fn pairing(&self, key: &[String]) -> Result<Pairing> {
+        Ok(Pairing::by_key(self.layout(), key)?.within(self.splitter.clone()))
+    }
+
+    /// The exact differences, and the engine's report of the run.
     pub fn outcome(&self) -> &Outcome {
         &self.outcome
     }
@@ -125,7 +164,9 @@ impl Compared {
             return Err(Error::Setting("this comparison has been used for a sync; compare again".into()));
         }
         self.has_synced = true;
-        sync::apply(&mut self.sides, &self.outcome, options, self.resources.control(), self.option_style)
+        let policy = Policy { tolerances: self.tolerances.clone(), ..options.policy()? };
+        let found = sync::Found { outcome: &self.outcome, differences: &self.differences };
+        sync::apply(&mut self.sides, found, policy, options, self.resources.control(), self.option_style)
     }
 
     /// Ends the connection to another host, if there is one. The counts of bytes are then final.

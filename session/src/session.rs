@@ -1,6 +1,7 @@
 //! Two sides to compare, and the first step of their run.
 
 use ccf_datasets::Input;
+use ccf_datasets::Splitter;
 use ccf_engine::{Error, Result};
 
 use crate::open::Opening;
@@ -51,7 +52,13 @@ impl Session {
         let resources = options.resources();
         let datasets = Opening { operands: &self.operands, options, sync, resources: &resources }.datasets()?;
         let sides = Sides::agree(datasets, &options.rules, self.is_one_file())?;
-        Ok(Opened { sides, resources, option_style: options.option_style, stopwatch })
+        let tolerances = options.tolerances.clone();
+        let splitter = Splitter::new(sides.layout(), &tolerances)?;
+        if splitter.is_some() && sides.approximate_side().is_some() {
+            let flag = options.option_style.name("tolerance");
+            return Err(Error::Setting(format!("a saved filter holds no values, so {flag} cannot apply to it")));
+        }
+        Ok(Opened { sides, tolerances, splitter, resources, option_style: options.option_style, stopwatch })
     }
 
     fn is_one_file(&self) -> bool {

@@ -1,10 +1,11 @@
 //! From the arguments of `diff`, `sync` and the dashboard to a session, and what its run has found.
 
 use std::ffi::OsStr;
+use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use ccf_datasets::{Changes, Hint, Output, Pairing, Printer, hints};
+use ccf_datasets::{Changes, Hint, Output, Pairing, Printer, all_hints, shell_word_of_bytes};
 use ccf_engine::{Differences, Report, SavedFilter, Side};
 use ccf_session::{Compared, Location, Operand, Session};
 
@@ -33,6 +34,24 @@ impl Job {
 
     pub fn location(&self, side: Side) -> &Location {
         &self.locations[side.index()]
+    }
+
+    /// The command as it was typed with further `flags`, unless it could not be run again.
+    pub fn command_with(&self, flags: &str) -> Option<String> {
+        // A pipe is empty now, and `<(…)` has a name only in the command that made it.
+        let can_be_read_again = |location: &Location| {
+            let path = location.path();
+            let is_of_this_process = ["-", "/dev/stdin", "/dev/fd"].iter().any(|name| path.starts_with(name));
+            let is_pipe = path.metadata().is_ok_and(|file| file.file_type().is_fifo());
+            location.host().is_some() || !(is_of_this_process || is_pipe)
+        };
+        let typed = &self.arguments.typed;
+        if typed.is_empty() || !self.locations.iter().all(can_be_read_again) {
+            return None;
+        }
+        let mut words = Vec::from_iter(typed.iter().map(|word| shell_word_of_bytes(word.as_encoded_bytes())));
+        words.insert(typed.iter().position(|word| word == "--").unwrap_or(typed.len()), flags.into());
+        Some(words.join(" "))
     }
 
     pub fn is_remote(&self) -> bool {
@@ -79,7 +98,7 @@ pub struct Run {
 
 impl Run {
     pub fn differences(&self) -> &Differences {
-        self.compared.outcome().differences()
+        self.compared.differences()
     }
 
     pub fn report(&self) -> &Report {
@@ -88,7 +107,7 @@ impl Run {
 
     /// How the differences are paired when they are shown.
     pub fn pairing(&self) -> Result<Pairing> {
-        Ok(Pairing::by_key(self.compared.layout(), &self.job.arguments.key)?)
+        Ok(self.compared.pairing(&self.job.arguments.key)?)
     }
 
     pub fn printer(&self, output: Output) -> Result<Printer<'_>> {
@@ -104,7 +123,7 @@ impl Run {
     }
 
     pub fn hints(&self) -> Result<Vec<Hint>> {
-        Ok(hints(self.compared.layout(), self.differences())?)
+        Ok(all_hints(self.compared.layout(), &self.pairing()?, self.differences())?)
     }
 
     pub fn is_different(&self) -> bool {

@@ -26,13 +26,17 @@ use commands::status;
 ///
 /// It takes over the process's signals and standard streams, so call it once, as `main` would.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let command = match cli::Cli::try_parse_from(arguments) {
+    let arguments = Vec::from_iter(arguments);
+    let mut command = match cli::Cli::try_parse_from(&arguments) {
         Ok(cli) => cli.command,
         Err(usage) => {
             let _ = usage.print();
             return if usage.use_stderr() { status::FAILED } else { status::SUCCESS };
         }
     };
+    if let Command::Diff(diff) = &mut command {
+        diff.compare.typed = arguments;
+    }
     // For these, a reader that has gone may have missed the verdict or the report.
     let tells_by_status =
         matches!(command, Command::Diff(_) | Command::Sync(_) | Command::Dashboard(_) | Command::Serve(_));

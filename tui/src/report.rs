@@ -49,6 +49,7 @@ fn of_run(run: &Run) -> Value {
         "only_b": summary.only_b,
         "more_in_a": summary.more_in_a,
         "more_in_b": summary.more_in_b,
+        "within_tolerance": run.compared.pairs_within_tolerance(),
         "form": run.compared.layout().form(),
         "notes": run.compared.layout().notes(),
         "bytes_sent": run.compared.bytes_sent(),

@@ -36,6 +36,12 @@ pub fn of_run(run: &Run, by_key: Option<&Changes>) -> Vec<String> {
         lines.push(format!("{} {}", label(AnsiColor::Yellow, "Note:"), escape(note.as_bytes())));
     }
     lines.extend(verdict(run, by_key));
+    if run.compared.pairs_within_tolerance() > 0 {
+        lines.push(format!(
+            "Within tolerance: {} of A, each paired with one of B",
+            plural(run.compared.pairs_within_tolerance(), "row")
+        ));
+    }
     match run.compared.approximate_side() {
         Some(saved) => lines.extend(of_approximation(run, saved)),
         None => {
@@ -160,13 +166,23 @@ pub fn of_warnings(warnings: &[String]) -> Vec<String> {
 
 pub fn of_hint(hint: &Hint) -> String {
     let share = if hint.share >= 1.0 { "the".into() } else { format!("{}% of the", (hint.share * 100.0).floor()) };
-    let text = format!("{share} differences lie in {}; to ignore that, pass {}", hint.cause, hint.flag);
+    let Hint { cause, flag, .. } = hint;
+    let text = if hint.is_key {
+        format!("{share} differing rows pair up by {cause}; to see what changed, pass {flag}")
+    } else {
+        format!("{share} differences lie in {cause}; to ignore that, pass {flag}")
+    };
     escape(text.as_bytes()).into_owned()
 }
 
 pub fn of_hints(run: &Run) -> Result<Vec<String>> {
     let label = label(AnsiColor::Blue, "Hint:");
-    Ok(run.hints()?.iter().map(|hint| format!("{label} {}", of_hint(hint))).collect())
+    let mut lines = Vec::new();
+    for hint in run.hints()? {
+        lines.push(format!("{label} {}", of_hint(&hint)));
+        lines.extend(run.job.command_with(&hint.flag).map(|command| format!("  {command}")));
+    }
+    Ok(lines)
 }
 
 /// The words for what a sync does to a side.

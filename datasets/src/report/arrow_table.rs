@@ -22,7 +22,7 @@ const BATCH_BYTES: usize = 64 << 20;
 /// A column has the type that a side gives it if that type holds every value, or else text, or
 /// else bytes. Records that are not rows are in the column `record`.
 pub fn difference_batches(sides: [&Records; 2], differences: &Differences) -> Result<Vec<RecordBatch>> {
-    difference_batches_by_key(sides, differences, &[])
+    difference_batches_by_key(sides, differences, &Pairing::default())
 }
 
 /// The same. With a key, the rows come in its order with each pair together, and end with the columns `change`
@@ -30,15 +30,14 @@ pub fn difference_batches(sides: [&Records; 2], differences: &Differences) -> Re
 pub fn difference_batches_by_key(
     sides: [&Records; 2],
     differences: &Differences,
-    key: &[String],
+    pairing: &Pairing,
 ) -> Result<Vec<RecordBatch>> {
     let layout = sides[0].layout();
-    let pairing = Pairing::by_key(layout, key)?;
     let mut columns = result_columns(sides);
     // All batches must have one schema, so a type that turns out too narrow starts the table anew.
     loop {
-        let mut table = TableBuilder::new(layout, &mut columns, !key.is_empty());
-        keyed::for_each_row(layout, &pairing, differences, |row| table.push(row))?;
+        let mut table = TableBuilder::new(layout, &mut columns, pairing.has_key());
+        keyed::for_each_row(layout, pairing, differences, |row| table.push(row))?;
         if let Some(batches) = table.finish()? {
             return Ok(batches);
         }
@@ -61,13 +60,15 @@ fn result_columns(sides: [&Records; 2]) -> Vec<ResultColumn<'_>> {
             columns.push(ResultColumn { name: "record", agreed: &Type::Mixed, types: vec![DataType::UInt32] })
         }
         RecordKind::Row => {
-            let schemas = sides.iter().filter_map(|records| records.data_side().arrow_schema());
-            let with_keys = |schema: Schema| {
+            let with_keys = |records: &&Records| {
+                let schema = records.data_side().arrow_schema()?;
+                let renaming = &layout.renamings[records.side().index()];
                 let own: Vec<_> = Node::of_schema(&schema).iter().map(Column::typed).collect();
                 let types = schema.fields().iter().map(|field| field.data_type().clone());
-                layout.keys_of(&own).into_iter().zip(types).collect::<ahash::AHashMap<_, _>>()
+                let keys = layout.keys_of(&own).into_iter().map(|key| renaming.key_in_layout(&key).clone());
+                Some(keys.zip(types).collect::<ahash::AHashMap<_, _>>())
             };
-            let types_by_key: Vec<_> = schemas.map(with_keys).collect();
+            let types_by_key: Vec<_> = sides.iter().filter_map(with_keys).collect();
             for column in &layout.columns {
                 let types = types_by_key.iter().filter_map(|types| types.get(&column.key)).cloned().collect();
                 columns.push(ResultColumn { name: &column.name, agreed: &column.agreed, types });

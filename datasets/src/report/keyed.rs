@@ -2,7 +2,8 @@
 
 use ccf_engine::{Differences, Result, Rows};
 
-use crate::schema::{Layout, record};
+use crate::schema::{Layout, RowKey};
+use crate::tolerance::Splitter;
 use crate::value::Cell;
 
 /// Rows of one key that are paired at a time. It bounds memory, and the search for the best partner.
@@ -23,23 +24,31 @@ pub struct Changes {
 /// How the rows that differ are paired. By default they are not.
 #[derive(Clone, Debug, Default)]
 pub struct Pairing {
-    key: Vec<usize>,
+    pub(super) key: RowKey,
+    /// Cells that lie within their tolerance have not changed.
+    pub(super) tolerances: Option<Splitter>,
 }
 
 impl Pairing {
     /// Pairs the rows that have the same values in these columns.
     pub fn by_key(layout: &Layout, names: &[String]) -> Result<Self> {
-        Ok(Self { key: layout.positions(names)? })
+        Ok(Self { key: RowKey::new(layout, names)?, tolerances: None })
+    }
+
+    /// The same, for a run with tolerances.
+    #[must_use]
+    pub fn within(self, tolerances: Option<Splitter>) -> Self {
+        Self { tolerances, ..self }
     }
 
     /// Whether rows are paired at all.
     pub fn has_key(&self) -> bool {
-        !self.key.is_empty()
+        !self.key.parts.is_empty()
     }
 
     /// The columns of the layout in which the key lies.
     pub fn key_columns(&self) -> Vec<usize> {
-        self.key.clone()
+        self.key.parts.iter().map(|part| part.column).collect()
     }
 }
 
@@ -68,7 +77,7 @@ pub(super) fn for_each_row(
     mut show: impl FnMut(ShownRow<'_>) -> Result<()>,
 ) -> Result<Changes> {
     if pairing.has_key() {
-        return Pairer::new(layout, &mut show).pair_all(&pairing.key, differences);
+        return Pairer::new(layout, pairing, &mut show).pair_all(differences);
     }
     for_each_unpaired(differences.rows(), show)?;
     Ok(Changes::default())
@@ -115,27 +124,29 @@ impl GroupRow {
 
 struct Pairer<'a> {
     layout: &'a Layout,
+    pairing: &'a Pairing,
     show: &'a mut dyn FnMut(ShownRow<'_>) -> Result<()>,
     changes: Changes,
     pairs_by_column: Vec<u64>,
 }
 
 impl<'a> Pairer<'a> {
-    fn new(layout: &'a Layout, show: &'a mut dyn FnMut(ShownRow<'_>) -> Result<()>) -> Self {
-        Self { layout, show, changes: Changes::default(), pairs_by_column: vec![0; layout.columns.len()] }
+    fn new(layout: &'a Layout, pairing: &'a Pairing, show: &'a mut dyn FnMut(ShownRow<'_>) -> Result<()>) -> Self {
+        Self { layout, pairing, show, changes: Changes::default(), pairs_by_column: vec![0; layout.columns.len()] }
     }
 
-    fn pair_all(mut self, key: &[usize], differences: &Differences) -> Result<Changes> {
+    fn pair_all(mut self, differences: &Differences) -> Result<Changes> {
+        let key = &self.pairing.key;
         // With its key before it, each record sorts next to the others of that key.
         let by_key = differences.rewritten(|record, out| {
-            record::push_key(out, record, key);
+            key.push(record, out);
             out.extend_from_slice(record);
         })?;
         let mut rows = by_key.rows();
         let mut group = Vec::new();
         let mut group_key = Vec::new();
         while let Some(row) = rows.next_row()? {
-            let (row_key, record) = record::split_key(row.record, key.len());
+            let (row_key, record) = key.split(row.record);
             if row_key != group_key || group.len() == MAX_GROUP {
                 self.pair_group(&group)?;
                 group.clear();
@@ -156,7 +167,8 @@ impl<'a> Pairer<'a> {
     /// the fewest changed cells; the first of them, if several tie.
     fn pair_group(&mut self, group: &[GroupRow]) -> Result<()> {
         let cells: Vec<Vec<_>> = group.iter().map(|row| self.layout.present_cells(&row.record).collect()).collect();
-        let changed = |a: usize, b: usize| changed_columns(&cells[a], &cells[b]);
+        let tolerances = self.pairing.tolerances.as_ref();
+        let changed = |a: usize, b: usize| changed_columns(&cells[a], &cells[b], tolerances);
         let (of_a, mut free_of_b): (Vec<_>, Vec<_>) = (0..group.len()).partition(|&row| group[row].is_surplus_of_a());
         for a in of_a {
             let Some(best) = (0..free_of_b.len()).min_by_key(|&free| changed(a, free_of_b[free]).count()) else {
@@ -178,7 +190,11 @@ impl<'a> Pairer<'a> {
 }
 
 /// The columns in which two rows differ: a merge of the cells that each has, which are in the order of their columns.
-fn changed_columns<'a>(a: &'a [(usize, Cell<'a>)], b: &'a [(usize, Cell<'a>)]) -> impl Iterator<Item = usize> {
+fn changed_columns<'a>(
+    a: &'a [(usize, Cell<'a>)],
+    b: &'a [(usize, Cell<'a>)],
+    tolerances: Option<&'a Splitter>,
+) -> impl Iterator<Item = usize> {
     let mut a = a.iter().peekable();
     let mut b = b.iter().peekable();
     std::iter::from_fn(move || {
@@ -186,7 +202,11 @@ fn changed_columns<'a>(a: &'a [(usize, Cell<'a>)], b: &'a [(usize, Cell<'a>)]) -
             let column = a.peek().into_iter().chain(b.peek()).map(|(column, _)| *column).min()?;
             let of_a = a.next_if(|(own, _)| *own == column);
             let of_b = b.next_if(|(own, _)| *own == column);
-            if of_a != of_b {
+            let is_tolerated = || match (tolerances, of_a, of_b) {
+                (Some(tolerances), Some((_, a)), Some((_, b))) => tolerances.admits(column, [a, b]),
+                _ => false,
+            };
+            if of_a != of_b && !is_tolerated() {
                 return Some(column);
             }
         }

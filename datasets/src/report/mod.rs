@@ -15,7 +15,7 @@ mod spreadsheet;
 pub use arrow_table::{difference_batches, difference_batches_by_key};
 pub use by_column::fewest_changes_by_column;
 pub use escape::escape;
-pub use hints::{Hint, hints};
+pub use hints::{Hint, all_hints, hints};
 pub use keyed::{Changes, Pairing};
 pub use printer::{Output, Printer};
 pub use shown::{CountedRecord, Difference, ShownCells, ShownValue, for_each_difference};

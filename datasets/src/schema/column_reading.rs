@@ -2,7 +2,9 @@
 
 use ccf_engine::Side;
 
+use super::layout::LiftedMember;
 use super::partition::SPELLED_NULL;
+use super::treatment::{Fate, Treatment};
 use super::{AgreedColumn, Form, Layout};
 use crate::value::respell::respell;
 use crate::value::{Kind, Tag, Type};
@@ -31,10 +33,20 @@ pub(crate) struct ColumnReading<'a> {
     tags: [Tag; 4],
     /// Whether the text is a number in its one spelling already, whatever the file's conventions.
     pub(super) is_typed_number: bool,
+    /// `None` if no rule changes its values.
+    pub(super) treatment: Option<&'a Treatment>,
+    /// If it is a member of the cell's value, and not all of that.
+    pub(super) lifted: Option<&'a LiftedMember>,
+    /// Takes the members that are lifted out of its values.
+    pub(super) without_lifted: Option<Box<Treatment>>,
+    /// Whether none of the above applies, so that the cell's text goes into the record as it is.
+    pub(super) is_verbatim: bool,
 }
 
 impl<'a> ColumnReading<'a> {
-    pub(super) fn new(layout: &Layout, side: Side, column: &'a AgreedColumn, origin: Origin) -> Self {
+    /// For the layout's column at `index`.
+    pub(super) fn new(layout: &'a Layout, side: Side, index: usize, origin: Origin) -> Self {
+        let column = &layout.columns[index];
         let tags = if column.keeps_json_types {
             [Tag::Text, Tag::Null, Tag::Literal, Tag::Missing]
         } else if layout.nulls_are_empty() {
@@ -42,7 +54,17 @@ impl<'a> ColumnReading<'a> {
         } else {
             [Tag::Text, Tag::Null, Tag::Text, Tag::Null]
         };
-        let mut reading = Self { origin, respelling: Respelling::None, tags, is_typed_number: false };
+        let treatment = layout.treatment(index);
+        let mut reading = Self {
+            origin,
+            respelling: Respelling::None,
+            tags,
+            is_typed_number: false,
+            treatment: treatment.changes_values().then_some(treatment),
+            lifted: layout.renamings[side.index()].lifted_as(&column.key),
+            without_lifted: without_lifted(layout, side, column),
+            is_verbatim: false,
+        };
         if layout.form == Form::FIRST {
             reading.read_in_form_1(side, column);
         } else if let Origin::Constant(text, tag) = &mut reading.origin {
@@ -53,11 +75,13 @@ impl<'a> ColumnReading<'a> {
                 reading.origin = Origin::Constant(respelled, *tag);
                 reading.is_typed_number = column.agreed.is_numeric();
             }
-        } else if layout.model(side).is_typed {
+        } else if layout.model(side).is_typed && reading.lifted.is_none() {
             reading.is_typed_number = column.types[side.index()].is_numeric();
         } else if !column.keeps_json_types && !column.agreed.takes_any_text() {
             reading.respelling = Respelling::As(&column.agreed);
         }
+        let is_moved = reading.lifted.is_some() || reading.without_lifted.is_some();
+        reading.is_verbatim = reading.treatment.is_none() && !reading.is_respelled() && !is_moved;
         reading
     }
 
@@ -86,6 +110,11 @@ impl<'a> ColumnReading<'a> {
         !matches!(self.respelling, Respelling::None)
     }
 
+    /// Whether a rule compares any text that looks like a number as one.
+    pub(super) fn has_rule_for_numbers(&self) -> bool {
+        self.treatment.is_some_and(|treatment| treatment.rules.read_numbers())
+    }
+
     pub(super) fn reads_a_number(&self) -> bool {
         match self.respelling {
             Respelling::None => false,
@@ -93,4 +122,15 @@ impl<'a> ColumnReading<'a> {
             Respelling::As(agreed) => agreed.is_numeric(),
         }
     }
+}
+
+/// A typed column gives each side's values the members of both, as nulls. So those of the other side go too.
+fn without_lifted(layout: &Layout, side: Side, column: &AgreedColumn) -> Option<Box<Treatment>> {
+    let mut treatment: Option<Box<Treatment>> = None;
+    for (owner, fate) in [(side.other(), Fate::LeftOutIfNull), (side, Fate::LeftOut)] {
+        for member in layout.renamings[owner.index()].lifted.iter().filter(|member| member.parent == column.key) {
+            treatment.get_or_insert_default().at(&member.path).fate = fate;
+        }
+    }
+    treatment
 }

@@ -157,7 +157,8 @@ mod tests {
     fn the_words_for_any_names_lead_back_to_them() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..3000 {
-            let mut name = || String::from_iter((0..4).filter_map(|_| random.choice("ab.,=\" _".chars())));
+            let mut name =
+                || String::from_iter((0..4).filter_map(|_| random.choice(['a', 'b', '.', ',', '=', '"', ' ', '_'])));
             let columns = vec![name() + "0", name() + "1"];
             let paths = [vec![], vec![name(), name().replace('_', "")]];
             let list = [0, 1].map(|column| path_word(&columns[column], &paths[column])).join(",");

@@ -129,22 +129,9 @@ pub(crate) fn cell_at(record: &[u8], column: usize) -> Cell<'_> {
     }
 }
 
-/// Parts a key of so many cells, as [`push_key`] has written it, from what follows.
-pub(crate) fn split_key(bytes: &[u8], cells: usize) -> (&[u8], &[u8]) {
-    let key_len = bytes.split_inclusive(|&byte| is_tag(byte)).take(cells).map(<[u8]>::len).sum();
-    bytes.split_at(key_len)
-}
-
 /// Names a record, or a whole row, in a table of those that a sync needs.
 pub(crate) fn hash_of(bytes: &[u8]) -> u128 {
     ccf_engine::Digest::default().add(bytes, 1, 0)
-}
-
-/// Appends the cells that `record` has in these columns.
-pub(crate) fn push_key(out: &mut Vec<u8>, record: &[u8], columns: &[usize]) {
-    for cell in columns.iter().map(|&column| cell_at(record, column)) {
-        push_cell(out, &cell.text, cell.tag, true);
-    }
 }
 
 /// Where the text of a cell lies in a buffer.

@@ -9,6 +9,7 @@ use super::column_reading::{ColumnReading, Origin, Respelling};
 use super::record::{self, Span};
 use super::{ColumnKey, Folder, Form, Layout};
 use crate::advice::flag_side;
+use crate::value::member::member_at;
 use crate::value::respell::{respell, write_document_of_string};
 use crate::value::{self, Conventions, DecimalEvidence, DecimalMark, Tag, Type};
 
@@ -21,14 +22,18 @@ pub(crate) struct RecordMaker<'a> {
     pub readings: Vec<ColumnReading<'a>>,
     /// For each cell of the part's row, its column of the layout.
     columns: Vec<Option<usize>>,
-    /// The columns that a directory's name fills.
-    folder_columns: Vec<usize>,
+    /// The columns that a directory's name fills, or a member of a cell.
+    derived_columns: Vec<usize>,
+    /// The cells that such members lie in.
+    parent_cells: Vec<usize>,
     /// What starts the record of a line: its partition.
     line_prefix: Vec<u8>,
     conventions: Conventions,
     evidence: Option<&'a DecimalEvidence>,
     /// Unnamed last cells that the other side lacks.
     must_be_empty: Vec<usize>,
+    /// Whether the first cell is left out as the row's number.
+    must_be_numbered: bool,
     changes_values: bool,
 }
 
@@ -55,22 +60,31 @@ impl<'a> RecordMaker<'a> {
             side,
             readings: Vec::new(),
             columns: vec![None; cells],
-            folder_columns: Vec::new(),
+            derived_columns: Vec::new(),
+            parent_cells: Vec::new(),
             line_prefix: line_prefix(layout, folders),
             conventions: Conventions::default(),
             evidence: None,
             must_be_empty: Vec::new(),
-            changes_values: layout.rules.change_values(),
+            must_be_numbered: false,
+            changes_values: layout.changes_values(),
         };
-        let positions: AHashMap<_, _> = keys.iter().zip(0usize..).collect();
+        let renaming = &layout.renamings[side.index()];
+        let positions: AHashMap<_, _> = keys.iter().map(|key| renaming.key_in_layout(key)).zip(0usize..).collect();
         for (index, column) in layout.columns.iter().enumerate() {
-            let origin = match positions.get(&column.key) {
+            let lifted = renaming.lifted_as(&column.key);
+            let origin = match positions.get(lifted.map_or(&column.key, |member| &member.parent)) {
+                Some(&cell) if cell < cells && lifted.is_some() => {
+                    maker.derived_columns.push(index);
+                    maker.parent_cells.push(cell);
+                    Origin::Cell(cell)
+                }
                 Some(&cell) if cell < cells => {
                     maker.columns[cell] = Some(index);
                     Origin::Cell(cell)
                 }
                 Some(&position) => {
-                    maker.folder_columns.push(index);
+                    maker.derived_columns.push(index);
                     match &folders[position - cells].value {
                         Some(value) => Origin::Constant(value.clone(), Tag::Text),
                         None => Origin::Constant(Vec::new(), Tag::Null),
@@ -78,14 +92,15 @@ impl<'a> RecordMaker<'a> {
                 }
                 None => Origin::Constant(Vec::new(), Tag::Missing),
             };
-            maker.readings.push(ColumnReading::new(layout, side, column, origin));
+            maker.readings.push(ColumnReading::new(layout, side, index, origin));
         }
-        let rules = &layout.rules;
-        let may_drop_unnamed =
-            !rules.columns.is_empty() || rules.ignore_columns.iter().any(|name| name.trim().is_empty());
-        if !may_drop_unnamed {
+        if !layout.ignores_unnamed {
             let is_left_over = |&cell: &usize| keys[cell].name.is_empty() && maker.columns[cell].is_none();
             maker.must_be_empty = (0..cells).filter(is_left_over).collect();
+        }
+        if layout.drops_row_numbers[side.index()] && maker.must_be_empty.first() == Some(&0) {
+            maker.must_be_empty.remove(0);
+            maker.must_be_numbered = !layout.model(side).is_typed;
         }
         maker
     }
@@ -96,7 +111,8 @@ impl<'a> RecordMaker<'a> {
 
     /// Makes it an error to read `1.500` as a fraction among decimal commas, unless the conventions say so.
     pub fn with_evidence(mut self, evidence: &'a DecimalEvidence) -> Self {
-        let reads_numbers = self.layout.rules.read_numbers() || self.readings.iter().any(ColumnReading::reads_a_number);
+        let reads_numbers = self.layout.rules.read_numbers()
+            || self.readings.iter().any(|reading| reading.has_rule_for_numbers() || reading.reads_a_number());
         if reads_numbers && self.conventions.decimal_mark.is_none() && self.layout.doubts_guesses() {
             self.evidence = Some(evidence);
         }
@@ -118,7 +134,7 @@ impl<'a> RecordMaker<'a> {
 
     /// Whether a cell must be read to make the records. Form 1 looks at all, to find rows of nulls.
     pub fn needs(&self, cell: usize) -> bool {
-        self.column_of(cell).is_some() || self.layout.drops_null_rows()
+        self.column_of(cell).is_some() || self.layout.drops_null_rows() || self.parent_cells.contains(&cell)
     }
 
     /// Form 1 drops a row of nulls, which an older host must not be allowed to hide.
@@ -149,6 +165,9 @@ impl<'a> RecordMaker<'a> {
             let number = cell + 1;
             return Err(format!("field {number} has a value but no column name; name it, or pass --ignore-columns ''"));
         }
+        if self.must_be_numbered && !spans[0].of(text).iter().all(u8::is_ascii_digit) {
+            return Err("field 1 has no column name, and is no row number; name it, or pass --ignore-columns ''".into());
+        }
         if self.evidence.is_some() {
             self.gather_evidence(text, spans, 0..spans.len())?;
         }
@@ -175,7 +194,7 @@ impl<'a> RecordMaker<'a> {
         }
         filled.clear();
         filled.extend(present.iter().filter_map(|&cell| self.column_of(cell)));
-        filled.extend_from_slice(&self.folder_columns);
+        filled.extend_from_slice(&self.derived_columns);
         filled.sort_unstable();
         record.clear();
         let may_need_escapes = record::needs_escapes(text);
@@ -188,7 +207,7 @@ impl<'a> RecordMaker<'a> {
                 None => self.value(column, text, spans, respelled)?,
             };
             // Where one side has a folder, a null is the same as a missing key.
-            if tag != Tag::Null || self.layout.columns[column].keeps_json_types {
+            if tag != Tag::Missing && (tag != Tag::Null || self.layout.columns[column].keeps_json_types) {
                 record::push_gap(record, column - next_column, &value);
                 record::push_cell(record, &value, tag, may_need_escapes || unchanged.is_none());
                 next_column = column + 1;
@@ -211,7 +230,7 @@ impl<'a> RecordMaker<'a> {
     #[inline(always)]
     fn unchanged_cell(&self, reading: &ColumnReading<'_>) -> Option<usize> {
         match reading.origin {
-            Origin::Cell(cell) if !self.changes_values && !reading.is_respelled() => Some(cell),
+            Origin::Cell(cell) if reading.is_verbatim => Some(cell),
             _ => None,
         }
     }
@@ -226,23 +245,63 @@ impl<'a> RecordMaker<'a> {
         respelled: &'v mut Vec<u8>,
     ) -> Result<(Cow<'v, [u8]>, Tag), String> {
         let reading = &self.readings[column];
-        let (mut value, tag) = match &reading.origin {
+        let (value, tag) = match &reading.origin {
             Origin::Cell(cell) => (spans[*cell].of(text), spans[*cell].tag),
             Origin::Constant(value, tag) => (&value[..], *tag),
         };
+        if let Some(lifted) = reading.lifted {
+            let member = member_at(value, &lifted.path);
+            if member.tag != Tag::Missing {
+                lifted.sighting.note();
+            }
+            let (text, tag) = self.respelled_and_treated(column, &member.text, member.tag, respelled)?;
+            return Ok((text.into_owned().into(), tag));
+        }
+        if let Some(without_lifted) = &reading.without_lifted {
+            // A respelling may add members, so it comes first.
+            let is_respelled = reading.is_respelled() && self.respell(reading, value, tag, respelled).is_some();
+            let (text, tag) =
+                without_lifted.apply(self.conventions, if is_respelled { respelled } else { value }, tag)?;
+            let (text, tag) = self.treated(column, &text, tag, false)?;
+            return Ok((text.into_owned().into(), tag));
+        }
+        self.respelled_and_treated(column, value, tag, respelled)
+    }
+
+    #[inline]
+    fn respelled_and_treated<'v>(
+        &self,
+        column: usize,
+        mut value: &'v [u8],
+        tag: Tag,
+        respelled: &'v mut Vec<u8>,
+    ) -> Result<(Cow<'v, [u8]>, Tag), String> {
+        let reading = &self.readings[column];
         let mut is_typed_number = reading.is_typed_number;
         if reading.is_respelled() && !value.is_empty() && self.respell(reading, value, tag, respelled).is_some() {
             value = respelled;
             is_typed_number = reading.reads_a_number() && self.layout.form > Form::FIRST;
         }
-        if !self.changes_values {
+        self.treated(column, value, tag, is_typed_number)
+    }
+
+    /// Under the rules of its column.
+    #[inline(always)]
+    fn treated<'v>(
+        &self,
+        column: usize,
+        value: &'v [u8],
+        tag: Tag,
+        is_typed_number: bool,
+    ) -> Result<(Cow<'v, [u8]>, Tag), String> {
+        let reading = &self.readings[column];
+        let Some(treatment) = reading.treatment else {
             return Ok((value.into(), reading.tag_for(tag)));
-        }
+        };
         let column = &self.layout.columns[column];
         let mut conventions = if is_typed_number { Conventions::default() } else { self.conventions };
-        let is_nested = column.agreed.is_nested() || matches!(column.agreed, Type::Json | Type::UntypedJson);
-        conventions.holds_json = is_nested && !column.keeps_json_types;
-        match self.layout.rules.apply(conventions, value, tag) {
+        conventions.holds_json = column.agreed.holds_json() && !column.keeps_json_types;
+        match treatment.apply(conventions, value, tag) {
             Ok((value, tag)) => Ok((value, reading.tag_for(tag))),
             Err(problem) => Err(format!("column {:?}: {problem}", column.name)),
         }
@@ -257,7 +316,8 @@ impl<'a> RecordMaker<'a> {
             return None;
         }
         out.clear();
-        let spelled = if self.layout.rules.trim { value.trim_ascii() } else { value };
+        let spelled =
+            if reading.treatment.is_some_and(|treatment| treatment.rules.trim) { value.trim_ascii() } else { value };
         match reading.respelling {
             Respelling::None => None,
             Respelling::Form1(kind) => value::respell_as(kind, spelled, out),
@@ -278,9 +338,11 @@ impl<'a> RecordMaker<'a> {
             };
             let reading = &self.readings[column];
             // A column that the other side has as something else says nothing about numbers.
-            let is_read_as_number = self.layout.rules.read_numbers() || reading.reads_a_number();
-            if is_read_as_number && !reading.is_typed_number {
-                self.add_evidence(spans[cell].of(text), true)?;
+            let is_read_as_number = reading.has_rule_for_numbers() || reading.reads_a_number();
+            let is_spared_by_rules =
+                !self.layout.rules.by_column.is_empty() && self.layout.columns[column].agreed == Type::Untyped;
+            if (is_read_as_number || is_spared_by_rules) && !reading.is_typed_number {
+                self.add_evidence(spans[cell].of(text), is_read_as_number)?;
             }
         }
         Ok(())

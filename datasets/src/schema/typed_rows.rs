@@ -140,7 +140,7 @@ impl<'a> TypedRows<'a> {
 
     /// With no rule to apply, cells are written straight into the record.
     fn direct(&self) -> Option<Vec<Direct<'_>>> {
-        if self.maker.layout.rules.change_values() {
+        if self.maker.layout.changes_values() {
             return None;
         }
         let mut columns = Vec::new();

@@ -4,7 +4,8 @@ use ahash::AHashMap;
 use ccf_engine::{Differences, Plan, Result, Row, Side, for_each_block};
 
 use super::Records;
-use crate::schema::record::{self, hash_of};
+use crate::schema::RowKey;
+use crate::schema::record::hash_of;
 use crate::value::Cell;
 
 /// The rows that have one key.
@@ -20,7 +21,7 @@ struct KeyRows {
 /// What a union does to each key that a differing row has. A row whose key is all null has no key.
 #[derive(Debug)]
 pub(super) struct KeyedUnion {
-    columns: Vec<usize>,
+    key: RowKey,
     keys: AHashMap<u128, KeyRows>,
     empty_is_null: bool,
     side_read: Side,
@@ -31,9 +32,9 @@ impl KeyedUnion {
     /// Reads `records`, which may be either side, once more: a key may also be on rows that do not differ.
     /// With `prefer`, a key that both sides have gets that side's rows.
     pub fn new(records: &Records, differences: &Differences, key: &[String], prefer: Option<Side>) -> Result<Self> {
-        let columns = records.layout().positions(key)?;
+        let key = RowKey::new(records.layout(), key)?;
         let empty_is_null = records.layout().nulls_are_empty();
-        let mut union = Self { columns, empty_is_null, keys: AHashMap::new(), side_read: records.side(), prefer };
+        let mut union = Self { key, empty_is_null, keys: AHashMap::new(), side_read: records.side(), prefer };
         let mut rows = differences.rows();
         while let Some(row) = rows.next_row()? {
             if let Some(key) = union.key_of(row.record) {
@@ -59,11 +60,11 @@ impl KeyedUnion {
 
     fn key_of(&self, record: &[u8]) -> Option<u128> {
         let is_null = |cell: Cell<'_>| cell.is_null() || (self.empty_is_null && cell.text.is_empty());
-        if self.columns.iter().all(|&column| is_null(record::cell_at(record, column))) {
+        if self.key.cells(record).all(is_null) {
             return None;
         }
         let mut key = Vec::new();
-        record::push_key(&mut key, record, &self.columns);
+        self.key.push(record, &mut key);
         Some(hash_of(&key))
     }
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::Records;
 use super::keyed_union::KeyedUnion;
 use crate::defaults::is_default;
+use crate::tolerance::Tolerances;
 
 /// What the sides are to become, and how they are written. It crosses the link.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -25,6 +26,9 @@ pub struct Policy {
     /// See [`WriteOptions::dry_run`].
     #[serde(default, skip_serializing_if = "is_default")]
     pub dry_run: bool,
+    /// Rows that these pair stay as they are.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub tolerances: Tolerances,
 }
 
 /// How a side is written.
@@ -48,7 +52,7 @@ pub struct Plans {
 impl Policy {
     /// With no key and no backup.
     pub fn new(mode: Mode) -> Self {
-        Self { mode, key: Vec::new(), prefer: None, backup: false, dry_run: false }
+        Self { mode, key: Vec::new(), prefer: None, backup: false, dry_run: false, tolerances: Tolerances::default() }
     }
 
     /// Whether `side` must be locked for writing.
@@ -61,7 +65,8 @@ impl Policy {
         WriteOptions { backup: self.backup, dry_run: self.dry_run }
     }
 
-    /// Both hosts come to the same plans, each from its own `records`.
+    /// Both hosts come to the same plans, each from its own `records`. The tolerances have been applied to
+    /// `differences`.
     pub fn plans(&self, records: &Records, differences: &Differences) -> Result<Plans> {
         if self.mode == Mode::Mirror || self.key.is_empty() {
             let of_sides = [differences.plan(Side::A, self.mode)?, differences.plan(Side::B, self.mode)?];

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Abilities, DataSide, Dataset, Description, Input, Records};
 use crate::formats::{Format, ReadOptions};
-use crate::schema::{Layout, Rules};
+use crate::schema::{Layout, Rename, Rules};
 
 /// It can tell how often it has a record of the other side, but cannot name its own.
 #[derive(Debug)]
@@ -42,12 +42,21 @@ impl DataSide for FilterSide {
     }
 
     fn agree(&self, side: Side, other: &Description, rules: &Rules) -> Result<Layout> {
-        if *rules != Rules::default() && *rules != self.note.rules {
+        let of_records = Rules { rename: Vec::new(), ..rules.clone() };
+        if of_records != Rules::default() && of_records != self.note.rules {
             return Err(Error::Setting(
                 "the filter was built with other options for comparing; leave them out, and its own apply".into(),
             ));
         }
-        let layout = self.note.layout_with(other)?;
+        // The layout is worked out with the filter as A.
+        let from_the_filter = |rename: &Rename| {
+            let [in_filter, in_data] = side.order(&rename.in_a, &rename.in_b);
+            Rename::new(in_data, in_filter)
+        };
+        let layout = self.note.layout_with(other, rules.rename.iter().map(from_the_filter).collect())?;
+        if layout.lifts_members() {
+            return Err(Error::Setting("against a saved filter, only whole columns can be renamed".into()));
+        }
         Ok(if side == Side::A { layout } else { layout.with_sides_swapped() })
     }
 
@@ -147,20 +156,21 @@ impl FilterNote {
 
     fn records_of(&self, input: Input, resources: &Resources) -> Result<Records> {
         let dataset = Dataset::open(input, Some(self.data.format), resources)?;
-        let layout = self.layout_with(dataset.description())?;
+        let layout = self.layout_with(dataset.description(), Vec::new())?;
         Ok(Records::new(dataset, &layout, Side::B))
     }
 
     /// With the filter as A.
-    fn layout_with(&self, data: &Description) -> Result<Layout> {
+    fn layout_with(&self, data: &Description, rename: Vec<Rename>) -> Result<Layout> {
         if data.model() != self.data.model() {
             return Err(Error::Setting(format!(
                 "the filter was built from {}, and cannot answer for {}; build one from data in that format",
                 self.data.format, data.format
             )));
         }
-        let layout = Layout::of_saved(self.data.declaration(), data.declaration(), &self.rules)
-            .map_err(|cause| Error::Setting(format!("the filter (A) does not fit the data (B): {cause}")))?;
+        let layout =
+            Layout::of_saved(self.data.declaration(), data.declaration(), &Rules { rename, ..self.rules.clone() })
+                .map_err(|cause| Error::Setting(format!("the filter (A) does not fit the data (B): {cause}")))?;
         if layout.columns().count() < self.own_layout()?.columns().count() {
             return Err(Error::Setting("the filter has an unnamed last column that the data lacks".into()));
         }

@@ -2,6 +2,8 @@
 
 use chrono::DateTime;
 
+use super::interval::NANOS;
+
 /// In seconds.
 pub(crate) const DAY: i64 = 86_400;
 /// In days since 1970.
@@ -25,6 +27,16 @@ impl Moment {
             seconds: units.div_euclid(per_second),
             nanoseconds: (units.rem_euclid(per_second) * (1_000_000_000 / per_second)) as u32,
         }
+    }
+
+    /// `None` if it is too far from 1970.
+    pub fn from_nanoseconds(nanoseconds: i128) -> Option<Self> {
+        let seconds = nanoseconds.div_euclid(NANOS).try_into().ok()?;
+        Some(Self { seconds, nanoseconds: nanoseconds.rem_euclid(NANOS) as u32 })
+    }
+
+    pub fn in_nanoseconds(self) -> i128 {
+        i128::from(self.seconds) * NANOS + i128::from(self.nanoseconds)
     }
 
     /// `2026-01-31 08:05:00.25`. Midnight is left out unless `always_time`.

@@ -75,10 +75,7 @@ pub(crate) fn time(text: &str) -> Option<Moment> {
         Some(seconds) => parse_seconds(seconds)?,
         None => parse_clock(text).filter(|nanoseconds| nanoseconds / NANOS == i128::from(DAY))?,
     };
-    Some(Moment {
-        seconds: nanoseconds.div_euclid(NANOS).try_into().ok()?,
-        nanoseconds: nanoseconds.rem_euclid(NANOS) as u32,
-    })
+    Moment::from_nanoseconds(nanoseconds)
 }
 
 /// 1 for `infinity` and -1 for `-infinity`, the dates that lie past all others.

@@ -13,8 +13,10 @@ mod hex;
 pub(crate) mod interval;
 pub(crate) mod iso;
 pub(crate) mod json;
+pub(crate) mod member;
 pub(crate) mod number;
 pub(crate) mod respell;
+mod time_unit;
 pub(crate) mod typed;
 mod types;
 
@@ -24,4 +26,5 @@ pub use conventions::{DateOrder, DecimalMark};
 pub(crate) use decimal_evidence::DecimalEvidence;
 pub(crate) use form1::{Kind, respell_as};
 pub(crate) use hex::{from_hex, hex};
+pub use time_unit::{Epoch, TimeUnit};
 pub(crate) use types::Type;

@@ -91,6 +91,12 @@ impl Number {
         }
     }
 
+    /// Its sign and its significant digits, as an integer.
+    pub fn digits(&self) -> String {
+        let digits = if self.digits.is_empty() { "0".into() } else { String::from_utf8_lossy(&self.digits) };
+        format!("{}{digits}", if self.negative { "-" } else { "" })
+    }
+
     pub fn significant_digits(&self) -> usize {
         self.digits.len()
     }

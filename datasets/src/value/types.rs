@@ -172,6 +172,11 @@ impl Type {
         matches!(self.bare(), Self::List(_) | Self::Struct(_) | Self::Map(..))
     }
 
+    /// Whether a text in brackets is a nested value here.
+    pub fn holds_json(&self) -> bool {
+        self.is_nested() || matches!(self, Self::Json | Self::UntypedJson)
+    }
+
     pub fn is_numeric(&self) -> bool {
         matches!(self.bare(), Self::Number | Self::Float(_))
     }

@@ -41,6 +41,9 @@ pub fn check_sync(
     if is_rewritten && sync.policy.backup {
         return Err(refusal(older, &format!("does not know {}", style.name("backup"))));
     }
+    if is_rewritten && !sync.policy.tolerances.is_empty() {
+        return Err(refusal(older, &format!("does not know {}", style.name("tolerance"))));
+    }
     if has_rules && removes_only_some_copies(plan)? {
         return Err(refusal(older, "may remove the wrong one of several rows that compare as equal"));
     }

@@ -2,7 +2,7 @@
 
 use ccf_datasets::Rewrite;
 use ccf_datasets::sides::{Announcement, Originals, Policy, WriteRequest};
-use ccf_engine::{Control, Outcome, Plan, Result, Side};
+use ccf_engine::{Control, Differences, Outcome, Plan, Result, Side};
 
 use super::Synced;
 use super::options::SyncOptions;
@@ -14,17 +14,24 @@ use crate::sides::Sides;
 const STOPPED_IN_COMMIT: &str =
     "the sync stopped with each file wholly old or wholly new, and another run will finish it";
 
+/// What a comparison has found.
+pub struct Found<'a> {
+    pub outcome: &'a Outcome,
+    /// Those of the outcome that the tolerances leave.
+    pub differences: &'a Differences,
+}
+
 pub fn apply(
     sides: &mut Sides,
-    outcome: &Outcome,
+    Found { outcome, differences }: Found<'_>,
+    policy: Policy,
     options: &SyncOptions,
     control: &Control,
     style: OptionStyle,
 ) -> Result<Synced> {
-    let policy = options.policy()?;
     sides.lock(&policy)?;
     let [near, _] = sides.nearest_first();
-    let plans = policy.plans(sides.get(near), outcome.differences())?;
+    let plans = policy.plans(sides.get(near), differences)?;
     let mut synced = Synced {
         added: plans.of_sides.each_ref().map(Plan::added),
         removed: plans.of_sides.each_ref().map(Plan::removed),

@@ -5,7 +5,7 @@ mod limit;
 mod options;
 mod warnings;
 
-pub(crate) use apply::apply;
+pub(crate) use apply::{Found, apply};
 pub use limit::DeleteLimit;
 pub use options::SyncOptions;
 

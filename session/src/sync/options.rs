@@ -35,11 +35,11 @@ impl SyncOptions {
             return Err(Error::Setting("only a union with a key can prefer a side".into()));
         }
         Ok(Policy {
-            mode: self.mode,
             key: self.key.clone(),
             prefer: self.prefer,
             backup: self.backup,
             dry_run: self.dry_run,
+            ..Policy::new(self.mode)
         })
     }
 }

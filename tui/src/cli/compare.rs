@@ -1,5 +1,6 @@
 //! The options that `diff`, `sync` and `dashboard` share.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -10,7 +11,7 @@ use clap::Args;
 use super::choices::one_of;
 use super::flag_list::FlagList;
 use super::input::InputArgs;
-use super::rules::RuleArgs;
+use super::rules::{MatchArgs, RuleArgs};
 use super::tuning::Tuning;
 
 fn methods() -> impl Iterator<Item = (&'static str, Method)> {
@@ -36,6 +37,8 @@ pub struct CompareArgs {
     #[command(flatten)]
     pub rules: RuleArgs,
     #[command(flatten)]
+    pub matching: MatchArgs,
+    #[command(flatten)]
     pub remote: RemoteArgs,
     #[command(flatten)]
     pub resources: ResourceArgs,
@@ -44,6 +47,9 @@ pub struct CompareArgs {
     /// Keys in one batch insert [default: by the size of the filter]
     #[arg(long, value_name = "N", help_heading = "Filter")]
     pub batch: Option<u64>,
+    /// The whole command line of a `diff`, which a hint repeats.
+    #[arg(skip)]
+    pub typed: Vec<OsString>,
 }
 
 #[derive(Clone, Debug, Default, Args)]
@@ -77,6 +83,8 @@ impl CompareArgs {
         let mut options = self.resources.session_options();
         options.reading = Side::BOTH.map(|side| self.input.options(side));
         options.rules = self.rules.rules();
+        options.rules.rename = self.matching.renames();
+        options.tolerances = self.matching.tolerances().key(&self.key);
         options.remote_shell = self.remote.remote_shell().on_stderr(show_stderr);
         options.option_style = OptionStyle::new(as_flag);
         options
@@ -94,7 +102,7 @@ impl CompareArgs {
     /// The words of a command line that gives these options, but for the report.
     pub fn to_flags(&self) -> Vec<String> {
         let mut flags = FlagList::default();
-        flags.values("--key", &self.key);
+        flags.list("--key", &self.key);
         flags.values("--method", [self.method]);
         self.tuning.list_flags(&mut flags);
         flags.values("--batch", self.batch);
@@ -105,6 +113,7 @@ impl CompareArgs {
         flags.values("--timeout", self.remote.timeout);
         self.input.list_flags(&mut flags);
         self.rules.list_flags(&mut flags);
+        self.matching.list_flags(&mut flags);
         flags.switch("--accuracy", self.accuracy);
         flags.into_words()
     }

@@ -19,6 +19,11 @@ impl FlagList {
         }
     }
 
+    /// Adds the flag once, with commas between its values, unless there is none.
+    pub fn list(&mut self, flag: &str, values: &[String]) {
+        self.values(flag, (!values.is_empty()).then(|| values.join(",")));
+    }
+
     /// For a flag whose value is optional, and so must follow an `=`.
     pub fn attached_value(&mut self, flag: &str, value: Option<&str>) {
         if let Some(value) = value {

@@ -3,18 +3,21 @@
 
 mod aligned;
 mod browser;
+mod comparing;
 mod crash;
 mod dashboard;
 mod diff;
 mod filter;
 mod guards;
 mod guesses;
+mod hints;
 mod page;
 mod public_data;
 mod release;
 mod remote;
 mod sync;
 mod tables;
+mod tolerance;
 
 use std::fs;
 use std::io::Write;

@@ -63,48 +63,6 @@ fn the_output_is_faithful_in_each_form() {
 }
 
 #[test]
-fn a_hint_gives_the_flag_that_then_works() {
-    for (a, b, flag) in [
-        ("4,mon", "4,tue", "--ignore-columns seen"),
-        ("4,mon", "4, mon ", "--trim"),
-        ("4,Straße", "4,STRASSE", "--ignore-case"),
-        ("4,é", "4,e\u{301}", "--normalize"),
-        ("4,1.50", "4.0,\"1,5\"", "--numbers"),
-        ("4,0.1234", "4,0.12", "--round 2"),
-        ("4,2026-02-01", "4,01.02.2026", "--dates --date-order dmy"),
-        (r#"4,"{""a"":1,""b"":2}""#, r#"4,"{""b"": 2, ""a"": 1}""#, "--json"),
-        ("4,", "4,\\N", "--null '\\N'"),
-    ] {
-        let [a, b] = [a, b].map(|row| format!("id,seen/{row}"));
-        diff("csv", &a, &b, "").exits(1).says(&format!("pass {flag}\n"));
-        diff("csv", &a, &b, flag).exits(0);
-    }
-    assert!(!diff("csv", "id,v/1,a", "id,v/2,b", "").err.contains("Hint"));
-    let rows = |side: &str| (0..9000).fold("stamp,id".to_owned(), |text, id| text + &format!("/{side}{id},{id}"));
-    diff("csv", &rows("mon"), &rows("tue"), "").says("--ignore-columns stamp");
-}
-
-#[test]
-fn a_hint_weighs_every_column_of_a_wide_table() {
-    let table = |changes: &[(usize, &str)]| {
-        let mut lines = vec![Vec::from_iter((0..100).map(|column| format!("c{column}"))).join(",")];
-        for row in 0..600 {
-            let mut cells = Vec::from_iter((0..100).map(|column| ["y", "n"][(row >> (column % 11)) % 2]));
-            for &(column, text) in changes {
-                cells[column] = text;
-            }
-            lines.push(cells.join(","));
-        }
-        lines.join("/")
-    };
-    let both = |a, b| diff("csv", &table(a), &table(b), "");
-    both(&[(0, "mon")], &[(0, "tue")]).says("Hint: the differences lie in the column \"c0\"");
-    both(&[(99, "mon")], &[(99, "tue")]).says("Hint: the differences lie in the column \"c99\"");
-    both(&[(1, "a"), (99, "b")], &[(1, "A"), (99, "B")]).says("Hint: the differences lie in letter case");
-    assert!(!both(&[(1, "a"), (99, "b")], &[(1, "A"), (99, "c")]).err.contains("Hint"));
-}
-
-#[test]
 fn a_key_pairs_rows_the_same_way_on_every_run() {
     for seed in 0..4 {
         let header = "count_a,count_b,id,v,change,changed_columns\n";
@@ -135,7 +93,7 @@ fn errors_name_the_file_the_line_and_the_cause() {
             "csv",
             "x,y,w/1,2,3",
             "",
-            "only A has \"w\", and only B has \"z\"; to compare the others, pass --ignore-columns w,z",
+            "only A has \"w\", and only B has \"z\"; if they are the same under other names, pass --rename z=w; to compare the others, pass --ignore-columns w,z",
         ),
         ("csv", "x,y,z", "--columns q", "there is no column \"q\""),
         (

@@ -3,6 +3,7 @@
 use ccf_engine::{Error, Result, Side};
 
 use super::Layout;
+use crate::schema::treatment::Treatment;
 use crate::schema::{Declaration, Form, HeaderGuess, RecordKind, Rules};
 use crate::value::Type;
 
@@ -23,7 +24,13 @@ impl Layout {
             columns: Vec::new(),
             rules: rules.clone(),
             keys: Default::default(),
+            renamings: Default::default(),
+            common_treatment: Treatment::of(rules.of_all_values()),
             drops_columns: false,
+            names_members: false,
+            awaited_paths: Vec::new(),
+            ignores_unnamed: false,
+            drops_row_numbers: [false; 2],
             drops_folders: false,
             folders: Vec::new(),
             compares_range_index: [false; 2],
@@ -38,7 +45,7 @@ impl Layout {
                     layout.notes.extend(HeaderGuess::compare([of_a, of_b], is_reordered)?);
                 }
             }
-            _ if rules.choose_columns() => return Err(layout.no_columns()),
+            _ if rules.name_columns() => return Err(layout.no_columns()),
             RecordKind::Integer if rules.change_values() => {
                 return Err(Error::Setting("32-bit integers can only be compared exactly".into()));
             }
@@ -78,6 +85,8 @@ impl Layout {
         self.format_names.reverse();
         self.models.reverse();
         self.keys.reverse();
+        self.renamings.reverse();
+        self.drops_row_numbers.reverse();
         self.compares_range_index.reverse();
         self.older_side = self.older_side.map(Side::other);
         for column in &mut self.columns {

@@ -3,16 +3,22 @@
 use ahash::AHashMap;
 use ccf_engine::{Error, Result, Side};
 
+use super::renames::rename_flags;
 use super::{AgreedColumn, Layout, listed};
-use crate::advice::shell_word;
-use crate::schema::{Column, Form, Schema, loose_name};
+use crate::advice::flag_with;
+use crate::schema::{Column, Form, Schema, column_word, loose_name};
 use crate::value::{Kind, Type};
 
+/// Past this many columns that differ, their order says little about which belong together.
+const MAX_ADVISED_RENAMES: usize = 4;
+/// What pandas calls an index without a name, in Parquet and Arrow.
+const PANDAS_INDEX: &str = "__index_level_0__";
+
 /// A column of either side or of both.
-struct Match {
-    column: AgreedColumn,
+pub(super) struct Match {
+    pub column: AgreedColumn,
     /// Its name on each side that has it.
-    names: [Option<String>; 2],
+    pub names: [Option<String>; 2],
 }
 
 impl Match {
@@ -28,12 +34,17 @@ impl Layout {
             columns[side.index()].extend(self.choose_range_index(side, schemas));
         }
         self.keys = columns.each_ref().map(|columns| self.keys_of(columns));
+        if !self.rules.rename.is_empty() && schemas.iter().any(|schema| schema.headerless) {
+            return Err(Error::Setting("without a header, columns match by position and cannot be renamed".into()));
+        }
+        self.rename(&mut columns)?;
 
         let mut matches = self.pair_by_key(&columns);
-        self.keep_chosen(&mut matches)?;
+        self.choose(&mut matches)?;
         self.drop_trailing_unnamed(&mut matches);
         // JSON has no header: a key that one file never uses is missing from each of its rows.
         if !self.keeps_json_types() && columns.iter().all(|columns| !columns.is_empty()) {
+            self.drop_row_numbers(&mut matches);
             check_none_is_lone(&matches)?;
         }
         self.note_loose_names(&matches);
@@ -67,6 +78,32 @@ impl Layout {
         }
     }
 
+    /// pandas and R write the numbers of the rows as a column of their own, unless they are told not to. Where
+    /// that has no name and no type, the reader requires it to hold such numbers.
+    fn drop_row_numbers(&mut self, matches: &mut Vec<Match>) {
+        for side in Side::BOTH {
+            let first_key = self.keys[side.index()].first().filter(|key| key.name.is_empty());
+            let is_row_numbers = |found: &Match| {
+                let holds = &found.column.types[side.index()];
+                let is_unnamed_first =
+                    Some(&found.column.key) == first_key && (holds.is_numeric() || *holds == Type::Untyped);
+                let is_stored_index = found.column.name == PANDAS_INDEX && *holds == Type::Number;
+                !found.is_on(side.other()) && (is_unnamed_first || is_stored_index)
+            };
+            if self.form > Form::FIRST
+                && matches.len() > 1
+                && let Some(position) = matches.iter().position(is_row_numbers)
+            {
+                let name = matches.remove(position).column.name;
+                let is_unnamed = name.trim().is_empty();
+                let column = if is_unnamed { "an unnamed first column".into() } else { format!("the column {name:?}") };
+                self.notes.push(format!("only {side} has {column}, which is taken for row numbers and not compared"));
+                self.drops_row_numbers[side.index()] = is_unnamed;
+                self.drops_columns = true;
+            }
+        }
+    }
+
     fn pair_by_key(&self, columns: &[Vec<Column>; 2]) -> Vec<Match> {
         let mut matches = Vec::<Match>::new();
         let mut positions = AHashMap::new();
@@ -82,6 +119,7 @@ impl Layout {
                         agreed: Type::Mixed,
                         keeps_json_types: self.keeps_json_types(),
                         odd_folder_names: Default::default(),
+                        treatment: None,
                     };
                     matches.push(Match { column: agreed, names: [None, None] });
                 }
@@ -93,55 +131,6 @@ impl Layout {
             }
         }
         matches
-    }
-
-    /// Applies `--columns` and `--ignore-columns`.
-    fn keep_chosen(&mut self, matches: &mut Vec<Match>) -> Result<()> {
-        if matches.is_empty() {
-            return Ok(());
-        }
-        let wanted = self.named(&self.rules.columns, matches)?;
-        let ignored = self.named(&self.rules.ignore_columns, matches)?;
-        let wants_all = self.rules.columns.is_empty();
-        for (index, found) in std::mem::take(matches).into_iter().enumerate() {
-            if (wants_all || wanted[index]) && !ignored[index] {
-                matches.push(found);
-            } else {
-                self.drops_columns = true;
-            }
-        }
-        if matches.is_empty() {
-            return Err(Error::Setting("no column is left to compare".into()));
-        }
-        Ok(())
-    }
-
-    /// For each column, whether one of `names` means it. From form 2 on, a name that some column has exactly
-    /// means no other.
-    fn named(&self, names: &[String], matches: &[Match]) -> Result<Vec<bool>> {
-        let mut is_named = vec![false; matches.len()];
-        if names.is_empty() {
-            return Ok(is_named);
-        }
-        let loose_names: Vec<_> = matches.iter().map(|found| loose_name(&found.column.name)).collect();
-        for name in names {
-            let is_exact = |index: &usize| {
-                self.form > Form::FIRST && matches[*index].names.iter().flatten().any(|own| own == name)
-            };
-            let mut meant: Vec<_> = (0..matches.len()).filter(is_exact).collect();
-            if meant.is_empty() || name.trim().is_empty() {
-                let loose = loose_name(name);
-                meant = (0..matches.len()).filter(|&index| loose_names[index] == loose).collect();
-            }
-            if meant.is_empty() {
-                let known = listed(matches.iter().map(|found| found.column.name.as_str()));
-                return Err(Error::Setting(format!("there is no column {name:?}; the columns are {known}")));
-            }
-            for index in meant {
-                is_named[index] = true;
-            }
-        }
-        Ok(is_named)
     }
 
     fn note_loose_names(&mut self, matches: &[Match]) {
@@ -183,9 +172,9 @@ impl Layout {
             }
             if let Some(problem) = column.agreed.problem() {
                 return Err(Error::Data(format!(
-                    "the column {:?} {problem}; to compare the others, pass --ignore-columns {}",
+                    "the column {:?} {problem}; to compare the others, pass {}",
                     column.name,
-                    shell_word(&column.name)
+                    flag_with("--ignore-columns", &column_word(&column.name))
                 )));
             }
         }
@@ -205,23 +194,27 @@ fn named_columns(own: &Schema, other: &Schema) -> Vec<Column> {
 }
 
 fn check_none_is_lone(matches: &[Match]) -> Result<()> {
-    let mut findings = Vec::new();
-    let mut all_lone = Vec::new();
-    for side in Side::BOTH {
+    let lone = Side::BOTH.map(|side| {
         let lone = matches.iter().filter(|found| !found.is_on(side.other()));
-        let names: Vec<_> = lone.map(|found| found.column.name.trim()).collect();
-        if !names.is_empty() {
-            findings.push(format!("only {side} has {}", listed(names.iter().copied())));
-            all_lone.extend(names);
-        }
+        Vec::from_iter(lone.map(|found| found.column.name.trim()))
+    });
+    let mut findings = Vec::new();
+    for side in Side::BOTH.into_iter().filter(|side| !lone[side.index()].is_empty()) {
+        findings.push(format!("only {side} has {}", listed(lone[side.index()].iter().copied())));
     }
-    if all_lone.is_empty() {
+    if findings.is_empty() {
         return Ok(());
     }
-    let advice = if all_lone.len() == matches.len() {
+    let [of_a, of_b] = &lone;
+    let all_lone = Vec::from_iter(lone.iter().flatten().map(|name| column_word(name)));
+    let mut advice = Vec::new();
+    if of_a.len() == of_b.len() && of_a.len() <= MAX_ADVISED_RENAMES {
+        advice.push(format!("if they are the same under other names, pass {}", rename_flags(of_a, of_b)));
+    }
+    advice.push(if all_lone.len() == matches.len() {
         "no column is shared, so check --delimiter, --skip-rows and --no-header".into()
     } else {
-        format!("to compare the others, pass --ignore-columns {}", shell_word(&all_lone.join(",")))
-    };
-    Err(Error::Setting(format!("the columns differ: {}; {advice}", findings.join(", and "))))
+        format!("to compare the others, pass {}", flag_with("--ignore-columns", &all_lone.join(",")))
+    });
+    Err(Error::Setting(format!("the columns differ: {}; {}", findings.join(", and "), advice.join("; "))))
 }

@@ -1,15 +1,21 @@
 //! What both sides agree on before they read a row: the form, the columns, their order and their types.
 
 mod agreement;
+mod choice;
 mod columns;
+mod lookup;
 mod older;
+mod renames;
 
-use ccf_engine::{Error, Key, Result, Side};
+use ccf_engine::{Error, Key, Side};
 use serde::Serialize;
 
 use super::column::exact_keys;
-use super::{Column, ColumnKey, DataModel, Form, RecordKind, Rules, loose_keys, loose_name, record};
+use super::treatment::{Sighting, Treatment};
+use super::{Column, ColumnKey, DataModel, Form, RecordKind, Rules, loose_keys, record};
 use crate::value::{Cell, Kind, Type};
+pub(super) use renames::LiftedMember;
+use renames::Renaming;
 
 /// How the records of a pair are made, and so how they are shown. Both hosts compute the same one.
 #[derive(Clone, Debug)]
@@ -21,8 +27,19 @@ pub struct Layout {
     pub(crate) rules: Rules,
     /// For each side, the keys of its columns as the other side's names have them.
     pub(crate) keys: [Vec<ColumnKey>; 2],
-    /// Whether rules leave out a column of either side.
+    pub(crate) renamings: [Renaming; 2],
+    /// For the columns that have none of their own, and for lines.
+    pub(crate) common_treatment: Treatment,
+    /// Whether a column of either side, or a member of one, is left out or moved.
     pub(crate) drops_columns: bool,
+    /// Whether `--columns` or `--ignore-columns` has a path.
+    names_members: bool,
+    /// Paths that would leave nothing to compare if they were misspelled.
+    awaited_paths: Vec<(String, Sighting)>,
+    /// Whether the rules leave out the columns that have no name, whatever these hold.
+    pub(crate) ignores_unnamed: bool,
+    /// For each side, whether its unnamed first column is left out as the numbers of its rows.
+    pub(crate) drops_row_numbers: [bool; 2],
     /// Whether only one side has a partition of records without columns.
     drops_folders: bool,
     /// For each side, whether its pandas index that is stored as a range is among its columns.
@@ -48,6 +65,9 @@ pub(crate) struct AgreedColumn {
     /// For each side, [`Column::odd_folder_names`].
     #[serde(rename = "spellings")]
     pub odd_folder_names: [Vec<String>; 2],
+    /// If a rule names it. It follows from the rules and the names.
+    #[serde(skip)]
+    pub treatment: Option<Box<Treatment>>,
 }
 
 fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
@@ -125,23 +145,19 @@ impl Layout {
         if self.is_sparse() { exact_keys(columns) } else { loose_keys(columns) }
     }
 
-    /// The indexes of the columns that a user named.
-    pub(crate) fn positions(&self, names: &[String]) -> Result<Vec<usize>> {
-        if self.is_table() && self.columns.is_empty() {
-            return Ok(Vec::new());
-        }
-        names.iter().map(|name| self.position(name)).collect()
+    /// What the rules do to the values of a column.
+    pub(crate) fn treatment(&self, column: usize) -> &Treatment {
+        self.columns[column].treatment.as_deref().unwrap_or(&self.common_treatment)
     }
 
-    fn position(&self, name: &str) -> Result<usize> {
-        if !self.is_table() {
-            return Err(self.no_columns());
-        }
-        let loose = loose_name(name);
-        let exact = self.columns().position(|column| column == name);
-        exact.or_else(|| self.columns().position(|column| loose_name(column) == loose)).ok_or_else(|| {
-            Error::Setting(format!("there is no compared column {name:?}; the columns are {}", listed(self.columns())))
-        })
+    /// Whether a record's cells may be other than the row's.
+    pub(crate) fn changes_values(&self) -> bool {
+        self.rules.change_values() || self.names_members || self.lifts_members()
+    }
+
+    /// Whether a member of a nested value is renamed, and so compared as a column.
+    pub(crate) fn lifts_members(&self) -> bool {
+        self.renamings.iter().any(|renaming| !renaming.lifted.is_empty())
     }
 
     /// CSV cannot tell null from an empty text, so against CSV no format does.

@@ -31,6 +31,9 @@ impl Layout {
         if !ours.schema.folders.is_empty() {
             return Some("does not compare the partitions of lines".into());
         }
+        if self.names_members {
+            return Some("does not know the paths of nested values".into());
+        }
         if may_skip_other_rows(ours, theirs) {
             return Some("cannot tell whether both sides skip the same first rows, unless --skip-rows says so".into());
         }

@@ -30,7 +30,7 @@ impl RowHash {
     /// `None` if the layout's records are hashed as bytes.
     pub fn of(layout: &Layout) -> Option<Self> {
         let are_typed = Side::BOTH.iter().all(|&side| layout.model(side).is_typed);
-        if layout.form < Form::HASHED_BY_COLUMN || !are_typed || layout.rules.change_values() {
+        if layout.form < Form::HASHED_BY_COLUMN || !are_typed || layout.changes_values() {
             return None;
         }
         Some(Self { classes: layout.columns.iter().map(|column| ValueClass::of(&column.agreed)).collect() })

@@ -165,12 +165,16 @@ impl Differences {
     }
 
     /// The same records with the counts that `recount` gives them.
-    pub(super) fn recounted(&self, mut recount: impl FnMut(Row<'_>) -> [u64; 2]) -> Result<Self> {
+    #[doc(hidden)]
+    pub fn recounted(&self, mut recount: impl FnMut(Row<'_>) -> [u64; 2]) -> Result<Self> {
         let tally = Tally::new(&self.resources);
         let mut run = tally.run_writer();
         let mut rows = self.rows();
         while let Some(row) = rows.next_row()? {
-            run.push(row.record, recount(row))?;
+            let [a, b] = recount(row);
+            if a != b {
+                run.push(row.record, [a, b])?;
+            }
         }
         run.finish()?;
         Self::new(tally.finish()?, self.proof.clone(), &self.resources)

@@ -1,7 +1,7 @@
 //! The server's steps of a sync: plan, write aside, and commit when the leader says so.
 
 use ccf_datasets::sides::{Originals, Policy, WriteRequest};
-use ccf_datasets::{Lock, Records, Rewrite};
+use ccf_datasets::{Lock, Records, Rewrite, Splitter};
 use ccf_engine::{Error, Follower, Link, Mode, Padding, Plan, Result, Side, Source};
 
 use crate::remote::messages::{self, Reply, Request, SyncRequest};
@@ -96,10 +96,13 @@ impl<'a> ServedSync<'a> {
         policy: &Policy,
         leaders_padding: &Padding,
     ) -> Result<[Plan; 2]> {
-        let differences = follower
+        let mut differences = follower
             .receive_differences(link)?
             .padded(self.side, &self.records.padding())?
             .padded(self.side.other(), leaders_padding)?;
+        if let Some(tolerances) = Splitter::new(self.records.layout(), &policy.tolerances)? {
+            differences = tolerances.pair(&differences)?;
+        }
         let [of_a, of_b] = policy.plans(self.records, &differences)?.of_sides;
         Ok(match self.side {
             Side::A => [of_a, of_b],
