@@ -1,4 +1,4 @@
-//! The value parsers, for the fuzzer. Each function panics if one of them breaks a promise.
+//! Our own parsers, for the fuzzer. Each function panics if one of them breaks a promise.
 
 use crate::schema::{Rules, partition_type};
 use crate::value::float::Floats;
@@ -56,4 +56,9 @@ pub fn apply_rules(text: &[u8], choices: u16) {
     {
         assert_eq!(as_float(&applied), Some(value));
     }
+}
+
+/// What reading needs of a Parquet file's footer.
+pub fn essential_footer(footer: &[u8]) -> Option<Vec<u8>> {
+    crate::formats::essential_footer(footer)
 }

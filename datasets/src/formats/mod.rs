@@ -32,7 +32,7 @@ pub use list::Format;
 pub use options::ReadOptions;
 pub use originals::Originals;
 #[cfg(fuzzing)]
-pub(crate) use parquet::encode_as_every_type;
+pub(crate) use parquet::{encode_as_every_type, essential_footer};
 pub(crate) use part_queue::{PartQueue, Spot};
 pub(crate) use stripe::{Decoded, Decoder, MAX_ROWS_BY_COLUMN, Stripe, Wanted};
 pub(crate) use text::guessed_encoding;

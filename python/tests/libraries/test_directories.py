@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from .command import assert_diff_refused, assert_different, assert_equal, assert_sync_refused, assert_synced, ccf
-from .files import column, parquet, prepared, text, values_of
+from .files import arrow, column, parquet, prepared, text, values_of
 
 
 @pytest.mark.parametrize("first", [pa.nulls(1), pa.array([None], pa.int8())], ids=["null", "integer"])
@@ -120,3 +120,35 @@ def test_one_part_of_a_table_with_a_log_is_not_rewritten():
     part = column("table/0.parquet", [1])
     text("table/_delta_log/00000000000000000000.json", '{"add":{"path":"0.parquet"}}\n')
     assert_sync_refused(column("a.parquet", [2]), part, "--mirror", naming="log")
+
+
+@pytest.mark.parametrize("write", [parquet, arrow])
+def test_empty_parts_and_folder_markers_are_passed_over(write):
+    write("a/k=1/1", {"v": [1]})
+    for empty in ("a/k=1/0", "a/k=1/2", "a/k=1_$folder$"):
+        text(empty, "")
+    run = ccf("diff", "a", text("b.csv", "v,k\n1,1\n"))
+    assert run.status == 0 and "skipped the empty a/k=1/0 and 1 more" in run.errors, run
+
+
+@pytest.mark.parametrize("write", [parquet, arrow])
+def test_a_column_that_only_later_parts_have_is_null_in_the_others(write):
+    write("a/0", {"id": [1]})
+    write("a/1", {"v": ["x"], "id": [2]})
+    run = ccf("diff", "a", parquet("b.parquet", {"id": [1, 2], "v": [None, "x"]}))
+    assert run.status == 0 and 'null where a part lacks "v"' in run.errors, run
+    assert_different("a", parquet("b.parquet", {"id": [1, 2], "v": ["", "x"]}))
+    write("a/2", {"other": [1]})
+    assert_diff_refused("a", "a", naming="its columns are not those of")
+
+
+def test_new_rows_go_to_a_part_that_has_every_column():
+    parquet("b/0.parquet", {"id": [1], "v": ["x"]})
+    parquet("b/1.parquet", {"id": [2, 3]})
+    text("b/2.parquet", "")
+    assert_synced(parquet("a.parquet", {"id": [1, 3, 4], "v": ["x", None, "y"]}), "b", "--mirror")
+    assert pq.read_table("b/0.parquet").to_pydict() == {"id": [1, 4], "v": ["x", "y"]}
+    assert pq.read_table("b/1.parquet").to_pydict() == {"id": [3]}
+    parquet("b/1.parquet", {"id": [3], "w": [1]})
+    a = parquet("a.parquet", {"id": [5], "v": ["z"], "w": [2]})
+    assert_sync_refused(a, "b", naming="none of its parts has all the columns")

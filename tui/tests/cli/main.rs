@@ -4,6 +4,7 @@
 mod aligned;
 mod browser;
 mod comparing;
+mod archives;
 mod crash;
 mod dashboard;
 mod diff;
@@ -18,6 +19,7 @@ mod remote;
 mod sync;
 mod tables;
 mod tolerance;
+mod workbooks;
 
 use std::fs;
 use std::io::Write;

@@ -400,3 +400,14 @@ fn the_release_is_not_left_to_ignore_an_option() {
     Binary::New.run(&place, "filter build a.csv -o new.ccf").exits(0);
     Binary::Old.run(&place, "filter query new.ccf a.csv").fails("a newer ccf");
 }
+
+#[test]
+#[ignore = "needs the released binary in CCF_RELEASE"]
+fn the_release_asks_for_an_upgrade_when_a_sheet_is_named() {
+    let place = Place::with(&[("a.csv", b"id\n1\n")]);
+    place.write("b.xlsx", crate::workbooks::book(&[("One", "id\n1")]));
+    let remote = format!("{} --remote-program {}", rsh(""), Binary::Old.path());
+    for pair in ["a.csv there:b.xlsx#One", "b.xlsx there:a.csv"] {
+        Binary::New.run(&place, &format!("diff {pair} {remote}")).fails("upgrade the older ccf");
+    }
+}

@@ -14,10 +14,15 @@ use parquet::file::metadata::{
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::schema::types::SchemaDescPtr;
 
-use super::UNREADABLE;
+use super::thrift::essential_footer;
+use super::{MAGIC, UNREADABLE};
 use crate::files::{Contents, Part, RangeReader};
 use crate::formats::panics::guarded;
 
+const CANNOT_BE_KEPT: &str = "its footer has fields or binary metadata that ccf can pass over but not write back; \
+                              save it again without them, or make it the A of --mirror";
+/// The length of the footer, and the magic number.
+const TAIL_BYTES: u64 = 8;
 /// Up to this size, one read of the whole file is quicker than two for each page.
 const SMALL_FILE_BYTES: u64 = 256 << 10;
 
@@ -48,9 +53,9 @@ impl FileBytes {
         Ok(bytes.into())
     }
 
-    /// The footer, as the file has it.
+    /// The footer, as the file has it. It is for a rewrite, so the file has been read already.
     pub fn metadata(&self, part: &Part) -> Result<ParquetMetaData> {
-        guarded(part, UNREADABLE, || ParquetMetaDataReader::new().parse_and_finish(self))
+        guarded(part, CANNOT_BE_KEPT, || ParquetMetaDataReader::new().parse_and_finish(self))
     }
 
     /// The footer without its statistics. A `schema` is taken in place of the file's own, which is then not parsed.
@@ -61,8 +66,20 @@ impl FileBytes {
         if let Some(schema) = schema {
             options.set_schema(Arc::clone(schema));
         }
-        let reader = ParquetMetaDataReader::new().with_metadata_options(Some(options));
-        guarded(part, UNREADABLE, || reader.parse_and_finish(self))
+        let reader = ParquetMetaDataReader::new().with_metadata_options(Some(options.clone()));
+        guarded(part, UNREADABLE, || reader.parse_and_finish(self)).or_else(|error| match self.essential_footer() {
+            Some(footer) => guarded(part, UNREADABLE, || {
+                ParquetMetaDataReader::decode_metadata_with_options(&footer, Some(&options))
+            }),
+            None => Err(error),
+        })
+    }
+
+    fn essential_footer(&self) -> Option<Vec<u8>> {
+        let end = self.len.checked_sub(TAIL_BYTES)?;
+        let tail = self.read(end, TAIL_BYTES as usize).ok()?;
+        let len = u32::from_le_bytes(tail.strip_suffix(MAGIC)?.try_into().ok()?);
+        essential_footer(&self.read(end.checked_sub(len.into())?, len as usize).ok()?)
     }
 }
 

@@ -3,9 +3,11 @@
 use arrow_ipc as ipc;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use flatbuffers::InvalidFlatbuffer;
 use parquet::file::metadata::KeyValue;
 use serde_json::Value;
 
+use crate::limits::MAX_COLUMNS;
 use crate::value::typed::node::{Calendar, Scalar};
 
 pub(super) const ARROW_SCHEMA: &str = "ARROW:schema";
@@ -25,6 +27,20 @@ impl<'a> Footer<'a> {
             .decode(footer.text(ARROW_SCHEMA).unwrap_or_default())
             .map_err(|cause| format!("its Arrow schema is damaged: {cause}"))?;
         Ok(footer)
+    }
+
+    /// For reading only. Metadata may be any bytes, but a flatbuffer's strings must be UTF-8 to pass its check.
+    pub fn with_text_only(mut self) -> Self {
+        let start = self.message_start();
+        let message = &mut self.arrow_schema[start..];
+        // Each check goes over the whole schema, so their number is limited.
+        for _ in 0..MAX_COLUMNS {
+            let Err(InvalidFlatbuffer::Utf8Error { range, .. }) = ipc::root_as_message(message) else {
+                break;
+            };
+            message[range].fill(b'?');
+        }
+        self
     }
 
     fn entry(&self, key: &str) -> Option<&'a KeyValue> {

@@ -7,8 +7,11 @@ mod pages;
 mod read;
 mod schema;
 mod stripe;
+mod thrift;
 mod write;
 
+#[cfg(fuzzing)]
+pub(crate) use thrift::essential_footer;
 #[cfg(fuzzing)]
 pub(crate) use write::encode_as_every_type;
 
@@ -103,7 +106,8 @@ impl ParquetPart {
         let bytes = FileBytes::new(contents.clone());
         let metadata = bytes.metadata_for_reading(part, None)?;
         let of_file = metadata.file_metadata();
-        let marks = guarded(part, UNREADABLE, || Footer::new(of_file.key_value_metadata()))?;
+        let marks =
+            guarded(part, UNREADABLE, || Footer::new(of_file.key_value_metadata()).map(Footer::with_text_only))?;
         let columns = known_columns.intern(FileColumns::new(part, of_file.schema_descr_ptr(), &marks)?);
         let rows = of_file.num_rows() as u64;
         let range_index = RangeIndex::of(&marks.json(PANDAS_KEY)).map(|index| index.for_rows(rows));

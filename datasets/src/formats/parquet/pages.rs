@@ -1,12 +1,13 @@
 //! The pages of one row group, for the `parquet` crate's Arrow reader.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use parquet::arrow::arrow_reader::RowGroups;
 use parquet::basic::{Encoding, Type as Physical};
 use parquet::column::page::{Page, PageIterator, PageMetadata, PageReader};
 use parquet::errors::Result;
-use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
+use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMetaData};
 use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::SchemaDescriptor;
 
@@ -28,7 +29,8 @@ impl RowGroups for RowGroupPages<'_> {
     }
 
     fn column_chunks(&self, leaf: usize) -> Result<Box<dyn PageIterator>> {
-        let pages = SerializedPageReader::new(Arc::clone(&self.bytes), self.group.column(leaf), self.num_rows(), None)?;
+        let chunk = with_true_start(self.group.column(leaf))?;
+        let pages = SerializedPageReader::new(Arc::clone(&self.bytes), &chunk, self.num_rows(), None)?;
         let column = self.stored.column(leaf);
         let kinds_of_level = usize::from(column.max_rep_level() > 0) + usize::from(column.max_def_level() > 0);
         Ok(Box::new(OneChunk(Some(match column.physical_type() {
@@ -44,6 +46,14 @@ impl RowGroups for RowGroupPages<'_> {
     fn metadata(&self) -> &ParquetMetaData {
         self.metadata
     }
+}
+
+/// Some writers give the offset 0 for a dictionary that is absent, or that lies at the offset of the data.
+fn with_true_start(chunk: &ColumnChunkMetaData) -> Result<Cow<'_, ColumnChunkMetaData>> {
+    if chunk.dictionary_page_offset() != Some(0) {
+        return Ok(Cow::Borrowed(chunk));
+    }
+    chunk.clone().into_builder().set_dictionary_page_offset(None).build().map(Cow::Owned)
 }
 
 struct OneChunk(Option<Box<dyn PageReader>>);

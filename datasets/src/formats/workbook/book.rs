@@ -4,7 +4,9 @@ use std::io::BufReader;
 use std::ops::ControlFlow;
 
 use ahash::AHashSet;
-use calamine::{Data, DataRef, Ods, Reader, SheetType, Sheets, Xls, XlsError, XlsOptions, Xlsb, Xlsx, XlsxError};
+use calamine::{
+    CellType, Data, DataRef, Ods, Range, Reader, SheetType, Sheets, Xls, XlsError, XlsOptions, Xlsb, Xlsx, XlsxError,
+};
 use ccf_engine::{Resources, Result};
 
 use super::COMPOUND_MAGIC;
@@ -124,28 +126,31 @@ impl<'a> Book<'a> {
         let values = self.sheets.worksheet_range(name)?;
         let formulas = self.sheets.worksheet_formula(name)?;
         let sheet = self.sheet_names().iter().take_while(|other| *other != name).count();
-        let ends = [values.end(), formulas.end()].into_iter().flatten();
-        let Some((last_row, last_column)) = ends.reduce(|one, other| (one.0.max(other.0), one.1.max(other.1))) else {
-            return Ok(None);
-        };
-        for row in 0..=last_row {
-            for column in 0..=last_column {
-                let is_formula = formulas.get_value((row, column)).is_some_and(|formula| !formula.is_empty());
-                let lacks_result = || {
-                    self.formulas_without_results.contains(&CellPlace { sheet, row: row.into(), column: column.into() })
-                };
-                let value = match values.get_value((row, column)).map_or(DataRef::Empty, borrowed) {
-                    DataRef::Empty if !is_formula => continue,
-                    DataRef::Empty if !lacks_result() => DataRef::SharedString(""),
-                    value => value,
-                };
-                if let ControlFlow::Break(found) = visit(StoredCell { row, column, value, is_formula }) {
-                    return Ok(Some(found));
-                }
+        let mut values = used_cells(&values).peekable();
+        let mut formulas = used_cells(&formulas).map(|(place, _)| place).peekable();
+        loop {
+            let next_places = [values.peek().map(|(place, _)| *place), formulas.peek().copied()];
+            let Some(place) = next_places.into_iter().flatten().min() else {
+                return Ok(None);
+            };
+            let (row, column) = place;
+            let is_formula = formulas.next_if_eq(&place).is_some();
+            let value = match values.next_if(|(own, _)| *own == place) {
+                Some((_, value)) => borrowed(value),
+                None if self.formulas_without_results.contains(&CellPlace { sheet, row, column }) => DataRef::Empty,
+                None => DataRef::SharedString(""),
+            };
+            if let ControlFlow::Break(found) = visit(StoredCell { row, column, value, is_formula }) {
+                return Ok(Some(found));
             }
         }
-        Ok(None)
     }
+}
+
+/// Each with its row and its column in the sheet.
+fn used_cells<T: CellType>(range: &Range<T>) -> impl Iterator<Item = ((u32, u32), &T)> {
+    let (top, left) = range.start().unwrap_or_default();
+    range.used_cells().map(move |(row, column, value)| ((top + row as u32, left + column as u32), value))
 }
 
 fn open_xls(part: &Part, source: impl Fn() -> Source) -> Result<Sheets<Source>> {

@@ -16,11 +16,13 @@ mod spool;
 
 use std::sync::Arc;
 
+use ahash::AHashSet;
 use ccf_engine::{Resources, Result};
 
 use super::{Batches, Edit, FileFormat, PartReader, PassOptions, ReadOptions};
 use crate::files::Part;
-use crate::schema::{Column, DataModel, HeaderGuess, RecordMaker};
+use crate::schema::{Column, DataModel, HeaderGuess, RecordMaker, loose_name};
+use crate::value::{Kind, Type};
 use sheet::Sheet;
 use spool::Spool;
 
@@ -71,9 +73,22 @@ impl FileFormat for Workbook {
 
     fn open(&self, parts: &[Part], options: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
         let spool = Arc::new(Spool::new()?);
-        resources.map(parts.iter(), |part| {
-            Ok(Box::new(Sheet::read(part, options, &spool, resources)?) as Box<dyn PartReader>)
-        })
+        let mut sheets = resources.map(parts.iter(), |part| Sheet::read(part, options, &spool, resources))?;
+        untype_where_any_is_untyped(&mut sheets);
+        Ok(sheets.into_iter().map(|sheet| Box::new(sheet) as Box<dyn PartReader>).collect())
+    }
+}
+
+/// Otherwise the type of one part would make the texts `1.1` and `1.10` of another one number.
+fn untype_where_any_is_untyped(sheets: &mut [Sheet]) {
+    let columns = sheets.iter().flat_map(|sheet| &sheet.columns);
+    let untyped: AHashSet<_> =
+        columns.filter(|column| column.holds == Type::Untyped).map(|column| loose_name(&column.name)).collect();
+    for column in sheets.iter_mut().flat_map(|sheet| &mut sheet.columns) {
+        if untyped.contains(&loose_name(&column.name)) {
+            column.holds = Type::Untyped;
+            column.kind = Kind::Untyped;
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! A look at an OpenDocument spreadsheet before `calamine` reads it. That writes out every repeated row and cell in
-//! memory, silently drops what lies past its limits, and gives a formula without a result as an empty cell.
+//! memory, silently drops what lies past its limits, and gives an empty cell for text without a type and for a
+//! formula without a result.
 
 use std::io::BufRead;
 
@@ -7,6 +8,7 @@ use ahash::AHashSet;
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
+use super::cell::name_of;
 use super::limits::{MAX_CELLS_IN_MEMORY, check_text_len};
 use crate::limits::MAX_COLUMNS;
 
@@ -18,8 +20,8 @@ const MAX_SPACES_IN_A_CELL: u64 = 32_767;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct CellPlace {
     pub sheet: usize,
-    pub row: u64,
-    pub column: u64,
+    pub row: u32,
+    pub column: u32,
 }
 
 /// Fails past the limits. Returns the cells with a formula and nothing else, not even an empty text.
@@ -34,7 +36,7 @@ pub(super) fn formulas_without_results(content: impl BufRead, file_len: u64) -> 
             Event::Start(element) => survey.start(&element)?,
             Event::End(element) => survey.end(element.name().as_ref(), file_len)?,
             Event::Eof => return Ok(survey.without_results),
-            text => survey.cell.bytes += text.len() as u64,
+            text => survey.add_text(&text),
         }
     }
 }
@@ -50,6 +52,9 @@ struct Survey {
     row_repeats: u64,
     column: u64,
     cell: OpenCell,
+    /// How many comments and drawings are open. Their paragraphs are not the cell's.
+    asides: u32,
+    is_in_paragraph: bool,
     /// From the sheet's first cell to its last row and its last column with a value.
     height: u64,
     width: u64,
@@ -64,6 +69,7 @@ struct OpenCell {
     has_formula: bool,
     has_value: bool,
     has_paragraph: bool,
+    has_text: bool,
     spaces: u64,
     bytes: u64,
 }
@@ -76,11 +82,20 @@ impl Survey {
                 self.column = 0;
             }
             "table:table-cell" | "table:covered-table-cell" => self.cell = OpenCell::of(element)?,
-            "text:p" => self.cell.has_paragraph = true,
+            "text:p" if self.asides == 0 => {
+                self.cell.has_paragraph = true;
+                self.is_in_paragraph = true;
+            }
             "text:s" => self.cell.spaces += count_in(element, "text:c")?,
+            name if is_aside(name) => self.asides += 1,
             _ => {}
         }
         Ok(())
+    }
+
+    fn add_text(&mut self, text: &str) {
+        self.cell.bytes += text.len() as u64;
+        self.cell.has_text |= self.is_in_paragraph && !text.trim().is_empty();
     }
 
     fn end(&mut self, name: &str, file_len: u64) -> Result<(), String> {
@@ -94,11 +109,13 @@ impl Survey {
             }
             "table:table-row" => self.row += self.row_repeats,
             "table:table-cell" | "table:covered-table-cell" => {
-                if self.cell.has_value || self.cell.has_formula {
+                if self.cell.has_value || self.cell.has_formula || self.cell.has_text {
                     self.add_cell(file_len)?;
                 }
                 self.column += self.cell.repeats;
             }
+            "text:p" => self.is_in_paragraph = false,
+            name if is_aside(name) => self.asides = self.asides.saturating_sub(1),
             _ => {}
         }
         Ok(())
@@ -123,10 +140,18 @@ impl Survey {
         let copies = self.row_repeats * cell.repeats;
         self.bytes = self.bytes.saturating_add(copies.saturating_mul(cell.bytes + cell.spaces));
         check_text_len(self.bytes, file_len)?;
+        if !cell.has_value && cell.has_text {
+            return Err(format!(
+                "{} of its sheet {} has text but no type; open the workbook in a spreadsheet program and save it",
+                name_of(self.row as u32, self.column as u32),
+                self.sheet + 1
+            ));
+        }
         if !cell.has_value && !cell.has_paragraph {
-            // One such cell makes its column unreadable, so the first row of them will do.
-            let sheet = self.sheet;
-            self.without_results.extend(columns.map(|column| CellPlace { sheet, row: rows.start, column }));
+            for row in rows {
+                let place = |column| CellPlace { sheet: self.sheet, row: row as u32, column: column as u32 };
+                self.without_results.extend(columns.clone().map(place));
+            }
         }
         Ok(())
     }
@@ -139,7 +164,11 @@ impl OpenCell {
             let attribute = attribute.map_err(corrupt)?;
             let name: &str = attribute.key.as_ref();
             let is_formula = name == "table:formula";
-            let is_value = name.starts_with("office:") && name.contains("value");
+            let is_value = match name {
+                // Only a string may have its value in its paragraphs.
+                "office:value-type" => attribute.value == "string",
+                _ => name.starts_with("office:") && name.ends_with("value"),
+            };
             cell.has_formula |= is_formula;
             cell.has_value |= is_value;
             if is_formula || is_value {
@@ -148,6 +177,10 @@ impl OpenCell {
         }
         Ok(cell)
     }
+}
+
+fn is_aside(name: &str) -> bool {
+    name == "office:annotation" || name.starts_with("draw:")
 }
 
 /// 1 if the element has no such attribute.

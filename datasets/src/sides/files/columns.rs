@@ -7,6 +7,7 @@ use ccf_engine::{Error, Result};
 
 use super::{FileSide, OpenPart};
 use crate::files::Part;
+use crate::limits::MAX_COLUMNS;
 use crate::schema::{Column, ColumnKey, Folder, HeaderGuess, Schema, loose_keys, loose_name, partition_type};
 use crate::value::Type;
 
@@ -20,20 +21,24 @@ pub(super) struct PartColumns<'a> {
 }
 
 impl FileSide {
-    pub(super) fn schema_of_all_parts(&self) -> Result<Schema> {
+    /// Also returns the names of the columns that only some parts have.
+    pub(super) fn schema_of_all_parts(&self) -> Result<(Schema, Vec<String>)> {
         let model = self.description.model();
         if !model.is_table() {
             let folders = self.input.parts.iter().flat_map(|part| &part.partition);
             let names: BTreeSet<_> = folders.map(|folder| folder.name.clone()).collect();
-            return Ok(Schema { folders: names.into_iter().collect(), ..Schema::new(Vec::new()) });
+            return Ok((Schema { folders: names.into_iter().collect(), ..Schema::new(Vec::new()) }, Vec::new()));
         }
-        let columns = self.common_columns()?;
-        Ok(Schema {
+        let all = self.all_columns()?;
+        let partial_columns = all.partial_columns();
+        let columns = all.finish();
+        let schema = Schema {
             range_index: self.common_range_index(&columns),
             headerless: model.has_header_row && self.input.options.no_header,
             header: self.header_guess(),
             ..Schema::new(columns)
-        })
+        };
+        Ok((schema, partial_columns))
     }
 
     pub(super) fn columns_of<'a>(&self, open: OpenPart<'a>) -> PartColumns<'a> {
@@ -52,26 +57,55 @@ impl FileSide {
         PartColumns { columns, folders, overridden }
     }
 
-    /// The columns in the first part's order, each with the type that all parts give it together.
-    fn common_columns(&self) -> Result<Vec<Column>> {
-        let mut common = None;
+    fn all_columns(&self) -> Result<AllColumns<'_>> {
+        let mut all = AllColumns::default();
+        let mut first = None;
+        let mut are_headers_certain = true;
         for open in self.parts() {
             let own = self.columns_of(open);
             if own.columns.is_empty() {
                 continue;
             }
-            let common = common.get_or_insert_with(|| CommonColumns::like(open.part, &own.columns));
-            let positions =
-                common.positions_of(&own.columns).ok_or_else(|| self.other_columns(open.part, common.first))?;
-            common.add(&own, &positions);
+            let first = *first.get_or_insert(open.part);
+            are_headers_certain &= open.reader.header_guess().is_none_or(|guess| guess.is_certain);
+            let keys = loose_keys(&own.columns);
+            if all.parts > 0 && !self.may_join(all.overlap_with(&keys, own.folders.len()), are_headers_certain) {
+                return Err(self.other_columns(open, first));
+            }
+            all.add(&own, keys);
+            if all.columns.len() > MAX_COLUMNS + own.folders.len() {
+                let problem = format_args!("with it, the parts have more than the limit of {MAX_COLUMNS} columns");
+                return Err(open.part.error(problem));
+            }
         }
-        Ok(common.map(CommonColumns::finish).unwrap_or_default())
+        Ok(all)
     }
 
-    fn other_columns(&self, part: &Part, first: &Part) -> Error {
+    /// Whether a part belongs to the same table as those before it. Parts without a header have first rows that
+    /// differ, and may share a value, so a guessed header must leave no doubt.
+    fn may_join(&self, overlap: Overlap, are_headers_certain: bool) -> bool {
+        let options = &self.input.options;
         let has_header_row = self.description.model().has_header_row;
-        let advice = if has_header_row { "; if the parts have no header, pass --no-header" } else { "" };
-        part.error(format_args!("its columns are not those of {}{advice}", first.path.display()))
+        match overlap {
+            Overlap::Same => true,
+            Overlap::None => false,
+            _ if !has_header_row => true,
+            _ if options.no_header => false,
+            _ if options.skip_rows.is_some() => true,
+            Overlap::Nested => are_headers_certain,
+            Overlap::Some => false,
+        }
+    }
+
+    fn other_columns(&self, open: OpenPart<'_>, first: &Part) -> Error {
+        let advice = match open.reader.header_guess() {
+            Some(guess) if guess.titles == 0 => {
+                "; if the parts have no header, pass --no-header, and if each has its own, --skip-rows 0"
+            }
+            Some(_) => "; if each part has its own header, pass --skip-rows with the lines above it",
+            None => "",
+        };
+        open.part.error(format_args!("its columns are not those of {}{advice}", first.path.display()))
     }
 
     /// `None` unless every part has guessed.
@@ -84,45 +118,79 @@ impl FileSide {
     }
 }
 
-/// The columns of the parts so far.
-struct CommonColumns<'a> {
-    first: &'a Part,
+/// How the columns of a part meet those of the parts before it.
+#[derive(Clone, Copy)]
+enum Overlap {
+    Same,
+    /// One has all that the other has, and more.
+    Nested,
+    Some,
+    /// Folders aside.
+    None,
+}
+
+/// The columns of the parts so far, in the order in which they first appear.
+#[derive(Default)]
+struct AllColumns<'a> {
+    parts: usize,
     columns: Vec<Column>,
     positions: AHashMap<ColumnKey, usize>,
+    /// For each column, how many parts have it.
+    parts_with: Vec<usize>,
     /// For each column that a folder gives in any part: the values of those folders.
     folder_values: Vec<Option<Vec<&'a [u8]>>>,
 }
 
-impl<'a> CommonColumns<'a> {
-    fn like(first: &'a Part, columns: &[Column]) -> Self {
-        Self {
-            first,
-            columns: columns.iter().map(|column| Column { holds: Type::Null, ..column.clone() }).collect(),
-            positions: loose_keys(columns).into_iter().zip(0..).collect(),
-            folder_values: vec![None; columns.len()],
+impl<'a> AllColumns<'a> {
+    /// The last of the `keys` are those of the part's `folders`.
+    fn overlap_with(&self, keys: &[ColumnKey], folders: usize) -> Overlap {
+        let is_known = |key: &ColumnKey| self.positions.contains_key(key);
+        let shared = keys.iter().filter(|key| is_known(key)).count();
+        if shared == keys.len() && shared == self.columns.len() {
+            Overlap::Same
+        } else if !keys[..keys.len() - folders].iter().any(is_known) {
+            Overlap::None
+        } else if shared == keys.len() || shared == self.columns.len() {
+            Overlap::Nested
+        } else {
+            Overlap::Some
         }
     }
 
-    /// Where each column of a part is among these; `None` if it has others.
-    fn positions_of(&self, columns: &[Column]) -> Option<Vec<usize>> {
-        if columns.len() != self.columns.len() {
-            return None;
-        }
-        loose_keys(columns).iter().map(|key| self.positions.get(key).copied()).collect()
-    }
-
-    fn add(&mut self, part: &PartColumns<'a>, positions: &[usize]) {
-        let (of_cells, of_folders) = positions.split_at(positions.len() - part.folders.len());
-        for (&position, column) in of_cells.iter().zip(&part.columns) {
-            let common = &mut self.columns[position];
-            common.needs_form_2 |= column.needs_form_2 || common.kind != column.kind;
-            common.holds = common.holds.merge(&column.holds);
-        }
-        for (&position, folder) in of_folders.iter().zip(&part.folders) {
-            self.folder_values[position].get_or_insert_default().extend(folder.value.as_deref());
+    fn add(&mut self, part: &PartColumns<'a>, keys: Vec<ColumnKey>) {
+        self.parts += 1;
+        let cells = keys.len() - part.folders.len();
+        for (index, (key, column)) in keys.into_iter().zip(&part.columns).enumerate() {
+            let position = self.position_of(key, column);
+            self.parts_with[position] += 1;
+            if index < cells {
+                let common = &mut self.columns[position];
+                common.needs_form_2 |= column.needs_form_2 || common.kind != column.kind;
+                common.holds = common.holds.merge(&column.holds);
+            } else {
+                self.folder_values[position]
+                    .get_or_insert_default()
+                    .extend(part.folders[index - cells].value.as_deref());
+            }
         }
     }
 
+    fn position_of(&mut self, key: ColumnKey, column: &Column) -> usize {
+        let position = *self.positions.entry(key).or_insert(self.columns.len());
+        if position == self.columns.len() {
+            self.columns.push(Column { holds: Type::Null, ..column.clone() });
+            self.parts_with.push(0);
+            self.folder_values.push(None);
+        }
+        position
+    }
+
+    fn partial_columns(&self) -> Vec<String> {
+        let partial = self.columns.iter().zip(&self.parts_with).filter(|&(_, &parts)| parts < self.parts);
+        partial.map(|(column, _)| column.name.clone()).collect()
+    }
+
+    /// Each with the type that all parts give it together.
     fn finish(mut self) -> Vec<Column> {
         for (column, values) in self.columns.iter_mut().zip(self.folder_values) {
             if let Some(values) = values {

@@ -29,6 +29,8 @@ pub(super) struct FileSide {
     /// One for each part of the input.
     readers: Vec<Box<dyn PartReader>>,
     description: Description,
+    /// The names of the columns that only some parts have. They are null in the others.
+    partial_columns: Vec<String>,
 }
 
 /// A part with its reader.
@@ -67,8 +69,9 @@ impl FileSide {
             part.address = Arc::clone(&input.address);
         }
         let readers = format.implementation().open(&input.parts, &input.options, resources)?;
-        let mut side = Self { input, readers, description: Description { format, schema: Schema::new(Vec::new()) } };
-        side.description.schema = side.schema_of_all_parts()?;
+        let description = Description { format, schema: Schema::new(Vec::new()) };
+        let mut side = Self { input, readers, description, partial_columns: Vec::new() };
+        (side.description.schema, side.partial_columns) = side.schema_of_all_parts()?;
         Ok(side)
     }
 

@@ -16,6 +16,14 @@ pub(super) fn of(files: &FileSide) -> Vec<String> {
     }
     notes.extend(skipped("empty", files.input.empty_parts.iter().map(|part| &part.path)));
     notes.extend(skipped("hidden", files.input.hidden.iter()));
+    if !files.partial_columns.is_empty() {
+        let names: Vec<_> = files.partial_columns.iter().take(MAX_NOTES).map(|name| format!("{name:?}")).collect();
+        let more = match files.partial_columns.len() - names.len() {
+            0 => String::new(),
+            more => format!(" and {more} more"),
+        };
+        notes.push(format!("null where a part lacks {}{more}", names.join(" or ")));
+    }
     for note in files.parts().flat_map(|open| of_part(files, open)) {
         if notes.len() < MAX_NOTES && !notes.contains(&note) {
             notes.push(note);

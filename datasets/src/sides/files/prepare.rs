@@ -15,7 +15,7 @@ pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: Write
     let WriteRequest { plan, originals, options, .. } = request;
     check_plan(files, records.layout(), &plan)?;
     let mut stager = Stager::new(files, records, Editor::new(plan, originals, records.layout())?, options);
-    let last = part_for_new_rows(files);
+    let last = part_for_new_rows(files).unwrap_or(0);
     let mut new_parts = files.input.parts.clone();
     let mut replacements = Replacements::default();
     for (index, open) in files.parts().enumerate() {
@@ -38,12 +38,13 @@ pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: Write
     Ok(Rewrite::new(prepared))
 }
 
-/// The last that has any content, and so a header. A typed part must also have columns.
-fn part_for_new_rows(files: &FileSide) -> usize {
-    let is_typed = files.description.is_typed();
-    let has_room = |open: &OpenPart<'_>| open.part.len > 0 && !(is_typed && open.reader.columns().is_empty());
+/// The last that has any content, and so a header, and that has every column. A typed part must have some.
+fn part_for_new_rows(files: &FileSide) -> Option<usize> {
+    let needs_columns = files.description.is_typed() || !files.partial_columns.is_empty();
+    let width = files.description.schema.columns.len();
+    let has_room = |open: &OpenPart<'_>| open.part.len > 0 && (!needs_columns || open.reader.columns().len() == width);
     let parts: Vec<_> = files.parts().collect();
-    parts.iter().rposition(has_room).unwrap_or(0)
+    parts.iter().rposition(has_room)
 }
 
 pub(super) fn check_plan(files: &FileSide, layout: &Layout, plan: &Plan) -> Result<()> {
@@ -83,6 +84,8 @@ fn check_can_add_rows(files: &FileSide, layout: &Layout, plan: &Plan) -> Result<
          so new rows would not be faithful; sync without it"
     } else if files.input.parts.iter().any(|part| !part.partition.is_empty()) {
         "it is partitioned into directories; sync each partition by itself"
+    } else if !files.partial_columns.is_empty() && part_for_new_rows(files).is_none() {
+        "none of its parts has all the columns; add a part that has them, which needs no rows"
     } else if files.description.is_typed() && files.description.schema.columns.is_empty() {
         "it has no columns; save an empty table with the columns and their types there"
     } else {

@@ -84,6 +84,12 @@ impl<'a> FileWriter<'a> {
         let part = file.part;
         let bytes = Arc::clone(&file.bytes);
         let metadata = bytes.metadata(part)?;
+        let mut chunks = metadata.row_groups().iter().flat_map(RowGroupMetaData::columns);
+        if chunks.any(|chunk| chunk.dictionary_page_offset() == Some(0)) {
+            return Err(part.error(
+                "its footer has false offsets, which a copy would keep; save it again, or make it the A of --mirror",
+            ));
+        }
         let leaves = leaf_columns(&file.columns.nodes, metadata.file_metadata().schema_descr());
         let mut sink = TrackedWrite::new(staged.file());
         sink.write_all(b"PAR1").map_err(|cause| staged.error(cause))?;
