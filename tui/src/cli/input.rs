@@ -72,10 +72,10 @@ pub struct InputArgs {
     /// Such as utf-8, utf-16le or windows-1251 [default: detected]
     #[arg(long, value_name = "NAME", value_parser = sided(str::parse::<String>))]
     encoding: Vec<Sided<String>>,
-    /// Lines above the header of CSV [default: a title is detected]
+    /// Lines above the header of CSV or a sheet [default: a title is detected]
     #[arg(long, value_name = "N", value_parser = sided(str::parse::<u64>))]
     skip_rows: Vec<Sided<u64>>,
-    /// The first row of CSV is data; columns match by position
+    /// The first row of CSV or a sheet is data; columns match by position
     #[arg(long, value_name = "SIDE", num_args = 0..=1, require_equals = true, default_missing_value = "both", value_parser = ["a", "b", "both"])]
     no_header: Option<String>,
     /// A quote in CSV is an ordinary character
