@@ -7,6 +7,11 @@ pub(crate) fn flag_side(side: Side) -> String {
     side.to_string().to_lowercase()
 }
 
+/// `1 line`, or `2 lines`.
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// `text` as one word of a shell command.
 pub(crate) fn shell_word(text: &str) -> String {
     shell_word_of_bytes(text.as_bytes())

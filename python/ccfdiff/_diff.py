@@ -29,11 +29,16 @@ class ReadOptions:
     skip_rows: int | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     decimal_mark: Literal["point", "comma"] | None = None
+    quote: str | None = None
+    escape: str | None = None
+    comment: str | None = None
+    skip_footer: int | None = None
 
     def _json(self) -> str:
         names = {"dmy": "DayFirst", "mdy": "MonthFirst", "point": "Point", "comma": "Comma"}
         fields = asdict(self)
-        fields["delimiter"] = None if self.delimiter is None else ord(self.delimiter)
+        for field in ("delimiter", "quote", "escape", "comment"):
+            fields[field] = None if fields[field] is None else ord(fields[field])
         for field in ("date_order", "decimal_mark"):
             fields[field] = names.get(fields[field], fields[field])
         return dumps(fields)

@@ -2,13 +2,15 @@
 
 use std::borrow::Cow;
 use std::io::{BufRead, BufReader, Read};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use ccf_engine::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use parking_lot::Mutex;
 
 use super::transcoder::Transcoder;
-use super::{ByteStream, CHUNK_BYTES, Part, binary};
+use super::{ByteStream, CHUNK_BYTES, Part, binary, legacy_guess};
 
 /// How the bytes of one file are text. The default is for bytes that are not text, and so have no mark.
 #[derive(Debug, Default)]
@@ -18,6 +20,11 @@ pub(crate) struct TextEncoding {
     pub byte_order_mark: &'static [u8],
     /// What the file seems to be, if not text.
     pub binary_kind: Option<&'static str>,
+    /// What it is read as if it is not UTF-8. That is guessed when the first such byte is met, by one worker.
+    guess: OnceLock<&'static Encoding>,
+    guessing: Mutex<()>,
+    /// Whether its stream is in that encoding from the start.
+    transcodes_guess: bool,
     /// Where in the text something beyond ASCII was first UTF-8, and where it was not.
     first_utf8: FirstOffset,
     first_other: FirstOffset,
@@ -48,14 +55,41 @@ impl TextEncoding {
 
     /// Whether the stream is not the file's own bytes after the mark.
     pub fn is_transcoded(&self) -> bool {
-        self.known.is_some_and(|encoding| encoding != UTF_8)
+        self.transcodes_guess || self.known.is_some_and(|encoding| encoding != UTF_8)
+    }
+
+    /// The first release took any table that is not UTF-8 for Windows-1252.
+    pub fn guess_only_windows_1252(&mut self) {
+        self.guess = WINDOWS_1252.into();
+    }
+
+    /// Makes the guess now, which may read the whole file. In Shift_JIS, GBK and Big5, the second byte of a character
+    /// can be a backslash or a bar. So where those are marks, such a text cannot be cut into chunks as it is.
+    pub fn needs_transcoding(&self, part: &Part) -> Result<bool> {
+        Ok(self.known.is_none() && !self.transcodes_guess && !self.guess(part)?.is_single_byte())
+    }
+
+    /// Call it only if it [needs that](Self::needs_transcoding).
+    pub fn transcode(&mut self) {
+        self.transcodes_guess = true;
+    }
+
+    fn guess(&self, part: &Part) -> Result<&'static Encoding> {
+        let _alone = self.guessing.lock();
+        if let Some(guess) = self.guess.get() {
+            return Ok(guess);
+        }
+        let guess = legacy_guess::guess(part.bytes()?.bytes).map_err(|cause| part.read_error(cause))?;
+        Ok(self.guess.get_or_init(|| guess))
     }
 
     /// The file's text after the mark.
     pub fn stream(&self, part: &Part) -> Result<ByteStream> {
         let mut stream = part.bytes()?;
         stream.bytes.read_exact(&mut vec![0; self.byte_order_mark.len()]).map_err(|cause| part.read_error(cause))?;
-        if self.is_transcoded() {
+        if self.transcodes_guess {
+            stream.bytes = Box::new(Transcoder::guessing(stream.bytes, self.resolved()));
+        } else if self.is_transcoded() {
             stream.bytes = Box::new(Transcoder::new(stream.bytes, self.resolved()));
         }
         Ok(stream)
@@ -77,28 +111,40 @@ impl TextEncoding {
     }
 
     /// Makes a chunk of a table's stream, which starts at `offset`, UTF-8.
-    pub fn to_utf8<'a>(&self, chunk: &'a [u8], offset: u64) -> Cow<'a, [u8]> {
+    pub fn to_utf8<'a>(&self, part: &Part, chunk: &'a [u8], offset: u64) -> Result<Cow<'a, [u8]>> {
         if self.is_transcoded() || chunk.is_ascii() {
-            return Cow::Borrowed(chunk);
+            return Ok(Cow::Borrowed(chunk));
         }
         let valid = Encoding::utf8_valid_up_to(chunk);
         if valid == chunk.len() {
             self.first_utf8.offer(offset);
-            return Cow::Borrowed(chunk);
+            return Ok(Cow::Borrowed(chunk));
         }
         self.first_other.offer(offset + valid as u64);
         if self.known.is_some() {
-            return Cow::Borrowed(chunk);
+            return Ok(Cow::Borrowed(chunk));
         }
-        if has_much_utf8(chunk) {
+        let guess = self.guess(part)?;
+        if legacy_guess::has_much_utf8(chunk, guess) {
             self.first_utf8.offer(offset);
         }
-        let (text, _) = WINDOWS_1252.decode_without_bom_handling(chunk);
-        Cow::Owned(text.into_owned().into_bytes())
+        let decode = |line| {
+            let mut text = Vec::with_capacity(2 * chunk.len());
+            Transcoder::guessing(chunk, guess).starting_on(line).read_to_end(&mut text).map(|_| text)
+        };
+        let text = match decode(1) {
+            Ok(text) => text,
+            // Only an error is worth counting the lines before the chunk.
+            Err(_) => decode(self.line_at(part, offset, b'\n')?).map_err(|cause| part.read_error(cause))?,
+        };
+        Ok(Cow::Owned(text))
     }
 
-    /// After a scan: fails if some of the file was read as UTF-8 and some as Windows-1252.
+    /// After a scan: fails if some of the file was read as UTF-8 and some by a guess.
     pub fn check_guess(&self, part: &Part, line_end: u8) -> Result<()> {
+        if self.transcodes_guess {
+            return Ok(());
+        }
         match (self.known, self.first_utf8.get(), self.first_other.get()) {
             (None, Some(_), Some(offset)) => Err(part.error_at(
                 self.line_at(part, offset, line_end)?,
@@ -109,14 +155,15 @@ impl TextEncoding {
         }
     }
 
-    /// Whether it is read as Windows-1252 only because it is not UTF-8.
+    /// Whether it has been read by a guess, because it is not UTF-8.
     pub fn is_guessed(&self) -> bool {
-        self.known.is_none() && self.first_other.get().is_some()
+        self.transcodes_guess || (self.known.is_none() && self.first_other.get().is_some())
     }
 
     /// The encoding, as far as the file has been read.
     pub fn resolved(&self) -> &'static Encoding {
-        if self.is_guessed() { WINDOWS_1252 } else { self.known.unwrap_or(UTF_8) }
+        let encoding = if self.is_guessed() { self.guess.get().copied() } else { self.known };
+        encoding.unwrap_or(UTF_8)
     }
 
     /// For the summary. Plain UTF-8 needs no word.
@@ -124,7 +171,7 @@ impl TextEncoding {
         match self.known {
             Some(encoding) if self.byte_order_mark.is_empty() => Some(encoding.name().into()),
             Some(encoding) => Some(format!("{} with a byte-order mark", encoding.name())),
-            None if self.is_guessed() => Some("Windows-1252 (a guess; see --encoding)".into()),
+            None if self.is_guessed() => Some(format!("{} (a guess; see --encoding)", self.resolved().name())),
             None => None,
         }
     }
@@ -142,17 +189,6 @@ fn unmarked_utf16(sample: &[u8]) -> Option<&'static Encoding> {
     } else {
         None
     }
-}
-
-/// Windows-1252 text forms a UTF-8 sequence by chance now and then, but not often.
-fn has_much_utf8(chunk: &[u8]) -> bool {
-    let mut sequences = 0;
-    let mut stray_bytes = 0;
-    for piece in chunk.utf8_chunks() {
-        sequences += piece.valid().chars().filter(|letter| !letter.is_ascii()).count();
-        stray_bytes += piece.invalid().len();
-    }
-    sequences * 10 > stray_bytes
 }
 
 fn encoding_named(label: &str) -> Result<&'static Encoding> {

@@ -9,6 +9,7 @@ mod contents;
 pub(crate) mod directory;
 mod encoding;
 mod gzip;
+mod legacy_guess;
 mod lock;
 mod lz4;
 mod part;

@@ -37,9 +37,7 @@ pub(crate) fn format_of_dataset(
             other.path.display()
         )));
     }
-    let has_csv_options =
-        options.delimiter.is_some() || options.skip_rows.is_some() || options.no_header || options.no_quotes;
-    Ok(format.or(directory.and_then(Format::of_name)).or(has_csv_options.then_some(Format::Csv)))
+    Ok(format.or(directory.and_then(Format::of_name)).or(options.speak_of_csv().then_some(Format::Csv)))
 }
 
 /// The format for parts that do not tell theirs, against a side of the format `other`.
@@ -53,9 +51,12 @@ pub(crate) fn format_by_other_side(other: Option<Format>, parts: &[Part], option
     let stream = TextEncoding::detect(part, options.encoding.as_deref(), true)?.stream(part)?;
     let mut start = Vec::new();
     stream.bytes.take(4096).read_to_end(&mut start).map_err(|cause| part.read_error(cause))?;
-    Ok(match start.trim_ascii_start().first() {
+    let start = start.trim_ascii();
+    Ok(match start.first() {
         Some(b'{') => Format::Jsonl,
         None | Some(b'[') if other == Format::Jsonl => Format::Jsonl,
+        // A header such as `[id],[name]` is CSV.
+        Some(b'[') if matches!(start[1..].trim_ascii_start(), [b'{', ..] | [b']']) => Format::Jsonl,
         _ => Format::Csv,
     })
 }

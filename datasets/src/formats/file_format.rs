@@ -108,9 +108,9 @@ pub(crate) trait PartReader: std::fmt::Debug + Send + Sync {
         None
     }
 
-    /// Whether its text was read in an encoding that is only a guess.
-    fn has_guessed_encoding(&self) -> bool {
-        false
+    /// The encoding that its text was read in, if that is only a guess.
+    fn guessed_encoding(&self) -> Option<&'static encoding_rs::Encoding> {
+        None
     }
 
     /// Fails if what was read as its rows may be something else, and so must not be copied to another side.

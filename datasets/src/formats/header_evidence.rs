@@ -64,7 +64,7 @@ fn is_common_name(field: &[u8]) -> bool {
     name.rsplit(['_', ' ']).next().is_some_and(|last_word| COMMON_NAMES.contains(&last_word))
 }
 
-fn is_year(field: &[u8]) -> bool {
+pub(super) fn is_year(field: &[u8]) -> bool {
     matches!(field.trim_ascii(), [b'1', b'9', _, _] | [b'2', b'0', _, _])
 }
 
@@ -100,6 +100,7 @@ pub(super) fn weigh_header(title: &[String], names: &[String], header: &[Vec<u8>
         title: hash_of_all(title),
         is_certain,
         title_may_be_data: false,
+        lines_like_a_table: 0,
         header_may_be_data: !is_certain && (is_typed_like_data || is_among_its_values),
     }
 }

@@ -22,6 +22,9 @@ pub(crate) struct HeaderGuess {
     /// The title is as wide as a row, and nothing sets it apart.
     #[serde(skip_serializing_if = "is_default")]
     pub title_may_be_data: bool,
+    /// The lines above the header, if some of them fill several cells, as those of another table would.
+    #[serde(skip_serializing_if = "is_default")]
+    pub lines_like_a_table: u64,
     /// A name is of its column's type, or is among its column's values.
     #[serde(skip_serializing_if = "is_default")]
     pub header_may_be_data: bool,
@@ -35,6 +38,7 @@ impl HeaderGuess {
         self.title = self.title.max(other.title);
         self.is_certain |= other.is_certain;
         self.title_may_be_data |= other.title_may_be_data;
+        self.lines_like_a_table = self.lines_like_a_table.max(other.lines_like_a_table);
         self.header_may_be_data |= other.header_may_be_data;
     }
 
@@ -59,6 +63,15 @@ impl HeaderGuess {
         }
         let mut notes = Vec::new();
         if a.title != b.title && a.title != 0 && b.title != 0 {
+            let guesses = [("a", a), ("b", b)].into_iter().filter(|(_, guess)| guess.lines_like_a_table > 0);
+            let flags: Vec<_> =
+                guesses.map(|(side, guess)| format!("--skip-rows {side}={}", guess.lines_like_a_table)).collect();
+            if !flags.is_empty() {
+                return Err(Error::Setting(format!(
+                    "the lines above the headers of A and B differ, and may be data; to leave them out, pass {}",
+                    flags.join(" ")
+                )));
+            }
             notes.push("the titles of A and B differ, and are not compared".into());
         }
         if !is_certain && is_reordered {

@@ -34,7 +34,7 @@ pub(crate) use partition::{Folder, partition_type};
 pub(crate) use record_maker::{RecordMaker, Scratch};
 pub(crate) use row_hash::{RowHash, RowHasher};
 pub(crate) use row_key::RowKey;
-pub(crate) use row_sink::{BlankRows, Feed, Problem, RowSink};
+pub(crate) use row_sink::{BlankRows, Feed, OddRows, Problem, RowSink};
 pub use rules::{ColumnRules, Rename, Rules};
 pub(crate) use spelling::Spellings;
 pub(crate) use typed_rows::{TypedBatch, TypedRows, rows_per_batch};

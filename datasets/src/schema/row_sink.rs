@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use ccf_engine::Sink;
+use parking_lot::Mutex;
 
 /// A fault in a batch.
 #[derive(Debug)]
@@ -57,6 +58,30 @@ pub(crate) trait RowSink {
     fn padding(&mut self, stored: &[u8]) {
         self.blank(stored);
     }
+
+    /// A line that is no row. It is counted among the [odd rows](Self::count).
+    fn comment(&mut self, _stored: &[u8]) {}
+
+    /// Those of a batch, among the rows that were wanted.
+    fn count(&mut self, _odd_rows: OddRows) {}
+}
+
+/// Rows that were not read as they stand.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct OddRows {
+    /// Padded with empty fields.
+    pub short: u64,
+    /// With empty fields past the last column.
+    pub long: u64,
+    pub comments: u64,
+}
+
+impl OddRows {
+    pub fn add(&mut self, other: Self) {
+        self.short += other.short;
+        self.long += other.long;
+        self.comments += other.comments;
+    }
 }
 
 /// The rows that the workers of a scan pass over.
@@ -71,6 +96,7 @@ pub(crate) struct BlankRows {
 pub(crate) struct Feed<'a, 's> {
     pub sink: &'a mut Sink<'s>,
     pub blank_rows: &'a BlankRows,
+    pub odd_rows: &'a Mutex<OddRows>,
 }
 
 impl RowSink for Feed<'_, '_> {
@@ -98,5 +124,9 @@ impl RowSink for Feed<'_, '_> {
     fn padding(&mut self, stored: &[u8]) {
         self.blank(stored);
         self.blank_rows.padding.fetch_add(1, Ordering::Relaxed);
+    }
+
+    fn count(&mut self, odd_rows: OddRows) {
+        self.odd_rows.lock().add(odd_rows);
     }
 }

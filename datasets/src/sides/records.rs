@@ -68,11 +68,7 @@ impl Records {
     /// What was detected and what was skipped, in words. It is complete after a run.
     pub fn notes(&self) -> Vec<String> {
         let mut notes = self.data_side().notes();
-        match self.skipped.get().map_or(0, |skipped| skipped.blank_rows) {
-            0 => {}
-            1 => notes.push("skipped 1 blank row".into()),
-            rows => notes.push(format!("skipped {rows} blank rows")),
-        }
+        notes.extend(self.skipped.get().into_iter().flat_map(Skipped::notes));
         notes
     }
 

@@ -135,6 +135,7 @@ impl FilterNote {
         if given.format.is_none() && !self.data.format.is_table() {
             given.format = Some(self.data.format);
         }
+        given.occasion.is_for_first_release = self.data.form() == 1;
         given
     }
 

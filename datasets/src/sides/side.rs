@@ -5,8 +5,9 @@ use std::sync::atomic::Ordering;
 use ccf_engine::{Error, Options, Outcome, Padding, Plan, Resources, Result, Scan, Side, reconcile};
 
 use super::{Description, Originals, Policy, Records, Rewrite, WriteOptions};
+use crate::advice::counted;
 use crate::files::Lock;
-use crate::schema::{BlankRows, Form, Layout, Problem, RecordMaker, Rules};
+use crate::schema::{BlankRows, Form, Layout, OddRows, Problem, RecordMaker, Rules};
 
 /// One of the two things in a run, in the order of its steps: describe, agree, compare, and then prepare and
 /// commit a plan. Where a method takes `records`, that is this same side under the agreed layout.
@@ -125,15 +126,28 @@ pub struct Abilities {
     pub can_be_written: bool,
 }
 
-/// The rows that a scan has passed over.
+/// The rows that a scan has passed over, or has not read as they stand.
 #[derive(Debug, Default)]
 pub struct Skipped {
     pub(super) blank_rows: u64,
     /// Those of them that may stand for rows of nulls.
     pub(super) padding: Padding,
+    pub(super) odd_rows: OddRows,
 }
 
 impl Skipped {
+    /// For the summary.
+    pub(super) fn notes(&self) -> Vec<String> {
+        let counts = [
+            ("padded", self.odd_rows.short, "short row"),
+            ("dropped the empty extra fields of", self.odd_rows.long, "row"),
+            ("skipped", self.odd_rows.comments, "comment line"),
+            ("skipped", self.blank_rows, "blank row"),
+        ];
+        let found = counts.into_iter().filter(|&(_, count, _)| count > 0);
+        found.map(|(verb, count, noun)| format!("{verb} {}", counted(count, noun))).collect()
+    }
+
     /// Adds those of one part.
     pub(super) fn add(&mut self, blank_rows: &BlankRows, maker: &RecordMaker<'_>) -> Result<(), Problem> {
         self.blank_rows += blank_rows.all.load(Ordering::Relaxed);

@@ -67,7 +67,7 @@ pub(crate) fn respell_as(kind: Kind, text: &[u8], out: &mut Vec<u8>) -> Option<(
         Kind::Date => common_dates::parse_year_first(text)?.write(out, false),
         Kind::Timestamp | Kind::Instant => common_dates::parse_year_first(text)?.write(out, true),
         Kind::Time => common_dates::time(text)?.write_time(out),
-        Kind::Json | Kind::Nested if !text.starts_with(['[', '{']) => return None,
+        Kind::Json | Kind::Nested if !text.starts_with(['[', '{']) || json::has_bare_floats(text) => return None,
         Kind::Json => json::canonical(text, Numbers::AsWritten, out).ok()?,
         Kind::Nested => json::canonical(text, Numbers::ByValue, out).ok()?,
     }

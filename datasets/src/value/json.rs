@@ -1,6 +1,7 @@
 //! JSON values in one spelling. Numbers stay text, so none loses a digit.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
@@ -12,20 +13,27 @@ use crate::value::number::Number;
 /// The column of a line of JSON that is not an object.
 pub(crate) const WHOLE_LINE: &str = "(value)";
 
+/// What Python and DuckDB write for the floats that JSON lacks.
+pub(crate) const BARE_FLOATS: [&str; 3] = ["NaN", "Infinity", "-Infinity"];
+
 /// A string that borrows from the input unless it has escapes.
 #[derive(serde::Deserialize)]
 struct JsonString<'a>(#[serde(borrow)] Cow<'a, str>);
 
-/// The members of an object in their order, repeated keys included.
-struct Members<'a>(Vec<(Cow<'a, str>, &'a RawValue)>);
+/// A string in WTF-8: half of a surrogate pair has the three bytes that UTF-8 would give it, were it a character.
+#[derive(serde::Deserialize)]
+struct JsonBytes<'a>(#[serde(borrow)] Cow<'a, [u8]>);
 
-impl<'de> Deserialize<'de> for Members<'de> {
+/// Each key of an object and then its value, in their order, repeated keys included.
+struct KeysAndValues<'a>(Vec<&'a RawValue>);
+
+impl<'de> Deserialize<'de> for KeysAndValues<'de> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Members(Vec::with_capacity(16)))
+        deserializer.deserialize_map(KeysAndValues(Vec::with_capacity(32)))
     }
 }
 
-impl<'de> Visitor<'de> for Members<'de> {
+impl<'de> Visitor<'de> for KeysAndValues<'de> {
     type Value = Self;
 
     fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -33,19 +41,78 @@ impl<'de> Visitor<'de> for Members<'de> {
     }
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
-        while let Some((JsonString(key), value)) = map.next_entry()? {
-            self.0.push((key, value));
+        while let Some((key, value)) = map.next_entry()? {
+            self.0.extend::<[&RawValue; 2]>([key, value]);
         }
         Ok(self)
     }
 }
 
-pub(crate) fn members(object: &str) -> serde_json::Result<Vec<(Cow<'_, str>, &RawValue)>> {
-    serde_json::from_str(object).map(|Members(members)| members)
+/// Where `text` has [`BARE_FLOATS`] outside its strings.
+fn bare_floats(text: &str) -> impl Iterator<Item = Range<usize>> {
+    let bytes = text.as_bytes();
+    let mut position = 0;
+    let mut is_in_string = false;
+    std::iter::from_fn(move || {
+        loop {
+            let start = position;
+            position += 1;
+            match bytes.get(start)? {
+                b'"' => is_in_string = !is_in_string,
+                b'\\' => position += 1,
+                b'N' | b'I' | b'-' if !is_in_string => {
+                    if let Some(word) = BARE_FLOATS.iter().find(|word| bytes[start..].starts_with(word.as_bytes())) {
+                        position = start + word.len();
+                        return Some(start..position);
+                    }
+                }
+                _ => {}
+            }
+        }
+    })
 }
 
-/// The text of one value without the space around it, if it is valid.
+pub(crate) fn has_bare_floats(text: &str) -> bool {
+    bare_floats(text).next().is_some()
+}
+
+/// The pieces that `split` finds in `text`. `serde_json` knows no bare floats, so if it fails, it gets a copy in which
+/// each is an empty array of the same length. That is valid in just the same places.
+fn pieces(text: &str, split: fn(&str) -> serde_json::Result<Vec<&RawValue>>) -> serde_json::Result<Vec<&str>> {
+    match split(text) {
+        Err(_) if has_bare_floats(text) => {}
+        found => return Ok(found?.into_iter().map(RawValue::get).collect()),
+    }
+    let mut masked = text.to_owned();
+    for float in bare_floats(text) {
+        masked.replace_range(float.clone(), &format!("[{:1$}]", "", float.len() - 2));
+    }
+    let in_text = |piece: &RawValue| &text[piece.get().as_ptr().addr() - masked.as_ptr().addr()..][..piece.get().len()];
+    Ok(split(&masked)?.into_iter().map(in_text).collect())
+}
+
+/// Each key with its value, both as they are written.
+pub(crate) fn members(object: &str) -> serde_json::Result<Vec<(&str, &str)>> {
+    let pieces = pieces(object, |text| serde_json::from_str(text).map(|KeysAndValues(pieces)| pieces))?;
+    Ok(pieces.as_chunks().0.iter().map(|&[key, value]| (key, value)).collect())
+}
+
+fn items(array: &str) -> serde_json::Result<Vec<&str>> {
+    pieces(array, |text| serde_json::from_str(text))
+}
+
+/// The text of one value without the space around it, if it is valid. An array or an object may hold bare floats.
 pub(crate) fn raw(text: &str) -> serde_json::Result<&str> {
+    if text.trim_start().starts_with(['[', '{']) { raw_or_float(text) } else { standard(text) }
+}
+
+/// The same for a text that is known to be JSON, so that `NaN` alone is a value too.
+pub(crate) fn raw_or_float(text: &str) -> serde_json::Result<&str> {
+    standard(text).or_else(|_| Ok(pieces(text, |text| Ok(vec![serde_json::from_str(text)?]))?[0]))
+}
+
+/// The same without any bare floats.
+pub(crate) fn standard(text: &str) -> serde_json::Result<&str> {
     serde_json::from_str(text).map(RawValue::get)
 }
 
@@ -57,7 +124,7 @@ pub(crate) fn trimmed(text: &str) -> Option<&str> {
 /// The top level of a valid value. What lies below it is still text.
 pub(crate) enum View<'a> {
     Null,
-    /// A number or a boolean.
+    /// A number, a bare float or a boolean.
     Literal(Cow<'a, str>),
     String(Cow<'a, str>),
     Array(Vec<&'a str>),
@@ -65,21 +132,25 @@ pub(crate) enum View<'a> {
 }
 
 impl<'a> View<'a> {
-    /// `value` is from [`trimmed`], or from another view.
+    /// `value` is from [`trimmed`], or from another view. `None` if a string or a key of it has half of a surrogate pair.
     pub fn of(value: &'a str) -> Option<Self> {
         Some(match value.as_bytes().first()? {
             b'n' => Self::Null,
             b'"' => Self::String(string(value).ok()?),
-            b'[' => Self::Array(serde_json::from_str::<Vec<_>>(value).ok()?.into_iter().map(RawValue::get).collect()),
-            b'{' => Self::Object(members(value).ok()?.into_iter().map(|(key, value)| (key, value.get())).collect()),
+            b'[' => Self::Array(items(value).ok()?),
+            b'{' => {
+                let with_its_key = |(key, value)| Some((string(key).ok()?, value));
+                Self::Object(members(value).ok()?.into_iter().map(with_its_key).collect::<Option<_>>()?)
+            }
             _ => Self::Literal(value.into()),
         })
     }
 }
 
-/// Whether `text` is a value other than a string or null.
+/// Whether `text` is a value of standard JSON other than a string or null.
 pub(crate) fn is_literal(text: &[u8]) -> bool {
-    std::str::from_utf8(text).is_ok_and(|text| raw(text).is_ok_and(|value| value == text && tag(value) == Tag::Literal))
+    std::str::from_utf8(text)
+        .is_ok_and(|text| standard(text).is_ok_and(|value| value == text && tag(value) == Tag::Literal))
 }
 
 /// The position that `serde_json` gives is within a piece of a line, so it is left out.
@@ -96,14 +167,19 @@ pub(crate) fn tag(value: &str) -> Tag {
     }
 }
 
-fn string(value: &str) -> Result<Cow<'_, str>, String> {
-    serde_json::from_str(value).map(|JsonString(text)| text).map_err(|error| describe(&error))
+pub(crate) fn string(value: &str) -> serde_json::Result<Cow<'_, str>> {
+    serde_json::from_str(value).map(|JsonString(text)| text)
+}
+
+/// See [`JsonBytes`]. `value` is a valid string.
+fn string_bytes(value: &str) -> Result<Cow<'_, [u8]>, String> {
+    serde_json::from_str(value).map(|JsonBytes(bytes)| bytes).map_err(|error| describe(&error))
 }
 
 /// Appends the text of a cell: a string's characters, nothing for null, or else canonical JSON.
 pub(crate) fn write_cell(value: &str, out: &mut Vec<u8>) -> Result<(), String> {
     match tag(value) {
-        Tag::Text => out.extend_from_slice(string(value)?.as_bytes()),
+        Tag::Text => out.extend_from_slice(&string_bytes(value)?),
         Tag::Literal => write(value, Numbers::AsWritten, 1, out)?,
         _ => {}
     }
@@ -113,6 +189,39 @@ pub(crate) fn write_cell(value: &str, out: &mut Vec<u8>) -> Result<(), String> {
 pub(crate) fn write_string(text: &str, out: &mut Vec<u8>) {
     // Neither a string nor a vector can make it fail.
     let _ = serde_json::to_writer(out, text);
+}
+
+/// Appends a string in WTF-8, with an escape for each half of a surrogate pair. `None` for any other bytes.
+pub(crate) fn write_string_with_surrogates(mut text: &[u8], out: &mut Vec<u8>) -> Option<()> {
+    write_string("", out);
+    while let Some(piece) = text.utf8_chunks().next() {
+        // Each piece goes inside the quotes of the string so far.
+        out.pop();
+        let opening_quote = out.len();
+        write_string(piece.valid(), out);
+        out.remove(opening_quote);
+        text = match text[piece.valid().len()..] {
+            [] => break,
+            [0xED, high @ 0xA0..=0xBF, low @ 0x80..=0xBF, ref rest @ ..] => {
+                out.pop();
+                out.extend(
+                    format!("\\u{:04x}\"", 0xD000 | u32::from(high & 0x3F) << 6 | u32::from(low & 0x3F)).bytes(),
+                );
+                rest
+            }
+            _ => return None,
+        };
+    }
+    Some(())
+}
+
+/// `text` is from [`string_bytes`].
+#[inline]
+fn write_decoded(text: &[u8], out: &mut Vec<u8>) {
+    match str::from_utf8(text) {
+        Ok(text) => write_string(text, out),
+        Err(_) => write_string_with_surrogates(text, out).unwrap_or_default(),
+    }
 }
 
 /// How [`canonical`] writes numbers.
@@ -125,7 +234,7 @@ pub(crate) enum Numbers {
     Rounded(u32),
 }
 
-/// Appends a value without spaces and with its keys sorted.
+/// Appends a value without spaces and with its keys sorted. A repeated key stays, with its values in their order.
 pub(crate) fn canonical(text: &str, numbers: Numbers, out: &mut Vec<u8>) -> Result<(), String> {
     write(raw(text).map_err(|error| describe(&error))?, numbers, 1, out)
 }
@@ -137,36 +246,40 @@ fn write(value: &str, numbers: Numbers, depth: usize, out: &mut Vec<u8>) -> Resu
         }
         Some(b'[') => write_array(value, numbers, depth, out)?,
         Some(b'{') => write_object(value, numbers, depth, out)?,
-        Some(b'"') => write_string(&string(value)?, out),
+        // Only an escape has another spelling.
+        Some(b'"') if !value.contains('\\') => out.extend_from_slice(value.as_bytes()),
+        Some(b'"') => write_decoded(&string_bytes(value)?, out),
         _ => write_literal(value, numbers, out),
     }
     Ok(())
 }
 
 fn write_array(array: &str, numbers: Numbers, depth: usize, out: &mut Vec<u8>) -> Result<(), String> {
-    let items: Vec<&RawValue> = serde_json::from_str(array).map_err(|error| describe(&error))?;
+    let items = items(array).map_err(|error| describe(&error))?;
     out.push(b'[');
     for (index, item) in items.into_iter().enumerate() {
         if index > 0 {
             out.push(b',');
         }
-        write(item.get(), numbers, depth + 1, out)?;
+        write(item, numbers, depth + 1, out)?;
     }
     out.push(b']');
     Ok(())
 }
 
 fn write_object(object: &str, numbers: Numbers, depth: usize, out: &mut Vec<u8>) -> Result<(), String> {
-    let mut members = members(object).map_err(|error| describe(&error))?;
+    let written = members(object).map_err(|error| describe(&error))?;
+    let with_its_key = |(key, value)| Ok((string_bytes(key)?, value));
+    let mut members = written.into_iter().map(with_its_key).collect::<Result<Vec<_>, String>>()?;
     members.sort_by(|(left, _), (right, _)| left.cmp(right));
     out.push(b'{');
     for (index, (key, value)) in members.into_iter().enumerate() {
         if index > 0 {
             out.push(b',');
         }
-        write_string(&key, out);
+        write_decoded(&key, out);
         out.push(b':');
-        write(value.get(), numbers, depth + 1, out)?;
+        write(value, numbers, depth + 1, out)?;
     }
     out.push(b'}');
     Ok(())

@@ -127,7 +127,7 @@ fn lines_that_fill_whole_chunks_are_counted() {
 #[test]
 fn the_error_is_the_first_in_the_side() {
     for (ending, header, row, bad_row) in
-        [("csv", "id,name\n", "1,some name\n", "1\n"), ("jsonl", "\n", "{\"id\":1}\n", "{\n")]
+        [("csv", "id,name\n", "1,some name\n", "1,2,3\n"), ("jsonl", "\n", "{\"id\":1}\n", "{\n")]
     {
         let directory = tempfile::tempdir().unwrap();
         let parts = directory.path().join("parts");

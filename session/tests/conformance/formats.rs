@@ -31,8 +31,22 @@ pub struct Fixture {
     pub read: fn(Vec<u8>) -> Vec<Row>,
 }
 
-pub const FIXTURES: &[Fixture] =
-    &[LINES, NUL, U32, CSV, TSV, JSONL, PARQUET, ARROW, ARROW_STREAM, WORKBOOK, ZIPPED_CSV, ZIPPED_PARQUET];
+pub const FIXTURES: &[Fixture] = &[
+    LINES,
+    NUL,
+    U32,
+    CSV,
+    TSV,
+    JSONL,
+    JSON_ARRAY,
+    INDENTED_JSON,
+    PARQUET,
+    ARROW,
+    ARROW_STREAM,
+    WORKBOOK,
+    ZIPPED_CSV,
+    ZIPPED_PARQUET,
+];
 
 const LINES: Fixture = Fixture {
     name: "lines",
@@ -92,6 +106,20 @@ const JSONL: Fixture = Fixture {
     write: write_json,
     read: read_json,
     ..CSV
+};
+
+const JSON_ARRAY: Fixture = Fixture {
+    name: "json_array",
+    extension: Some("json"),
+    write: |rows| serde_json::to_vec(&to_json_objects(rows)).unwrap(),
+    read: |bytes| serde_json::from_slice::<Vec<_>>(&bytes).unwrap().iter().map(row_of_json).collect(),
+    ..JSONL
+};
+
+const INDENTED_JSON: Fixture = Fixture {
+    name: "indented_json",
+    write: |rows| serde_json::to_vec_pretty(&to_json_objects(rows)).unwrap(),
+    ..JSON_ARRAY
 };
 
 const PARQUET: Fixture = Fixture {
@@ -178,17 +206,20 @@ fn read_delimited(bytes: &[u8], delimiter: u8) -> Vec<Row> {
     reader.records().map(Result::unwrap).map(row_of).collect()
 }
 
+fn to_json_objects(rows: &[Row]) -> Vec<serde_json::Value> {
+    rows.iter().map(|row| serde_json::json!({"id": row.id, "name": row.name})).collect()
+}
+
+fn row_of_json(object: &serde_json::Value) -> Row {
+    Row { id: object["id"].as_u64().unwrap() as u32, name: object["name"].as_str().unwrap().into() }
+}
+
 fn write_json(rows: &[Row]) -> Vec<u8> {
-    let line_of = |row: &Row| format!("{}\n", serde_json::json!({"id": row.id, "name": row.name}));
-    rows.iter().map(line_of).collect::<String>().into_bytes()
+    to_json_objects(rows).iter().map(|object| format!("{object}\n")).collect::<String>().into_bytes()
 }
 
 fn read_json(bytes: Vec<u8>) -> Vec<Row> {
-    let row_of = |line: &str| {
-        let object: serde_json::Value = line.parse().unwrap();
-        Row { id: object["id"].as_u64().unwrap() as u32, name: object["name"].as_str().unwrap().into() }
-    };
-    String::from_utf8(bytes).unwrap().lines().map(row_of).collect()
+    String::from_utf8(bytes).unwrap().lines().map(|line| row_of_json(&line.parse().unwrap())).collect()
 }
 
 /// At least one batch.

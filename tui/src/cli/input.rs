@@ -31,7 +31,7 @@ fn sided<T, E: ToString>(parse: fn(&str) -> Result<T, E>) -> impl Fn(&str) -> Re
     }
 }
 
-fn delimiter(text: &str) -> Result<u8, &'static str> {
+fn character(text: &str) -> Result<u8, &'static str> {
     match text.as_bytes() {
         b"tab" | b"\\t" => Ok(b'\t'),
         [byte] => Ok(*byte),
@@ -67,14 +67,26 @@ pub struct InputArgs {
     #[arg(long, value_name = "F", help = format_help(), value_parser = sided(str::parse::<Format>))]
     format: Vec<Sided<Format>>,
     /// The delimiter of CSV [default: comma, semicolon, tab or bar, as detected]
-    #[arg(long, value_name = "CHAR", value_parser = sided(delimiter))]
+    #[arg(long, value_name = "CHAR", value_parser = sided(character))]
     delimiter: Vec<Sided<u8>>,
+    /// The quote of CSV, which spaces may then stand around [default: detected]
+    #[arg(long, value_name = "CHAR", value_parser = sided(character))]
+    quote: Vec<Sided<u8>>,
+    /// What escapes a quote in CSV, such as '\' [default: detected]
+    #[arg(long, value_name = "CHAR", value_parser = sided(character))]
+    escape: Vec<Sided<u8>>,
+    /// Skip each line of CSV that starts with this [default: '#' is detected above the header]
+    #[arg(long, value_name = "CHAR", value_parser = sided(character))]
+    comment: Vec<Sided<u8>>,
     /// Such as utf-8, utf-16le or windows-1251 [default: detected]
     #[arg(long, value_name = "NAME", value_parser = sided(str::parse::<String>))]
     encoding: Vec<Sided<String>>,
     /// Lines above the header of CSV or a sheet [default: a title is detected]
     #[arg(long, value_name = "N", value_parser = sided(str::parse::<u64>))]
     skip_rows: Vec<Sided<u64>>,
+    /// Lines below the last row of CSV
+    #[arg(long, value_name = "N", value_parser = sided(str::parse::<u64>))]
+    skip_footer: Vec<Sided<u64>>,
     /// The first row of CSV or a sheet is data; columns match by position
     #[arg(long, value_name = "SIDE", num_args = 0..=1, require_equals = true, default_missing_value = "both", value_parser = ["a", "b", "both"])]
     no_header: Option<String>,
@@ -94,11 +106,15 @@ pub struct InputArgs {
 
 impl InputArgs {
     pub fn options(&self, side: Side) -> ReadOptions {
-        let mut options = ReadOptions::default();
+        let mut options = ReadOptions::default().for_side(side);
         options.format = last_value_for(&self.format, side);
         options.delimiter = last_value_for(&self.delimiter, side);
+        options.quote = last_value_for(&self.quote, side);
+        options.escape = last_value_for(&self.escape, side);
+        options.comment = last_value_for(&self.comment, side);
         options.encoding = last_value_for(&self.encoding, side);
         options.skip_rows = last_value_for(&self.skip_rows, side);
+        options.skip_footer = last_value_for(&self.skip_footer, side);
         options.no_header = is_switched_on(&self.no_header, side);
         options.no_quotes = is_switched_on(&self.no_quotes, side);
         options.multiline = is_switched_on(&self.multiline, side);
@@ -110,8 +126,12 @@ impl InputArgs {
     pub(super) fn list_flags(&self, flags: &mut FlagList) {
         flags.values("--format", &self.format);
         flags.values("--delimiter", &self.delimiter);
+        flags.values("--quote", &self.quote);
+        flags.values("--escape", &self.escape);
+        flags.values("--comment", &self.comment);
         flags.values("--encoding", &self.encoding);
         flags.values("--skip-rows", &self.skip_rows);
+        flags.values("--skip-footer", &self.skip_footer);
         flags.values("--date-order", &self.date_order);
         flags.values("--decimal-mark", &self.decimal_mark);
         flags.attached_value("--no-header", self.no_header.as_deref());

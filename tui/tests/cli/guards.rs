@@ -9,7 +9,7 @@ use crate::remote::rsh;
 
 /// The real run and the dry run both refuse, here and with B on another host, and change nothing.
 #[track_caller]
-fn is_refused(place: &Place, a: &str, b: &str, options: &str, words: &str) {
+pub fn is_refused(place: &Place, a: &str, b: &str, options: &str, words: &str) {
     let snapshot = || place.run("find . -type f -printf '%p %i ' -exec md5sum {} \\; | sort").out;
     let before = snapshot();
     for b in [b.to_owned(), format!("there:{b} {}", rsh(""))] {

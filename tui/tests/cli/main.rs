@@ -2,18 +2,22 @@
 //! default and say what they need; `.ci/run` provides it and runs them.
 
 mod aligned;
+mod archives;
 mod browser;
 mod comparing;
-mod archives;
 mod crash;
+mod csv_dialects;
 mod dashboard;
 mod diff;
 mod filter;
 mod guards;
 mod guesses;
 mod hints;
+mod json_tables;
+mod legacy_encodings;
 mod page;
 mod public_data;
+mod random_text_tables;
 mod release;
 mod remote;
 mod sync;

@@ -390,7 +390,16 @@ fn what_the_release_would_get_wrong_is_refused_at_either_end() {
 #[ignore = "needs the released binary in CCF_RELEASE"]
 fn the_release_is_not_left_to_ignore_an_option() {
     let place = Place::with(&[("a.csv", b"id,v\n1,new\n"), ("b.csv", b"id,v\n1,old\n")]);
-    for options in ["--backup", "--key id --prefer a", "--json", "--multiline"] {
+    for options in [
+        "--backup",
+        "--key id --prefer a",
+        "--json",
+        "--multiline",
+        "--quote @",
+        "--escape @",
+        "--comment @",
+        "--skip-footer 0",
+    ] {
         OLD_SERVER.run(&place, &format!("sync a.csv there:b.csv {options}")).fails("upgrade");
     }
     OLD_SERVER.run(&place, "sync a.csv there:b.csv --mirror --max-delete 0").fails("--max-delete");
@@ -410,4 +419,21 @@ fn the_release_asks_for_an_upgrade_when_a_sheet_is_named() {
     for pair in ["a.csv there:b.xlsx#One", "b.xlsx there:a.csv"] {
         Binary::New.run(&place, &format!("diff {pair} {remote}")).fails("upgrade the older ccf");
     }
+}
+
+#[test]
+#[ignore = "needs the released binary in CCF_RELEASE"]
+fn text_that_the_release_reads_another_way_gives_no_false_difference() {
+    let place = Place::with(&[
+        ("cyrillic.csv", b"id,to\n1,\xEE\xEC\xF1\xEA\n"),
+        ("empty.json", b"[]\n"),
+        ("columns.json", br#"{"id":{"0":7,"1":8}}"#),
+    ]);
+    for name in ["cyrillic.csv", "empty.json", "columns.json"] {
+        OLD_SERVER.run(&place, &format!("diff {name} there:{name}")).fails("has an older ccf");
+        OLD_CLIENT.run(&place, &format!("diff {name} there:{name}")).fails("has an older ccf");
+        Binary::Old.run(&place, &format!("filter build {name} -o {name}.ccf")).exits(0);
+        Binary::New.run(&place, &format!("diff {name}.ccf {name}")).exits(0);
+    }
+    OLD_SERVER.run(&place, "diff cyrillic.csv there:cyrillic.csv --encoding windows-1251").exits(0);
 }

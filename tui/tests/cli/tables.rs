@@ -83,11 +83,10 @@ fn errors_name_the_file_the_line_and_the_cause() {
         ("csv", "x,y,z/1,2,3/1,2,\"open/4,5,6", "", "a.csv: line 3: a quote opens here"),
         ("csv", "x,y,z/1,\"open,3/4,\"five\",6", "", "a.csv: line 2: a quote opens here"),
         ("csv", "1,2,3/4,5,6", "", "line 1: this row looks like data, not column names; pass --no-header"),
-        ("csv", "x/1/2//3,4,5", "", "pass --skip-rows 4"),
+        ("csv", "x/1/2//3,4,5", "", "pass --skip-rows a=4"),
         ("csv", "name/Alice/Bob//Smith, J/Doe, A", "", "may be a title or the header"),
         ("csv", "tags/red|blue/green|red", "", "may be a title or the header"),
         ("csv", "name/\tx/\ty", "", "this row has 2 fields and line 1 fills only one"),
-        ("jsonl", "{\"v\":NaN}", "", "JSON has no NaN"),
         ("csv", "x,y,z,/1,2,3,4", "", "line 2: field 4 has a value but no column name"),
         (
             "csv",
@@ -106,7 +105,6 @@ fn errors_name_the_file_the_line_and_the_cause() {
         ("csv", &"c,".repeat(20_000), "", "limit of 16384 columns"),
         ("jsonl", "{}/{\"v\":}", "", "a.jsonl: line 2: bad JSON"),
         ("jsonl", "{\"v\":1,\"v\":2}", "", "line 1: the key \"v\" appears twice"),
-        ("jsonl", "[{\"v\":1}]", "", "one JSON array"),
         ("jsonl", &deep, "", "nested deeper than the limit of 128"),
         ("parquet", "PAR1 and no more", "", "a.parquet: it is truncated, corrupt or not Parquet"),
     ] {

@@ -24,6 +24,7 @@ pub(super) struct InPlace<'a> {
     /// The offset of the text in the file. All other offsets here are in the file.
     pub text_start: u64,
     records_start: u64,
+    records_end: u64,
     next_number: AtomicU64,
     lead_bytes: AtomicU64,
     chain: Chain,
@@ -54,6 +55,7 @@ impl<'a> InPlace<'a> {
             file: text.part.file()?,
             text_start,
             records_start,
+            records_end: text.footer_start.map_or(text.part.len, |offset| text_start + offset),
             next_number: AtomicU64::new(0),
             lead_bytes: AtomicU64::new(FIRST_LEAD_BYTES),
             chain: Chain::starting_at(records_start),
@@ -65,7 +67,7 @@ impl<'a> InPlace<'a> {
         loop {
             let number = self.next_number.fetch_add(1, Ordering::Relaxed);
             let start = self.records_start + number * STRETCH_BYTES;
-            let stretch = start..self.text.part.len.min(start + STRETCH_BYTES);
+            let stretch = start..self.records_end.min(start + STRETCH_BYTES);
             if stretch.is_empty() {
                 return Ok(false);
             }
@@ -129,12 +131,12 @@ impl<'a> InPlace<'a> {
                 return Ok(end);
             }
             let len = self.text.longer_read(start - self.text_start, (window.in_file.end - start) as usize)?;
-            *window = self.read(start..self.text.part.len.min(start + len as u64), chunk)?;
+            *window = self.read(start..self.records_end.min(start + len as u64), chunk)?;
         }
     }
 
     fn last_end(&self, window: &Window, start: u64, chunk: &Chunk) -> Option<u64> {
-        if window.in_file.end == self.text.part.len {
+        if window.in_file.end == self.records_end {
             return Some(window.in_file.end);
         }
         let whole = self.text.ends.whole_records(window.bytes(chunk, start..window.in_file.end));

@@ -56,6 +56,8 @@ pub(crate) struct RecordText<'a> {
     pub ends: &'a dyn RecordEnds,
     /// The length of what stands above the records.
     pub header_len: usize,
+    /// Where the records end, if a footer follows them.
+    pub footer_start: Option<u64>,
 }
 
 impl RecordText<'_> {

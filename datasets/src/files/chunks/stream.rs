@@ -25,6 +25,9 @@ impl<'a> Chunker<'a> {
     /// It also returns the header.
     pub fn new(text: RecordText<'a>) -> Result<(Self, Vec<u8>)> {
         let mut stream = text.encoding.stream(text.part)?;
+        if let Some(footer_start) = text.footer_start {
+            stream.bytes = Box::new(stream.bytes.take(footer_start));
+        }
         let mut header = vec![0; text.header_len];
         stream.bytes.read_exact(&mut header).map_err(|cause| text.part.read_error(cause))?;
         let offset = text.header_len as u64;

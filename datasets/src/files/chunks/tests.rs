@@ -80,7 +80,8 @@ fn chunks_are_the_whole_records_in_every_pass_and_on_any_workers() {
             let mut part = Part::open(file.path(), FirstBytes::MayBeMagic).unwrap();
             part.plain_copies = Arc::new(PlainCopies::with_room(room));
             let encoding = TextEncoding::detect(&part, None, false).unwrap();
-            let text = RecordText { part: &part, encoding: &encoding, ends: &Fenced, header_len: 5 };
+            let text =
+                RecordText { part: &part, encoding: &encoding, ends: &Fenced, header_len: 5, footer_start: None };
 
             let known = KnownChunks::default();
             let chunks = read_all(text, &known, 5);

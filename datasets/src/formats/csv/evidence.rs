@@ -1,6 +1,6 @@
 //! The guess that a quote of CSV is one, which could hide a difference, and how strong the evidence for it is.
 
-use super::rows::Dialect;
+use super::dialect::Dialect;
 use crate::formats::header_evidence::{Class, class_of};
 
 /// How much the lines of one quoted row look like rows of their own.
@@ -17,7 +17,7 @@ pub(super) enum Swallowed {
 /// Some writers never quote, and then two values that start and end with a quote seem to be one.
 #[inline]
 pub(super) fn swallowed(row: &[u8], dialect: Dialect, width: usize) -> Swallowed {
-    let has_lines = width > 1 && memchr::memchr2(b'\n', b'\r', row).is_some();
+    let has_lines = width > 1 && dialect.quote.is_some() && memchr::memchr2(b'\n', b'\r', row).is_some();
     if has_lines { weigh_lines(row, dialect, width) } else { Swallowed::Nothing }
 }
 
@@ -28,7 +28,7 @@ fn weigh_lines(row: &[u8], dialect: Dialect, width: usize) -> Swallowed {
         return Swallowed::Nothing;
     }
     let classes = |line: &[u8]| -> Vec<Class> {
-        let without_quotes: Vec<u8> = line.iter().copied().filter(|&byte| byte != b'"').collect();
+        let without_quotes: Vec<u8> = line.iter().copied().filter(|&byte| Some(byte) != dialect.quote).collect();
         without_quotes.split(|&byte| byte == dialect.delimiter).map(class_of).collect()
     };
     // In prose a space follows a comma.

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use super::dialect::Dialect;
 use super::evidence::Swallowed;
+use super::ragged::Expectations;
 use super::read;
-use super::rows::Dialect;
 use super::write::CsvWriter;
+use crate::advice::counted;
 use crate::files::RecordEnds;
 use crate::formats::text::{RowWriter, Syntax};
 use crate::schema::{Column, HeaderGuess, Problem, RecordMaker, RowSink, Scratch, Spellings};
@@ -26,29 +28,16 @@ pub(super) struct Header {
     pub quotes_all: bool,
     /// The lines of a title that was guessed.
     pub title: Vec<String>,
+    /// How many comment lines stand above the header.
+    pub comments: u64,
+    /// How many lines the options put below the data.
+    pub footer_lines: usize,
     /// `None` if options say where the data starts.
     pub guess: Option<HeaderGuess>,
     /// A quoted row whose lines look more like rows than this is an error.
     pub tolerated: Swallowed,
-}
-
-impl Header {
-    #[inline(always)]
-    pub fn check_width(&self, fields: usize) -> Result<(), String> {
-        if fields == self.names.len() { Ok(()) } else { Err(self.wrong_width(fields)) }
-    }
-
-    #[cold]
-    pub fn wrong_width(&self, found: usize) -> String {
-        let width = self.names.len();
-        let fields = if found == 1 { "field" } else { "fields" };
-        let length = if found < width { "short" } else { "long" };
-        let (model, flags) = match self.line {
-            Some(line) => (format!("the header on line {line}"), "--delimiter and --skip-rows"),
-            None => ("the first row".into(), "--delimiter"),
-        };
-        format!("a {length} row: it has {found} {fields} and {model} has {width}; mend the row, or check {flags}")
-    }
+    /// `None` if an option names the delimiter, and so every short row is padded.
+    pub expectations: Option<Expectations>,
 }
 
 impl RecordEnds for Header {
@@ -101,16 +90,16 @@ impl Syntax for Header {
     }
 
     fn notes(&self) -> Vec<String> {
-        let mut notes = vec![match self.dialect.delimiter {
-            b',' => "commas".into(),
-            b';' => "semicolons".into(),
-            b'\t' => "tabs".into(),
-            b'|' => "bars".into(),
-            other => format!("delimiter {:?}", char::from(other)),
-        }];
-        for line in &self.title {
+        let mut notes = self.dialect.notes();
+        if self.comments > 0 {
+            notes.push(format!("skipped {} above the header", counted(self.comments, "comment line")));
+        }
+        if let Some(line) = self.title.first() {
             let start: String = line.chars().take(40).collect();
-            notes.push(format!("skipped the title {start:?}"));
+            notes.push(match self.title.len() as u64 - 1 {
+                0 => format!("skipped the title {start:?}"),
+                more => format!("skipped the title {start:?} and {} under it", counted(more, "line")),
+            });
         }
         notes
     }

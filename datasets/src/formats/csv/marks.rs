@@ -2,9 +2,9 @@
 //!
 //! A byte is inside quotes if an odd number of them comes before it. That holds for *regular* rows: quotes stand only
 //! around whole fields and doubled inside them, and the row is one line that ends with LF or CRLF. The search stops at
-//! the first row that is not, which is left to [`Dialect::rows`].
+//! the first row that is not, which is left to [`Dialect::rows`]. So is a row with an escape or a comment's mark.
 
-use super::rows::Dialect;
+use super::dialect::Dialect;
 use crate::files::byte_search::Search;
 
 pub(super) const WINDOW: usize = 64;
@@ -39,7 +39,7 @@ pub(super) fn for_each_window(
 ) {
     let mut before = Before { inside_quotes: 0, field_end: 1, closing_quote: 0, carriage_return: 0 };
     let mut padded = [0; WINDOW];
-    for (index, bytes) in text.chunks(WINDOW).enumerate() {
+    for (index, bytes) in dialect.before_rare_marks(text).chunks(WINDOW).enumerate() {
         let window = bytes.first_chunk().unwrap_or_else(|| {
             padded[..bytes.len()].copy_from_slice(bytes);
             &padded
@@ -57,7 +57,7 @@ pub(super) fn for_each_window(
 /// The marks of a window, and the bytes that show a row not to be regular.
 #[inline(always)]
 fn mark(search: impl Search, dialect: Dialect, window: &[u8; WINDOW], before: &mut Before) -> (Marks, u64) {
-    let quotes = if dialect.quotes { search.mask(b'"', window) } else { 0 };
+    let quotes = if let Some(quote) = dialect.quote { search.mask(quote, window) } else { 0 };
     let line_feeds = search.mask(b'\n', window);
     let returns = search.mask(b'\r', window);
     // An opening quote counts as inside, and a closing one as outside. A doubled quote closes and opens again.

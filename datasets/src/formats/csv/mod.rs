@@ -1,15 +1,20 @@
 //! CSV and its relatives.
 
 mod detect;
+mod dialect;
+mod escaped_rows;
 mod evidence;
 mod header;
 mod marks;
+mod quoting;
+mod ragged;
 mod read;
 mod regular_rows;
 mod rows;
 mod sample;
 #[cfg(test)]
 mod tests;
+mod title;
 mod write;
 
 use std::sync::Arc;
@@ -48,12 +53,19 @@ impl FileFormat for Csv {
 
     fn open(&self, parts: &[Part], options: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
         let known_names = Interner::new();
-        let open = |part| {
-            let file = TextFile::open::<Header>(part, self.name, options)?;
-            let mut header = detect::header_of(&file, self.usual_delimiter, options)?;
+        let open = |part, options: &ReadOptions| {
+            let mut file = TextFile::open::<Header>(part, self.name, options)?;
+            let mut header = detect::header_of(&mut file, self.usual_delimiter, options)?;
             header.names = known_names.intern(Arc::unwrap_or_clone(header.names));
-            Ok(file.with_syntax(header))
+            Ok((file, header))
         };
-        resources.map(parts.iter(), open)
+        let mut opened = resources.map(parts.iter(), |part| open(part, options))?;
+        // The parts have one writer, although few of them may have a quote that shows its escape.
+        let escape = opened.iter().find_map(|(_, header)| header.dialect.escape);
+        if opened.iter().any(|(_, header)| header.dialect.escape != escape) {
+            let options = ReadOptions { escape, ..options.clone() };
+            opened = resources.map(parts.iter(), |part| open(part, &options))?;
+        }
+        Ok(opened.into_iter().map(|(file, header)| file.with_syntax(header)).collect())
     }
 }

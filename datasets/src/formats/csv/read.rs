@@ -2,19 +2,23 @@
 
 use memchr::{memchr, memrchr2};
 
+use super::dialect::Dialect;
 use super::evidence::{Swallowed, swallowed};
 use super::header::Header;
+use super::ragged::OddRow;
 use super::regular_rows::{RegularRows, RowEnd, len_of_regular_rows};
-use super::rows::{Dialect, FieldSplitter, Row};
+use super::rows::{FieldSplitter, Row};
 use crate::advice::flag_side;
 use crate::formats::text::Terminator;
 use crate::limits::{MAX_RECORD_BYTES, TOO_LONG};
-use crate::schema::{Problem, RecordMaker, RowSink, Scratch, record};
+use crate::schema::record::Span;
+use crate::schema::{OddRows, Problem, RecordMaker, RowSink, Scratch, record};
 use crate::value::Tag;
 
 /// The length of the whole rows at the start of `text`, which more text follows.
 pub(super) fn whole_rows(dialect: Dialect, text: &[u8]) -> usize {
-    if !dialect.quotes || memchr(b'"', text).is_none() {
+    // Outside quotes, an escape counts only where there are none.
+    if dialect.quote.or(dialect.escape).is_none_or(|mark| memchr(mark, text).is_none()) {
         return whole_lines(text);
     }
     let mut len = 0;
@@ -23,8 +27,9 @@ pub(super) fn whole_rows(dialect: Dialect, text: &[u8]) -> usize {
         match dialect.row_at(text, len, false) {
             Ok(Some(row)) => len = row.next,
             Ok(None) => return len,
-            // A malformed row goes to a worker whole, which finds the same fault and reports it.
-            Err(_) => return text.len(),
+            // A worker finds the fault too, and reports it. If the fault is gone once the text is UTF-8, its last row
+            // must still be whole.
+            Err(_) => return whole_lines(text).max(len),
         }
     }
 }
@@ -44,12 +49,14 @@ pub(super) struct RowReader<'a> {
     splitter: FieldSplitter,
     /// Whether a record is just the fields of its row, each with its tag.
     is_plain: bool,
+    odd_rows: OddRows,
 }
 
 impl<'a> RowReader<'a> {
     pub fn new(header: &'a Header, maker: &'a RecordMaker<'a>, text: &'a [u8], scratch: &'a mut Scratch) -> Self {
         let is_plain = maker.is_plain() && !record::needs_escapes(text);
-        Self { header, maker, text, scratch, splitter: FieldSplitter::new(header.dialect), is_plain }
+        let splitter = FieldSplitter::new(header.dialect);
+        Self { header, maker, text, scratch, splitter, is_plain, odd_rows: OddRows::default() }
     }
 
     /// Gives `sink` the rows that it wants.
@@ -69,13 +76,21 @@ impl<'a> RowReader<'a> {
             start += self.read_regular(start, &regular.ends, records, sink)?;
             // The scan has stopped at this row, which may not be regular.
             if start < self.text.len()
-                && let Some(row) = dialect.row_at(self.text, start, true)?
+                && let Some(row) = self.row_at(start)?
             {
                 self.read(row, sink)?;
                 start = row.next;
             }
         }
+        sink.count(self.odd_rows);
         Ok(())
+    }
+
+    #[inline(always)]
+    fn row_at(&self, start: usize) -> Result<Option<Row>, Problem> {
+        let dialect = self.header.dialect;
+        let row = dialect.row_at(self.text, start, true);
+        row.map_err(|problem| dialect.advise(self.text, problem, Some(self.maker.side)))
     }
 
     /// Reads regular rows that start at `offset`, and returns their length.
@@ -94,7 +109,8 @@ impl<'a> RowReader<'a> {
             let next = offset + end.stored_bytes;
             let stored = &self.text[start..next];
             let body = Terminator::LINE_FEED.strip(stored);
-            let row = || Row { start, end: start + body.len(), next, quoted: dialect.quotes && body.contains(&b'"') };
+            let is_quoted = || dialect.quote.is_some_and(|quote| body.contains(&quote));
+            let row = || Row { start, end: start + body.len(), next, quoted: is_quoted() };
             if dialect.is_blank(body) {
                 self.read_blank(row(), sink)?;
             } else if sink.wants_next() {
@@ -112,7 +128,12 @@ impl<'a> RowReader<'a> {
 
     /// The plain way, which takes any row.
     pub fn read(&mut self, row: Row, sink: &mut impl RowSink) -> Result<(), Problem> {
-        if self.header.dialect.is_blank(&self.text[row.start..row.end]) {
+        let body = &self.text[row.start..row.end];
+        if self.header.dialect.is_comment(body) {
+            self.odd_rows.comments += 1;
+            sink.comment(&self.text[row.start..row.next]);
+            Ok(())
+        } else if self.header.dialect.is_blank(body) {
             self.read_blank(row, sink)
         } else if sink.wants_next() {
             self.read_wanted(row, sink)
@@ -125,7 +146,7 @@ impl<'a> RowReader<'a> {
         let body = &self.text[row.start..row.end];
         let stored = &self.text[row.start..row.next];
         if row.quoted {
-            let read = read_null_row(self.header, self.maker, body, stored, sink);
+            let read = read_null_row(self.maker, stored, sink);
             return read.map_err(|problem| Problem::at(row.start, problem));
         }
         if body.iter().all(|&byte| byte == self.header.dialect.delimiter) {
@@ -155,10 +176,20 @@ impl<'a> RowReader<'a> {
         }
         if self.is_plain && !row.quoted {
             make_plain_record(body, header.dialect.delimiter, record);
-            return header.check_width(record::count_low_bytes(record));
+            if record::count_low_bytes(record) == header.names.len() {
+                return Ok(());
+            }
         }
         let cells = self.splitter.split(body, row.quoted, text, spans);
-        header.check_width(spans.len())?;
+        if spans.len() != header.names.len() {
+            OddRow { text: self.text, row, cells, spans }.check(header, maker)?;
+            if spans.len() < header.names.len() {
+                self.odd_rows.short += 1;
+            } else {
+                self.odd_rows.long += 1;
+            }
+            spans.resize(header.names.len(), Span::default());
+        }
         maker.make(cells, spans, record, respelled)
     }
 }
@@ -172,21 +203,11 @@ fn make_plain_record(row: &[u8], delimiter: u8, record: &mut Vec<u8>) {
 }
 
 /// Only a value is put in quotes, so a row that is blank but for `""` is a row of nulls.
-fn read_null_row(
-    header: &Header,
-    maker: &RecordMaker<'_>,
-    body: &[u8],
-    stored: &[u8],
-    sink: &mut impl RowSink,
-) -> Result<(), String> {
+fn read_null_row(maker: &RecordMaker<'_>, stored: &[u8], sink: &mut impl RowSink) -> Result<(), String> {
     if maker.layout.drops_null_rows() {
         maker.check_null_row()?;
         sink.blank(stored);
         return Ok(());
-    }
-    let fields = 1 + memchr::memchr_iter(header.dialect.delimiter, body).count();
-    if fields > header.names.len() {
-        return Err(header.wrong_width(fields));
     }
     if sink.wants_next() {
         sink.record(&maker.null_record()?, stored);
@@ -208,7 +229,7 @@ fn swallowed_rows(maker: &RecordMaker<'_>) -> String {
 pub(super) fn for_each_field(dialect: Dialect, text: &[u8], visit: &mut dyn FnMut(usize, &[u8])) {
     let mut splitter = FieldSplitter::new(dialect);
     let mut scratch = Scratch::default();
-    for row in dialect.rows(text, true).flatten() {
+    for row in dialect.rows(text, true).flatten().filter(|row| !dialect.is_comment(&text[row.start..])) {
         let cells = splitter.split(&text[row.start..row.end], row.quoted, &mut scratch.text, &mut scratch.spans);
         for (position, span) in scratch.spans.iter().enumerate() {
             visit(position, span.of(cells));

@@ -1,7 +1,7 @@
 //! The fast way through [regular](super::marks) rows: where they end, and their records, many rows at a time.
 
+use super::dialect::Dialect;
 use super::marks::{Marks, WINDOW, for_each_window};
-use super::rows::Dialect;
 use crate::files::with_search;
 use crate::value::Tag;
 

@@ -5,23 +5,19 @@
 
 use std::cell::Cell;
 
+use ccf_engine::Side;
 use csv_core::ReadRecordResult;
 use memchr::{memchr, memchr2, memchr3};
 
+use super::dialect::Dialect;
+use super::escaped_rows::{self, Piece};
+use crate::advice::flag_side;
 use crate::schema::Problem;
 use crate::schema::record::Span;
 use crate::value::Tag;
 
-const CLOSED_INSIDE_A_FIELD: &str = "a quote opens here and is not closed before the end of a field; \
-    if quotes are ordinary text in this file, pass --no-quotes";
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Dialect {
-    pub delimiter: u8,
-    pub quotes: bool,
-    /// That of the first row. Others may differ.
-    pub line_end: &'static [u8],
-}
+pub(super) const CLOSED_INSIDE_A_FIELD: &str = "a quote opens here and is not closed before the end of a field";
+pub(super) const NEVER_CLOSED: &str = "a quote opens here and is never closed";
 
 /// The place of a row in a text.
 #[derive(Clone, Copy, Debug)]
@@ -30,7 +26,7 @@ pub(super) struct Row {
     pub end: usize,
     /// Past its line end.
     pub next: usize,
-    /// Whether any field is in quotes.
+    /// Whether any field is in quotes, or has an escape.
     pub quoted: bool,
 }
 
@@ -53,11 +49,16 @@ impl Dialect {
     /// `None` if it may go on past the text, unless that is `at_end`.
     #[inline(always)]
     pub fn row_at(self, text: &[u8], start: usize, at_end: bool) -> Result<Option<Row>, Problem> {
+        let is_comment = self.is_comment(&text[start..]);
+        if !self.has_standard_quotes() && !is_comment {
+            return escaped_rows::walk(self, text, start, at_end, |_| ());
+        }
+        let has_quotes = self.quote.is_some() && !is_comment;
         let mut position = start;
         let mut quoted = false;
         loop {
             let rest = &text[position..];
-            let found = if self.quotes { memchr3(b'\n', b'\r', b'"', rest) } else { memchr2(b'\n', b'\r', rest) };
+            let found = if has_quotes { memchr3(b'\n', b'\r', b'"', rest) } else { memchr2(b'\n', b'\r', rest) };
             let end = found.map_or(text.len(), |found| position + found);
             let next = match text[end..] {
                 [] | [b'\r'] if !at_end => return Ok(None),
@@ -97,24 +98,33 @@ impl Dialect {
                 after_spaces.is_none_or(|&byte| matches!(byte, b'\n' | b'\r') || byte == self.delimiter);
             return if ends_the_field { Ok(Some(position)) } else { Err(Problem::at(open, CLOSED_INSIDE_A_FIELD)) };
         }
-        if at_end { Err(Problem::at(open, "a quote opens here and is never closed")) } else { Ok(None) }
+        if at_end { Err(Problem::at(open, NEVER_CLOSED)) } else { Ok(None) }
     }
 
-    /// Whether a row has only white space, or only empty fields.
-    #[inline(always)]
-    pub fn is_blank(self, row: &[u8]) -> bool {
-        // Most rows start with a byte that settles it: white space and the quote sort first.
-        if row.first().is_some_and(|&first| first > b'"' && first != self.delimiter) {
-            return false;
-        }
-        let is_empty = |field: &[u8]| field.is_empty() || (self.quotes && field == b"\"\"");
-        row.trim_ascii().is_empty() || row.split(|&byte| byte == self.delimiter).all(is_empty)
+    /// Adds what to pass to the `problem` with a quote in `text`. The flags are for `side`, or else for both.
+    #[cold]
+    pub fn advise(self, text: &[u8], problem: Problem, side: Option<Side>) -> Problem {
+        let open = problem.position.unwrap_or(0);
+        let escaped = Self { escape: Some(b'\\'), comment: None, ..self };
+        let fits_an_escape = self.escape.is_none() && escaped.row_at(text, open, true).is_ok();
+        let [value, switch] = match side.map(flag_side) {
+            Some(side) => [format!("{side}="), format!("={side}")],
+            None => Default::default(),
+        };
+        let advice = if fits_an_escape {
+            format!("if a backslash escapes quotes in this file, pass --escape {value}'\\'")
+        } else if problem.message == NEVER_CLOSED {
+            format!("the file may be cut off; if quotes are ordinary text in it, pass --no-quotes{switch}")
+        } else {
+            format!("if quotes are ordinary text in this file, pass --no-quotes{switch}")
+        };
+        Problem { message: format!("{}; {advice}", problem.message), ..problem }
     }
 }
 
 /// Splits rows into fields.
 pub(super) struct FieldSplitter {
-    delimiter: u8,
+    dialect: Dialect,
     /// Taken for the first row with quotes.
     unquoter: Option<Box<Unquoter>>,
     ends: Vec<usize>,
@@ -122,7 +132,7 @@ pub(super) struct FieldSplitter {
 
 impl FieldSplitter {
     pub fn new(dialect: Dialect) -> Self {
-        Self { delimiter: dialect.delimiter, unquoter: None, ends: Vec::new() }
+        Self { dialect, unquoter: None, ends: Vec::new() }
     }
 
     /// Marks the fields of `row` in the text that it returns: the row itself, or `buffer`.
@@ -134,18 +144,31 @@ impl FieldSplitter {
         buffer: &'a mut Vec<u8>,
         spans: &mut Vec<Span>,
     ) -> &'a [u8] {
+        let delimiter = self.dialect.delimiter;
         spans.clear();
         let mut start = 0;
         if !quoted {
-            for end in memchr::memchr_iter(self.delimiter, row).chain([row.len()]) {
+            for end in memchr::memchr_iter(delimiter, row).chain([row.len()]) {
                 spans.push(Span { start, end, tag: Tag::Text });
                 start = end + 1;
             }
             return row;
         }
-        let reader = &mut self.unquoter.get_or_insert_with(|| Unquoter::spare_or_new(self.delimiter)).reader;
+        if !self.dialect.has_standard_quotes() {
+            buffer.clear();
+            let walked = escaped_rows::walk(self.dialect, row, 0, true, |piece| match piece {
+                Piece::Byte(byte) => buffer.push(byte),
+                Piece::FieldEnd => {
+                    spans.push(Span { start, end: buffer.len(), tag: Tag::Text });
+                    start = buffer.len();
+                }
+            });
+            debug_assert!(walked.is_ok(), "the row was found by the same walk");
+            return buffer;
+        }
+        let reader = &mut self.unquoter.get_or_insert_with(|| Unquoter::spare_or_new(delimiter)).reader;
         buffer.resize(buffer.len().max(row.len() + 1), 0);
-        self.ends.resize(self.ends.len().max(memchr::memchr_iter(self.delimiter, row).count() + 2), 0);
+        self.ends.resize(self.ends.len().max(memchr::memchr_iter(delimiter, row).count() + 2), 0);
         let (_, _, written, ended) = reader.read_record(row, buffer, &mut self.ends);
         let (result, _, _, last) = reader.read_record(b"\n", &mut buffer[written..], &mut self.ends[ended..]);
         debug_assert_eq!(result, ReadRecordResult::Record);

@@ -2,9 +2,10 @@
 
 use ccf_engine::Side;
 
+use super::dialect::Dialect;
 use super::evidence::Swallowed;
-use super::read::{RowReader, whole_rows};
-use super::rows::{Dialect, FieldSplitter};
+use super::read::{RowReader, whole_lines, whole_rows};
+use super::rows::FieldSplitter;
 use super::{FORMAT, Header};
 use crate::formats::FileFormat;
 use crate::formats::text::Syntax;
@@ -63,7 +64,14 @@ impl RowSink for Recorder {
 }
 
 fn random_header(random: &mut fastrand::Rng) -> Header {
-    let dialect = Dialect { delimiter: b",;\t "[random.usize(..4)], quotes: random.u8(..8) > 0, line_end: b"\n" };
+    let dialect = Dialect {
+        delimiter: b",;\t "[random.usize(..4)],
+        quote: [Some(b'"'), Some(b'"'), Some(b'"'), Some(b'\''), None][random.usize(..5)],
+        escape: (random.u8(..4) == 0).then_some(b'\\'),
+        skips_spaces: random.u8(..4) == 0,
+        comment: (random.u8(..4) == 0).then_some(b'#'),
+        line_end: b"\n",
+    };
     Header {
         dialect,
         names: Vec::from_iter((0..random.usize(1..6)).map(|column| format!("c{column}"))).into(),
@@ -72,7 +80,10 @@ fn random_header(random: &mut fastrand::Rng) -> Header {
         len: 0,
         quotes_all: false,
         title: Vec::new(),
+        comments: 0,
+        footer_lines: 0,
         guess: None,
+        expectations: None,
         tolerated: Swallowed::Likely,
     }
 }
@@ -80,6 +91,7 @@ fn random_header(random: &mut fastrand::Rng) -> Header {
 /// Rows that are mostly regular, with stray bytes in some.
 fn random_text(random: &mut fastrand::Rng, header: &Header) -> Vec<u8> {
     let delimiter = header.dialect.delimiter;
+    let quote = header.dialect.quote.unwrap_or(b'"');
     let max_rows = [3, 30, 600][random.usize(..3)];
     let max_field_len = [1, 4, 20, 150][random.usize(..4)];
     let quoted_share = [0.0, 0.2, 1.0][random.usize(..3)];
@@ -87,24 +99,25 @@ fn random_text(random: &mut fastrand::Rng, header: &Header) -> Vec<u8> {
     for _ in 0..random.usize(..max_rows) {
         for _ in header.names.iter() {
             let is_quoted = random.f64() < quoted_share;
-            text.extend(is_quoted.then_some(b'"'));
+            text.extend(is_quoted.then_some(quote));
             for _ in 0..random.usize(..=max_field_len) {
                 match random.u8(..) {
-                    0..8 if is_quoted => text.extend(b"\"\""),
-                    8..16 if is_quoted && header.dialect.quotes => text.push(delimiter),
-                    16 if is_quoted && header.dialect.quotes && max_rows < 100 => text.push(b'\n'),
+                    0..8 if is_quoted => text.extend([header.dialect.escape.unwrap_or(quote), quote]),
+                    8..16 if is_quoted && header.dialect.quote.is_some() => text.push(delimiter),
+                    16 if is_quoted && header.dialect.quote.is_some() && max_rows < 100 => text.push(b'\n'),
+                    18 => text.push(b'#'),
                     17 => text.extend("é".bytes()),
                     _ => text.push(random.alphanumeric() as u8),
                 }
             }
-            text.extend(is_quoted.then_some(b'"'));
+            text.extend(is_quoted.then_some(quote));
             text.push(delimiter);
         }
         text.pop();
         text.extend([&b"\n"[..], b"\n", b"\n", b"\r\n", b"\r\n", b"\n\n", b"\r"][random.usize(..7)]);
     }
     for _ in 0..random.usize(..4) {
-        let stray = [b'"', b'"', b'\r', b'\n', b' ', 0, delimiter][random.usize(..7)];
+        let stray = [quote, quote, b'\r', b'\n', b' ', b'\\', 0, delimiter][random.usize(..8)];
         text.insert(random.usize(..=text.len()), stray);
     }
     text.truncate(text.len().saturating_sub(random.usize(..3)));
@@ -126,7 +139,10 @@ fn all_rows_at_once_are_the_rows_one_by_one() {
 
         let one_by_one = Recorder::of(false, |sink| {
             let mut reader = RowReader::new(&header, &maker, &text, scratch);
-            header.dialect.rows(&text, true).try_for_each(|row| reader.read(row?, sink))
+            header.dialect.rows(&text, true).try_for_each(|row| {
+                let row = row.map_err(|problem| header.dialect.advise(&text, problem, Some(Side::A)))?;
+                reader.read(row, sink)
+            })
         });
         for wants_few in [false, true] {
             let at_once =
@@ -147,7 +163,7 @@ fn a_chunk_is_cut_where_the_rows_one_by_one_end() {
         let text = &text[..random.usize(..=text.len())];
         let end = match header.dialect.rows(text, false).last() {
             Some(Ok(row)) => row.next,
-            Some(Err(_)) => text.len(),
+            Some(Err(_)) => whole_lines(text),
             None => 0,
         };
         assert_eq!(whole_rows(header.dialect, text), end, "seed {seed}");
@@ -157,7 +173,7 @@ fn a_chunk_is_cut_where_the_rows_one_by_one_end() {
 #[test]
 fn a_splitter_keeps_nothing_of_the_one_before_it() {
     let fields_of = |row: &str, delimiter| {
-        let mut splitter = FieldSplitter::new(Dialect { delimiter, quotes: true, line_end: b"\n" });
+        let mut splitter = FieldSplitter::new(Dialect { delimiter, ..Dialect::RFC_4180 });
         let mut scratch = Scratch::default();
         let cells = splitter.split(row.as_bytes(), true, &mut scratch.text, &mut scratch.spans);
         Vec::from_iter(scratch.spans.iter().map(|span| String::from_utf8(span.of(cells).into()).unwrap()))

@@ -7,19 +7,31 @@ use ahash::AHashMap;
 use ccf_engine::{Resources, Result};
 use parking_lot::Mutex;
 
+use super::JsonFile;
 use super::keys::{KeySet, ValueKinds, too_many_keys};
 use super::line::{LineParser, ParsedLine};
 use crate::files::{Chunk, ChunkPass, RecordEnds, RecordText};
-use crate::formats::text::{Terminator, TextFile};
+use crate::formats::text::Terminator;
 use crate::formats::{PartQueue, Spot};
 use crate::limits::MAX_COLUMNS;
+use crate::schema::Problem;
+use crate::value::quoted_start;
 
-/// The keys of all files in the order of their first use, and the number of rows of each file.
-pub(super) fn find_keys(files: &[TextFile], resources: &Resources) -> Result<(KeySet, Vec<u64>)> {
+pub(super) struct Survey {
+    /// Of all files, in the order of their first use.
+    pub keys: KeySet,
+    /// How many each file has.
+    pub rows: Vec<u64>,
+    /// Whether any has `NaN` or `Infinity`.
+    pub has_bare_floats: bool,
+}
+
+pub(super) fn survey(files: &[JsonFile], resources: &Resources) -> Result<Survey> {
     let pass = KeyPass {
         files,
         queue: PartQueue::new(files.len()),
-        counts: files.iter().map(|_| FileCounts::default()).collect(),
+        rows: files.iter().map(|_| AtomicU64::default()).collect(),
+        has_bare_floats: AtomicBool::default(),
         uses: Mutex::default(),
     };
     resources.repeat(Worker::default, |worker| pass.step(worker))?;
@@ -28,23 +40,19 @@ pub(super) fn find_keys(files: &[TextFile], resources: &Resources) -> Result<(Ke
     uses.sort_unstable_by_key(|(_, uses)| uses.first);
     let mut keys = KeySet::default();
     for (name, uses) in uses {
-        keys.add(&name, uses.has, 0).map_err(|problem| files[uses.first.spot.part].part.error(problem))?;
+        keys.add(&name, uses.has, 0).map_err(|problem| files[uses.first.spot.part].file.part.error(problem))?;
     }
-    Ok((keys, pass.counts.into_iter().map(|counts| counts.rows.into_inner()).collect()))
+    let rows = pass.rows.into_iter().map(AtomicU64::into_inner).collect();
+    Ok(Survey { keys, rows, has_bare_floats: pass.has_bare_floats.into_inner() })
 }
 
 struct KeyPass<'a> {
-    files: &'a [TextFile],
+    files: &'a [JsonFile],
     queue: PartQueue<Arc<ChunkPass<'a>>>,
-    counts: Vec<FileCounts>,
+    rows: Vec<AtomicU64>,
+    has_bare_floats: AtomicBool,
     /// What the workers have found in the files that they have left.
     uses: Mutex<AHashMap<String, KeyUses>>,
-}
-
-#[derive(Default)]
-struct FileCounts {
-    rows: AtomicU64,
-    has_array_of_objects: AtomicBool,
 }
 
 struct KeyUses {
@@ -70,12 +78,13 @@ struct Worker<'a> {
 
 impl<'a> KeyPass<'a> {
     fn text(&self, part: usize) -> RecordText<'a> {
-        self.files[part].text(&Terminator::LINE_FEED, 0)
+        let JsonFile { file, shape } = &self.files[part];
+        shape.text_of(file)
     }
 
     /// Reads one chunk, or leaves a file that has none left. Returns whether the worker is to go on.
     fn step(&self, worker: &mut Worker<'a>) -> bool {
-        let open = |part: usize| ChunkPass::new(self.text(part), &self.files[part].chunks, true).map(Arc::new);
+        let open = |part: usize| ChunkPass::new(self.text(part), &self.files[part].file.chunks, true).map(Arc::new);
         let Some((part, chunks)) = worker.file.take().or_else(|| self.queue.join(open)) else {
             return false;
         };
@@ -91,7 +100,7 @@ impl<'a> KeyPass<'a> {
             }
             Ok(false) => {
                 let merged = self.take_keys_of(worker, part);
-                self.queue.leave(part, || self.check_is_no_array(part).and_then(|()| chunks.finish()));
+                self.queue.leave(part, || self.check_is_closed(part).and_then(|()| chunks.finish()));
                 (Spot::end_of(part), merged)
             }
             Err(error) => (Spot::end_of(part), Err(error)),
@@ -101,27 +110,30 @@ impl<'a> KeyPass<'a> {
 
     fn read_chunk(&self, spot: Spot, worker: &mut Worker<'_>) -> Result<()> {
         let Worker { chunk, keys, first_spots, .. } = worker;
-        let counts = &self.counts[spot.part];
-        let text = self.files[spot.part].encoding.to_utf8(chunk.text(), chunk.place.offset);
+        let JsonFile { file, shape } = &self.files[spot.part];
+        let text = file.to_utf8(chunk.text(), chunk.place.offset)?;
         let mut parser = LineParser::new(&text);
         let mut positions = Vec::new();
         let mut rows = 0;
-        for (offset, line) in Terminator::LINE_FEED.split(&text) {
-            let value = line.trim_ascii_start();
-            if value.is_empty() {
-                continue;
-            }
-            if let Err(problem) = parser.parse(offset, line.len()).and_then(|line| add_keys(line, &mut positions, keys))
-            {
-                let lines_before = Terminator::LINE_FEED.lines_in(&text[..offset]);
-                return Err(self.text(spot.part).error_at(chunk.place.offset, lines_before, problem));
-            }
-            if value.strip_prefix(b"[").is_some_and(|items| items.trim_ascii_start().starts_with(b"{")) {
-                counts.has_array_of_objects.store(true, Ordering::Relaxed);
-            }
+        let mut read_row = |offset, row: &[u8]| {
             rows += 1;
+            parser.parse(offset, row.len()).and_then(|line| add_keys(line, &mut positions, keys))
+        };
+        let read = match shape.array() {
+            Some(array) => {
+                array.survey(&text, chunk.place.offset, read_row).map_err(|problem| with_excerpt(problem, &text))
+            }
+            None => Terminator::LINE_FEED
+                .split(&text)
+                .filter(|(_, line)| !line.trim_ascii_start().is_empty())
+                .try_for_each(|(offset, line)| read_row(offset, line).map_err(|problem| Problem::at(offset, problem))),
+        };
+        if let Err(Problem { position, message }) = read {
+            let lines_before = Terminator::LINE_FEED.lines_in(&text[..position.unwrap_or(0)]);
+            return Err(self.text(spot.part).error_at(chunk.place.offset, lines_before, message));
         }
-        counts.rows.fetch_add(rows, Ordering::Relaxed);
+        self.rows[spot.part].fetch_add(rows, Ordering::Relaxed);
+        self.has_bare_floats.fetch_or(parser.has_met_bare_floats, Ordering::Relaxed);
         first_spots.resize(keys.keys.len(), spot);
         Ok(())
     }
@@ -135,18 +147,23 @@ impl<'a> KeyPass<'a> {
             uses.first = uses.first.min(first);
             uses.has.add(key.has);
         }
-        if all.len() > MAX_COLUMNS { Err(self.files[part].part.error(too_many_keys())) } else { Ok(()) }
+        if all.len() > MAX_COLUMNS { Err(self.files[part].file.part.error(too_many_keys())) } else { Ok(()) }
     }
 
-    fn check_is_no_array(&self, part: usize) -> Result<()> {
-        let counts = &self.counts[part];
-        if counts.rows.load(Ordering::Relaxed) == 1 && counts.has_array_of_objects.load(Ordering::Relaxed) {
-            let problem =
-                "this is one JSON array, and JSON Lines has one object on each line; `jq -c '.[]'` converts it";
-            return Err(self.files[part].part.error(problem));
+    fn check_is_closed(&self, part: usize) -> Result<()> {
+        let JsonFile { file, shape } = &self.files[part];
+        if shape.array().is_some_and(|array| array.closing().is_none()) {
+            return Err(file.part.error("bad JSON: the array is never closed, so the file may be cut off"));
         }
         Ok(())
     }
+}
+
+/// A line may be the whole array, and so is not enough to find a place.
+#[cold]
+fn with_excerpt(problem: Problem, text: &[u8]) -> Problem {
+    let excerpt = quoted_start(&text[problem.position.unwrap_or(0)..]);
+    Problem { message: format!("at {excerpt}: {}", problem.message), ..problem }
 }
 
 /// `positions` are those of the keys of the line before, and then of this one.

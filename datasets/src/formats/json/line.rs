@@ -11,6 +11,8 @@ pub(super) struct LineParser<'t> {
     /// The same if all of it is UTF-8, or else empty.
     valid: &'t str,
     object: Object<'t>,
+    /// Whether a line has had `NaN` or `Infinity`.
+    pub has_met_bare_floats: bool,
 }
 
 /// A line that is no object has one member, [`WHOLE_LINE`].
@@ -23,7 +25,7 @@ pub(super) struct ParsedLine<'p, 't> {
 impl<'t> LineParser<'t> {
     pub fn new(text: &'t [u8]) -> Self {
         let valid = simdutf8::basic::from_utf8(text).unwrap_or_default();
-        Self { text, valid, object: Object::default() }
+        Self { text, valid, object: Object::default(), has_met_bare_floats: false }
     }
 
     /// Parses the line of `len` bytes at `offset`.
@@ -44,6 +46,8 @@ impl<'t> LineParser<'t> {
         let line = simdutf8::basic::from_utf8(line).map_err(|_| "bad JSON: it is not UTF-8; check --encoding")?;
         if self.object.scan(line).is_none() {
             self.object.members = parse(line).map_err(|error| explain(line, &error))?;
+            // The scanner gives up on them.
+            self.has_met_bare_floats = self.has_met_bare_floats || json::has_bare_floats(line);
         }
         Ok(())
     }
@@ -52,19 +56,23 @@ impl<'t> LineParser<'t> {
 /// The plain way, which takes any valid line and tells what is wrong with any other.
 pub(super) fn parse(line: &str) -> serde_json::Result<Vec<Member<'_>>> {
     if !line.trim_start().starts_with('{') {
-        return Ok(vec![Member { key: WHOLE_LINE.into(), value: json::raw(line)?, cell: None }]);
+        return Ok(vec![Member { key: WHOLE_LINE.into(), value: json::raw_or_float(line)?, cell: None }]);
     }
-    Ok(json::members(line)?.into_iter().map(|(key, value)| Member { key, value: value.get(), cell: None }).collect())
+    let member = |(key, value)| Ok(Member { key: json::string(key)?, value, cell: None });
+    json::members(line)?.into_iter().map(member).collect()
 }
 
 #[cold]
 fn explain(line: &str, error: &serde_json::Error) -> String {
-    let rest = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
-    let advice = if error.is_eof() {
-        "; JSON Lines has one whole value on each line, and `jq -c '.[]'` makes that of an array"
-    } else if rest.starts_with("NaN") || rest.starts_with("Infinity") {
-        "; JSON has no NaN or Infinity, so export them as null or as strings"
-    } else if line.trim_end().contains('\r') {
+    if json::raw_or_float(line).is_ok() {
+        return "a key has half of a surrogate pair, which cannot name a column".into();
+    }
+    if error.is_eof() {
+        return "the value does not end on this line, so the file is cut off or is no table; \
+                a table is an array of objects or has one value on each line, which `jq -c .` makes of any JSON"
+            .into();
+    }
+    let advice = if line.trim_end().contains('\r') && !line.trim_end().contains('\n') {
         "; its lines end with CR alone, and JSON Lines needs LF"
     } else {
         ""

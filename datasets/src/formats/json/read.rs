@@ -1,26 +1,26 @@
-//! The records of a chunk of lines.
+//! The records of a chunk of lines, or of an array's elements.
 
 use super::keys::KeySet;
 use super::line::LineParser;
 use super::scanner::Member;
-use crate::formats::text::Terminator;
 use crate::schema::record::Span;
 use crate::schema::{Problem, RecordMaker, RowSink, Scratch};
 use crate::value::Tag;
 use crate::value::json::{self, Numbers, WHOLE_LINE};
 
-/// Reads the rows of a chunk that `sink` wants.
-pub(super) fn read_rows(
+/// Reads those of the `rows` of `text`, each with its offset, that `sink` wants.
+pub(super) fn read_rows<'t>(
     keys: &KeySet,
     maker: &RecordMaker<'_>,
-    text: &[u8],
+    text: &'t [u8],
+    rows: impl Iterator<Item = (usize, &'t [u8])>,
     scratch: &mut Scratch,
     sink: &mut impl RowSink,
 ) -> Result<(), Problem> {
     // Then every line must be parsed, to know whether it counts.
     let drops_null_rows = maker.layout.drops_null_rows();
     let mut parser = LineParser::new(text);
-    for (offset, line) in Terminator::LINE_FEED.split(text) {
+    for (offset, line) in rows {
         let at_line = |problem| Problem::at(offset, problem);
         if line.trim_ascii().is_empty() {
             sink.blank(line);
@@ -46,10 +46,15 @@ pub(super) fn read_rows(
 }
 
 /// Calls `visit` with the position and the text of each value, in the lines that are valid.
-pub(super) fn for_each_value(keys: &KeySet, text: &[u8], visit: &mut dyn FnMut(usize, &[u8])) {
+pub(super) fn for_each_value<'t>(
+    keys: &KeySet,
+    text: &'t [u8],
+    rows: impl Iterator<Item = (usize, &'t [u8])>,
+    visit: &mut dyn FnMut(usize, &[u8]),
+) {
     let mut scratch = Scratch::default();
     let mut parser = LineParser::new(text);
-    for (offset, line) in Terminator::LINE_FEED.split(text) {
+    for (offset, line) in rows {
         if parse(keys, &mut parser, offset, line, &mut scratch).is_ok() {
             for &cell in &scratch.present {
                 visit(cell, scratch.spans[cell].of(&scratch.text));

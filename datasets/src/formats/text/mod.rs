@@ -1,17 +1,21 @@
 //! What the formats that are streams of records share: chunks, encodings, and copying the rows that stay.
 //! Such a format implements [`Syntax`], and [`TextReader`] makes a reader of that.
 
+mod footer;
 mod new_rows;
 mod read;
 mod rewrite;
 mod terminator;
 
+pub(super) use footer::Footer;
 pub(super) use new_rows::{NewRows, NewValue, RowWriter, end_of_last_line};
 pub(super) use terminator::Terminator;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use ccf_engine::{Result, Side};
+use encoding_rs::Encoding;
 
 use super::{Batches, Edit, PartReader, PassOptions, ReadOptions};
 use crate::advice::flag_side;
@@ -59,6 +63,21 @@ pub(super) trait Syntax: RecordEnds + std::fmt::Debug + Send {
         0
     }
 
+    /// What stands between two rows, if rows do not bring their own ends.
+    fn separator(&self) -> &[u8] {
+        b""
+    }
+
+    /// What follows the last row, if it is not the file's [`Footer`].
+    fn closing(&self) -> &[u8] {
+        b""
+    }
+
+    /// How the first release would make other records of the same text, in words that follow `which`.
+    fn fault_of_first_release(&self) -> Option<&'static str> {
+        None
+    }
+
     fn columns(&self) -> Vec<Column> {
         Vec::new()
     }
@@ -91,6 +110,7 @@ pub(super) struct TextFile {
     pub part: Part,
     pub encoding: TextEncoding,
     pub chunks: KnownChunks,
+    pub footer: Option<Footer>,
     /// For `--format`.
     format_name: &'static str,
 }
@@ -102,16 +122,33 @@ impl TextFile {
             // The user says that it is text.
             encoding.binary_kind = None;
         }
-        Ok(Self { part: part.clone(), encoding, chunks: KnownChunks::default(), format_name })
+        if options.occasion.is_for_first_release {
+            encoding.guess_only_windows_1252();
+        }
+        Ok(Self { encoding, ..Self::of_bytes(part, format_name) })
     }
 
     /// A part whose bytes are no text, and so have no encoding.
     pub fn of_bytes(part: &Part, format_name: &'static str) -> Self {
-        Self { part: part.clone(), encoding: TextEncoding::default(), chunks: KnownChunks::default(), format_name }
+        let encoding = TextEncoding::default();
+        Self { part: part.clone(), encoding, chunks: KnownChunks::default(), footer: None, format_name }
     }
 
     pub fn text<'a>(&'a self, ends: &'a dyn RecordEnds, header_len: usize) -> RecordText<'a> {
-        RecordText { part: &self.part, encoding: &self.encoding, ends, header_len }
+        let footer_start = self.footer.as_ref().map(|footer| footer.start);
+        RecordText { part: &self.part, encoding: &self.encoding, ends, header_len, footer_start }
+    }
+
+    /// See [`TextEncoding::to_utf8`].
+    pub fn to_utf8<'t>(&self, text: &'t [u8], offset: u64) -> Result<Cow<'t, [u8]>> {
+        self.encoding.to_utf8(&self.part, text, offset)
+    }
+
+    /// See [`TextEncoding::transcode`]. No offset into the text holds any more.
+    pub fn transcode(&mut self) {
+        self.encoding.transcode();
+        self.chunks = KnownChunks::default();
+        self.footer = None;
     }
 
     pub fn with_syntax(self, syntax: impl Syntax + 'static) -> Box<dyn PartReader> {
@@ -136,8 +173,11 @@ impl<S: Syntax> PartReader for TextReader<S> {
         self.syntax.columns()
     }
 
-    fn batches<'a>(&'a self, _: &RecordMaker<'_>, options: PassOptions) -> Result<Arc<dyn Batches + 'a>> {
-        Ok(Arc::new(read::Chunks::new(self, options)?))
+    fn batches<'a>(&'a self, maker: &RecordMaker<'_>, options: PassOptions) -> Result<Arc<dyn Batches + 'a>> {
+        if let (Some(_), Some(fault)) = (maker.layout.older_side, self.syntax.fault_of_first_release()) {
+            return Err(self.file.part.error(maker.layout.upgrade_advice(fault)));
+        }
+        Ok(Arc::new(read::Chunks::new(self, maker.layout, options)?))
     }
 
     fn is_stream(&self) -> bool {
@@ -151,7 +191,8 @@ impl<S: Syntax> PartReader for TextReader<S> {
     fn notes(&self) -> Vec<String> {
         let encoding = &self.file.encoding;
         let binary = encoding.binary_kind.map(|kind| format!("but it looks like {kind}, not text"));
-        encoding.note().into_iter().chain(binary).chain(self.syntax.notes()).collect()
+        let footer = self.file.footer.as_ref().map(Footer::note);
+        encoding.note().into_iter().chain(binary).chain(self.syntax.notes()).chain(footer).collect()
     }
 
     fn has_empty_rows(&self) -> bool {
@@ -166,8 +207,8 @@ impl<S: Syntax> PartReader for TextReader<S> {
         self.syntax.has_semicolons()
     }
 
-    fn has_guessed_encoding(&self) -> bool {
-        self.file.encoding.is_guessed()
+    fn guessed_encoding(&self) -> Option<&'static Encoding> {
+        self.file.encoding.is_guessed().then(|| self.file.encoding.resolved())
     }
 
     /// The pieces of a binary file are not rows, to take or to give.
@@ -189,10 +230,11 @@ impl<S: Syntax> PartReader for TextReader<S> {
 }
 
 /// The refusal to write text other than ASCII from or to a side whose encoding is a guess.
-pub(crate) fn guessed_encoding(side: Side) -> String {
+pub(crate) fn guessed_encoding(side: Side, guess: &'static Encoding) -> String {
+    let name = guess.name();
     format!(
-        "it is not UTF-8, and Windows-1252 is only a guess, by which no text is written; \
-         name its encoding, as in --encoding {}=windows-1252",
+        "it is not UTF-8, and {name} is only a guess, by which no text is written; \
+         name its encoding, as in --encoding {}={name}",
         flag_side(side)
     )
 }

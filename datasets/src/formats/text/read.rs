@@ -4,20 +4,25 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use ccf_engine::{Error, Result};
+use encoding_rs::WINDOWS_1252;
 
 use super::{Syntax, TextReader};
 use crate::files::{Chunk, ChunkPass};
 use crate::formats::{BatchPlace, Batches, Cells, Cursor, PassOptions, TextRows};
-use crate::schema::{Feed, Problem, RecordMaker, Scratch};
+use crate::schema::{Feed, Layout, Problem, RecordMaker, Scratch};
 
 pub(super) struct Chunks<'a, S> {
     reader: &'a TextReader<S>,
     pass: ChunkPass<'a>,
+    /// If the other host runs the first release: why no guess but Windows-1252 will do.
+    refusal_of_guesses: Option<String>,
 }
 
 impl<'a, S: Syntax> Chunks<'a, S> {
-    pub fn new(reader: &'a TextReader<S>, options: PassOptions) -> Result<Self> {
-        Ok(Self { reader, pass: ChunkPass::new(reader.text(), &reader.file.chunks, options.may_be_repeated)? })
+    pub fn new(reader: &'a TextReader<S>, layout: &Layout, options: PassOptions) -> Result<Self> {
+        let pass = ChunkPass::new(reader.text(), &reader.file.chunks, options.may_be_repeated)?;
+        let fault = "takes a file such as this for Windows-1252, unless --encoding names its encoding";
+        Ok(Self { reader, pass, refusal_of_guesses: layout.older_side.map(|_| layout.upgrade_advice(fault)) })
     }
 }
 
@@ -30,6 +35,13 @@ impl<S: Syntax> Batches for Chunks<'_, S> {
     }
 
     fn finish(&self) -> Result<()> {
+        let file = &self.reader.file;
+        if let Some(refusal) = &self.refusal_of_guesses
+            && file.encoding.is_guessed()
+            && file.encoding.resolved() != WINDOWS_1252
+        {
+            return Err(file.part.error(refusal));
+        }
         self.pass.finish()
     }
 }
@@ -56,7 +68,7 @@ impl<S: Syntax> Cursor for ChunkCursor<'_, S> {
 
     fn cells(&mut self) -> Result<Cells<'_>> {
         self.chunks.pass.load(&mut self.chunk)?;
-        self.converted = match self.chunks.reader.text_of(&self.chunk) {
+        self.converted = match self.chunks.reader.text_of(&self.chunk)? {
             Cow::Owned(text) => Some(text),
             Cow::Borrowed(_) => None,
         };
@@ -80,8 +92,8 @@ impl<S: Syntax> TextRows for ChunkCursor<'_, S> {
 
 impl<S: Syntax> TextReader<S> {
     /// The text that the syntax reads.
-    pub(super) fn text_of<'c>(&self, chunk: &'c Chunk) -> Cow<'c, [u8]> {
-        if S::IS_TABLE { self.file.encoding.to_utf8(chunk.text(), chunk.place.offset) } else { chunk.text().into() }
+    pub(super) fn text_of<'c>(&self, chunk: &'c Chunk) -> Result<Cow<'c, [u8]>> {
+        if S::IS_TABLE { self.file.to_utf8(chunk.text(), chunk.place.offset) } else { Ok(chunk.text().into()) }
     }
 
     /// Names the file and line of a problem in the [text](Self::text_of) of a chunk.

@@ -63,6 +63,7 @@ impl FileSide {
         if !format.implementation().may_be_empty() {
             input.set_empty_parts_aside();
         }
+        input.options.occasion.other_format = other.or(input.options.occasion.other_format);
         let plain_copies = Arc::default();
         for part in &mut input.parts {
             part.plain_copies = Arc::clone(&plain_copies);

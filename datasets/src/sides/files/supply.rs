@@ -14,7 +14,7 @@ pub(super) fn may_give_or_refuse(files: &FileSide, records: &Records) -> bool {
         || files
             .readers
             .iter()
-            .any(|reader| reader.has_guessed_encoding() || reader.check_can_give_rows(records.side()).is_err())
+            .any(|reader| reader.guessed_encoding().is_some() || reader.check_can_give_rows(records.side()).is_err())
 }
 
 /// `plan` is the other side's.
@@ -25,10 +25,10 @@ pub(super) fn originals(files: &FileSide, records: &Records, plan: &Plan) -> Res
     for reader in &files.readers {
         reader.check_can_give_rows(records.side())?;
     }
-    if let Some(guessed) = files.parts().find(|open| open.reader.has_guessed_encoding())
+    if let Some((part, guess)) = files.parts().find_map(|open| Some((open.part, open.reader.guessed_encoding()?)))
         && !gives_only_ascii(records, plan)?
     {
-        return Err(guessed.part.error(guessed_encoding(records.side())));
+        return Err(part.error(guessed_encoding(records.side(), guess)));
     }
     let mut search = OriginalsSearch::new(records.layout(), plan)?;
     for open in files.parts() {

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 use super::{Records, Skipped};
 use crate::formats::{BATCH_NUMBER_BITS, BatchPlace, Batches, Cells, Cursor, PartQueue, PassOptions, Spot};
-use crate::schema::{BlankRows, Feed, RecordMaker, Scratch};
+use crate::schema::{BlankRows, Feed, OddRows, RecordMaker, Scratch};
 use stripe::StripeScan;
 use typed::TypedScan;
 
@@ -19,11 +19,12 @@ pub(super) struct PartPass<'a> {
     batches: Arc<dyn Batches + 'a>,
     maker: RecordMaker<'a>,
     blank_rows: BlankRows,
+    odd_rows: Mutex<OddRows>,
 }
 
 impl<'a> PartPass<'a> {
     pub fn new(batches: Arc<dyn Batches + 'a>, maker: RecordMaker<'a>) -> Self {
-        Self { batches, maker, blank_rows: BlankRows::default() }
+        Self { batches, maker, blank_rows: BlankRows::default(), odd_rows: Mutex::default() }
     }
 }
 
@@ -121,7 +122,7 @@ impl<'a> SideScan<'_, 'a> {
             }
         }
         let maker = &reading.pass.maker;
-        let feed = &mut Feed { sink, blank_rows: &reading.pass.blank_rows };
+        let feed = &mut Feed { sink, blank_rows: &reading.pass.blank_rows, odd_rows: &reading.pass.odd_rows };
         let fed = match reading.cursor.cells()? {
             Cells::Text(rows) => rows.feed(maker, scratch, feed),
             Cells::Typed(batch) => self.typed.feed_batch(&batch, maker, scratch, feed),
@@ -133,8 +134,10 @@ impl<'a> SideScan<'_, 'a> {
     }
 
     fn finish(&self, reading: &Reading<'_>) -> Result<()> {
-        let PartPass { batches, maker, blank_rows } = &*reading.pass;
+        let PartPass { batches, maker, blank_rows, odd_rows } = &*reading.pass;
         batches.finish()?;
-        self.skipped.lock().add(blank_rows, maker).map_err(|problem| reading.cursor.locate(problem))
+        let mut skipped = self.skipped.lock();
+        skipped.odd_rows.add(*odd_rows.lock());
+        skipped.add(blank_rows, maker).map_err(|problem| reading.cursor.locate(problem))
     }
 }

@@ -112,7 +112,7 @@ impl<'a> DatumParser<'a> {
 
     fn of_scalar(self, text: &[u8], scalar: Scalar) -> Option<Datum> {
         if scalar == Scalar::Json && self.checks_json {
-            json::trimmed(std::str::from_utf8(text).ok()?)?;
+            json::standard(std::str::from_utf8(text).ok()?).ok()?;
         }
         parse_scalar(text, scalar, self.agreed)
     }

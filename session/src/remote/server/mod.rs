@@ -60,8 +60,8 @@ impl Server {
         };
         link.extend_timeout(Duration::from_secs(request.timeout.into()));
         let resources = resources_within(&request);
-        let input =
-            paths::open_within(self.root.as_deref(), &request.path.to_path_buf(), &request.reading, &resources)?;
+        let reading = request.reading.clone().for_side(request.side);
+        let input = paths::open_within(self.root.as_deref(), &request.path.to_path_buf(), &reading, &resources)?;
         let dataset = Dataset::open(input, request.format, &resources)?;
         messages::send(link, &Reply::Opened(dataset.description().clone()))?;
 
