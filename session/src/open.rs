@@ -38,7 +38,7 @@ impl Opening<'_> {
     fn both_here(&self) -> Result<[Dataset; 2]> {
         let [a, b] = match self.operands.each_ref().map(Operand::local_path) {
             [Some(a), Some(b)] => {
-                LocalPath::open_both([a, b], &self.options.reading, self.resources)?.map(LocalData::Input)
+                LocalPath::open_both([a, b], &self.options.reading, self.resources)?.map(Box::new).map(LocalData::Input)
             }
             _ => [self.local_data(Side::A, self.reading(Side::A))?, self.local_data(Side::B, self.reading(Side::B))?],
         };
@@ -115,7 +115,7 @@ impl Opening<'_> {
 
     fn local_data(&self, side: Side, reading: &ReadOptions) -> Result<LocalData> {
         match &self.operands[side.index()].0 {
-            OperandKind::Local(path) => Ok(LocalData::Input(path.open(reading, self.resources)?)),
+            OperandKind::Local(path) => Ok(LocalData::Input(path.open(reading, self.resources)?.into())),
             OperandKind::Open(dataset) => Ok(LocalData::Dataset(dataset.clone())),
             // Two other hosts were refused when the session was made, so one of the two is a filter.
             OperandKind::Remote { .. } | OperandKind::SavedFilter(_) => {
@@ -127,7 +127,7 @@ impl Opening<'_> {
 
 /// A side on this host, whose format may yet follow that of the other side.
 enum LocalData {
-    Input(Input),
+    Input(Box<Input>),
     Dataset(Dataset),
 }
 
@@ -141,7 +141,7 @@ impl LocalData {
 
     fn into_dataset(self, other_format: Option<Format>, resources: &Resources) -> Result<Dataset> {
         match self {
-            Self::Input(input) => Dataset::open(input, other_format, resources),
+            Self::Input(input) => Dataset::open(*input, other_format, resources),
             Self::Dataset(dataset) => Ok(dataset),
         }
     }
