@@ -21,9 +21,10 @@ pub fn section(changes: &ChangesByColumn, names: &[&str]) -> Markup {
             table {
                 @for &column in changed.iter().take(MOST_BARS) {
                     @let share = changes.share(column);
+                    @let bar_width = percent(share.max(SMALLEST_SHARE));
                     tr {
                         th scope="row" { (spelled(&Spelling::of_name(names[column]))) }
-                        td.bar { svg aria-hidden="true" { rect width=(percent(share.max(SMALLEST_SHARE))) height="100%" {} } }
+                        td.bar { svg aria-hidden="true" { rect width=(bar_width) height="100%" {} } }
                         td.number { (count(changes.counts[column])) }
                         td.number.remark { (percent(share)) }
                     }

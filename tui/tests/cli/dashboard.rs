@@ -134,6 +134,16 @@ fn a_pipe_can_be_compared_twice_and_the_terminal_comes_back_after_a_signal() {
 }
 
 #[test]
+fn a_key_that_is_chosen_on_screen_colours_the_changed_cells() {
+    let place = Place::with(&[("a.csv", b"id,v\n1,cat\n2,old\n"), ("b.csv", b"id,v\n2,new\n")]);
+    let mut terminal = Terminal::start(&place, "unset NO_COLOR; ccf dashboard a.csv b.csv");
+    terminal.shows("done in").press("6Kr").shows("the key has paired").press("3").shows("~ 1 1 2 old → new");
+    let screen = terminal.screen();
+    let colours = [9, 12, 18].map(|column| screen.cell(6, column).unwrap().fgcolor());
+    assert_eq!(colours, [vt100::Color::Default, vt100::Color::Idx(4), vt100::Color::Idx(5)], "{}", screen.contents());
+}
+
+#[test]
 fn without_a_terminal_it_points_to_diff() {
     Place::with(&[]).run("ccf dashboard $SAMPLES/a.log $SAMPLES/b.log").fails("use `ccf diff A B`");
 }

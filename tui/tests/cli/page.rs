@@ -67,6 +67,13 @@ fn a_change_that_no_column_accounts_for_is_said_to_be_so() {
 }
 
 #[test]
+fn rows_within_tolerance_are_counted_and_not_listed() {
+    let page = orders().run("ccf diff a.csv b.csv --key id --tolerance price=0.2 --output html").exits(1).out;
+    assert_says(&page, &["1 changed", "Within tolerance 1 row", "--tolerance price=0.2", "price 1 100.0%"]);
+    assert!(!page.contains("Émile"));
+}
+
+#[test]
 fn lines_hints_and_the_plan_of_a_dry_run_are_on_the_page() {
     let place = Place::with(&[("a", b"Ada\nBo\xFF\n"), ("b", b"ada\nbo\xFF\n")]);
     let page = place.run("ccf sync a b --dry-run --output html -q").exits(0).out;

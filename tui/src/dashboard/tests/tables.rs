@@ -64,6 +64,36 @@ fn a_key_and_an_ignored_column_are_chosen_and_taken_back() {
 }
 
 #[test]
+fn a_column_of_any_name_can_be_the_key_or_ignored() {
+    let header = "\"k, \"\"1\"\"\",\"-two\nlines\",v.w=$\n";
+    let [a, b] = ["1,x,old\n", "1,y,new\n"].map(|row| format!("{header}{row}"));
+    let (mut driver, _directory) = on_tables(CompareArgs::default(), [&a, &b]);
+    driver.press("6Kjir").settle().shows(&["k, \"1\" key", "-two\\nlines ignored"]).press("3").shows(&["1 old → new"]);
+    driver.press("6gKjir").settle().shows(&["No record differs"]);
+    assert!(driver.app.arguments.key.is_empty());
+}
+
+#[test]
+fn hints_lead_to_a_key_a_tolerance_or_a_column_to_ignore() {
+    let table = |row: fn(u32) -> String| format!("id,\"last\nseen\"\n{}", (10..40).map(row).collect::<String>());
+    let a = table(|id| format!("{id},{id}.5\n"));
+    let near = table(|id| format!("{id},{id}.500001\n"));
+    let other = table(|id| format!("{id},day {id}\n"));
+    for (b, flag, shown) in [
+        (&near, "--tolerance", "No record differs"),
+        (&other, "--key", "10.5 → day 10"),
+        (&other, "--ignore-columns", "No record differs"),
+    ] {
+        let (mut driver, _directory) = on_tables(CompareArgs::default(), [&a, b]);
+        let hints = &driver.app.finished.as_ref().unwrap().hints;
+        let position = hints.iter().position(|hint| hint.flag.contains(flag));
+        let position = position.unwrap_or_else(|| panic!("no {flag} in {hints:?}"));
+        driver.press(&format!("6jj{}H", "j".repeat(position))).settle().press("3").shows(&[shown]);
+        assert!(command(&driver).contains(flag), "{}", command(&driver));
+    }
+}
+
+#[test]
 fn a_choice_that_cannot_run_is_reported_and_can_be_undone() {
     let (mut driver, _directory) = on_tables(CompareArgs::default(), ["id,v\n1,2\n", "id,v\n1,3\n"]);
     driver.press("6ijir").settle().shows(&["Error", "Press u"]).press("ur").settle().shows(&["exact"]);

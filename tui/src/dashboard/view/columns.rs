@@ -45,23 +45,23 @@ fn table(app: &App, finished: &FinishedRun, area: Rect) -> Table<'static> {
 
     let taken = BORDERS + ROLE_WIDTH + COUNT_WIDTH + SHARE_WIDTH + 4 * SPACING;
     let free = area.width.saturating_sub(taken);
-    let longest_name = names.iter().copied().chain(ignored.iter().map(String::as_str)).map(str::len).max();
+    let name_of = |listed: &ListedColumn| match listed {
+        ListedColumn::Compared(column) => safe(names[*column]),
+        ListedColumn::Ignored(word) => safe(word),
+    };
+    let longest_name = finished.columns.iter().map(|listed| Span::raw(name_of(listed)).width()).max();
     let name_width = longest_name.unwrap_or(0).max("Column".len()).min(usize::from(free - free / 3)) as u16;
 
     let height = usize::from(area.height.saturating_sub(LINES_AROUND_TABLE));
     let first = first_shown(app.column_cursor, finished.columns.len(), height);
     let mut rows = Vec::new();
     for (position, listed) in finished.columns.iter().enumerate().skip(first).take(height) {
-        let name = match listed {
-            ListedColumn::Compared(column) => names[*column],
-            ListedColumn::Ignored(word) => word,
-        };
         let role = match listed {
             ListedColumn::Compared(column) if key.contains(column) => "key".bold(),
             _ if ignored.contains(&listed.word(&finished.layout)) => "ignored".italic(),
             _ => Span::default(),
         };
-        let mut cells: Vec<Line<'static>> = vec![head(&safe(name), name_width.into()).into(), role.into()];
+        let mut cells: Vec<Line<'static>> = vec![head(&name_of(listed), name_width.into()).into(), role.into()];
         if let ListedColumn::Compared(column) = listed {
             cells.extend(figures(changes, *column, (free - name_width).into()));
         }

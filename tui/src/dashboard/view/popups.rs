@@ -74,7 +74,8 @@ fn export(name: &str) -> Vec<Line<'static>> {
     vec![
         Line::from(vec!["File: ".into(), format!("{}▏", safe(name)).bold()]),
         Line::default(),
-        "As ccf diff prints them. A name with .jsonl gives JSON Lines, and one with .html a page to send to a colleague.".into(),
+        "As ccf diff prints them in a pipe. A name with .jsonl gives JSON Lines,".into(),
+        "and one with .html a page to send to a colleague.".into(),
     ]
 }
 
