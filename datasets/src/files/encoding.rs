@@ -9,8 +9,9 @@ use ccf_engine::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use parking_lot::Mutex;
 
+use super::legacy_guess::{self, Guess};
 use super::transcoder::Transcoder;
-use super::{ByteStream, CHUNK_BYTES, Part, binary, legacy_guess};
+use super::{ByteStream, CHUNK_BYTES, Part, binary};
 
 /// How the bytes of one file are text. The default is for bytes that are not text, and so have no mark.
 #[derive(Debug, Default)]
@@ -79,8 +80,14 @@ impl TextEncoding {
         if let Some(guess) = self.guess.get() {
             return Ok(guess);
         }
-        let guess = legacy_guess::guess(part.bytes()?.bytes).map_err(|cause| part.read_error(cause))?;
-        Ok(self.guess.get_or_init(|| guess))
+        match legacy_guess::guess(part.bytes()?.bytes).map_err(|cause| part.read_error(cause))? {
+            Guess::Likely(guess) => Ok(self.guess.get_or_init(|| guess)),
+            Guess::AnyOf(candidates) => Err(part.error(format_args!(
+                "it is not UTF-8, and has too little text beyond ASCII to tell its encoding; \
+                 name that with --encoding: it may be {}",
+                Vec::from_iter(candidates.iter().map(|candidate| candidate.name())).join(", ")
+            ))),
+        }
     }
 
     /// The file's text after the mark.

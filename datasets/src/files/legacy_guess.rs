@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::io::{self, Read};
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, WINDOWS_1252};
+use encoding_rs::{BIG5, EUC_JP, EUC_KR, Encoding, GBK, SHIFT_JIS, WINDOWS_1252};
 
 const BLOCK_BYTES: u64 = 64 << 10;
 /// A sample is full with this many bytes of distinct values, or once this many have been met with their repeats.
@@ -12,18 +12,35 @@ const DISTINCT_BYTES: usize = 64 << 10;
 const MET_BYTES: usize = 4 << 20;
 /// The detector tells the Latin alphabets apart by the statistics of their letters, which takes about this many.
 const ENOUGH_LETTERS: usize = 64;
+/// Up to this many bytes, Chinese, Japanese and Korean text are hard to tell from each other and from damaged UTF-8.
+const FEW_BYTES: usize = 10;
 
-/// It depends on the bytes of `text` alone. Windows-1252, which takes any bytes, stands for "no better guess".
-pub(super) fn guess(text: impl Read) -> io::Result<&'static Encoding> {
+pub(super) enum Guess {
+    /// Windows-1252, which takes any bytes, also stands for "no better guess".
+    Likely(&'static Encoding),
+    /// There is too little text to choose among these.
+    AnyOf(Vec<&'static Encoding>),
+}
+
+/// It depends on the bytes of `text` alone.
+pub(super) fn guess(text: impl Read) -> io::Result<Guess> {
     let sample = sample_of(text)?;
     let beyond_ascii: usize = runs_beyond_ascii(&sample).map(<[u8]>::len).sum();
     if (beyond_ascii < ENOUGH_LETTERS && reads_as_western(&sample)) || str::from_utf8(&sample).is_ok() {
-        return Ok(WINDOWS_1252);
+        return Ok(Guess::Likely(WINDOWS_1252));
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(&sample, true);
     let guessed = detector.guess(None, Utf8Detection::Deny);
-    Ok(if has_much_utf8(&sample, guessed) { WINDOWS_1252 } else { guessed })
+    if has_much_utf8(&sample, guessed) {
+        return Ok(Guess::Likely(WINDOWS_1252));
+    }
+    if beyond_ascii <= FEW_BYTES && !guessed.is_single_byte() && has_much_utf8(&sample, WINDOWS_1252) {
+        let fits = |encoding: &&'static Encoding| !encoding.decode_without_bom_handling(&sample).1;
+        let candidates = [GBK, BIG5, SHIFT_JIS, EUC_JP, EUC_KR, WINDOWS_1252];
+        return Ok(Guess::AnyOf(candidates.into_iter().filter(fits).collect()));
+    }
+    Ok(Guess::Likely(guessed))
 }
 
 /// Whether more of `text` is UTF-8 than would be by chance in `encoding`.

@@ -73,7 +73,7 @@ fn bare_floats(text: &str) -> impl Iterator<Item = Range<usize>> {
 }
 
 pub(crate) fn has_bare_floats(text: &str) -> bool {
-    bare_floats(text).next().is_some()
+    memchr::memchr2(b'N', b'I', text.as_bytes()).is_some() && bare_floats(text).next().is_some()
 }
 
 /// The pieces that `split` finds in `text`. `serde_json` knows no bare floats, so if it fails, it gets a copy in which
@@ -92,9 +92,9 @@ fn pieces(text: &str, split: fn(&str) -> serde_json::Result<Vec<&RawValue>>) -> 
 }
 
 /// Each key with its value, both as they are written.
-pub(crate) fn members(object: &str) -> serde_json::Result<Vec<(&str, &str)>> {
+pub(crate) fn members(object: &str) -> serde_json::Result<impl Iterator<Item = (&str, &str)>> {
     let pieces = pieces(object, |text| serde_json::from_str(text).map(|KeysAndValues(pieces)| pieces))?;
-    Ok(pieces.as_chunks().0.iter().map(|&[key, value]| (key, value)).collect())
+    Ok((0..pieces.len() / 2).map(move |member| (pieces[2 * member], pieces[2 * member + 1])))
 }
 
 fn items(array: &str) -> serde_json::Result<Vec<&str>> {
@@ -140,7 +140,7 @@ impl<'a> View<'a> {
             b'[' => Self::Array(items(value).ok()?),
             b'{' => {
                 let with_its_key = |(key, value)| Some((string(key).ok()?, value));
-                Self::Object(members(value).ok()?.into_iter().map(with_its_key).collect::<Option<_>>()?)
+                Self::Object(members(value).ok()?.map(with_its_key).collect::<Option<_>>()?)
             }
             _ => Self::Literal(value.into()),
         })
@@ -173,6 +173,11 @@ pub(crate) fn string(value: &str) -> serde_json::Result<Cow<'_, str>> {
 
 /// See [`JsonBytes`]. `value` is a valid string.
 fn string_bytes(value: &str) -> Result<Cow<'_, [u8]>, String> {
+    if let [b'"', inside @ .., b'"'] = value.as_bytes()
+        && !inside.contains(&b'\\')
+    {
+        return Ok(inside.into());
+    }
     serde_json::from_str(value).map(|JsonBytes(bytes)| bytes).map_err(|error| describe(&error))
 }
 
@@ -217,10 +222,15 @@ pub(crate) fn write_string_with_surrogates(mut text: &[u8], out: &mut Vec<u8>) -
 
 /// `text` is from [`string_bytes`].
 #[inline]
-fn write_decoded(text: &[u8], out: &mut Vec<u8>) {
-    match str::from_utf8(text) {
-        Ok(text) => write_string(text, out),
-        Err(_) => write_string_with_surrogates(text, out).unwrap_or_default(),
+fn write_decoded(text: Cow<'_, [u8]>, out: &mut Vec<u8>) {
+    match text {
+        // It had no escape, so it needs none.
+        Cow::Borrowed(text) => {
+            out.push(b'"');
+            out.extend_from_slice(text);
+            out.push(b'"');
+        }
+        Cow::Owned(text) => write_string_with_surrogates(&text, out).unwrap_or_default(),
     }
 }
 
@@ -246,9 +256,7 @@ fn write(value: &str, numbers: Numbers, depth: usize, out: &mut Vec<u8>) -> Resu
         }
         Some(b'[') => write_array(value, numbers, depth, out)?,
         Some(b'{') => write_object(value, numbers, depth, out)?,
-        // Only an escape has another spelling.
-        Some(b'"') if !value.contains('\\') => out.extend_from_slice(value.as_bytes()),
-        Some(b'"') => write_decoded(&string_bytes(value)?, out),
+        Some(b'"') => write_decoded(string_bytes(value)?, out),
         _ => write_literal(value, numbers, out),
     }
     Ok(())
@@ -270,14 +278,14 @@ fn write_array(array: &str, numbers: Numbers, depth: usize, out: &mut Vec<u8>) -
 fn write_object(object: &str, numbers: Numbers, depth: usize, out: &mut Vec<u8>) -> Result<(), String> {
     let written = members(object).map_err(|error| describe(&error))?;
     let with_its_key = |(key, value)| Ok((string_bytes(key)?, value));
-    let mut members = written.into_iter().map(with_its_key).collect::<Result<Vec<_>, String>>()?;
+    let mut members = written.map(with_its_key).collect::<Result<Vec<_>, String>>()?;
     members.sort_by(|(left, _), (right, _)| left.cmp(right));
     out.push(b'{');
     for (index, (key, value)) in members.into_iter().enumerate() {
         if index > 0 {
             out.push(b',');
         }
-        write_decoded(&key, out);
+        write_decoded(key, out);
         out.push(b':');
         write(value, numbers, depth + 1, out)?;
     }

@@ -62,6 +62,14 @@ fn a_guess_never_makes_different_bytes_equal() {
 }
 
 #[test]
+fn a_few_characters_that_fit_several_encodings_stop_the_run() {
+    let text = "t\n女士们好\n";
+    let place = Place::with(&[("a.csv", &GBK.encode(text).0), ("b.csv", text.as_bytes())]);
+    place.run("ccf diff a.csv b.csv").fails("too little text").says("GBK");
+    place.run("ccf diff a.csv b.csv --encoding a=GBK").exits(0);
+}
+
+#[test]
 fn utf8_with_a_stray_byte_is_no_other_encoding() {
     for text in ["北京市海淀区\n上海市", "Müller\nSéverine\nJosé"] {
         let place = Place::with(&[("a.csv", &[b"t\n", text.as_bytes(), b"\n\xE9a\n"].concat())]);

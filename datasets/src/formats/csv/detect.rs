@@ -296,7 +296,10 @@ fn has_all_in_quotes(head: &Head<'_>, row: &SampledRow, dialect: Dialect) -> boo
         all_quoted.push(dialect.delimiter);
     }
     all_quoted.pop();
-    let spaced = |byte: &u8| dialect.skips_spaces && *byte == b' ';
-    let written = head.text[row.start..row.next].iter().filter(|byte| !spaced(byte));
-    dialect.quote.is_some() && written.zip(all_quoted.iter().filter(|byte| !spaced(byte))).all(|(a, b)| a == b)
+    let mut written = head.text[row.start..row.next].to_vec();
+    if dialect.skips_spaces {
+        written.retain(|&byte| byte != b' ');
+        all_quoted.retain(|&byte| byte != b' ');
+    }
+    dialect.quote.is_some() && written.starts_with(&all_quoted)
 }

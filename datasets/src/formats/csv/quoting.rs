@@ -62,7 +62,7 @@ pub(super) fn alternatives(text: &[u8], dialect: Dialect, options: &ReadOptions)
     if options.quote.is_some() {
         return others;
     }
-    if has(b" \"") && dialect.delimiter != b' ' {
+    if (has(&[dialect.delimiter, b' ', quote]) || has(&[b' ', b' ', quote])) && dialect.delimiter != b' ' {
         let spaced = Dialect { skips_spaces: true, ..dialect };
         others.extend([Some(spaced), others.first().map(|_| with_escape(spaced))].into_iter().flatten());
     }

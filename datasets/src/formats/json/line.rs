@@ -59,7 +59,7 @@ pub(super) fn parse(line: &str) -> serde_json::Result<Vec<Member<'_>>> {
         return Ok(vec![Member { key: WHOLE_LINE.into(), value: json::raw_or_float(line)?, cell: None }]);
     }
     let member = |(key, value)| Ok(Member { key: json::string(key)?, value, cell: None });
-    json::members(line)?.into_iter().map(member).collect()
+    json::members(line)?.map(member).collect()
 }
 
 #[cold]
