@@ -28,11 +28,20 @@ pub(crate) struct ZipEntry {
 }
 
 impl<'a> ZipArchive<'a> {
+    /// The list of its files that OpenDocument has.
+    pub const MANIFEST: &'static str = "META-INF/manifest.xml";
+
     /// `contents` are those of `part`.
     pub fn open(part: &'a Part, contents: Contents) -> Result<Self> {
         let unreadable =
             |cause: ZipError| part.error(format_args!("the zip archive is truncated or corrupt ({cause})"));
         let mut archive = zip::ZipArchive::new(BufReader::new(contents.reader())).map_err(unreadable)?;
+        // The `zip` crate reads the last whole archive that it finds.
+        if archive.offset() > 0 || !ends_with_directory(&contents).map_err(|problem| part.error(problem))? {
+            return Err(
+                part.error("the zip archive is truncated, or joined with another; put several into a directory")
+            );
+        }
         if archive.has_duplicate_names() {
             return Err(part.error("the zip archive has two files of one name; pack the one that counts again"));
         }
@@ -72,7 +81,7 @@ impl<'a> ZipArchive<'a> {
     /// Whether its files together are one document, of Office or of OpenDocument.
     pub fn is_document(&self) -> bool {
         let has = |name| self.find(name).is_some();
-        has("[Content_Types].xml") || (has("mimetype") && has("content.xml"))
+        has("[Content_Types].xml") || (has("mimetype") && has(Self::MANIFEST))
     }
 
     pub fn bytes_of(&self, entry: &ZipEntry) -> Result<Box<dyn Read + Send>> {
@@ -104,6 +113,20 @@ impl<'a> ZipArchive<'a> {
         }
         Ok(listing)
     }
+}
+
+/// Whether only its comment follows the record that ends the directory, and then perhaps padding.
+fn ends_with_directory(contents: &Contents) -> Result<bool, String> {
+    const RECORD_BYTES: usize = 22;
+    /// The longest comment, and as much padding.
+    const TAIL_BYTES: u64 = 128 << 10;
+    let tail = contents.read(contents.len.saturating_sub(TAIL_BYTES)..contents.len)?;
+    let after_comment = |start: usize| {
+        let ([.., low, high], rest) = tail[start..].split_first_chunk::<RECORD_BYTES>()?;
+        rest.get(usize::from(u16::from_le_bytes([*low, *high]))..)
+    };
+    let is_padding = |rest: &[u8]| rest.iter().all(|byte| *byte == 0 || byte.is_ascii_whitespace());
+    Ok(memchr::memmem::rfind_iter(&tail, b"PK\x05\x06").filter_map(after_comment).any(is_padding))
 }
 
 /// Some archivers of Windows write backslashes.

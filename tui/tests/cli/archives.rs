@@ -78,6 +78,14 @@ fn a_zip_whose_rows_are_in_doubt_is_refused() {
 }
 
 #[test]
+fn zips_that_are_joined_are_refused_but_one_may_be_padded() {
+    let place = Place::with(&[("x.zip", &zip_of(&[("x.log", b"x\n")])), ("y.zip", &zip_of(&[("y.log", b"y\n")]))]);
+    place.run("cat x.zip y.zip | ccf diff - y.zip").fails("the zip archive is");
+    place.run("(cat x.zip; head -c 50 y.zip) | ccf diff - x.zip").fails("the zip archive is");
+    place.run("(cat x.zip; head -c 9000 /dev/zero) | ccf diff - x.zip").exits(0);
+}
+
+#[test]
 fn a_column_that_a_part_lacks_is_null_there() {
     let place = Place::with(&[
         ("d/0.csv", b"id,v\n1,a\n"),

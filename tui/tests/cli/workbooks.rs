@@ -94,6 +94,12 @@ fn a_title_and_empty_rows_and_columns_are_passed_over() {
 }
 
 #[test]
+fn a_title_of_several_rows_needs_no_empty_row_above_a_wide_table() {
+    let place = sheet_and_csv("Orders\nAs of today\nid|item|kind\n1|tea|leaf", "id,item,kind\n1,tea,leaf\n");
+    place.run("ccf diff a.xlsx b.csv").exits(0).says("skipped the title \"As of today\"");
+}
+
+#[test]
 fn a_weak_guess_stops_and_names_the_flag() {
     let place = sheet_and_csv("\n1|2\n3|4", "1,2\n3,4\n");
     place.run("ccf diff a.xlsx a.xlsx").fails("row 2 looks like data, not column names; pass --no-header");
@@ -224,6 +230,13 @@ fn a_sheet_that_cannot_be_right_is_refused() {
         place.write("a.xlsx", with_rows(&rows));
         place.run("ccf diff a.xlsx a.xlsx --no-header").fails(problem);
     }
+}
+
+#[test]
+fn an_encrypted_workbook_is_called_so() {
+    let manifest = b"<manifest:file-entry><manifest:encryption-data/></manifest:file-entry>";
+    let files = [("mimetype", &b""[..]), ("META-INF/manifest.xml", manifest), ("encrypted-package", b"?")];
+    Place::with(&[("a.ods", &zip_of(&files))]).run("ccf diff a.ods a.ods").fails("a.ods: it is encrypted");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The five kinds of workbook behind one face.
 
-use std::io::BufReader;
+use std::io::{self, BufReader};
 use std::ops::ControlFlow;
 
 use ahash::AHashSet;
@@ -62,6 +62,12 @@ impl<'a> Book<'a> {
             return Err(part.error("it is a zip archive inside another archive; unpack the outer one first"));
         }
         check_archive(part, &archive, resources)?;
+        if let Some(manifest) = archive.find(ZipArchive::MANIFEST) {
+            let text = io::read_to_string(archive.bytes_of(manifest)?).map_err(|cause| part.zip_error(cause))?;
+            if text.contains(":encryption-data") {
+                return Err(part.error(ENCRYPTED));
+            }
+        }
         let mut without_results = AHashSet::new();
         let sheets = if let Some(content) = archive.find("content.xml") {
             let xml = BufReader::new(archive.bytes_of(content)?);

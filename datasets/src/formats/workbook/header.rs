@@ -6,7 +6,6 @@ use crate::formats::ReadOptions;
 use crate::formats::header_evidence::{is_value, weigh_header};
 use crate::schema::HeaderGuess;
 
-/// The most rows of a title that a blank row sets apart. Without one, a title has one row.
 const MAX_TITLE_ROWS: usize = 5;
 
 /// The cells of a row that has any, from left to right.
@@ -91,8 +90,9 @@ fn title_rows(rows: &[Row<'_>]) -> Result<usize, String> {
     if !is_apart && lone_rows == 1 && below.len() == 2 && first.column == below[1].column {
         return Ok(0);
     }
-    let has_room = if is_apart { lone_rows <= MAX_TITLE_ROWS } else { lone_rows == 1 };
-    if has_room && is_words(first) && below.iter().all(is_words) {
+    // One column with a remark beside a value looks much like two under a title.
+    let stands_out = is_apart || lone_rows == 1 || below.len() > 2;
+    if stands_out && lone_rows <= MAX_TITLE_ROWS && is_words(first) && below.iter().all(is_words) {
         return Ok(lone_rows);
     }
     Err(format!(

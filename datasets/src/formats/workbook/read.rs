@@ -12,7 +12,7 @@ use super::spool::{SheetCell, cells_of};
 use crate::advice::flag_with;
 use crate::formats::{BatchPlace, Batches, Cells, Cursor, TextRows};
 use crate::schema::record::Span;
-use crate::schema::{Feed, Problem, RecordMaker, RowSink, Scratch};
+use crate::schema::{Feed, Problem, RecordMaker, RowSink, Scratch, column_word};
 use crate::value::Tag;
 use crate::value::interval::parse_clock;
 use crate::value::number::write_scaled;
@@ -99,7 +99,7 @@ fn make_record(
         let start = text.len();
         match cell.kind {
             CellKind::Uncalculated if column.is_some() => {
-                let ignore = flag_with("--ignore-columns", &sheet.columns[position].name);
+                let ignore = flag_with("--ignore-columns", &column_word(&sheet.columns[position].name));
                 return Err(Problem::of_batch(format!("{}, or pass {ignore}", lacks_result(cell))));
             }
             CellKind::Duration if is_among_numbers && write_seconds(cell.text, text).is_some() => {}

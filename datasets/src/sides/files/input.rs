@@ -61,12 +61,18 @@ impl Input {
             format: None,
             _memory_of_parts: None,
         };
-        if path == Path::new("-") {
-            input.add_files(vec![copy_of_standard_input()?], resources)?;
-        } else if input.path.is_dir() {
+        let is_standard_input = path == Path::new("-");
+        if !is_standard_input && input.path.is_dir() {
             input.open_directory(resources)?;
         } else {
-            input.add_files(vec![Part::open(&input.path, first_bytes_of(&input.path))?], resources)?;
+            let file = if is_standard_input {
+                copy_of_standard_input()?
+            } else {
+                Part::open(&input.path, first_bytes_of(&input.path))?
+            };
+            let root = file.path.clone();
+            input.add(parts_of(file, &root, resources)?);
+            input.files.push(root);
         }
         if input.is_directory || input.parts.len() > 1 {
             input._memory_of_parts = Some(Arc::new(resources.set_aside(input.parts.len() as u64 * BYTES_PER_PART)));
@@ -125,23 +131,17 @@ impl Input {
         }
         self.is_directory = true;
         self.hidden = listing.skipped;
-        let files = resources.map(listing.files.iter(), |file| Part::open(file, first_bytes_of(file)))?;
-        self.add_files(files, resources)
+        let open = |file: &PathBuf| parts_of(Part::open(file, first_bytes_of(file))?, &self.path, resources);
+        for parts in resources.map(listing.files.iter(), open)? {
+            self.add(parts);
+        }
+        self.files = listing.files;
+        Ok(())
     }
 
-    /// Each is a part, or a zip archive of parts.
-    fn add_files(&mut self, files: Vec<Part>, resources: &Resources) -> Result<()> {
-        for file in files {
-            self.files.push(file.path.clone());
-            let root = if self.is_directory { self.path.clone() } else { file.path.clone() };
-            let listing = parts_of(file, resources)?;
-            self.hidden.extend(listing.skipped);
-            for mut part in listing.files {
-                part.partition = Folder::between(&root, &part.path);
-                self.parts.push(part);
-            }
-        }
-        Ok(())
+    fn add(&mut self, parts: Listing<Part>) {
+        self.parts.extend(parts.files);
+        self.hidden.extend(parts.skipped);
     }
 
     /// Spark and Hive leave a file without bytes for a task without rows.
@@ -211,15 +211,25 @@ impl Input {
     }
 }
 
-/// The data files in a zip archive, or else the file itself.
-fn parts_of(file: Part, resources: &Resources) -> Result<Listing<Part>> {
-    if file.is_zip() && file.compression == Compression::None {
-        let archive = ZipArchive::open(&file, Contents::open(&file, resources)?)?;
-        if !archive.is_document() {
-            return archive.parts(first_bytes_of);
-        }
+/// The data files in a zip archive, or else the file itself. Their partitions are the folders below `root`.
+fn parts_of(file: Part, root: &Path, resources: &Resources) -> Result<Listing<Part>> {
+    let mut parts = match files_in_archive(&file, resources)? {
+        Some(parts) => parts,
+        None => Listing { files: vec![file], skipped: Vec::new() },
+    };
+    for part in &mut parts.files {
+        part.partition = Folder::between(root, &part.path);
     }
-    Ok(Listing { files: vec![file], skipped: Vec::new() })
+    Ok(parts)
+}
+
+/// `None` unless it is a zip archive, and no workbook.
+fn files_in_archive(file: &Part, resources: &Resources) -> Result<Option<Listing<Part>>> {
+    if !file.is_zip() || file.compression != Compression::None {
+        return Ok(None);
+    }
+    let archive = ZipArchive::open(file, Contents::open(file, resources)?)?;
+    if archive.is_document() { Ok(None) } else { archive.parts(first_bytes_of).map(Some) }
 }
 
 fn copy_of_standard_input() -> Result<Part> {
