@@ -22,7 +22,7 @@ pub struct ReadOptions {
     /// The text encoding, by any of its WHATWG labels.
     #[serde(skip_serializing_if = "is_default")]
     pub encoding: Option<String>,
-    /// The first row of CSV is data, and columns match by position.
+    /// The first row of CSV or a sheet is data, and columns match by position.
     #[serde(skip_serializing_if = "is_default")]
     pub no_header: bool,
     /// A quote in CSV is an ordinary character.
@@ -31,7 +31,7 @@ pub struct ReadOptions {
     /// A quoted value of CSV may hold lines that look like whole rows. Otherwise such a value is an error.
     #[serde(skip_serializing_if = "is_default")]
     pub multiline: bool,
-    /// The lines above the header of CSV. Once this is given, no title is guessed.
+    /// The lines above the header of CSV or a sheet. Once this is given, no title is guessed.
     #[serde(skip_serializing_if = "is_default")]
     pub skip_rows: Option<u64>,
     /// How [`Rules::dates`](crate::Rules::dates) reads `01/02/2024`.
@@ -49,7 +49,7 @@ pub struct ReadOptions {
     /// A line of CSV that starts with this is no row.
     #[serde(skip_serializing_if = "is_default")]
     pub comment: Option<u8>,
-    /// The lines below the last row of CSV. Blank lines after the last of them do not count.
+    /// The lines below the last row of CSV or a sheet. Blank lines after the last of them do not count.
     #[serde(skip_serializing_if = "is_default")]
     pub skip_footer: Option<u64>,
     #[serde(skip)]

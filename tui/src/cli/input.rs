@@ -84,7 +84,7 @@ pub struct InputArgs {
     /// Lines above the header of CSV or a sheet [default: a title is detected]
     #[arg(long, value_name = "N", value_parser = sided(str::parse::<u64>))]
     skip_rows: Vec<Sided<u64>>,
-    /// Lines below the last row of CSV
+    /// Lines below the last row of CSV or a sheet
     #[arg(long, value_name = "N", value_parser = sided(str::parse::<u64>))]
     skip_footer: Vec<Sided<u64>>,
     /// The first row of CSV or a sheet is data; columns match by position

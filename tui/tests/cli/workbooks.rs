@@ -100,6 +100,19 @@ fn a_title_of_several_rows_needs_no_empty_row_above_a_wide_table() {
 }
 
 #[test]
+fn a_footer_is_skipped_when_asked_and_adds_no_column() {
+    // The long one fills several batches.
+    for (rows, footer) in [(2, 3), (9000, 6000)] {
+        let lines = |rows: std::ops::Range<u32>| String::from_iter(rows.map(|id| format!("{id}|{id:x>60}\n")));
+        let table = format!("id|item\n{}", lines(0..rows));
+        let place = sheet_and_csv(&format!("{table}\n{}Total||7", lines(2..footer)), &table.replace('|', ","));
+        let ran = place.run(&format!("ccf diff a.xlsx b.csv --skip-footer a={footer}")).exits(0);
+        assert!(!ran.err.contains("blank"), "{ran:?}");
+        place.run("ccf diff a.xlsx a.xlsx --skip-footer 99999").exits(0).says("0 records");
+    }
+}
+
+#[test]
 fn a_weak_guess_stops_and_names_the_flag() {
     let place = sheet_and_csv("\n1|2\n3|4", "1,2\n3,4\n");
     place.run("ccf diff a.xlsx a.xlsx").fails("row 2 looks like data, not column names; pass --no-header");

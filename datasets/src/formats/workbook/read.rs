@@ -47,7 +47,7 @@ impl Cursor for SheetCursor<'_> {
     fn advance(&mut self) -> Result<Option<BatchPlace>> {
         let sheet = self.pass.sheet;
         self.number = self.pass.next_batch.fetch_add(1, Ordering::Relaxed);
-        let size = sheet.part.len / sheet.batches.len() as u64;
+        let size = sheet.part.len / sheet.batches.len().max(1) as u64;
         let place = BatchPlace { number: self.number as u64, size, is_stripe: false };
         Ok((self.number < sheet.batches.len()).then_some(place))
     }

@@ -49,9 +49,10 @@ fn microseconds_of(days: f64) -> Option<i64> {
         return None;
     }
     let in_day = (days - days.floor()) * MICROSECONDS_IN_A_DAY as f64;
-    let last_digit = 10f64.powi(days.abs().max(1.0).log10() as i32 - 14) * MICROSECONDS_IN_A_DAY as f64;
+    let last_digit = 10f64.powi(days.abs().max(1.0).log10() as i32 - 14);
+    let noise = (last_digit / 2.0 + days.abs() * f64::EPSILON) * MICROSECONDS_IN_A_DAY as f64;
     let mut rounded = [1e6, 1e3].into_iter().map(|unit| (in_day / unit).round() * unit);
-    let meant = rounded.find(|rounded| (rounded - in_day).abs() <= 0.6 * last_digit).unwrap_or(in_day.round());
+    let meant = rounded.find(|rounded| (rounded - in_day).abs() <= noise).unwrap_or(in_day.round());
     Some(days.floor() as i64 * MICROSECONDS_IN_A_DAY + meant as i64)
 }
 

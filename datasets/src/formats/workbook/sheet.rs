@@ -116,6 +116,8 @@ struct SoFar {
     /// The cells that are not yet in the spool, and where those of the last row start among them.
     batch: Vec<u8>,
     row_start: usize,
+    /// The length of those that the last batch left over, since they may be the footer.
+    held_bytes: usize,
     text: Vec<u8>,
     /// The rows that are not blank, the header's and the title's too.
     filled_rows: u64,
@@ -166,8 +168,9 @@ impl SheetReader<'_> {
 
     fn start_row(&mut self, row: u64) -> Result<()> {
         let bytes = self.so_far.batch.len();
-        let has_sample = self.so_far.filled_rows >= SAMPLE_ROWS || bytes > MAX_RECORD_BYTES;
-        if bytes >= CHUNK_BYTES && (has_sample || self.so_far.header.is_some()) {
+        let has_sample =
+            self.so_far.filled_rows >= SAMPLE_ROWS.saturating_add(self.footer_rows()) || bytes > MAX_RECORD_BYTES;
+        if bytes >= CHUNK_BYTES + 2 * self.so_far.held_bytes && (has_sample || self.so_far.header.is_some()) {
             self.store_batch()?;
         }
         self.so_far.end_row = row + 1;
@@ -175,14 +178,23 @@ impl SheetReader<'_> {
         self.resources.control().checkpoint()
     }
 
+    fn footer_rows(&self) -> u64 {
+        self.options.skip_footer.unwrap_or(0)
+    }
+
+    /// Spools the rows of data, but for those that are the footer if no more follow. The first call finds the header.
     fn store_batch(&mut self) -> Result<()> {
+        let footer_rows = self.footer_rows();
         let Self { sheet, so_far, .. } = self;
-        let mut cells: Vec<_> = cells_of(&so_far.batch).collect();
-        cells.sort_by_key(|cell| (cell.row, cell.column));
-        if let Some(pair) = cells.windows(2).find(|pair| pair[0].row == pair[1].row && pair[0].column == pair[1].column)
-        {
-            let name = name_of(pair[0].row, pair[0].column.into());
-            return Err(sheet.error(format_args!("it is corrupt: {name} has two values")));
+        let mut cells = sorted_cells(&so_far.batch).map_err(|problem| sheet.error(problem))?;
+        let last_row = cells.last().map_or(0, |cell| cell.row);
+        let mut held = Vec::new();
+        for cell in cells.split_off(cells.partition_point(|cell| u64::from(last_row - cell.row) >= footer_rows)) {
+            cell.append_to(&mut held);
+        }
+        so_far.held_bytes = held.len();
+        if cells.is_empty() {
+            return Ok(());
         }
         let header = match &so_far.header {
             Some(header) => header,
@@ -205,14 +217,23 @@ impl SheetReader<'_> {
         so_far.spooled_bytes += data.len() as u64;
         check_text_len(so_far.spooled_bytes, sheet.part.len).map_err(|problem| sheet.error(problem))?;
         sheet.batches.push(sheet.spool.store(&data)?);
-        so_far.batch.clear();
+        so_far.batch = held;
         Ok(())
     }
 
     fn finish(mut self) -> Result<Sheet> {
         self.store_batch()?;
-        let Self { mut sheet, mut so_far, .. } = self;
-        let header = so_far.header.take().unwrap_or_default();
+        let footer_rows = self.footer_rows();
+        let footer: Vec<_> = cells_of(&self.so_far.batch).map(|cell| cell.row).collect();
+        if let Some(&last_row) = footer.last() {
+            self.so_far.end_row = (u64::from(last_row) + 1).saturating_sub(footer_rows);
+            self.so_far.filled_rows -= footer.chunk_by(u32::eq).count() as u64;
+        }
+        let Self { mut sheet, mut so_far, options, .. } = self;
+        let header = match so_far.header.take() {
+            Some(header) => header,
+            None => header_of(&[], options).map_err(|problem| sheet.error(problem))?,
+        };
         let named_width = header.names.last().map_or(0, |(column, _)| usize::from(*column) + 1);
         so_far.surveys.resize_with(named_width.max(so_far.surveys.len()), ColumnSurvey::default);
         let mut names = header.names.iter().peekable();
@@ -220,7 +241,7 @@ impl SheetReader<'_> {
             sheet.positions.push(sheet.columns.len());
             if let Some((_, name)) = names.next_if(|(named, _)| usize::from(*named) == column) {
                 sheet.columns.push(survey.column(name));
-            } else if self.options.no_header && (survey.is_used || !sheet.columns.is_empty()) {
+            } else if options.no_header && (survey.is_used || !sheet.columns.is_empty()) {
                 sheet.columns.push(survey.column(&format!("column{}", sheet.columns.len() + 1)));
             } else if survey.is_used {
                 sheet.columns.push(survey.column(""));
@@ -239,5 +260,16 @@ impl SheetReader<'_> {
         }
         sheet.guess = header.guess;
         Ok(sheet)
+    }
+}
+
+/// The cells of a row may be stored in any order.
+fn sorted_cells(batch: &[u8]) -> Result<Vec<SheetCell<'_>>, String> {
+    let place = |cell: &SheetCell<'_>| (cell.row, cell.column);
+    let mut cells: Vec<_> = cells_of(batch).collect();
+    cells.sort_by_key(place);
+    match cells.windows(2).find(|pair| place(&pair[0]) == place(&pair[1])) {
+        Some(pair) => Err(format!("it is corrupt: {} has two values", name_of(pair[0].row, pair[0].column.into()))),
+        None => Ok(cells),
     }
 }
