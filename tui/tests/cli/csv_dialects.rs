@@ -30,6 +30,7 @@ fn a_reading_that_alone_fits_needs_no_flag() {
         ("Timber,,\nMay,,\n31/05/2026,,\nid,item,kg\n1,oak,5\n2,elm,7\n", CLEAN, "\"Timber,,\" and 2 lines under it"),
         ("Timber\nNorth wood\nid;item;kg\n1;oak;5\n2;elm;7\n", CLEAN, "semicolons, skipped the title"),
         ("Site,North\nYear,2026\n\nid,a,b,c\n1,2,3,4\n", "id,a,b,c\n1,2,3,4\n", "skipped the title \"Site,North\""),
+        ("Wood,,,Sizes\nid,a,b,c\n1,2,3,4\n", "id,a,b,c\n1,2,3,4\n", "skipped the title \"Wood,,,Sizes\""),
         ("id,item,kg\n1,oak\n2,elm,7\n3\n", "id,item,kg\n1,oak,\n2,elm,7\n3,,\n", "padded 2 short rows"),
         ("id,item,kg\n1,oak,5,\n2,\"elm\",7,\"\",\n", CLEAN, "dropped the empty extra fields of 2 rows"),
         ("id,item,kg,,\n1,oak,5\n2,elm,7,\n", CLEAN, "padded 2 short rows"),
@@ -48,6 +49,7 @@ fn what_the_usual_reading_fits_is_read_so() {
         ("id,t\n1, \"a\"\n", "id,t\n1,0,1,\" \"\"a\"\"\"\n"),
         ("id,t\n1,'a'\n", "id,t\n1,0,1,'a'\n"),
         ("#,t\n#fff,a\n", "#,t\n1,0,#fff,a\n"),
+        ("#by,to,at\nann,Ely\n", "#by,to,at\n1,0,ann,Ely,\n"),
         (",t\nname,a\nkey,b\n", ",t\n1,0,key,b\n1,0,name,a\n"),
     ] {
         diff(text, "", "").exits(1).prints(&format!("count_a,count_b,{listed}"));
@@ -100,6 +102,8 @@ fn padding_hides_no_fault() {
     let [a, b] = ["oak,5\nelm,7", "oak,5\nelm,8"].map(under);
     diff(&a, &b, "").fails("pass --skip-rows a=3 --skip-rows b=3");
     diff(&a, &b, "--skip-rows a=3 --skip-rows b=3").exits(0);
+    let [a, b] = ["oak,,,elm", "oak,,,ash"].map(|group| format!("{group}\nid,a,b,c\n1,2,3,4\n"));
+    diff(&a, &b, "").fails("pass --skip-rows a=1 --skip-rows b=1");
     diff(&format!("# May\n#\n{CLEAN}"), &format!("# June\n#\n{CLEAN}"), "")
         .exits(0)
         .says("the titles of A and B differ");

@@ -281,7 +281,8 @@ fn weigh(header: &Header, skipped: &[String], title: &[SampledRow], table: &[Sam
     let names = &table[0];
     let data: Vec<_> = table[1..].iter().map(|row| &row.fields[..]).collect();
     let is_like_a_row = |line: &SampledRow| !names.is_after_blank && line.fields.len() == names.fields.len();
-    let is_like_a_table = title.len() > 1 && title.iter().any(|line| line.filled().count() > 1);
+    let is_one_narrow_line = matches!(title, [only] if only.fields.len() < names.fields.len());
+    let is_like_a_table = !is_one_narrow_line && title.iter().any(|line| line.filled().count() > 1);
     HeaderGuess {
         lines_like_a_table: header.line.filter(|_| is_like_a_table).map_or(0, |line| line - 1),
         title_may_be_data: title.first().is_some_and(is_like_a_row),

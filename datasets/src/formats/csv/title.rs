@@ -32,15 +32,18 @@ pub(super) fn count_comments(head: &Head<'_>, lines: &[CommentLine], dialect: Di
     let Some(width) = rows.iter().map(|row| row.fields.len()).max() else {
         return 0;
     };
-    let is_like_a_row = |line: &CommentLine| {
-        let fields = head.first_row(line.start..line.next, dialect).map(|row| row.fields.len());
-        fields == Some(width) || fields == Some(rows[0].fields.len())
-    };
-    let Some(last_unlike) = lines.iter().rposition(|line| !is_like_a_row(line)) else {
-        return 0;
-    };
+    let has_header = is_certain_header(rows);
     let is_prose = |line: &CommentLine| head.text[line.start..].starts_with(b"# ");
-    if lines[last_unlike + 1..].iter().all(is_prose) && is_certain_header(rows) { lines.len() } else { last_unlike + 1 }
+    let is_like_a_row = |line: &CommentLine| {
+        let fields = head.first_row(line.start..line.next, dialect).map_or(0, |row| row.fields.len());
+        let may_head_short_rows = fields > width && !has_header && !is_prose(line);
+        fields == width || fields == rows[0].fields.len() || may_head_short_rows
+    };
+    match lines.iter().rposition(|line| !is_like_a_row(line)) {
+        None => 0,
+        Some(last_unlike) if has_header && lines[last_unlike + 1..].iter().all(is_prose) => lines.len(),
+        Some(last_unlike) => last_unlike + 1,
+    }
 }
 
 /// How many of the rows stand above the header.
@@ -140,11 +143,12 @@ fn is_certain_header(table: &[SampledRow]) -> bool {
 /// Whether the rows `above` a certain header are too empty to be a table of their own.
 fn is_preamble(above: &[SampledRow], names: &SampledRow) -> bool {
     let are_all_lone = above.iter().all(|row| row.filled().count() == 1);
+    let is_padded = |row: &SampledRow| row.fields.len() == names.fields.len() && row.fills_first_cell();
     let lines_of_words = above.iter().filter(|row| starts_with_words(row)).count();
     // pandas writes a series under a header such as `,price`.
     let may_be_a_series = !above[0].fills_first_cell() && names.filled().count() == 2 && !names.is_after_blank;
     above.iter().all(|row| row.is_sparse_beside(names))
-        && (are_all_lone || names.is_after_blank)
+        && (are_all_lone || names.is_after_blank || above.iter().all(is_padded))
         && lines_of_words * 2 >= above.len()
         && starts_with_words(&above[0])
         && !may_be_a_series
