@@ -8,6 +8,7 @@ mod pairs;
 mod race;
 pub mod relay;
 mod tables;
+mod tolerances;
 mod wire;
 
 use std::path::PathBuf;
@@ -21,6 +22,7 @@ enum Part {
     Reference,
     Tables,
     Shapes,
+    Tolerances,
     Cores,
     Scale,
     Wire,
@@ -51,11 +53,12 @@ impl Arguments {
 pub fn run(arguments: &Arguments) -> Result<()> {
     std::fs::create_dir_all(&arguments.data)?;
     type Run = fn(&Arguments) -> Result<()>;
-    let parts: [(Part, Run); 8] = [
+    let parts: [(Part, Run); 9] = [
         (Part::Filter, filter::run),
         (Part::Reference, jobs::reference),
         (Part::Tables, jobs::tables),
         (Part::Shapes, jobs::shapes),
+        (Part::Tolerances, tolerances::run),
         (Part::Cores, many_cores::run),
         (Part::Wire, wire::run),
         (Part::Dashboard, dashboard::run),
