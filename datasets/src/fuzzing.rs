@@ -1,9 +1,12 @@
 //! Our own parsers, for the fuzzer. Each function panics if one of them breaks a promise.
 
-use crate::schema::{Rules, partition_type};
+use crate::schema::{Rules, Treatment, column_word, partition_type, split_names};
+use crate::tolerance::{Amount, Tolerance};
 use crate::value::float::Floats;
+use crate::value::member::member_at;
+use crate::value::number::Number;
 use crate::value::respell::respell;
-use crate::value::{self, Conventions, DateOrder, DecimalEvidence, DecimalMark, Kind, Tag, Type};
+use crate::value::{self, Conventions, DateOrder, DecimalEvidence, DecimalMark, Epoch, Kind, Tag, TimeUnit, Type};
 
 fn scalar_types() -> Vec<Type> {
     let floats = [16, 32, 64].map(|bits| Type::Float(Floats::of(bits)));
@@ -55,6 +58,30 @@ pub fn apply_rules(text: &[u8], choices: u16) {
         && let Some(value) = as_float(text)
     {
         assert_eq!(as_float(&applied), Some(value));
+    }
+
+    let epoch = is_on(12).then_some(Epoch::BySize);
+    let time_precision = is_on(13).then_some(TimeUnit::MILLISECOND);
+    let mut treatment = Treatment::of(Rules { booleans: is_on(14), times: is_on(15), epoch, time_precision, ..rules });
+    let path = ["a".into(), "b".into()];
+    treatment.at(&path);
+    let _ = treatment.apply(conventions, text, Tag::Text);
+    member_at(text, &path);
+    check_amount(text);
+    if let Ok(text) = std::str::from_utf8(text) {
+        let _ = text.parse::<Tolerance>();
+        assert_eq!(split_names(&format!("{}=1", column_word(text))).map(|(_, value)| value), Some("1"));
+    }
+}
+
+/// The quick reading of a number for a tolerance is that of its one spelling.
+fn check_amount(text: &[u8]) {
+    let number = std::str::from_utf8(text).ok().and_then(Number::parse_export);
+    let mut spelled = Vec::new();
+    number.iter().for_each(|number| number.write(&mut spelled));
+    match (Amount::parse(text), Amount::parse(&spelled)) {
+        (Some(one), Some(other)) => assert!(one.compare(&other).is_eq() && one.order_key() == other.order_key()),
+        (one, other) => assert_eq!(one.is_some(), other.is_some()),
     }
 }
 

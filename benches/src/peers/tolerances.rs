@@ -22,23 +22,27 @@ struct Shape {
     largest: u64,
     /// The most by which one of B differs from A's, in millionths. The tolerance is 10,000 of them.
     noise: u64,
+    /// Whether each is greater by just that.
+    is_shifted: bool,
 }
 
-const OWN_ID: Shape =
-    Shape { title: "Each has its own id, and one number", has_id: true, numbers: 1, largest: 1000, noise: 9000 };
+const OWN_ID: Shape = Shape {
+    title: "Each has its own id, and one number",
+    has_id: true,
+    numbers: 1,
+    largest: 1000,
+    noise: 9000,
+    is_shifted: false,
+};
+const CROWDED: Shape =
+    Shape { title: "The same with random noise up to the tolerance", has_id: false, numbers: 2, largest: 1, ..OWN_ID };
 const SHAPES: [Shape; 6] = [
     OWN_ID,
     Shape { title: "The same with five numbers", numbers: 5, ..OWN_ID },
     Shape { title: "All share their other columns; one number", has_id: false, ..OWN_ID },
     Shape { title: "The same with two numbers", has_id: false, numbers: 2, ..OWN_ID },
-    Shape {
-        title: "The same with four rows within tolerance of each, and little noise",
-        has_id: false,
-        numbers: 2,
-        largest: 10,
-        noise: 10,
-    },
-    Shape { title: "The same with noise near the tolerance", has_id: false, numbers: 2, largest: 10, noise: 9000 },
+    Shape { title: "Two numbers, each row within tolerance of 400 others; B is shifted", is_shifted: true, ..CROWDED },
+    CROWDED,
 ];
 
 impl Shape {
@@ -52,7 +56,7 @@ impl Shape {
                 write!(out, "s{},reading", if self.has_id { row } else { 0 })?;
                 for _ in 0..self.numbers {
                     let exact = self.noise + values.u64(..self.largest * 1_000_000);
-                    let value = exact + noises.u64(..=2 * noise) - noise;
+                    let value = if self.is_shifted { exact + noise } else { exact + noises.u64(..=2 * noise) - noise };
                     write!(out, ",{}.{:06}", value / 1_000_000, value % 1_000_000)?;
                 }
                 writeln!(out)?;
@@ -67,7 +71,7 @@ impl Shape {
 fn diff(pair: &Pair, flags: &[&str], status: i32) -> Result<f64> {
     let mut command = Command::new(crate::ccf()?);
     command.args(["diff", "-q"]).args([&pair.a, &pair.b]).args(flags).stdout(Stdio::null());
-    let (seconds, ended) = timed(|| command.status());
+    let (ended, seconds) = timed(|| command.status());
     ensure!(ended?.code() == Some(status), "the result is wrong");
     Ok(seconds)
 }

@@ -37,4 +37,6 @@ pub(crate) use row_key::RowKey;
 pub(crate) use row_sink::{BlankRows, Feed, OddRows, Problem, RowSink};
 pub use rules::{ColumnRules, Rename, Rules};
 pub(crate) use spelling::Spellings;
+#[cfg(fuzzing)]
+pub(crate) use treatment::Treatment;
 pub(crate) use typed_rows::{TypedBatch, TypedRows, rows_per_batch};

@@ -90,7 +90,7 @@ impl Treatment {
         {
             let mut out = Vec::new();
             match self.write(nested, conventions, 0, &mut out) {
-                Ok(()) => return Ok((out.into(), tag)),
+                Ok(()) => return Ok((out.into(), self.rules.tag_of_nested(tag))),
                 Err(Stop::Ambiguous(problem)) => return Err(problem),
                 Err(Stop::Unreadable) => {}
             }

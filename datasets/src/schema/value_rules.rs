@@ -40,7 +40,7 @@ impl Rules {
             && text.trim_start().starts_with(['[', '{'])
             && let Some(nested) = self.apply_inside(text)
         {
-            return Ok((nested.into(), tag));
+            return Ok((nested.into(), self.tag_of_nested(tag)));
         }
         if self.booleans
             && let Some(digit) = digit_of_boolean(text)
@@ -72,6 +72,11 @@ impl Rules {
             Cow::Borrowed(text) => (text.as_bytes().into(), tag),
             Cow::Owned(text) => (text.into_bytes().into(), tag),
         })
+    }
+
+    /// With the rule for JSON, a string that holds an object is that object.
+    pub(super) fn tag_of_nested(&self, own: Tag) -> Tag {
+        if self.json { Tag::Literal } else { own }
     }
 
     fn to_precision(&self, moment: Moment) -> Moment {

@@ -1,11 +1,13 @@
 //! A k-d tree over the ranks of points, which finds the partners of one without listing all pairs.
 
-use std::ops::{ControlFlow, Range};
+use std::ops::Range;
 
 use super::Limit;
 use super::matching::{Point, order_by, rearrange};
 
 const LEAF_POINTS: usize = 16;
+/// The label of a point that no search sees.
+pub(super) const CLOSED: u32 = u32::MAX;
 
 /// Ranks in one dimension, with both ends.
 #[derive(Clone, Copy, Default)]
@@ -22,21 +24,24 @@ struct Coordinate {
     reach: Span,
 }
 
-/// Node `n` has the children `2n` and `2n + 1`, each with half of its points. A search sees only the open points.
+/// Node `n` has the children `2n` and `2n + 1`, each with half of its points.
 pub(super) struct KdTree {
     dimensions: usize,
     /// Those of each point, one point after another.
     coordinates: Vec<Coordinate>,
     /// Likewise for each node: what its points span.
     bounds: Vec<Span>,
-    is_open: Vec<bool>,
-    open_in_node: Vec<u32>,
+    labels: Vec<u32>,
+    /// The lowest in each node.
+    node_labels: Vec<u32>,
 }
 
-/// What a search is to do once it has shown a point.
-pub(super) struct Verdict {
-    pub closes_it: bool,
-    pub goes_on: bool,
+/// The best that a search has found so far.
+struct Lowest {
+    point: usize,
+    label: u32,
+    /// No label can be lower than this.
+    bound: u32,
 }
 
 fn halves(range: &Range<usize>) -> [Range<usize>; 2] {
@@ -45,15 +50,15 @@ fn halves(range: &Range<usize>) -> [Range<usize>; 2] {
 }
 
 impl KdTree {
-    /// Rearranges the points so that neighbours lie together. None is open yet.
+    /// Rearranges the points so that neighbours lie together. All are closed.
     pub fn new(points: &mut [Point<'_>], dimensions: &[usize], limits: &[&Limit]) -> Self {
         let nodes = 2 * points.len().div_ceil(LEAF_POINTS).next_power_of_two();
         let mut tree = Self {
             dimensions: dimensions.len(),
             coordinates: vec![Coordinate::default(); points.len() * dimensions.len()],
             bounds: vec![Span::default(); nodes * dimensions.len()],
-            is_open: vec![false; points.len()],
-            open_in_node: vec![0; nodes],
+            labels: vec![CLOSED; points.len()],
+            node_labels: vec![CLOSED; nodes],
         };
         let mut reaches = Vec::new();
         for (axis, &dimension) in dimensions.iter().enumerate() {
@@ -111,78 +116,125 @@ impl KdTree {
         &self.coordinates[point * self.dimensions..][..self.dimensions]
     }
 
-    pub fn open(&mut self, point: usize) {
-        if std::mem::replace(&mut self.is_open[point], true) {
-            return;
+    /// One for each point.
+    pub fn set_labels(&mut self, labels: Vec<u32>) {
+        self.labels = labels;
+        self.label_nodes(1, 0..self.labels.len());
+    }
+
+    fn label_nodes(&mut self, node: usize, range: Range<usize>) {
+        if range.len() > LEAF_POINTS {
+            let [lower, upper] = halves(&range);
+            self.label_nodes(2 * node, lower);
+            self.label_nodes(2 * node + 1, upper);
         }
+        self.label_node(node, range);
+    }
+
+    /// From its points or its children.
+    #[inline]
+    fn label_node(&mut self, node: usize, range: Range<usize>) {
+        let is_leaf = range.len() <= LEAF_POINTS;
+        let below = if is_leaf { &self.labels[range] } else { &self.node_labels[2 * node..][..2] };
+        self.node_labels[node] = below.iter().copied().min().unwrap_or(CLOSED);
+    }
+
+    /// The leaf of a point, and all of its points.
+    #[inline]
+    fn leaf_of(&self, point: usize) -> (usize, Range<usize>) {
         let mut node = 1;
-        let mut range = 0..self.is_open.len();
-        self.open_in_node[node] += 1;
+        let mut range = 0..self.labels.len();
         while range.len() > LEAF_POINTS {
             let [lower, upper] = halves(&range);
             (node, range) = if point < lower.end { (2 * node, lower) } else { (2 * node + 1, upper) };
-            self.open_in_node[node] += 1;
+        }
+        (node, range)
+    }
+
+    pub fn raise(&mut self, point: usize, label: u32) {
+        self.labels[point] = label;
+        let (mut node, range) = self.leaf_of(point);
+        self.label_node(node, range);
+        while node > 1 {
+            let lowest = self.node_labels[node].min(self.node_labels[node ^ 1]);
+            node /= 2;
+            if std::mem::replace(&mut self.node_labels[node], lowest) == lowest {
+                break;
+            }
         }
     }
 
-    /// Shows the open points that lie within tolerance of `point`, roughly the nearest first.
-    pub fn search(&mut self, point: usize, mut show: impl FnMut(usize) -> Verdict) {
-        let _ = self.search_node(1, 0..self.is_open.len(), point, &mut show);
+    #[inline]
+    fn reaches_node(&self, point: usize, node: usize) -> bool {
+        let mut axes = self.of_point(point).iter().zip(&self.bounds[node * self.dimensions..]);
+        axes.all(|(own, span)| own.reach.first <= span.last && span.first <= own.reach.last)
     }
 
-    fn search_node(
-        &mut self,
-        node: usize,
-        range: Range<usize>,
-        point: usize,
-        show: &mut impl FnMut(usize) -> Verdict,
-    ) -> ControlFlow<()> {
-        let bounds = &self.bounds[node * self.dimensions..];
-        let is_reached =
-            |(own, span): (&Coordinate, &Span)| own.reach.first <= span.last && span.first <= own.reach.last;
-        if self.open_in_node[node] == 0 || !self.of_point(point).iter().zip(bounds).all(is_reached) {
-            return ControlFlow::Continue(());
+    /// In ranks. `None` unless the two lie within tolerance.
+    #[inline]
+    fn distance(&self, point: usize, other: usize) -> Option<u64> {
+        let mut distance = 0;
+        for (own, other) in self.of_point(point).iter().zip(self.of_point(other)) {
+            if other.rank.wrapping_sub(own.reach.first) > own.reach.last - own.reach.first {
+                return None;
+            }
+            distance += u64::from(own.rank.abs_diff(other.rank));
+        }
+        Some(distance)
+    }
+
+    /// Of the points within tolerance of `point`, a near one with the lowest label, which cannot be below `bound`.
+    pub fn lowest(&self, point: usize, bound: u32) -> Option<(usize, u32)> {
+        let mut lowest = Lowest { point, label: CLOSED, bound };
+        let (leaf, range) = self.leaf_of(point);
+        self.find_lowest(leaf, range, point, &mut lowest);
+        self.find_lowest(1, 0..self.labels.len(), point, &mut lowest);
+        (lowest.label != CLOSED).then_some((lowest.point, lowest.label))
+    }
+
+    fn find_lowest(&self, node: usize, range: Range<usize>, point: usize, lowest: &mut Lowest) {
+        if lowest.label <= lowest.bound.max(self.node_labels[node]) || !self.reaches_node(point, node) {
+            return;
         }
         if range.len() <= LEAF_POINTS {
-            return self.search_leaf(node, range, point, show);
+            let lower = range.filter(|&other| self.labels[other] < lowest.label);
+            let near = lower.filter_map(|other| Some((self.labels[other], self.distance(point, other)?, other)));
+            if let Some((label, _, other)) = near.min() {
+                (lowest.point, lowest.label) = (other, label);
+            }
+            return;
         }
         let [lower, upper] = halves(&range);
-        let mut children = [(2 * node, lower), (2 * node + 1, upper)];
-        if point >= children[1].1.start {
-            children.reverse();
+        if point < upper.start {
+            self.find_lowest(2 * node, lower, point, lowest);
+            self.find_lowest(2 * node + 1, upper, point, lowest);
+        } else {
+            self.find_lowest(2 * node + 1, upper, point, lowest);
+            self.find_lowest(2 * node, lower, point, lowest);
         }
-        let flow = children.into_iter().try_for_each(|(child, range)| self.search_node(child, range, point, show));
-        self.open_in_node[node] = self.open_in_node[2 * node] + self.open_in_node[2 * node + 1];
-        flow
     }
 
-    fn search_leaf(
-        &mut self,
-        node: usize,
-        range: Range<usize>,
-        point: usize,
-        show: &mut impl FnMut(usize) -> Verdict,
-    ) -> ControlFlow<()> {
-        let mut by_distance = [(0, 0); LEAF_POINTS];
-        let mut found = 0;
-        for other in range.filter(|&other| self.is_open[other]) {
-            let axes = || self.of_point(point).iter().zip(self.of_point(other));
-            if axes().all(|(own, other)| (own.reach.first..=own.reach.last).contains(&other.rank)) {
-                by_distance[found] = (axes().map(|(own, other)| u64::from(own.rank.abs_diff(other.rank))).sum(), other);
-                found += 1;
+    /// Closes the points within tolerance of `point`, and adds them to `closed`.
+    pub fn close_all_near(&mut self, point: usize, closed: &mut Vec<usize>) {
+        self.close_in(1, 0..self.labels.len(), point, closed);
+    }
+
+    fn close_in(&mut self, node: usize, range: Range<usize>, point: usize, closed: &mut Vec<usize>) {
+        if self.node_labels[node] == CLOSED || !self.reaches_node(point, node) {
+            return;
+        }
+        if range.len() > LEAF_POINTS {
+            let [lower, upper] = halves(&range);
+            self.close_in(2 * node, lower, point, closed);
+            self.close_in(2 * node + 1, upper, point, closed);
+        } else {
+            for other in range.clone() {
+                if self.labels[other] != CLOSED && self.distance(point, other).is_some() {
+                    self.labels[other] = CLOSED;
+                    closed.push(other);
+                }
             }
         }
-        by_distance[..found].sort_unstable();
-        for &(_, other) in &by_distance[..found] {
-            let Verdict { closes_it, goes_on } = show(other);
-            if closes_it {
-                self.is_open[other] = false;
-                self.open_in_node[node] -= 1;
-            }
-            if !goes_on {
-                return ControlFlow::Break(());
-            }
-        }
-        ControlFlow::Continue(())
+        self.label_node(node, range);
     }
 }

@@ -2,7 +2,7 @@
 
 use ccf_engine::{Control, Result, Side};
 
-use super::{Amount, INDEX_BITS, Limit, augment};
+use super::{Amount, INDEX_BITS, Limit, push_relabel};
 
 /// A row that one side has more copies of.
 #[derive(Clone, Copy)]
@@ -35,11 +35,17 @@ pub(super) fn pair(points: &mut [Point<'_>], limits: &[&Limit], control: &Contro
             sweep(piece, dimension, limits[dimension]);
             continue;
         }
+        let mut pieces_in = |dimension| {
+            rearrange(piece, &order_by(piece, dimension));
+            if pair_in_step(piece, limits) {
+                Some(Vec::new())
+            } else {
+                lens_between_gaps(piece, dimension, limits[dimension])
+            }
+        };
         let mut uncut = binding.iter().copied().filter(|&dimension| dimension >= first_uncut);
-        let Some((dimension, lens)) =
-            uncut.find_map(|dimension| Some((dimension, cut(piece, dimension, limits[dimension])?)))
-        else {
-            augment::pair(piece, &binding, limits, control)?;
+        let Some((dimension, lens)) = uncut.find_map(|dimension| Some((dimension, pieces_in(dimension)?))) else {
+            push_relabel::pair(piece, &binding, limits, control)?;
             continue;
         };
         let mut start = range.start;
@@ -59,12 +65,40 @@ fn settle_at_once(points: &mut [Point<'_>], limits: &[&Limit]) -> bool {
     let [one, other] = points else {
         return false;
     };
-    if limits.iter().zip(one.values.iter().zip(other.values)).all(|(limit, (a, b))| limit.admits(a, b)) {
+    if fit(one, other, limits) {
         let copies = one.spare.min(other.spare);
         one.spare -= copies;
         other.spare -= copies;
     }
     true
+}
+
+#[inline]
+fn fit(one: &Point<'_>, other: &Point<'_>, limits: &[&Limit]) -> bool {
+    limits.iter().zip(one.values.iter().zip(other.values)).all(|(limit, (a, b))| limit.admits(a, b))
+}
+
+/// A shift or a slight noise keeps the order of the rows, so that the first of A fits the first of B, and so on.
+/// Returns `false`, with nothing done, unless that pairs every copy of one side.
+fn pair_in_step(points: &mut [Point<'_>], limits: &[&Limit]) -> bool {
+    let mut next = [0, 0];
+    loop {
+        for side in Side::BOTH {
+            let is_free = |point: &Point<'_>| point.side == side && point.spare > 0;
+            match points[next[side.index()]..].iter().position(is_free) {
+                Some(passed) => next[side.index()] += passed,
+                None => return true,
+            }
+        }
+        let [a, b] = next;
+        if !fit(&points[a], &points[b], limits) {
+            points[..=a.max(b)].iter_mut().for_each(|point| point.spare = point.copies);
+            return false;
+        }
+        let copies = points[a].spare.min(points[b].spare);
+        points[a].spare -= copies;
+        points[b].spare -= copies;
+    }
 }
 
 /// Whether any two points lie too far apart in this dimension.
@@ -108,9 +142,8 @@ pub(super) fn rearrange(points: &mut [Point<'_>], order: &[u32]) {
     points.copy_from_slice(&rearranged);
 }
 
-/// Sorts the points, and returns the lengths of the pieces between their gaps. `None` if there is no gap.
-fn cut(points: &mut [Point<'_>], dimension: usize, limit: &Limit) -> Option<Vec<usize>> {
-    rearrange(points, &order_by(points, dimension));
+/// For points that are sorted in this dimension. `None` if there is no gap.
+fn lens_between_gaps(points: &[Point<'_>], dimension: usize, limit: &Limit) -> Option<Vec<usize>> {
     let pieces = points.chunk_by(|lower, higher| limit.admits(&lower.values[dimension], &higher.values[dimension]));
     let lens = Vec::from_iter(pieces.map(<[_]>::len));
     (lens.len() > 1).then_some(lens)

@@ -5,10 +5,10 @@
 //! the [`matching`] pairs as many as it can.
 
 mod amount;
-mod augment;
 mod kd_tree;
 mod limit;
 mod matching;
+mod push_relabel;
 mod splitter;
 
 pub(crate) use amount::Amount;

@@ -155,7 +155,11 @@ mod tests {
             let message: T = serde_json::from_str(json).unwrap();
             assert_eq!(serde_json::to_string(&message).unwrap(), json);
         }
-        let golden = [include_str!("../../tests/golden/v1-notes.txt"), include_str!("../../tests/golden/v2-notes.txt")];
+        let golden = [
+            include_str!("../../tests/golden/v1-notes.txt"),
+            include_str!("../../tests/golden/v2-notes.txt"),
+            include_str!("../../tests/golden/v2-options.txt"),
+        ];
         for line in golden.into_iter().flat_map(str::lines) {
             let (direction, json) = line.split_at(2);
             if direction == "> " {

@@ -134,5 +134,12 @@ fn a_saved_filter_keeps_the_rules_of_its_columns() {
     place
         .run("ccf filter build a.csv -o a.ccf --ignore-case=x && ccf filter query a.ccf b.csv")
         .prints("count,x,y\n1,u,V\n0,u,v\n");
+    let golden = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/v1-form2-rules.ccf");
+    place.write("rules.csv", "id,ok,at,clock,m\n07,Yes,1704096000123,8:05,\"{\"\"x\"\": 1.004, \"\"y\"\": 2}\"\n");
+    let rules = "--booleans=ok --epoch at=ms --time-precision at=s --times --round m.x=2 --ignore-columns m.y";
+    place.run(&format!("ccf filter build rules.csv -o new.ccf {rules} && cmp new.ccf {golden}")).exits(0);
+    place
+        .run(&format!("ccf filter query {golden} rules.csv"))
+        .prints("count,id,ok,at,clock,m\n1,07,1,2024-01-01 08:00:00,08:05:00,\"{\"\"x\"\":1}\"\n");
     place.run("ccf diff a.ccf b.csv --tolerance 1").fails("a saved filter holds no values");
 }

@@ -42,6 +42,8 @@ fn each_cause_has_its_flag() {
     ] {
         assert_eq!(followed("csv", &format!("id,v/4,{a}"), &format!("id,v/4,{b}"), ""), hints([(flags, 0)]));
     }
+    let [nested, in_a_string] = [r#"{"id":1,"v":{"a":1}}"#, r#"{"id":1,"v":"{\"a\": 1}"}"#];
+    assert_eq!(followed("jsonl", nested, in_a_string, ""), hints([("--json=v", 0)]));
     assert_eq!(followed("log", "Ab", " aB", ""), hints([("--trim --ignore-case", 0)]));
     assert_eq!(followed("csv", "id,v/1,a", "id,v/2,b", ""), []);
 }

@@ -1,6 +1,6 @@
 //! Some of the rows that differ, by field.
 
-use ahash::AHashMap;
+use ahash::{AHashMap, AHashSet};
 use ccf_engine::{Differences, Key, Result, Row, Side};
 
 use super::field::{Field, Use, Value, clusters, hash_of, uncancelled};
@@ -114,9 +114,15 @@ impl<'a> Sample<'a> {
             layout,
             fields: Vec::new(),
             places: Vec::new(),
+            with_json_in_strings: AHashSet::new(),
             by_place: AHashMap::new(),
             values: AHashMap::new(),
         };
+        if layout.keeps_json_types() {
+            let cells = drawn.rows.iter().flat_map(|(record, _)| layout.present_cells(record));
+            let in_strings = cells.filter(|(_, cell)| cell.tag == Tag::Text && nested_value(&cell.text).is_some());
+            builder.with_json_in_strings = in_strings.map(|(column, _)| column).collect();
+        }
         for (row, (record, surplus)) in drawn.rows.iter().enumerate() {
             if !layout.is_table() {
                 builder.add(row, *surplus, 0, &mut Vec::new(), Cell { text: record.into(), tag: Tag::Text });
@@ -175,6 +181,8 @@ struct FieldBuilder<'a> {
     layout: &'a Layout,
     fields: Vec<Field>,
     places: Vec<Place>,
+    /// These columns stay whole, so that an object can meet the string that spells it.
+    with_json_in_strings: AHashSet<usize>,
     /// The position of each field, by the hash of its place.
     by_place: AHashMap<u64, usize>,
     /// That of each value in its field, by the hash of both.
@@ -211,7 +219,7 @@ impl FieldBuilder<'_> {
 
     /// Those of a cell that is an object, where a flag could name them.
     fn members_of(&self, column: usize, path: &[String], cell: &Cell<'_>) -> Option<Vec<(String, Cell<'static>)>> {
-        let agreed = self.layout.columns.get(column)?;
+        let agreed = self.layout.columns.get(column).filter(|_| !self.with_json_in_strings.contains(&column))?;
         let is_nested = if path.is_empty() && !agreed.keeps_json_types {
             agreed.agreed.holds_json()
         } else {
