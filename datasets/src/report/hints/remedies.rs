@@ -109,6 +109,8 @@ fn of_precision() -> Vec<Remedy> {
     };
     let power = |exponent| Some(Amount::Short { digits: 1, exponent });
     let mut all = vec![
+        // A few steps of a 64-bit float.
+        tolerance("1e-13%", Limit { distance: None, share: power(-15) }),
         tolerance("1e-9", Limit { distance: power(-9), share: None }),
         round(9),
         tolerance("1e-6", Limit { distance: power(-6), share: None }),
