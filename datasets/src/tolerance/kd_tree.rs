@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::Limit;
-use super::matching::{Point, order_by, rearrange};
+use super::cuts::{order_by, rearrange};
+use super::matching::Point;
 
 const LEAF_POINTS: usize = 16;
 /// The label of a point that no search sees.

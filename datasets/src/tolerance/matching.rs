@@ -2,7 +2,8 @@
 
 use ccf_engine::{Control, Result, Side};
 
-use super::{Amount, INDEX_BITS, Limit, push_relabel};
+use super::cuts::{self, order_by, rearrange};
+use super::{Amount, Limit, push_relabel};
 
 /// A row that one side has more copies of.
 #[derive(Clone, Copy)]
@@ -38,10 +39,11 @@ pub(super) fn pair(points: &mut [Point<'_>], limits: &[&Limit], control: &Contro
         let mut pieces_in = |dimension| {
             rearrange(piece, &order_by(piece, dimension));
             if pair_in_step(piece, limits) {
-                Some(Vec::new())
-            } else {
-                lens_between_gaps(piece, dimension, limits[dimension])
+                return Some(Vec::new());
             }
+            let another = binding.iter().copied().find(|&other| other > dimension).unwrap_or(binding[0]);
+            cuts::at_gaps(piece, dimension, limits[dimension])
+                .or_else(|| cuts::into_clusters(piece, [dimension, another], limits))
         };
         let mut uncut = binding.iter().copied().filter(|&dimension| dimension >= first_uncut);
         let Some((dimension, lens)) = uncut.find_map(|dimension| Some((dimension, pieces_in(dimension)?))) else {
@@ -116,37 +118,6 @@ fn binds(points: &[Point<'_>], dimension: usize, limit: &Limit) -> bool {
         }
         !limit.admits(least, greatest)
     })
-}
-
-/// The positions of the points, by their values in one dimension.
-pub(super) fn order_by(points: &[Point<'_>], dimension: usize) -> Vec<u32> {
-    let value_at = |key: &u128| &points[*key as u32 as usize].values[dimension];
-    let mut has_long = false;
-    let mut keys = Vec::with_capacity(points.len());
-    for (position, point) in points.iter().enumerate() {
-        has_long |= matches!(point.values[dimension], Amount::Long { .. });
-        keys.push(point.values[dimension].order_key() << INDEX_BITS | position as u128);
-    }
-    keys.sort_unstable();
-    if has_long {
-        for alike in keys.chunk_by_mut(|left, right| left >> INDEX_BITS == right >> INDEX_BITS) {
-            alike.sort_by(|left, right| value_at(left).compare(value_at(right)));
-        }
-    }
-    keys.into_iter().map(|key| key as u32).collect()
-}
-
-/// Puts the points at these positions first, second and so on.
-pub(super) fn rearrange(points: &mut [Point<'_>], order: &[u32]) {
-    let rearranged = Vec::from_iter(order.iter().map(|&position| points[position as usize]));
-    points.copy_from_slice(&rearranged);
-}
-
-/// For points that are sorted in this dimension. `None` if there is no gap.
-fn lens_between_gaps(points: &[Point<'_>], dimension: usize, limit: &Limit) -> Option<Vec<usize>> {
-    let pieces = points.chunk_by(|lower, higher| limit.admits(&lower.values[dimension], &higher.values[dimension]));
-    let lens = Vec::from_iter(pieces.map(<[_]>::len));
-    (lens.len() > 1).then_some(lens)
 }
 
 /// In one dimension, the lowest point can do no better than the lowest partner that is left.

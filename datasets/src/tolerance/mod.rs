@@ -5,6 +5,7 @@
 //! the [`matching`] pairs as many as it can.
 
 mod amount;
+mod cuts;
 mod kd_tree;
 mod limit;
 mod matching;

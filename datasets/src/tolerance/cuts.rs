@@ -1,0 +1,96 @@
+//! Sorting points, and cutting them into pieces that no pair spans.
+
+use super::matching::Point;
+use super::{Amount, INDEX_BITS, Limit};
+
+/// The positions of the points, by their values in one dimension.
+pub(super) fn order_by(points: &[Point<'_>], dimension: usize) -> Vec<u32> {
+    let value_at = |key: &u128| &points[*key as u32 as usize].values[dimension];
+    let mut has_long = false;
+    let mut keys = Vec::with_capacity(points.len());
+    for (position, point) in points.iter().enumerate() {
+        has_long |= matches!(point.values[dimension], Amount::Long { .. });
+        keys.push(point.values[dimension].order_key() << INDEX_BITS | position as u128);
+    }
+    keys.sort_unstable();
+    if has_long {
+        for alike in keys.chunk_by_mut(|left, right| left >> INDEX_BITS == right >> INDEX_BITS) {
+            alike.sort_by(|left, right| value_at(left).compare(value_at(right)));
+        }
+    }
+    keys.into_iter().map(|key| key as u32).collect()
+}
+
+/// Puts the points at these positions first, second and so on.
+pub(super) fn rearrange(points: &mut [Point<'_>], order: &[u32]) {
+    let rearranged = Vec::from_iter(order.iter().map(|&position| points[position as usize]));
+    points.copy_from_slice(&rearranged);
+}
+
+/// For points that are sorted in this dimension. Returns the lengths of the pieces, unless there is only one.
+pub(super) fn at_gaps(points: &[Point<'_>], dimension: usize, limit: &Limit) -> Option<Vec<usize>> {
+    let pieces = points.chunk_by(|lower, higher| limit.admits(&lower.values[dimension], &higher.values[dimension]));
+    let lens = Vec::from_iter(pieces.map(<[_]>::len));
+    (lens.len() > 1).then_some(lens)
+}
+
+/// Likewise, for points that have no gap in either of two dimensions, but are sparse in both together. They are sorted
+/// in the first, and are rearranged if there are pieces.
+pub(super) fn into_clusters(
+    points: &mut [Point<'_>],
+    [along, across]: [usize; 2],
+    limits: &[&Limit],
+) -> Option<Vec<usize>> {
+    // A strip is as long as the tolerance, so a pair lies in one strip or in two that follow each other.
+    let mut starts = vec![0];
+    for (position, point) in points.iter().enumerate() {
+        if !limits[along].admits(&points[starts[starts.len() - 1]].values[along], &point.values[along]) {
+            starts.push(position);
+        }
+    }
+    starts.push(points.len());
+    if starts.len() < 3 {
+        return None;
+    }
+    let mut clusters = DisjointSets::of(points.len());
+    for bounds in starts.windows(3) {
+        let strips = &points[bounds[0]..bounds[2]];
+        for neighbours in order_by(strips, across).windows(2) {
+            let [lower, higher] = [neighbours[0] as usize, neighbours[1] as usize];
+            if limits[across].admits(&strips[lower].values[across], &strips[higher].values[across]) {
+                clusters.join(bounds[0] + lower, bounds[0] + higher);
+            }
+        }
+    }
+    let mut keys =
+        Vec::from_iter((0..points.len()).map(|point| (clusters.least_of(point) as u64) << INDEX_BITS | point as u64));
+    keys.sort_unstable();
+    let lens = Vec::from_iter(keys.chunk_by(|left, right| left >> INDEX_BITS == right >> INDEX_BITS).map(<[_]>::len));
+    if lens.len() == 1 {
+        return None;
+    }
+    rearrange(points, &Vec::from_iter(keys.into_iter().map(|key| key as u32)));
+    Some(lens)
+}
+
+/// For each number, a lower one of its set, or itself.
+struct DisjointSets(Vec<u32>);
+
+impl DisjointSets {
+    fn of(len: usize) -> Self {
+        Self((0..len as u32).collect())
+    }
+
+    fn least_of(&mut self, mut number: usize) -> usize {
+        while self.0[number] as usize != number {
+            self.0[number] = self.0[self.0[number] as usize];
+            number = self.0[number] as usize;
+        }
+        number
+    }
+
+    fn join(&mut self, one: usize, other: usize) {
+        let (one, other) = (self.least_of(one), self.least_of(other));
+        self.0[one.max(other)] = one.min(other) as u32;
+    }
+}
