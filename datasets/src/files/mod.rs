@@ -35,21 +35,29 @@ pub(crate) use replacement::{Replacement, Replacements, file_id};
 pub(crate) use text_writer::TextWriter;
 pub(crate) use zip_archive::{ZipArchive, ZipEntry};
 
+/// Makes a closure one that is called once. Any other is called through a shim, which the compiler is free not to
+/// inline; each vector instruction in it would then be a call.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn once<T, F: FnOnce() -> T>(work: F) -> F {
+    work
+}
+
 /// Evaluates an expression with the widest [`Search`](byte_search::Search) that the processor has. Only what is inlined
 /// into it is compiled for those vectors.
 macro_rules! with_search {
     (|$search:ident| $work:expr) => {
         match ccf_engine::InstructionSet::current() {
             #[cfg(target_arch = "x86_64")]
-            ccf_engine::InstructionSet::Avx512($search) => $search.vectorize(
+            ccf_engine::InstructionSet::Avx512($search) => $search.vectorize($crate::files::once(
                 #[inline(always)]
                 || $work,
-            ),
+            )),
             #[cfg(target_arch = "x86_64")]
-            ccf_engine::InstructionSet::Avx2($search) => $search.vectorize(
+            ccf_engine::InstructionSet::Avx2($search) => $search.vectorize($crate::files::once(
                 #[inline(always)]
                 || $work,
-            ),
+            )),
             ccf_engine::InstructionSet::Baseline => {
                 let $search = $crate::files::byte_search::Portable;
                 $work
