@@ -44,7 +44,8 @@ impl Opened {
             None => outcome.differences().clone(),
         };
         // Rows on another host, or in a filter, are not seen here; but they are like those that are.
-        if differences.is_empty() && outcome.report().host(Side::A).records > 0 {
+        let both_have_rows = [Side::A, Side::B].iter().all(|&side| outcome.report().host(side).records > 0);
+        if differences.is_empty() && both_have_rows {
             sides.layout().check_paths_were_met()?;
         }
         let usage = Usage::of(&sides, outcome.report(), &resources, opening, stopwatch.read());

@@ -172,9 +172,15 @@ def test_a_binary_table_is_not_synced_as_lines():
 
 
 def test_one_json_document_gets_no_second():
+    pd.Series({"v": 1, "w": 2}).to_json("a.json")
+    pd.Series({"v": 3, "w": 2}).to_json("b.json")
+    assert_sync_refused("a.json", "b.json", naming="document")
+
+
+def test_an_object_of_columns_is_not_rewritten():
     pd.DataFrame({"v": [1, 2]}).to_json("a.json")
     pd.DataFrame({"v": [3]}).to_json("b.json")
-    assert_sync_refused("a.json", "b.json", naming="document")
+    assert_sync_refused("a.json", "b.json", naming="object of columns")
 
 
 @pytest.mark.parametrize("times", ["int64", "int96"])

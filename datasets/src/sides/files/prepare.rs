@@ -78,7 +78,8 @@ fn check_can_add_rows(files: &FileSide, layout: &Layout, plan: &Plan) -> Result<
         return Ok(());
     }
     let why = if layout.drops_columns {
-        "--columns or --ignore-columns dropped columns, whose values a new row would lack"
+        "the comparison dropped columns, whose values a new row would lack \
+         (by --columns, --ignore-columns, the --rename of a member, or as row numbers)"
     } else if layout.rules.change_values() {
         "an option such as --trim, --round or --ignore-case rewrote the values, \
          so new rows would not be faithful; sync without it"
