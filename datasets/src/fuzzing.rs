@@ -89,3 +89,8 @@ fn check_amount(text: &[u8]) {
 pub fn essential_footer(footer: &[u8]) -> Option<Vec<u8>> {
     crate::formats::essential_footer(footer)
 }
+
+/// The look at the XML of an OpenDocument spreadsheet.
+pub fn survey_open_document(content: &[u8]) {
+    crate::formats::survey_open_document(content);
+}

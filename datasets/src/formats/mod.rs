@@ -36,3 +36,5 @@ pub(crate) use parquet::{encode_as_every_type, essential_footer};
 pub(crate) use part_queue::{PartQueue, Spot};
 pub(crate) use stripe::{Decoded, Decoder, MAX_ROWS_BY_COLUMN, Stripe, Wanted};
 pub(crate) use text::guessed_encoding;
+#[cfg(fuzzing)]
+pub(crate) use workbook::survey_open_document;

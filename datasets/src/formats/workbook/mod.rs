@@ -33,6 +33,11 @@ const NEVER_WRITTEN: &str = "a workbook cannot be written to, since its formulas
 
 pub(super) const FORMAT: Workbook = Workbook;
 
+#[cfg(fuzzing)]
+pub(crate) fn survey_open_document(content: &[u8]) {
+    let _ = open_document::formulas_without_results(content, content.len() as u64);
+}
+
 pub(super) struct Workbook;
 
 impl FileFormat for Workbook {
