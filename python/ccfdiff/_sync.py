@@ -20,6 +20,8 @@ class SyncResult:
     removed_a: int
     added_b: int
     removed_b: int
+    within_tolerance: int = 0
+    """The pairs of rows that differ only within a tolerance, and are left as they are."""
     warnings: tuple[str, ...]
     """What was done as asked, but may not have been meant, such as a mirror of an empty A."""
 

@@ -1,7 +1,7 @@
 //! `ccfdiff.sync`.
 
 use ccf_engine::{Control, Error, Mode, Result, Side};
-use ccf_session::{Opened, SyncOptions, Synced};
+use ccf_session::{Compared, Opened, SyncOptions, Synced};
 use pyo3::prelude::*;
 
 use crate::comparison::Comparison;
@@ -45,18 +45,20 @@ pub struct SyncFields {
     removed_a: u64,
     added_b: u64,
     removed_b: u64,
+    within_tolerance: u64,
     warnings: Vec<String>,
 }
 
 impl SyncFields {
-    /// `notes` are those of the comparison, which has no summary here.
-    fn new(synced: &Synced, notes: &[String]) -> Self {
+    /// The warnings include the notes of the comparison, which has no summary here.
+    fn new(synced: &Synced, compared: &Compared) -> Self {
         Self {
             added_a: synced.added(Side::A),
             removed_a: synced.removed(Side::A),
             added_b: synced.added(Side::B),
             removed_b: synced.removed(Side::B),
-            warnings: [notes, synced.warnings()].concat(),
+            within_tolerance: compared.pairs_within_tolerance(),
+            warnings: [compared.layout().notes(), synced.warnings()].concat(),
         }
     }
 }
@@ -75,7 +77,7 @@ pub fn sync(py: Python<'_>, comparison: Comparison, arguments: SyncArguments) ->
     let apply = move |opened: Opened| {
         let mut compared = opened.compare(engine_options)?;
         let synced = compared.sync(&sync_options)?;
-        Ok(SyncFields::new(&synced, compared.layout().notes()))
+        Ok(SyncFields::new(&synced, &compared))
     };
     run_interruptibly(py, is_remote, open, apply)
 }

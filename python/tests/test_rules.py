@@ -69,5 +69,5 @@ def test_a_renamed_column_keeps_its_type_and_the_pairs_are_counted(tmp_path):
     rows = ccfdiff.diff(a, b, **options)
     assert rows["cost"].to_pylist() == [6.0, 7.0]
     assert rows.schema.metadata == {b"within_tolerance": b"1"}
-    ccfdiff.sync(a, b, mirror=True, **options)
+    assert ccfdiff.sync(a, b, mirror=True, **options).within_tolerance == 1
     assert b.read_text() == "id,amount\n1,5.01\n2,6\n"

@@ -43,10 +43,9 @@ impl Opened {
             Some(splitter) => splitter.pair(outcome.differences())?,
             None => outcome.differences().clone(),
         };
-        // Rows on another host, or in a filter, are not seen here; but they are like those that are.
-        let both_have_rows = [Side::A, Side::B].iter().all(|&side| outcome.report().host(side).records > 0);
-        if differences.is_empty() && both_have_rows {
-            sides.layout().check_paths_were_met()?;
+        // Rows on another host, or in a filter, are not seen here; but where none differ, they are like those that are.
+        if differences.is_empty() || Side::BOTH.iter().all(|&side| sides.has_rows_here(side)) {
+            check_paths_were_met(&sides, &outcome)?;
         }
         let usage = Usage::of(&sides, outcome.report(), &resources, opening, stopwatch.read());
         Ok(Compared {
@@ -61,6 +60,11 @@ impl Opened {
             has_synced: false,
         })
     }
+}
+
+fn check_paths_were_met(sides: &Sides, outcome: &Outcome) -> Result<()> {
+    let has_rows = |side| outcome.report().host(side).records > 0;
+    if Side::BOTH.into_iter().all(has_rows) { sides.layout().check_paths_were_met() } else { Ok(()) }
 }
 
 /// A finished comparison. Its sides stay open, so that it can be applied, until it is closed or dropped.
@@ -165,6 +169,7 @@ impl Compared {
             return Err(Error::Setting("this comparison has been used for a sync; compare again".into()));
         }
         self.has_synced = true;
+        check_paths_were_met(&self.sides, &self.outcome)?;
         let policy = Policy { tolerances: self.tolerances.clone(), ..options.policy()? };
         let found = sync::Found { outcome: &self.outcome, differences: &self.differences };
         sync::apply(&mut self.sides, found, policy, options, self.resources.control(), self.option_style)

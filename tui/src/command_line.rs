@@ -6,16 +6,6 @@ use std::str::Chars;
 use ccf_datasets::shell_word_of_bytes;
 use ccf_session::Location;
 
-use crate::cli::CompareArgs;
-
-impl CompareArgs {
-    /// These options, but with those of `other` that change only how fast a run is.
-    pub fn with_tuning_of(self, other: &Self) -> Self {
-        let Self { method, resources, tuning, batch, .. } = other.clone();
-        Self { method, resources, tuning, batch, ..self }
-    }
-}
-
 /// `ccf diff`, ready for a shell.
 pub fn of(locations: &[Location; 2], flags: &[String]) -> String {
     let mut words = vec!["ccf".into(), "diff".into()];

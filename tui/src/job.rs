@@ -5,7 +5,7 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use ccf_datasets::{Changes, Hint, Output, Pairing, Printer, all_hints, shell_word_of_bytes};
+use ccf_datasets::{Changes, Hint, Input, Output, Pairing, Printer, all_hints, shell_word_of_bytes};
 use ccf_engine::{Differences, Report, SavedFilter, Side};
 use ccf_session::{Compared, Location, Operand, Session};
 
@@ -40,7 +40,7 @@ impl Job {
     pub fn command_with(&self, flags: &str) -> Option<String> {
         // A pipe is empty now, and `<(…)` has a name only in the command that made it.
         let can_be_read_again = |location: &Location| {
-            let path = location.path();
+            let path = Input::file_of(location.path());
             let is_of_this_process = ["-", "/dev/stdin", "/dev/fd"].iter().any(|name| path.starts_with(name));
             let is_pipe = path.metadata().is_ok_and(|file| file.file_type().is_fifo());
             location.host().is_some() || !(is_of_this_process || is_pipe)

@@ -33,6 +33,21 @@ pub(crate) fn without_compression(path: &Path) -> &Path {
     }
 }
 
+/// What `start` begins, if that is a kind of archive that has no reader here.
+pub(crate) fn unknown_archive(start: &[u8]) -> Option<&'static str> {
+    const TAR_MAGIC_AT: usize = 257;
+    match start {
+        [b'7', b'z', 0xBC, 0xAF, 0x27, 0x1C, ..] => Some("a 7z archive"),
+        [b'R', b'a', b'r', b'!', 0x1A, 0x07, ..] => Some("a RAR archive"),
+        [0x5D, 0, 0, ..] => Some("in the old LZMA format"),
+        [0x02, 0x21, 0x4C, 0x18, ..] => Some("in the old lz4 format"),
+        _ if matches!(start.get(TAR_MAGIC_AT..TAR_MAGIC_AT + 8), Some(b"ustar\x0000" | b"ustar  \0")) => {
+            Some("a tar archive")
+        }
+        _ => None,
+    }
+}
+
 impl Compression {
     pub fn of_name(path: &Path) -> Self {
         match path.extension().map(OsStr::to_ascii_lowercase).as_deref().and_then(OsStr::to_str) {

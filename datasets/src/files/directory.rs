@@ -1,5 +1,6 @@
 //! The data files under a directory.
 
+use std::ffi::OsStr;
 use std::fs::DirEntry;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -33,6 +34,13 @@ pub(super) fn is_hidden(name: &str) -> bool {
 fn is_litter(name: &str) -> bool {
     let names = ["__MACOSX", ".DS_Store", "Thumbs.db", "desktop.ini"];
     name.starts_with("._") || names.iter().any(|litter| litter.eq_ignore_ascii_case(name))
+}
+
+/// The prose that a publisher puts beside the data in an archive.
+pub(crate) fn is_read_me(path: &Path) -> bool {
+    let is_one_of = |word: &OsStr, words: &[&str]| words.iter().any(|other| word.eq_ignore_ascii_case(other));
+    path.file_stem().is_some_and(|stem| is_one_of(stem, &["readme", "license", "licence"]))
+        && path.extension().is_none_or(|ending| is_one_of(ending, &["txt", "md", "html", "pdf"]))
 }
 
 /// Litter, markers, checksums, summaries and ccf's own copies.

@@ -108,10 +108,14 @@ fn reads_as_western(sample: &[u8]) -> bool {
     let is_in_place = |(position, &letter): (usize, &char)| {
         let neighbours = &letters[position.saturating_sub(1)..letters.len().min(position + 2)];
         let touches_a_word = neighbours.iter().any(|&other| other != letter && other.is_alphabetic());
+        let is_before = |next: &str| letters.get(position + 1).is_some_and(|&after| next.contains(after));
+        let ends_a_word = letters.get(position + 1).is_none_or(|after| !after.is_alphabetic());
         letter.is_ascii()
+            || ("Œœ".contains(letter) && is_before("uiUI"))
+            || (letter == '³' && neighbours[0] == 'm' && ends_a_word)
             || ('À'..='ÿ').contains(&letter)
             || "\u{a0}€‘’“”–—…°ºª²«»¡¿®™µ´".contains(letter)
-            || ("£¥§©±³·¼½¾•".contains(letter) && !touches_a_word)
+            || ("¢£¥§¶©±³·¼½¾•".contains(letter) && !touches_a_word)
     };
     runs_beyond_ascii(sample).all(|run| run.len() <= 2) && letters.iter().enumerate().all(is_in_place)
 }

@@ -25,7 +25,7 @@ mod zip_member;
 pub(crate) use address::{Address, file_of};
 pub(crate) use binary::UNKNOWN_BINARY;
 pub(crate) use chunks::{CHUNK_BYTES, Chunk, ChunkPass, Chunker, KnownChunks, PlainCopies, RecordEnds, RecordText};
-pub(crate) use compression::{Compression, Encoder, without_compression};
+pub(crate) use compression::{Compression, Encoder, unknown_archive, without_compression};
 pub(crate) use contents::{COPY_BYTES, Contents, reserve};
 pub(crate) use encoding::TextEncoding;
 pub use lock::Lock;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use ccf_engine::Result;
 use zip::result::ZipError;
 
-use super::directory::{Listing, holds_no_rows, is_hidden};
+use super::directory::{Listing, holds_no_rows, is_hidden, is_read_me};
 use super::zip_member::{Method, ZipMember};
 use super::{Contents, FirstBytes, Part, table_logs};
 
@@ -97,14 +97,16 @@ impl<'a> ZipArchive<'a> {
     /// Its data files, chosen as those of a directory are. Each has its name under the archive's path.
     pub fn parts(&self, first_bytes_of: impl Fn(&Path) -> FirstBytes) -> Result<Listing<Part>> {
         let mut listing = Listing { files: Vec::new(), skipped: Vec::new() };
+        let has_other_files =
+            self.entries.iter().any(|entry| !has_hidden_name(&entry.name) && !is_read_me(&entry.name));
         for entry in &self.entries {
             table_logs::check_name_in_archive(&self.part.path, &entry.name)?;
             let path = self.part.path.join(&entry.name);
-            let names = || entry.name.iter().map(|name| name.to_string_lossy());
-            if !names().any(|name| is_hidden(&name)) {
+            let is_skipped = has_hidden_name(&entry.name) || (has_other_files && is_read_me(&entry.name));
+            if !is_skipped {
                 let first_bytes = first_bytes_of(&path);
                 listing.files.push(self.part.member(path, self.member_of(entry)?, first_bytes)?);
-            } else if entry.len > 0 && !names().any(|name| holds_no_rows(&name)) {
+            } else if entry.len > 0 && !entry.name.iter().any(|name| holds_no_rows(&name.to_string_lossy())) {
                 listing.skipped.push(path);
             }
         }
@@ -113,6 +115,10 @@ impl<'a> ZipArchive<'a> {
         }
         Ok(listing)
     }
+}
+
+fn has_hidden_name(path: &Path) -> bool {
+    path.iter().any(|name| is_hidden(&name.to_string_lossy()))
 }
 
 /// Whether only its comment follows the record that ends the directory, and then perhaps padding.

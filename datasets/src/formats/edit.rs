@@ -59,7 +59,7 @@ pub(crate) struct Editor {
 impl Editor {
     pub fn new(plan: Plan, originals: Option<Originals>, layout: &Layout) -> Result<Self> {
         let mut thinned = AHashMap::new();
-        if layout.is_lossy() {
+        if layout.is_lossy() || layout.drops_row_numbers.contains(&true) {
             plan.for_each_thinned(|record| {
                 thinned.insert(hash_of(record), None);
             })?;

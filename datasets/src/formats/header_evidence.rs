@@ -59,7 +59,7 @@ pub(super) fn is_value(field: &[u8]) -> bool {
     matches!(class_of(field), Class::Number | Class::Date)
 }
 
-fn is_common_name(field: &[u8]) -> bool {
+pub(super) fn is_common_name(field: &[u8]) -> bool {
     let name = String::from_utf8_lossy(field).trim().to_lowercase();
     name.rsplit(['_', ' ']).next().is_some_and(|last_word| COMMON_NAMES.contains(&last_word))
 }

@@ -39,7 +39,7 @@ formats! {
     U32 => super::integers::FORMAT, "A little-endian 32-bit integer, as in the paper.";
     Csv => super::csv::FORMAT, "A row of delimited text; the delimiter is detected.";
     Tsv => super::csv::TAB_FORMAT, "A row of text delimited by tabs.";
-    Jsonl => super::json::FORMAT, "One JSON value on each line.";
+    Jsonl => super::json::FORMAT, "One JSON value on each line, or an object of an array.";
     Parquet => super::parquet::FORMAT, "A row of a Parquet file.";
     Arrow => super::arrow::FORMAT, "A row of an Arrow IPC file, which is Feather 2, or of such a stream.";
     Workbook => super::workbook::FORMAT, "A row of one sheet of an Excel or OpenDocument workbook.";
@@ -54,6 +54,11 @@ impl Format {
     /// Whether its records have columns.
     pub fn is_table(self) -> bool {
         self.model().is_table()
+    }
+
+    /// Whether `#Sheet` after a file's name chooses a table in it.
+    pub fn has_sheets(self) -> bool {
+        self.implementation().has_sheets()
     }
 
     pub(crate) fn model(self) -> DataModel {

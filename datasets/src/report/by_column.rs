@@ -3,6 +3,7 @@
 use ahash::AHashMap;
 use ccf_engine::{Differences, Key, Result};
 
+use super::Pairing;
 use crate::schema::Layout;
 
 /// The values that are told apart at a time, in all columns together.
@@ -12,8 +13,8 @@ const FEWEST_VALUES_OF_A_COLUMN: usize = 64;
 /// For each column, the fewest pairs that differ in it, however the surplus rows of A are paired with those of B.
 ///
 /// That is the number of values which one side's rows have and the other's lack. Past about a million
-/// such values a count can be too low, but never too high.
-pub fn fewest_changes_by_column(layout: &Layout, differences: &Differences) -> Result<Vec<u64>> {
+/// such values a count can be too low, but never too high. So the values that have a tolerance count as one.
+pub fn fewest_changes_by_column(layout: &Layout, pairing: &Pairing, differences: &Differences) -> Result<Vec<u64>> {
     let width = layout.columns.len();
     let room = (MOST_VALUES / width.max(1)).max(FEWEST_VALUES_OF_A_COLUMN);
     let mut columns = vec![ValueBalances::new(room); width];
@@ -24,7 +25,8 @@ pub fn fewest_changes_by_column(layout: &Layout, differences: &Differences) -> R
         let surplus = i128::from(row.count_a) - i128::from(row.count_b);
         balance_of_rows += surplus;
         for (column, cell) in layout.present_cells(row.record) {
-            columns[column].add(Key::new(&cell.text, cell.tag as u64).to_bits(), surplus);
+            let exact = pairing.tolerances.as_ref().map(|tolerances| tolerances.rest_of(column, &cell));
+            columns[column].add(Key::new(exact.as_deref().unwrap_or(&cell.text), cell.tag as u64).to_bits(), surplus);
         }
     }
     Ok(columns.iter().map(|column| column.fewest_changes(balance_of_rows)).collect())

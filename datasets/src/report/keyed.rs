@@ -8,6 +8,9 @@ use crate::value::Cell;
 
 /// Rows of one key that are paired at a time. It bounds memory, and the search for the best partner.
 const MAX_GROUP: usize = 1024;
+/// The change of the first row of a pair, and of the second.
+pub(super) const CHANGED_A: &str = "changed_a";
+pub(super) const CHANGED_B: &str = "changed_b";
 
 /// What pairing by a key found.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -110,8 +113,8 @@ impl GroupRow {
     /// `changed` is given if it has a partner.
     fn shown<'a>(&'a self, changed: Option<&'a [usize]>) -> ShownRow<'a> {
         let change = match (changed, self.is_surplus_of_a()) {
-            (Some(_), true) => "changed_a",
-            (Some(_), false) => "changed_b",
+            (Some(_), true) => CHANGED_A,
+            (Some(_), false) => CHANGED_B,
             (None, true) if self.count_b == 0 => "only_a",
             (None, false) if self.count_a == 0 => "only_b",
             (None, true) => "more_in_a",
@@ -137,6 +140,7 @@ impl<'a> Pairer<'a> {
 
     fn pair_all(mut self, differences: &Differences) -> Result<Changes> {
         let key = &self.pairing.key;
+        key.check_paths_are_met(self.layout, differences)?;
         // With its key before it, each record sorts next to the others of that key.
         let by_key = differences.rewritten(|record, out| {
             key.push(record, out);

@@ -2,9 +2,9 @@
 
 use ccf_engine::{Differences, Result};
 
-use super::keyed::{Changes, Pairing, for_each_row};
+use super::keyed::{CHANGED_A, CHANGED_B, Changes, Pairing, for_each_row};
 use crate::schema::Layout;
-use crate::value::json::is_literal;
+use crate::value::json::{BARE_FLOATS, is_literal};
 use crate::value::{Cell, Tag};
 
 /// A record with its copies in A and in B.
@@ -44,12 +44,12 @@ pub fn for_each_difference(
     for_each_row(layout, pairing, differences, |row| {
         let counted = CountedRecord { record: row.record, counts: [row.count_a, row.count_b] };
         match row.annotation {
-            Some(annotation) if annotation.change == "changed_a" => {
+            Some(annotation) if annotation.change == CHANGED_A => {
                 counted.record.clone_into(&mut old_record);
                 old_counts = counted.counts;
                 Ok(())
             }
-            Some(annotation) if annotation.change == "changed_b" => {
+            Some(annotation) if annotation.change == CHANGED_B => {
                 let old = CountedRecord { record: &old_record, counts: old_counts };
                 show(Difference::Pair { old, new: counted, changed: annotation.columns })
             }
@@ -104,11 +104,14 @@ impl<'a> ShownCells<'a> {
         let is_json = self.layout.columns.get(column).is_some_and(|column| column.keeps_json_types);
         let tells_nulls = self.layout.is_table() && !self.layout.nulls_are_empty();
         let text = &*cell.text;
+        let is_bare_float = || BARE_FLOATS.iter().any(|word| word.as_bytes() == text);
         match cell.tag {
             Tag::Missing if is_json => ShownValue::Missing,
             Tag::Missing | Tag::Null if tells_nulls => ShownValue::Null,
             Tag::Text if tells_nulls && matches!(text, b"" | b"null") => ShownValue::Quoted(text),
-            Tag::Text if is_json && (text == b"missing" || is_literal(text)) => ShownValue::Quoted(text),
+            Tag::Text if is_json && (text == b"missing" || is_literal(text) || is_bare_float()) => {
+                ShownValue::Quoted(text)
+            }
             _ => ShownValue::Bare(text),
         }
     }

@@ -129,7 +129,11 @@ fn without_lifted(layout: &Layout, side: Side, column: &AgreedColumn) -> Option<
     let mut treatment: Option<Box<Treatment>> = None;
     for (owner, fate) in [(side.other(), Fate::LeftOutIfNull), (side, Fate::LeftOut)] {
         for member in layout.renamings[owner.index()].lifted.iter().filter(|member| member.parent == column.key) {
-            treatment.get_or_insert_default().at(&member.path).fate = fate;
+            let treatment = treatment.get_or_insert_default();
+            for depth in 1..member.path.len() {
+                treatment.at(&member.path[..depth]).goes_if_emptied = true;
+            }
+            treatment.at(&member.path).fate = fate;
         }
     }
     treatment

@@ -22,7 +22,7 @@ pub(crate) struct HeaderGuess {
     /// The title is as wide as a row, and nothing sets it apart.
     #[serde(skip_serializing_if = "is_default")]
     pub title_may_be_data: bool,
-    /// The lines above the header, if some of them fill several cells, as those of another table would.
+    /// The lines above the header, if they may be another table, or short rows of this one.
     #[serde(skip_serializing_if = "is_default")]
     pub lines_like_a_table: u64,
     /// A name is of its column's type, or is among its column's values.

@@ -15,7 +15,7 @@ pub(crate) struct Named {
 }
 
 /// The columns among which names are looked up.
-pub(crate) trait Directory {
+pub(crate) trait ColumnIndex {
     /// Those that have this name, which is taken as it stands.
     fn find(&self, name: &str) -> Vec<usize>;
 
@@ -139,7 +139,7 @@ pub fn split_names(text: &str) -> Option<(&str, &str)> {
 mod tests {
     use super::*;
 
-    impl Directory for Vec<String> {
+    impl ColumnIndex for Vec<String> {
         fn find(&self, name: &str) -> Vec<usize> {
             (0..self.len()).filter(|&column| self[column] == name).collect()
         }

@@ -165,7 +165,7 @@ impl<'a> RecordMaker<'a> {
             let number = cell + 1;
             return Err(format!("field {number} has a value but no column name; name it, or pass --ignore-columns ''"));
         }
-        if self.must_be_numbered && !spans[0].of(text).iter().all(u8::is_ascii_digit) {
+        if self.must_be_numbered && !is_row_number(spans[0].of(text)) {
             return Err("field 1 has no column name, and is no row number; name it, or pass --ignore-columns ''".into());
         }
         if self.evidence.is_some() {
@@ -262,7 +262,8 @@ impl<'a> RecordMaker<'a> {
             let is_respelled = reading.is_respelled() && self.respell(reading, value, tag, respelled).is_some();
             let (text, tag) =
                 without_lifted.apply(self.conventions, if is_respelled { respelled } else { value }, tag)?;
-            let (text, tag) = self.treated(column, &text, tag, false)?;
+            let (text, tag) = if *text == *b"{}" { (&[][..], Tag::Missing) } else { (&*text, tag) };
+            let (text, tag) = self.treated(column, text, tag, false)?;
             return Ok((text.into_owned().into(), tag));
         }
         self.respelled_and_treated(column, value, tag, respelled)
@@ -371,4 +372,8 @@ fn line_prefix(layout: &Layout, folders: &[&Folder]) -> Vec<u8> {
         prefix.push(b'\t');
     }
     prefix
+}
+
+fn is_row_number(text: &[u8]) -> bool {
+    text.strip_prefix(b"-").unwrap_or(text).iter().all(u8::is_ascii_digit)
 }

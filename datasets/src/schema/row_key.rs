@@ -1,10 +1,10 @@
 //! The cells that identify a row.
 
-use ccf_engine::Result;
+use ccf_engine::{Differences, Error, Result};
 
-use super::{Layout, record};
-use crate::value::Cell;
+use super::{Layout, path_word, record};
 use crate::value::member::member_at;
+use crate::value::{Cell, Tag};
 
 /// Some columns of a layout, or members of their values.
 #[derive(Clone, Debug, Default)]
@@ -18,6 +18,13 @@ pub(crate) struct KeyPart {
     pub path: Vec<String>,
 }
 
+impl KeyPart {
+    fn cell_in<'a>(&self, record: &'a [u8]) -> Cell<'a> {
+        let cell = record::cell_at(record, self.column);
+        if self.path.is_empty() { cell } else { member_at(&cell.text, &self.path) }
+    }
+}
+
 impl RowKey {
     pub fn new(layout: &Layout, names: &[String]) -> Result<Self> {
         let parts =
@@ -25,11 +32,26 @@ impl RowKey {
         Ok(Self { parts: parts.collect() })
     }
 
+    /// Fails if a path leads nowhere in any row that differs, so that all would share their key.
+    pub fn check_paths_are_met(&self, layout: &Layout, differences: &Differences) -> Result<()> {
+        let mut unmet = Vec::from_iter(self.parts.iter().filter(|part| !part.path.is_empty()));
+        let mut rows = differences.rows();
+        while !unmet.is_empty()
+            && let Some(row) = rows.next_row()?
+        {
+            unmet.retain(|part| part.cell_in(row.record).tag == Tag::Missing);
+        }
+        match unmet.first().filter(|_| !differences.is_empty()) {
+            Some(part) => Err(Error::Setting(format!(
+                "no row that differs has the key {}; check its spelling and its case",
+                path_word(&layout.columns[part.column].name, &part.path)
+            ))),
+            None => Ok(()),
+        }
+    }
+
     pub fn cells<'a>(&'a self, record: &'a [u8]) -> impl Iterator<Item = Cell<'a>> {
-        self.parts.iter().map(|part| {
-            let cell = record::cell_at(record, part.column);
-            if part.path.is_empty() { cell } else { member_at(&cell.text, &part.path) }
-        })
+        self.parts.iter().map(|part| part.cell_in(record))
     }
 
     /// Appends the key of `record`.

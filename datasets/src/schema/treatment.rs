@@ -19,6 +19,8 @@ pub(crate) struct Treatment {
     pub fate: Fate,
     /// Whether the members that are not named are left out.
     pub keeps_only_named: bool,
+    /// Whether it is left out if it is an object with no member left.
+    pub goes_if_emptied: bool,
     members: BTreeMap<String, Treatment>,
     /// Set once a row has this member.
     pub sighting: Option<Sighting>,
@@ -71,6 +73,32 @@ impl Treatment {
     pub fn add_rules(&mut self, more: &Rules) {
         self.rules.add(more);
         self.members.values_mut().for_each(|member| member.add_rules(more));
+    }
+
+    /// Keys that the rules make equal are one member.
+    fn member(&self, key: &str) -> Option<&Self> {
+        self.members.get(key).or_else(|| {
+            let folded = (self.rules.ignore_case || self.rules.normalize).then(|| self.rules.folded(key))?;
+            self.members.iter().find(|(own, _)| self.rules.folded(own) == folded).map(|(_, member)| member)
+        })
+    }
+
+    /// `path` with its keys as a record spells them.
+    pub fn path_in_record(&self, path: &[String]) -> Vec<String> {
+        let mut named = Some(self);
+        let mut rules = &self.rules;
+        let in_record = |key: &String| {
+            let folded = rules.folded(key).into_owned();
+            named = named.and_then(|outer| outer.member(key));
+            rules = named.map_or(rules, |member| &member.rules);
+            folded
+        };
+        path.iter().map(in_record).collect()
+    }
+
+    /// Whether it or any member has the rule for booleans.
+    pub fn reads_booleans(&self) -> bool {
+        self.rules.booleans || self.members.values().any(Self::reads_booleans)
     }
 
     pub fn changes_values(&self) -> bool {
@@ -137,11 +165,14 @@ impl Treatment {
         let mut written = Vec::new();
         for (key, value) in &members {
             let mut text = Vec::new();
-            match self.members.get(&**key) {
+            match self.member(key) {
                 Some(member) if member.leaves_out(value) => continue,
                 Some(member) => {
                     member.sighting.iter().for_each(Sighting::note);
                     member.write(value, conventions, depth + 1, &mut text)?;
+                    if member.goes_if_emptied && text == b"{}" {
+                        continue;
+                    }
                 }
                 None if self.keeps_only_named => continue,
                 None if self.rules.change_values() => text = self.rules.apply_inside(value).ok_or(Stop::Unreadable)?,

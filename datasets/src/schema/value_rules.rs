@@ -42,11 +42,8 @@ impl Rules {
         {
             return Ok((nested.into(), self.tag_of_nested(tag)));
         }
-        if self.booleans
-            && let Some(digit) = digit_of_boolean(text)
-        {
-            return Ok((digit.into(), Tag::Literal));
-        }
+        let digit = self.booleans.then(|| digit_of_boolean(text)).flatten();
+        let (text, tag) = digit.map_or((text, tag), |digit| (digit, Tag::Literal));
         if let Some(moment) = self.epoch.and_then(|epoch| epoch.moment_of(&Number::parse_export(text)?)) {
             return Ok((self.date_text(moment).into(), Tag::Text));
         }
@@ -152,12 +149,12 @@ impl Rules {
 }
 
 /// A boolean is compared as a digit, so that the rule leaves other numbers as they are.
-fn digit_of_boolean(text: &str) -> Option<&'static [u8]> {
+fn digit_of_boolean(text: &str) -> Option<&'static str> {
     let is_one_of = |words: [&str; 6]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
     if is_one_of(TRUE_WORDS) {
-        Some(b"1")
+        Some("1")
     } else if is_one_of(FALSE_WORDS) {
-        Some(b"0")
+        Some("0")
     } else {
         None
     }

@@ -33,6 +33,7 @@ impl KeyedUnion {
     /// With `prefer`, a key that both sides have gets that side's rows.
     pub fn new(records: &Records, differences: &Differences, key: &[String], prefer: Option<Side>) -> Result<Self> {
         let key = RowKey::new(records.layout(), key)?;
+        key.check_paths_are_met(records.layout(), differences)?;
         let empty_is_null = records.layout().nulls_are_empty();
         let mut union = Self { key, empty_is_null, keys: AHashMap::new(), side_read: records.side(), prefer };
         let mut rows = differences.rows();

@@ -32,7 +32,9 @@ impl FromStr for Tolerance {
 
     fn from_str(text: &str) -> Result<Self> {
         match split_names(text) {
-            Some((names, distance)) => Ok(distance.parse::<Self>()?.for_columns(names.split(','))),
+            Some((names, distance)) => {
+                Ok(Self { columns: names.split(',').map(Into::into).collect(), distance: distance.parse()? })
+            }
             None => Ok(Self { columns: Vec::new(), distance: text.parse()? }),
         }
     }

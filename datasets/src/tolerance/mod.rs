@@ -38,6 +38,7 @@ impl Splitter {
         if Side::BOTH.iter().any(|&side| differences.summary().surplus(side) == 0) {
             return Ok(differences.clone());
         }
+        self.key.check_paths_are_met(&self.layout, differences)?;
         let mut paired = vec![0; differences.summary().total() as usize];
         let passes = self.passes_for(differences)?;
         for pass in 0..passes {
@@ -84,14 +85,15 @@ impl Splitter {
         let mut all = Vec::new();
         let mut first_row = 0;
         for section in &sections {
-            all.extend(section.candidates.iter().map(|candidate| Found { section, candidate, first_row }));
+            all.extend(section.candidates.iter().map(|candidate| PlacedCandidate { section, candidate, first_row }));
             first_row += section.rows;
         }
         if all.len() >> INDEX_BITS > 0 {
             return Err(Error::Data("more than 4 billion rows differ in the values that have a tolerance".into()));
         }
-        let key_of =
-            |(index, found): (usize, &Found<'_>)| found.candidate.hash >> INDEX_BITS << INDEX_BITS | index as u128;
+        let key_of = |(index, found): (usize, &PlacedCandidate<'_>)| {
+            found.candidate.hash >> INDEX_BITS << INDEX_BITS | index as u128
+        };
         let mut keys = Vec::from_iter(all.iter().enumerate().map(key_of));
         keys.sort_unstable();
 
@@ -177,14 +179,14 @@ struct Candidate {
     values: std::ops::Range<u32>,
 }
 
-struct Found<'a> {
+struct PlacedCandidate<'a> {
     section: &'a SplitSection,
     candidate: &'a Candidate,
     /// Of the section, among all differences.
     first_row: usize,
 }
 
-impl<'a> Found<'a> {
+impl<'a> PlacedCandidate<'a> {
     fn range(&self) -> std::ops::Range<usize> {
         self.candidate.values.start as usize..self.candidate.values.end as usize
     }

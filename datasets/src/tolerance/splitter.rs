@@ -15,23 +15,24 @@ use crate::value::{Cell, Tag, Type, iso};
 /// The tolerances of a run, for the records of one layout.
 #[derive(Clone, Debug)]
 pub struct Splitter {
-    layout: Layout,
+    pub(super) layout: Layout,
+    pub(super) key: RowKey,
     /// One for each column; or for the line.
-    places: Vec<Place>,
+    scopes: Vec<Scope>,
     limits: Vec<Limit>,
 }
 
 /// A column, or a member of its values. Its limits are positions in the splitter's list.
 #[derive(Clone, Debug, Default)]
-struct Place {
+struct Scope {
     of_numbers: Option<u32>,
     of_times: Option<u32>,
     /// Whether its limit for numbers was given for it, and not for something around it.
     has_own_for_numbers: bool,
-    members: BTreeMap<String, Place>,
+    members: BTreeMap<String, Scope>,
 }
 
-impl Place {
+impl Scope {
     /// A member begins with the limits of what it lies in.
     fn at(&mut self, path: &[String]) -> &mut Self {
         path.iter().fold(self, |outer, key| {
@@ -42,6 +43,10 @@ impl Place {
 
     fn of_unnamed_members(&self) -> Self {
         Self { of_numbers: self.of_numbers, of_times: self.of_times, ..Self::default() }
+    }
+
+    fn without_numbers(&self) -> Self {
+        Self { of_times: self.of_times, ..Self::default() }
     }
 
     fn is_exact(&self) -> bool {
@@ -79,10 +84,10 @@ impl Parted {
     }
 
     #[inline]
-    fn push_scalar(&mut self, text: &[u8], tag: Tag, place: &Place) {
+    fn push_scalar(&mut self, text: &[u8], tag: Tag, scope: &Scope) {
         self.rest.push(tag as u8);
-        let number = place.of_numbers.and_then(|limit| Some((Mark::Number, Amount::parse(text)?, limit)));
-        match number.or_else(|| time_of(text, place.of_times?)) {
+        let number = scope.of_numbers.and_then(|limit| Some((Mark::Number, Amount::parse(text)?, limit)));
+        match number.or_else(|| time_of(text, scope.of_times?)) {
             Some((mark, value, limit)) => {
                 self.rest.push(mark as u8);
                 self.values.push(value);
@@ -92,29 +97,33 @@ impl Parted {
         }
     }
 
-    /// Of the strings inside it, only those that a path names can be numbers.
-    fn push_json(&mut self, value: &str, place: &Place, depth: usize) {
+    /// A string of JSON is a number only where a tolerance names it.
+    fn push_string(&mut self, text: &[u8], scope: &Scope) {
+        if scope.has_own_for_numbers {
+            self.push_scalar(text, Tag::Text, scope);
+        } else {
+            self.push_scalar(text, Tag::Text, &scope.without_numbers());
+        }
+    }
+
+    fn push_json(&mut self, value: &str, scope: &Scope, depth: usize) {
         // No tag has this value.
         const NESTED: u8 = u8::MAX;
-        match View::of(value).filter(|_| depth < MAX_DEPTH && !place.is_exact()) {
-            Some(View::Literal(text)) => self.push_scalar(text.as_bytes(), Tag::Literal, place),
-            Some(View::String(text)) if place.has_own_for_numbers => {
-                self.push_scalar(text.as_bytes(), Tag::Text, place)
-            }
-            Some(View::String(text)) => {
-                self.push_scalar(text.as_bytes(), Tag::Text, &Place { of_times: place.of_times, ..Place::default() });
-            }
+        match View::of(value).filter(|_| depth < MAX_DEPTH && !scope.is_exact()) {
+            Some(View::Literal(text)) => self.push_scalar(text.as_bytes(), Tag::Literal, scope),
+            Some(View::String(text)) => self.push_string(text.as_bytes(), scope),
             Some(View::Array(items)) => {
                 self.rest.extend([NESTED, Mark::Array as u8]);
-                items.into_iter().for_each(|item| self.push_json(item, place, depth + 1));
+                items.into_iter().for_each(|item| self.push_json(item, scope, depth + 1));
                 self.rest.extend([NESTED, Mark::End as u8]);
             }
-            Some(View::Object(members)) => {
+            Some(View::Object(mut members)) => {
+                members.sort_by(|(left, _), (right, _)| left.cmp(right));
                 self.rest.extend([NESTED, Mark::Object as u8]);
-                let unnamed = place.of_unnamed_members();
+                let unnamed = scope.of_unnamed_members();
                 for (key, member) in members {
                     self.push_bytes(key.as_bytes());
-                    self.push_json(member, place.members.get(&*key).unwrap_or(&unnamed), depth + 1);
+                    self.push_json(member, scope.members.get(&*key).unwrap_or(&unnamed), depth + 1);
                 }
                 self.rest.extend([NESTED, Mark::End as u8]);
             }
@@ -145,26 +154,47 @@ impl Splitter {
         if layout.record_kind() == RecordKind::Integer {
             return Err(Error::Setting("32-bit integers can only be compared exactly".into()));
         }
-        let mut splitter = Self { layout: layout.clone(), places: Vec::new(), limits: Vec::new() };
-        let mut common = Place::default();
-        for tolerance in tolerances.list.iter().filter(|tolerance| tolerance.columns.is_empty()) {
-            give(&mut splitter.limits, &mut common, tolerance);
-        }
-        // A column that is declared to be text has codes, and no numbers.
-        let place_of = |holds: &Type| match holds.bare() {
-            Type::Text | Type::Binary | Type::Uuid => Place { of_times: common.of_times, ..Place::default() },
-            _ => common.of_unnamed_members(),
-        };
-        splitter.places = layout.columns.iter().map(|column| place_of(&column.agreed)).collect();
-        if !layout.is_table() {
-            splitter.places.push(common);
-        }
         let key = RowKey::new(layout, &tolerances.key)?;
+        let mut splitter = Self { layout: layout.clone(), key: key.clone(), scopes: Vec::new(), limits: Vec::new() };
+        splitter.give_common(tolerances)?;
         splitter.give_named(tolerances, &key)?;
         for part in &key.parts {
-            *splitter.places[part.column].at(&part.path) = Place::default();
+            *splitter.scopes[part.column].at(&part.path) = Scope::default();
         }
         Ok(Some(splitter))
+    }
+
+    fn give_common(&mut self, tolerances: &Tolerances) -> Result<()> {
+        let layout = &self.layout;
+        let mut common = Scope::default();
+        for tolerance in tolerances.list.iter().filter(|tolerance| tolerance.columns.is_empty()) {
+            give(&mut self.limits, &mut common, tolerance);
+        }
+        let mut may_meet_booleans = !layout.is_table() && layout.rules.booleans;
+        for (index, column) in layout.columns.iter().enumerate() {
+            let treatment = layout.treatment(index);
+            // A column that is declared to be text has codes, and no numbers.
+            if matches!(column.agreed.bare(), Type::Text | Type::Binary | Type::Uuid | Type::Boolean)
+                || (treatment.rules.booleans && !layout.rules.booleans)
+            {
+                self.scopes.push(common.without_numbers());
+            } else {
+                may_meet_booleans |= treatment.reads_booleans() && !column.agreed.is_numeric();
+                self.scopes.push(common.of_unnamed_members());
+            }
+        }
+        let spans_one = |limit| self.limit(limit).admits(&Amount::whole(0), &Amount::ONE);
+        if may_meet_booleans && common.of_numbers.is_some_and(spans_one) {
+            return Err(Error::Setting(
+                "--booleans reads true as 1 and false as 0, which the tolerance would make equal; \
+                 name the columns of the tolerance, or the whole columns of --booleans"
+                    .into(),
+            ));
+        }
+        if !layout.is_table() {
+            self.scopes.push(common);
+        }
+        Ok(())
     }
 
     fn give_named(&mut self, tolerances: &Tolerances, key: &RowKey) -> Result<()> {
@@ -189,7 +219,7 @@ impl Splitter {
                     tolerance.distance
                 )));
             }
-            give(&mut self.limits, self.places[column].at(&path), tolerance);
+            give(&mut self.limits, self.scopes[column].at(&path), tolerance);
         }
         Ok(())
     }
@@ -215,7 +245,7 @@ impl Splitter {
     #[inline]
     pub(super) fn split(&self, record: &[u8], parted: &mut Parted) {
         if !self.layout.is_table() {
-            return parted.push_scalar(record, Tag::Text, &self.places[0]);
+            return parted.push_scalar(record, Tag::Text, &self.scopes[0]);
         }
         for (column, cell) in self.layout.present_cells(record) {
             parted.rest.extend((column as u16).to_le_bytes());
@@ -225,15 +255,17 @@ impl Splitter {
 
     #[inline]
     fn split_cell(&self, column: usize, cell: &Cell<'_>, parted: &mut Parted) {
-        let place = &self.places[column];
-        if !place.is_exact()
+        let scope = &self.scopes[column];
+        if !scope.is_exact()
             && let Some(nested) = nested_value(&cell.text)
-            && (!place.members.is_empty() || self.holds_json(column))
+            && (!scope.members.is_empty() || self.holds_json(column))
         {
             parted.rest.push(cell.tag as u8 | 0x80);
-            parted.push_json(nested, place, 0);
+            parted.push_json(nested, scope, 0);
+        } else if cell.tag == Tag::Text && self.layout.columns[column].keeps_json_types {
+            parted.push_string(&cell.text, scope);
         } else {
-            parted.push_scalar(&cell.text, cell.tag, place);
+            parted.push_scalar(&cell.text, cell.tag, scope);
         }
     }
 
@@ -244,8 +276,15 @@ impl Splitter {
     /// The amount of a column's or a member's text, and its limit, if one applies to it.
     pub(crate) fn measure(&self, column: usize, path: &[String], text: &[u8]) -> Option<(Amount, &Limit)> {
         let mut parted = Parted::default();
-        parted.push_scalar(text, Tag::Text, self.places[column].clone().at(path));
+        parted.push_scalar(text, Tag::Text, self.scopes[column].clone().at(path));
         Some((parted.values.pop()?, self.limit(parted.limits.pop()?)))
+    }
+
+    /// All of a cell that must match exactly.
+    pub(crate) fn rest_of(&self, column: usize, cell: &Cell<'_>) -> Vec<u8> {
+        let mut parted = Parted::default();
+        self.split_cell(column, cell, &mut parted);
+        parted.rest
     }
 
     /// Whether two cells of a column lie within its tolerance.
@@ -260,9 +299,9 @@ impl Splitter {
     }
 }
 
-fn give(limits: &mut Vec<Limit>, place: &mut Place, tolerance: &Tolerance) {
+fn give(limits: &mut Vec<Limit>, scope: &mut Scope, tolerance: &Tolerance) {
     let amount = Some(tolerance.distance.amount.clone());
-    let own = place.of_numbers.filter(|_| place.has_own_for_numbers);
+    let own = scope.of_numbers.filter(|_| scope.has_own_for_numbers);
     let own = own.map(|position| limits[position as usize].clone()).unwrap_or_default();
     let position = Some(limits.len() as u32);
     limits.push(match tolerance.distance.measure {
@@ -271,9 +310,9 @@ fn give(limits: &mut Vec<Limit>, place: &mut Place, tolerance: &Tolerance) {
         Measure::Duration => Limit { distance: amount, share: None },
     });
     if tolerance.distance.measure == Measure::Duration {
-        place.of_times = position;
+        scope.of_times = position;
     } else {
-        place.of_numbers = position;
-        place.has_own_for_numbers = true;
+        scope.of_numbers = position;
+        scope.has_own_for_numbers = true;
     }
 }

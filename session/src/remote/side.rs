@@ -35,12 +35,9 @@ impl RemoteTarget<'_> {
     /// for an upgrade instead.
     fn expected_format(&self) -> Option<Format> {
         let path = self.path.to_string_lossy();
-        let is_workbook = |file: &str| Format::of_name(Path::new(file)) == Some(Format::Workbook);
-        let names_a_sheet = path.match_indices('#').any(|(hash, _)| is_workbook(&path[..hash]));
-        if names_a_sheet && self.leaders_format.is_none_or(Format::is_table) {
-            return Some(Format::Workbook);
-        }
-        self.leaders_format
+        let of_file = |(hash, _): (usize, _)| Format::of_name(Path::new(&path[..hash]));
+        let with_sheets = path.match_indices('#').filter_map(of_file).find(|format| format.has_sheets());
+        with_sheets.filter(|_| self.leaders_format.is_none_or(Format::is_table)).or(self.leaders_format)
     }
 
     /// The server lists the sheets of a workbook as `'path#Sheet'`, not knowing what it is called here.

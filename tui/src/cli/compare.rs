@@ -78,6 +78,12 @@ pub struct ResourceArgs {
 }
 
 impl CompareArgs {
+    /// These options, but with those of `other` that change only how fast a run is.
+    pub fn with_tuning_of(self, other: &Self) -> Self {
+        let Self { method, resources, tuning, batch, .. } = other.clone();
+        Self { method, resources, tuning, batch, ..self }
+    }
+
     /// How the sides are opened. `show_stderr` gets what a remote shell writes to its standard error.
     pub fn session_options(&self, show_stderr: impl Fn(&str) + Send + Sync + 'static) -> SessionOptions {
         let mut options = self.resources.session_options();

@@ -42,7 +42,7 @@ impl Excerpt {
             let summary = run.differences().summary();
             by_column.pairs = summary.surplus(Side::A).min(summary.surplus(Side::B));
             if by_column.pairs > 0 {
-                by_column.counts = fewest_changes_by_column(layout, run.differences())?;
+                by_column.counts = fewest_changes_by_column(layout, &pairing, run.differences())?;
             }
         }
         let key_columns = pairing.key_columns();

@@ -67,7 +67,7 @@ fn a_zip_whose_rows_are_in_doubt_is_refused() {
     for (files, problem) in [
         (&[][..], "a zip archive with no data files"),
         (&[(".DS_Store", &b"x"[..])], "a zip archive with no data files"),
-        (&[("a.csv", b"id\n1\n"), ("README", b"Hello")], "more than one format"),
+        (&[("a.csv", b"id\n1\n"), ("notes", b"Hello")], "more than one format"),
         (&[("t/_delta_log/0.json", b"{}"), ("t/0.csv", b"id\n1\n")], "is a Delta table"),
         (&[("t/metadata/v1.metadata.json", b"{}")], "is an Iceberg table"),
         (&[("inner.zip", &inner)], "a zip archive inside another archive"),
@@ -111,4 +111,19 @@ fn first_rows_that_share_values_are_not_taken_for_headers_that_grow() {
         place.run("ccf diff d d").fails("if the parts have no header, pass --no-header");
     }
     place.run("ccf diff d d --no-header").fails("its columns are not those of");
+}
+
+#[test]
+fn a_read_me_beside_the_data_is_skipped_and_named() {
+    let archive = zip_of(&[("README.txt", b"Hello"), ("a.csv", b"id\n1\n")]);
+    let place = Place::with(&[("a.zip", &archive), ("b.csv", b"id\n1\n"), ("r.zip", &zip_of(&[("README", b"Hello")]))]);
+    place.run("ccf diff a.zip b.csv").exits(0).says("skipped the document a.zip/README.txt");
+    place.run("echo Hello | ccf diff r.zip -").exits(0);
+}
+
+#[test]
+fn an_archive_without_a_reader_is_not_taken_for_a_table() {
+    let place = Place::with(&[("b.csv", b"id\n1\n"), ("a.7z", b"7z\xBC\xAF\x27\x1C\0\x04")]);
+    place.run("tar czf a.tar.gz b.csv; ccf diff a.tar.gz b.csv").fails("it is a tar archive");
+    place.run("ccf diff a.7z b.csv").fails("it is a 7z archive");
 }

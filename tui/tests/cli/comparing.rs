@@ -77,7 +77,7 @@ fn a_path_names_a_member_in_every_flag() {
     // A slip must not leave nothing to compare.
     diff("jsonl", a, b, "--columns m.At").fails("no row has m.At");
     diff("csv", r#"id,m/1,"{""at"": 1, ""x"": 2}""#, r#"id,m/1,"{""x"":2}""#, "--ignore-columns m.at").exits(0);
-    diff("csv", "id,m/1,{at", "id,m/1,{x", "--columns m.x").exits(1);
+    diff("tsv", r#"m/{"x":1}/{at"#, r#"m/{"x":1}/{x"#, "--columns m.x").exits(1);
 }
 
 #[test]
@@ -142,4 +142,51 @@ fn a_saved_filter_keeps_the_rules_of_its_columns() {
         .run(&format!("ccf filter query {golden} rules.csv"))
         .prints("count,id,ok,at,clock,m\n1,07,1,2024-01-01 08:00:00,08:05:00,\"{\"\"x\"\":1}\"\n");
     place.run("ccf diff a.ccf b.csv --tolerance 1").fails("a saved filter holds no values");
+}
+
+#[test]
+fn a_path_that_no_row_has_stops_a_run_before_it_writes() {
+    let a = b"{\"id\":100,\"m\":{\"a\":1}}\n";
+    let b = b"{\"id\":101,\"m\":{\"a\":2}}\n";
+    let place = Place::with(&[("a.jsonl", a), ("b.jsonl", b)]);
+    let far = format!("there:b.jsonl {}", crate::remote::rsh(""));
+    for b in ["b.jsonl", &far] {
+        for (command, flags) in [
+            ("diff", "--key m.A"),
+            ("diff", "--key m.A --tolerance 5"),
+            ("sync", "--key m.A --prefer a"),
+            ("sync", "--mirror --columns id,m.A"),
+        ] {
+            place.run(&format!("ccf {command} a.jsonl {b} {flags}")).fails("m.A; check its spelling");
+        }
+    }
+    place.run("ccf diff a.jsonl b.jsonl --columns id,m.A").fails("no row has m.A");
+    assert_eq!([place.read("a.jsonl"), place.read("b.jsonl")], [a, b]);
+}
+
+#[test]
+fn what_a_renamed_member_leaves_behind_is_compared_unless_it_is_empty() {
+    let place = Place::with(&[
+        ("flat.csv", b"id,at\n1,5\n"),
+        ("flat.jsonl", br#"{"id":1,"at":5}"#),
+        ("nested.jsonl", br#"{"id":1,"meta":{"of":{"at":5}}}"#),
+        ("more.jsonl", br#"{"id":1,"meta":{"of":{"at":5},"by":"x"}}"#),
+    ]);
+    for flat in ["flat.csv", "flat.jsonl"] {
+        place.run(&format!("ccf diff nested.jsonl {flat} --rename at=meta.of.at")).exits(0);
+        place.run(&format!("ccf diff more.jsonl {flat} --rename at=meta.of.at")).exits(1);
+    }
+}
+
+#[test]
+fn rules_do_not_undo_each_other() {
+    diff("csv", "v/1", "v/1.00", "--booleans --epoch s").exits(0);
+    diff("jsonl", r#"{"m":{"A":1,"b":2}}"#, r#"{"m":{"a":3,"b":2}}"#, "--ignore-case --ignore-columns m.A").exits(0);
+}
+
+#[test]
+fn a_side_with_row_numbers_gives_rows_and_takes_none() {
+    let place = Place::with(&[("numbered.csv", b",v\n0,a\n1,b\n"), ("plain.csv", b"v\nc\n")]);
+    place.run("ccf sync plain.csv numbered.csv --mirror").fails("it has row numbers");
+    place.run("ccf sync numbered.csv plain.csv --mirror -q && sort plain.csv").exits(0).prints("a\nb\nv\n");
 }

@@ -178,3 +178,27 @@ fn marks_that_clash_are_refused() {
     diff(CLEAN, CLEAN, "--quote @ --no-quotes").fails("contradict");
     diff(CLEAN, CLEAN, "--escape '\"'").exits(0);
 }
+
+#[test]
+fn short_rows_are_not_lost_as_a_preamble() {
+    for (a, b) in [
+        (
+            "address/High Street/Mill Lane/Rose Cottage, Ely/Elm Road, 12/",
+            "address/Park Road/Rose Cottage, Ely/Elm Road, 12/",
+        ),
+        ("ann,,/bob,,/di,unknown,Rome/ed,31,Oslo/", "al,,/bo,,/di,unknown,Rome/ed,31,Oslo/"),
+    ] {
+        crate::tables::diff("csv", a, b, "").fails("may be data");
+    }
+}
+
+#[test]
+fn a_header_with_a_hash_is_no_comment_above_rows_that_end_in_a_delimiter() {
+    crate::tables::diff("csv", "#id,name/1,ann,/2,bob,/", "#id,name/2,bob,/1,ann,/", "").exits(0).says("2 records");
+}
+
+#[test]
+fn the_advice_for_a_report_skips_to_its_header() {
+    let report = "Sales report,,/Printed,2026-01-01,/,,/id,v,n/1,a,2/";
+    crate::tables::diff("csv", report, "id,v,n/1,a,2/", "").fails("--skip-rows a=3");
+}

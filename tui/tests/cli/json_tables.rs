@@ -146,9 +146,14 @@ fn an_object_of_columns_is_a_table_where_that_is_the_only_sense() {
         ("filtered.json", filtered.as_bytes()),
         ("empty.json", br#"{"id":{},"v":{}}"#),
     ]);
-    for sides in
-        ["p.json t.csv", "array.json p.json", "<(gzip < p.json) t.csv", "t.csv filtered.json", "empty.json none.csv"]
-    {
+    for sides in [
+        "p.json t.csv",
+        "array.json p.json",
+        "<(gzip < p.json) t.csv",
+        "t.csv filtered.json",
+        "filtered.json array.json",
+        "empty.json none.csv",
+    ] {
         place.run(&format!("ccf diff {sides}")).exits(0).says("pandas' object of columns");
     }
     is_refused(&place, "none.csv", "p.json", "--mirror", "can only be read");
@@ -163,6 +168,8 @@ fn an_object_of_columns_is_a_table_where_that_is_the_only_sense() {
         diff(a, b).exits(1).says("one JSON document");
     }
     diff(r#"{"a":{"0":1,"1":2}}"#, r#"{"a":{"1":2,"0":1}}"#).exits(0);
+    diff(r#"{"label":{"0":"cat","1":"dog"}}"#, r#"{"label":{"0":"dog","1":"cat"}}"#).exits(1);
+    diff(r#"{"":1,"v":2}"#, r#"{"v":2}"#).exits(1);
     diff("{\"a\":{\"0\":1}}\n{\"a\":{\"0\":2}}\n", "").exits(1).says("2 records");
     place.run("tr -d '\\n' < p.json | ccf diff - t.csv --format a=jsonl").exits(1).says("1 record");
 }

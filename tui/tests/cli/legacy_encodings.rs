@@ -6,7 +6,7 @@ use crate::Place;
 use crate::guards::is_refused;
 
 /// The second bytes of `表` and `功` are backslashes, and those of `ポ` and `會` are bars.
-const SAMPLES: [(&Encoding, &str); 8] = [
+const SAMPLES: [(&Encoding, &str); 10] = [
     (SHIFT_JIS, "ポイントの一覧表"),
     (BIG5, "這次會議非常成功"),
     (GBK, "北京市海淀区"),
@@ -15,6 +15,8 @@ const SAMPLES: [(&Encoding, &str); 8] = [
     (WINDOWS_1250, "Łódź i Świętokrzyskie"),
     (WINDOWS_1252, "Zoë è già lì"),
     (WINDOWS_1252, "£5 – it’s 3°C"),
+    (WINDOWS_1252, "5 µg/m³ für ¢5"),
+    (WINDOWS_1252, "Œuvre du cœur"),
 ];
 
 /// The name of a file, its start, a row with the text `X`, and its end.

@@ -94,3 +94,39 @@ fn a_sync_leaves_the_paired_rows_as_they_are() {
         }
     }
 }
+
+#[test]
+fn strings_of_json_and_booleans_are_no_numbers() {
+    let [a, b] = [r#"{"zip":"10115"}"#, r#"{"zip":"10117"}"#];
+    diff("jsonl", a, b, "--tolerance 1%").exits(1);
+    diff("jsonl", a, b, "--tolerance zip=1%").exits(0);
+    diff("jsonl", a, b, "--tolerance 1% --numbers").exits(0);
+
+    let [a, b] = ["id,ok/k,true", "id,ok/k,no"];
+    diff("csv", a, b, "--booleans=ok --tolerance 1").exits(1);
+    diff("csv", a, b, "--booleans --tolerance 0.5").exits(1);
+    diff("csv", a, b, "--booleans --tolerance 1").fails("name the columns");
+    diff("log", "true", "no", "--booleans --tolerance 1").fails("name the columns");
+    diff("jsonl", r#"{"m":{"ok":true}}"#, r#"{"m":{"ok":0}}"#, "--booleans=m.ok --tolerance 1")
+        .fails("name the columns");
+}
+
+#[test]
+fn a_path_is_found_in_any_key_order_and_under_folded_keys() {
+    diff("tsv", r#"j/{"a":1,"b":2}"#, r#"j/{"b":2,"a":1.001}"#, "--tolerance j.a=0.01").exits(0);
+    diff("jsonl", r#"{"m":{"A":1}}"#, r#"{"m":{"a":1.05}}"#, "--tolerance m.A=0.1 --ignore-case").exits(0);
+}
+
+#[test]
+fn it_has_one_list_of_columns() {
+    diff("csv", "p,id/1,1", "p,id/1,1", "--tolerance p=id=1").fails("invalid value");
+}
+
+#[test]
+fn a_column_within_it_has_no_changes_on_the_page() {
+    let [a, b] = ["price,size/1.001,S/2.001,M", "price,size/1.002,L/2.002,XL"];
+    let bars = |flags: &str| diff("csv", a, b, &format!("--output html {flags} | grep -o '100%' | wc -l")).out;
+    let same_prices = diff("csv", a, "price,size/1.001,L/2.001,XL", "--output html | grep -o '100%' | wc -l").out;
+    assert_eq!(bars("--tolerance price=0.01"), same_prices);
+    assert_ne!(bars(""), same_prices);
+}

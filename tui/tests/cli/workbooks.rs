@@ -119,7 +119,7 @@ fn a_weak_guess_stops_and_names_the_flag() {
     place.run("ccf diff a.xlsx b.csv --no-header").exits(0);
 
     place.write("a.xlsx", book(&[("Data", "name\nAnn\nBo|late")]));
-    place.run("ccf diff a.xlsx a.xlsx").fails("or --skip-rows 0 if row 1 is");
+    place.run("ccf diff a.xlsx a.xlsx").fails("or --skip-rows a=0 if row 1 is");
     place.run("ccf diff a.xlsx a.xlsx --skip-rows 0").exits(0).says("2 records");
 
     for (name, first) in [("a.xlsx", "oak"), ("b.xlsx", "fir")] {
@@ -263,4 +263,21 @@ fn a_damaged_workbook_is_refused_or_has_the_same_rows() {
         let ran = place.run("ccf diff a.xlsx b.csv");
         assert!(matches!(ran.status, Some(0 | 2)), "{offset}: {ran:?}");
     }
+}
+
+#[test]
+fn rows_above_an_unsure_header_are_not_lost() {
+    let sheet = |first: &str| book(&[("Data", &format!("{first}\nbob\ndi|unknown|Rome\ned|31|Oslo"))]);
+    let place = Place::with(&[("a.xlsx", &sheet("ann")), ("b.xlsx", &sheet("al"))]);
+    place.run("ccf diff a.xlsx b.xlsx").fails("may be data");
+    let place = sheet_and_csv("Sales report\nPrinted|5\n\nid|v|n\n1|a|2", "id,v,n\n1,a,2\n");
+    place.run("ccf diff a.xlsx b.csv").fails("--skip-rows a=3");
+    place.run("ccf diff a.xlsx b.csv --skip-rows a=3").exits(0);
+}
+
+#[test]
+fn an_empty_cell_among_numbers_is_null_in_new_json() {
+    let place = sheet_and_csv("id|f\na|1.5\nb", "");
+    let sync = place.run("touch b.jsonl; ccf sync a.xlsx b.jsonl --mirror -q && sort b.jsonl");
+    sync.exits(0).prints("{\"id\":\"a\",\"f\":1.5}\n{\"id\":\"b\",\"f\":null}\n");
 }

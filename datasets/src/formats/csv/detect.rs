@@ -12,7 +12,7 @@ use super::ragged::Expectations;
 use super::sample::{Head, Sample, SampledRow};
 use super::title::{self, CommentLine};
 use crate::formats::ReadOptions;
-use crate::formats::header_evidence::{is_value, weigh_header};
+use crate::formats::header_evidence::{is_common_name, is_value, weigh_header};
 use crate::formats::text::{Footer, TextFile};
 use crate::limits::MAX_COLUMNS;
 use crate::schema::HeaderGuess;
@@ -282,7 +282,11 @@ fn weigh(header: &Header, skipped: &[String], title: &[SampledRow], table: &[Sam
     let data: Vec<_> = table[1..].iter().map(|row| &row.fields[..]).collect();
     let is_like_a_row = |line: &SampledRow| !names.is_after_blank && line.fields.len() == names.fields.len();
     let is_one_narrow_line = matches!(title, [only] if only.fields.len() < names.fields.len());
-    let is_like_a_table = !is_one_narrow_line && title.iter().any(|line| line.filled().count() > 1);
+    // Short rows of data can stand above one that only happens to have a word above a number.
+    let may_be_short_rows =
+        title.len() > 1 && !names.is_after_blank && !names.filled().any(|name| is_common_name(name));
+    let is_like_a_table =
+        may_be_short_rows || (!is_one_narrow_line && title.iter().any(|line| line.filled().count() > 1));
     HeaderGuess {
         lines_like_a_table: header.line.filter(|_| is_like_a_table).map_or(0, |line| line - 1),
         title_may_be_data: title.first().is_some_and(is_like_a_row),

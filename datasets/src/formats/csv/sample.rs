@@ -8,7 +8,7 @@ use ccf_engine::{Error, Result, Side};
 use super::dialect::Dialect;
 use super::evidence::{Swallowed, swallowed};
 use super::rows::FieldSplitter;
-use crate::files::{CHUNK_BYTES, Part};
+use crate::files::{CHUNK_BYTES, Part, unknown_archive};
 use crate::formats::text::TextFile;
 use crate::limits::{MAX_COLUMNS, MAX_RECORD_BYTES};
 
@@ -84,6 +84,9 @@ impl<'a> Head<'a> {
             let more = text.len().max(CHUNK_BYTES);
             let read = stream.by_ref().take(more as u64).read_to_end(&mut text);
             at_end = read.map_err(|cause| part.read_error(cause))? < more;
+        }
+        if let Some(kind) = unknown_archive(&text) {
+            return Err(part.error(format_args!("it is {kind}, which is not read; unpack it first")));
         }
         let line_end: &[u8] = match memchr::memchr2(b'\n', b'\r', &text).map(|end| &text[end..]) {
             Some([b'\r', b'\n', ..]) => b"\r\n",

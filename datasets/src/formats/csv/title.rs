@@ -32,12 +32,13 @@ pub(super) fn count_comments(head: &Head<'_>, lines: &[CommentLine], dialect: Di
     let Some(width) = rows.iter().map(|row| row.fields.len()).max() else {
         return 0;
     };
+    let filled_width = rows.iter().map(SampledRow::extent).max().filter(|&extent| extent > 1);
     let has_header = is_certain_header(rows);
     let is_prose = |line: &CommentLine| head.text[line.start..].starts_with(b"# ");
     let is_like_a_row = |line: &CommentLine| {
         let fields = head.first_row(line.start..line.next, dialect).map_or(0, |row| row.fields.len());
         let may_head_short_rows = fields > width && !has_header && !is_prose(line);
-        fields == width || fields == rows[0].fields.len() || may_head_short_rows
+        fields == width || Some(fields) == filled_width || fields == rows[0].fields.len() || may_head_short_rows
     };
     match lines.iter().rposition(|line| !is_like_a_row(line)) {
         None => 0,
@@ -53,20 +54,16 @@ pub(super) fn count_title_rows(
     has_usual_delimiter: bool,
     occasion: Occasion,
 ) -> Result<usize> {
-    let short_title = short_title(rows, has_usual_delimiter);
-    let header = match (short_title, header_below(rows)) {
-        (Ok(lines), _) if occasion.is_for_first_release => return Ok(lines),
-        (Ok(lines), None) => return Ok(lines),
-        (Ok(lines), Some(header)) if header <= lines => return Ok(lines),
+    let header = match (short_title(rows, has_usual_delimiter), header_below(rows)) {
+        (Title::Sure(lines), _) if occasion.is_for_first_release => return Ok(lines),
+        (Title::Sure(lines), None) => return Ok(lines),
+        (Title::Sure(lines), Some(header)) if header <= lines => return Ok(lines),
         (_, Some(header)) if is_preamble(&rows[..header], &rows[header]) => return Ok(header),
-        (Ok(lines), Some(header)) if rows[lines].fields.len() >= rows[header].fields.len() => {
-            let has_full_row = rows[lines + 1..].iter().any(|row| row.fields.len() == rows[lines].fields.len());
-            if has_full_row {
-                return Ok(lines);
-            }
-            header
+        (Title::Sure(lines), Some(header)) if heads_full_rows(&rows[lines..], &rows[header]) => return Ok(lines),
+        (_, Some(header)) => header,
+        (Title::MayBeData(lines), None) => {
+            (lines..rows.len().min(MAX_PREAMBLE_ROWS)).find(|&row| is_certain_header(&rows[row..])).unwrap_or(lines)
         }
-        (_, Some(header)) | (Err(header), None) => header,
     };
     let first = &rows[0];
     let unlike = match first.filled().count() {
@@ -85,13 +82,24 @@ pub(super) fn count_title_rows(
     ))
 }
 
-/// How many of the rows are a title: a lone first cell of words each, above a row of names. The error is the number of
-/// rows that may be one, and may as well be data.
-fn short_title(rows: &[SampledRow], has_usual_delimiter: bool) -> Result<usize, usize> {
+/// Whether the first row of `table` is no narrower than a `rival` for its header, and another row is as wide.
+fn heads_full_rows(table: &[SampledRow], rival: &SampledRow) -> bool {
+    let width = table[0].fields.len();
+    width >= rival.fields.len() && table[1..].iter().any(|row| row.fields.len() == width)
+}
+
+/// A number of first rows.
+enum Title {
+    Sure(usize),
+    MayBeData(usize),
+}
+
+/// A title has a lone first cell of words in each row, and stands above a row of names.
+fn short_title(rows: &[SampledRow], has_usual_delimiter: bool) -> Title {
     let is_lone = |row: &&SampledRow| row.filled().count() == 1 && row.fills_first_cell();
     let lines = rows.iter().take_while(is_lone).count().max(usize::from(starts_with_narrow_title(rows)));
     if lines == 0 || lines == rows.len() {
-        return Ok(0);
+        return Title::Sure(0);
     }
     let names = &rows[lines];
     let is_padded = rows[0].fields.len() == names.fields.len();
@@ -99,7 +107,11 @@ fn short_title(rows: &[SampledRow], has_usual_delimiter: bool) -> Result<usize, 
     // A single column whose values hold one delimiter each looks much like two under a title.
     let is_wide = is_padded || names.fields.len() > 2 || (lines == 1 && (names.is_after_blank || has_usual_delimiter));
     let are_all_words = rows[..lines].iter().all(starts_with_words) && !names.filled().any(|field| is_value(field));
-    if has_room && is_wide && lines <= MAX_TITLE_LINES && are_all_words { Ok(lines) } else { Err(lines) }
+    if has_room && is_wide && lines <= MAX_TITLE_LINES && are_all_words {
+        Title::Sure(lines)
+    } else {
+        Title::MayBeData(lines)
+    }
 }
 
 fn starts_with_words(row: &SampledRow) -> bool {

@@ -1,6 +1,7 @@
 //! One object of columns, as pandas' `to_json()` writes a table: `{"id":{"0":7,"1":8},"name":{"0":"Ann","1":"Bo"}}`.
 //!
-//! It is turned into JSON Lines in a temporary file, and that is read. Only one value at a time is in memory.
+//! It is turned into JSON Lines in a temporary file, and that is read. Only one value at a time is in memory. The labels
+//! become a first column without a name, as in pandas' CSV, since in a map from ids to names they are data.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
@@ -20,23 +21,24 @@ const BUFFER_BYTES: usize = 8 << 20;
 /// A cancel is looked for after so many values.
 const VALUES_PER_CHECKPOINT: u64 = 1 << 14;
 
-/// Which labels of rows make an object of objects a table.
+/// What the other side is. The less likely it is a table, the more must speak for one here.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Labels {
-    /// The numbers from 0 on, which tell nothing but an order.
-    Positions,
-    /// Any integers, as filtering leaves them, or none at all.
-    Integers,
+pub(super) enum Against {
+    /// Any integers will do as labels, as filtering leaves them, or none at all.
+    Table,
+    /// It takes several columns with rows, or labels that are the numbers from 0 on.
+    MaybeADocument,
 }
 
 /// The rows of the table as JSON Lines. `None` if the text is anything else.
-pub(super) fn as_lines(file: &TextFile, labels: Labels, resources: &Resources) -> Result<Option<Part>> {
+pub(super) fn as_lines(file: &TextFile, against: Against, resources: &Resources) -> Result<Option<Part>> {
     let text = BufReader::new(file.encoding.stream(&file.part)?.bytes);
     let mut reader = ColumnReader { part: &file.part, text, token: Vec::new(), spool: None, spooled: 0, resources };
     let Some((columns, index)) = reader.read_table()? else {
         return Ok(None);
     };
-    if labels == Labels::Positions && !index.is_of_positions() {
+    let is_surely_a_table = index.is_of_positions() || (index.rows > 0 && columns.len() > 1);
+    if against == Against::MaybeADocument && !is_surely_a_table {
         return Ok(None);
     }
     let spool = reader.spool()?.get_ref().try_clone().map_err(spool_error)?;
@@ -52,7 +54,8 @@ fn spool_error(cause: io::Error) -> Error {
 struct Column {
     /// As it is written.
     key: Vec<u8>,
-    /// Where its values lie in the spool, each with a NUL after it.
+    /// Where its values lie in the spool, each with a NUL after it. In the first column, each has its label before it,
+    /// and a NUL after that.
     values: Range<u64>,
 }
 
@@ -97,13 +100,13 @@ impl<R: Read> ColumnReader<'_, R> {
         let mut columns = Vec::new();
         let mut common = None;
         while columns.len() < MAX_COLUMNS {
-            if self.read_token()? != Some(b':') || !self.token.starts_with(b"\"") || !self.take(b'{')? {
+            if self.read_token()? != Some(b':') || !is_name(&self.token) || !self.take(b'{')? {
                 break;
             }
             let key = self.token.clone();
             let start = self.spooled;
-            let Some(index) = self.read_column()?.filter(|index| common.as_ref().is_none_or(|common| common == index))
-            else {
+            let index = self.read_column(columns.is_empty())?;
+            let Some(index) = index.filter(|index| common.as_ref().is_none_or(|common| common == index)) else {
                 break;
             };
             columns.push(Column { key, values: start..self.spooled });
@@ -117,7 +120,7 @@ impl<R: Read> ColumnReader<'_, R> {
     }
 
     /// From after its `{` to after its `}`.
-    fn read_column(&mut self) -> Result<Option<Index>> {
+    fn read_column(&mut self, keeps_labels: bool) -> Result<Option<Index>> {
         let mut index = Index::default();
         let mut has_ended = self.take(b'}')?;
         while !has_ended {
@@ -127,7 +130,12 @@ impl<R: Read> ColumnReader<'_, R> {
             let Some(end @ (b',' | b'}')) = self.read_token()? else {
                 return Ok(None);
             };
-            self.spool_token()?;
+            if keeps_labels {
+                self.spool_value(itoa::Buffer::new().format(label).as_bytes())?;
+            }
+            let value = std::mem::take(&mut self.token);
+            self.spool_value(&value)?;
+            self.token = value;
             index.add(label);
             if index.rows.is_multiple_of(VALUES_PER_CHECKPOINT) {
                 self.resources.control().checkpoint()?;
@@ -180,14 +188,17 @@ impl<R: Read> ColumnReader<'_, R> {
         Ok(self.spool.insert(spool))
     }
 
-    fn spool_token(&mut self) -> Result<()> {
-        let mut value = std::mem::take(&mut self.token);
-        value.push(0);
-        self.spool()?.write_all(&value).map_err(spool_error)?;
-        self.spooled += value.len() as u64;
-        self.token = value;
+    fn spool_value(&mut self, value: &[u8]) -> Result<()> {
+        let spool = self.spool()?;
+        spool.write_all(value).and_then(|()| spool.write_all(&[0])).map_err(spool_error)?;
+        self.spooled += value.len() as u64 + 1;
         Ok(())
     }
+}
+
+/// The empty name is the labels'.
+fn is_name(token: &[u8]) -> bool {
+    token.starts_with(b"\"") && !token.starts_with(b"\"\"")
 }
 
 /// Of a key such as `"17"`, in the one spelling that an integer has.
@@ -208,8 +219,11 @@ fn write_rows(spool: Arc<File>, columns: &[Column], rows: u64, resources: &Resou
             resources.control().checkpoint()?;
         }
         line.clear();
+        line.extend_from_slice(br#"{"":"#);
+        readers[0].read_until(0, &mut line).map_err(spool_error)?;
+        line.pop();
         for (column, values) in columns.iter().zip(&mut readers) {
-            line.push(if line.is_empty() { b'{' } else { b',' });
+            line.push(b',');
             line.extend_from_slice(&column.key);
             line.push(b':');
             values.read_until(0, &mut line).map_err(spool_error)?;

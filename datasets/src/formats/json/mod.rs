@@ -20,6 +20,7 @@ use super::{FileFormat, PartReader, ReadOptions};
 use crate::advice::flag_side;
 use crate::files::{Part, RecordEnds};
 use crate::schema::{Column, DataModel, Problem, RecordMaker, RowSink, Scratch, Spellings};
+use crate::value::Type;
 use key_pass::Survey;
 use keys::KeySet;
 use shape::{Shape, is_named_as_document};
@@ -171,13 +172,19 @@ impl Syntax for JsonPart {
     }
 
     fn columns(&self) -> Vec<Column> {
-        self.keys.columns()
+        let mut columns = self.keys.columns();
+        if matches!(self.shape, Shape::Columns)
+            && let Some(labels) = columns.iter_mut().find(|column| column.name.is_empty())
+        {
+            labels.holds = Type::Number;
+        }
+        columns
     }
 
     fn notes(&self) -> Vec<String> {
         let note = match self.shape {
             Shape::Array(_) => "one array of rows",
-            Shape::Columns => "pandas' object of columns, read as a table without its index",
+            Shape::Columns => "pandas' object of columns, read as a table",
             Shape::Lines if self.is_document => "one JSON document, read as one row",
             Shape::Lines => return Vec::new(),
         };

@@ -3,7 +3,7 @@
 use ccf_engine::{Resources, Result};
 
 use super::array::Array;
-use super::columns::{self, Labels};
+use super::columns::{self, Against};
 use crate::files::{Part, RecordEnds, RecordText, without_compression};
 use crate::formats::text::{Terminator, TextFile};
 use crate::formats::{Format, ReadOptions};
@@ -30,8 +30,8 @@ impl Shape {
         }
         let is_against_a_table =
             options.occasion.other_format.is_some_and(|other| other.is_table() && other != Format::Jsonl);
-        let labels = if is_against_a_table { Labels::Integers } else { Labels::Positions };
-        let Some(lines) = columns::as_lines(file, labels, resources)? else {
+        let against = if is_against_a_table { Against::Table } else { Against::MaybeADocument };
+        let Some(lines) = columns::as_lines(file, against, resources)? else {
             return Ok(Self::Lines);
         };
         *file = TextFile::of_bytes(&lines, super::NAME);

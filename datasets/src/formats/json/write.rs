@@ -100,7 +100,9 @@ impl<'a> JsonWriter<'a> {
         let layout = self.rows.maker.layout;
         let cell = &value.cell;
         let key_has = self.target.keys.keys.get(value.position).map(|key| key.has).unwrap_or_default();
-        let empty_is_null = layout.nulls_are_empty() && (key_has.nulls || key_has.literals);
+        let is_typed = !matches!(self.rows.spellings.given_kind(value.column), Kind::Untyped | Kind::Text);
+        let empty_is_null =
+            layout.nulls_are_empty() && (key_has.nulls || key_has.literals || (is_typed && !key_has.strings));
         if cell.is_null() || (empty_is_null && cell.text.is_empty()) {
             out.extend_from_slice(b"null");
             return Ok(());

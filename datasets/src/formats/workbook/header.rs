@@ -3,7 +3,7 @@
 use super::cell::{CellKind, name_of};
 use super::spool::SheetCell;
 use crate::formats::ReadOptions;
-use crate::formats::header_evidence::{is_value, weigh_header};
+use crate::formats::header_evidence::{is_common_name, is_value, weigh_header};
 use crate::schema::HeaderGuess;
 
 const MAX_TITLE_ROWS: usize = 5;
@@ -31,7 +31,7 @@ pub(super) fn header_of(cells: &[SheetCell<'_>], options: &ReadOptions) -> Resul
         let first_data_row = options.skip_rows.unwrap_or(0);
         return Ok(Header { first_data_row, guess: is_guessing.then(HeaderGuess::default), ..Header::default() });
     }
-    let (title, table) = rows.split_at(if is_guessing { title_rows(&rows)? } else { 0 });
+    let (title, table) = rows.split_at(if is_guessing { title_rows(&rows, options)? } else { 0 });
     let names = table[0];
     if let Some(cell) = title.iter().copied().chain([names]).flatten().find(|cell| cell.kind == CellKind::Uncalculated)
     {
@@ -52,7 +52,10 @@ pub(super) fn header_of(cells: &[SheetCell<'_>], options: &ReadOptions) -> Resul
     };
     if is_guessing {
         let title_may_be_data = title.last().is_some_and(|last| !is_set_apart(last, names));
-        header.guess = Some(HeaderGuess { title_may_be_data, ..weigh(&header, table) });
+        let may_be_short_rows =
+            title_may_be_data && title.len() > 1 && !names.iter().any(|name| is_common_name(name.text));
+        let lines_like_a_table = if may_be_short_rows { row.into() } else { 0 };
+        header.guess = Some(HeaderGuess { title_may_be_data, lines_like_a_table, ..weigh(&header, table) });
     }
     Ok(header)
 }
@@ -78,7 +81,7 @@ fn is_set_apart(above: Row<'_>, below: Row<'_>) -> bool {
 }
 
 /// How many of the rows are a title: a lone cell each, above a row of names.
-fn title_rows(rows: &[Row<'_>]) -> Result<usize, String> {
+fn title_rows(rows: &[Row<'_>], options: &ReadOptions) -> Result<usize, String> {
     let lone_rows = rows.iter().take_while(|row| row.len() == 1).count();
     if lone_rows == 0 || lone_rows == rows.len() {
         return Ok(0);
@@ -95,14 +98,16 @@ fn title_rows(rows: &[Row<'_>]) -> Result<usize, String> {
     if stands_out && lone_rows <= MAX_TITLE_ROWS && is_words(first) && below.iter().all(is_words) {
         return Ok(lone_rows);
     }
+    let width = rows.iter().map(|row| row.len()).max().unwrap_or(0);
+    let below = rows.iter().find(|row| row.len() == width && row.iter().all(is_words)).unwrap_or(&below);
     Err(format!(
         "row {0} fills {1} cells and row {2} only one, which may be a title or the header; \
          pass --skip-rows {3} if row {0} is the header, or --skip-rows {4} if row {2} is",
         u64::from(below[0].row) + 1,
         below.len(),
         u64::from(first.row) + 1,
-        below[0].row,
-        first.row
+        options.occasion.flag_value(below[0].row),
+        options.occasion.flag_value(first.row)
     ))
 }
 

@@ -138,7 +138,8 @@ impl Remedy {
     }
 
     pub fn is_known_to_first_release(&self) -> bool {
-        !["--booleans", "--times", "--epoch", "--time-precision", "--tolerance"].contains(&self.flag)
+        ["--trim", "--ignore-case", "--normalize", "--null", "--numbers", "--round", "--dates", "--json"]
+            .contains(&self.flag)
     }
 
     pub fn is_for_null(&self) -> bool {

@@ -12,6 +12,8 @@ use crate::advice::flag_with;
 const MAX_IGNORED: usize = 3;
 /// A remedy is tried on a field if it touches one of so many of its unmatched values.
 const SCREENED_VALUES: usize = 48;
+/// So many fields are each tried as the only one to ignore.
+const MAX_TRIED_ALONE: usize = 192;
 
 #[derive(Default)]
 pub(super) struct Found {
@@ -162,11 +164,11 @@ impl<'a> Attempt<'a> {
         };
         let mismatched = candidates.iter().take_while(|&&field| self.choices[field].mismatch > 0).count();
         let several = (2..=self.most_ignored().min(mismatched)).map(|count| &candidates[..count]);
-        let single = candidates.chunks(1).filter(|_| self.most_ignored() > 0).take(SCREENED_VALUES * 4);
+        let single = candidates.chunks(1).filter(|_| self.most_ignored() > 0).take(MAX_TRIED_ALONE);
         let mut best: Option<(&[usize], i128)> = None;
         for ignored in single.chain(several) {
             let left = left_without(ignored);
-            // A further column is given up only for a large part of what is left.
+            // A further field is given up only while the fewer ones explain too little for a hint.
             if best.is_none_or(|(own, least)| {
                 left < least && (own.len() == ignored.len() || self.sample.share_without(least) <= MOST)
             }) {

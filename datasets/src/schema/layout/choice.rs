@@ -105,7 +105,7 @@ impl Layout {
         found.column.treatment.get_or_insert_with(|| Box::new(self.common_treatment.clone())).at(path)
     }
 
-    /// After both sides have been read and found equal: fails if that may be only because a path leads nowhere.
+    /// After the rows have been read: fails if a path has led nowhere, so that nothing was compared for it.
     #[doc(hidden)]
     pub fn check_paths_were_met(&self) -> Result<()> {
         match self.awaited_paths.iter().find(|(_, sighting)| !sighting.is_seen()) {

@@ -42,14 +42,21 @@ impl Layout {
         let mut matches = self.pair_by_key(&columns);
         self.choose(&mut matches)?;
         self.drop_trailing_unnamed(&mut matches);
-        // JSON has no header: a key that one file never uses is missing from each of its rows.
-        if !self.keeps_json_types() && columns.iter().all(|columns| !columns.is_empty()) {
+        if columns.iter().all(|columns| !columns.is_empty()) {
             self.drop_row_numbers(&mut matches);
-            check_none_is_lone(&matches)?;
+            // JSON has no header: a key that one file never uses is missing from each of its rows.
+            if !self.keeps_json_types() {
+                check_none_is_lone(matches.iter().filter(|found| !self.is_lifted_from(found)))?;
+            }
         }
         self.note_loose_names(&matches);
         self.columns = matches.into_iter().map(|found| found.column).collect();
         self.agree_on_types()
+    }
+
+    /// What is left of such a column is compared with null if the other side lacks it.
+    fn is_lifted_from(&self, found: &Match) -> bool {
+        self.renamings.iter().flat_map(|renaming| &renaming.lifted).any(|member| member.parent == found.column.key)
     }
 
     /// The pandas index of `side` that is stored as a range, if the other side has something to compare it with.
@@ -85,8 +92,8 @@ impl Layout {
             let first_key = self.keys[side.index()].first().filter(|key| key.name.is_empty());
             let is_row_numbers = |found: &Match| {
                 let holds = &found.column.types[side.index()];
-                let is_unnamed_first =
-                    Some(&found.column.key) == first_key && (holds.is_numeric() || *holds == Type::Untyped);
+                let may_be_numbers = *holds == Type::Number || (*holds == Type::Untyped && !self.keeps_json_types());
+                let is_unnamed_first = Some(&found.column.key) == first_key && may_be_numbers;
                 let is_stored_index = found.column.name == PANDAS_INDEX && *holds == Type::Number;
                 !found.is_on(side.other()) && (is_unnamed_first || is_stored_index)
             };
@@ -98,8 +105,7 @@ impl Layout {
                 let is_unnamed = name.trim().is_empty();
                 let column = if is_unnamed { "an unnamed first column".into() } else { format!("the column {name:?}") };
                 self.notes.push(format!("only {side} has {column}, which is taken for row numbers and not compared"));
-                self.drops_row_numbers[side.index()] = is_unnamed;
-                self.drops_columns = true;
+                self.drops_row_numbers[side.index()] = true;
             }
         }
     }
@@ -193,9 +199,9 @@ fn named_columns(own: &Schema, other: &Schema) -> Vec<Column> {
     columns
 }
 
-fn check_none_is_lone(matches: &[Match]) -> Result<()> {
+fn check_none_is_lone<'a>(matches: impl Iterator<Item = &'a Match> + Clone) -> Result<()> {
     let lone = Side::BOTH.map(|side| {
-        let lone = matches.iter().filter(|found| !found.is_on(side.other()));
+        let lone = matches.clone().filter(|found| !found.is_on(side.other()));
         Vec::from_iter(lone.map(|found| found.column.name.trim()))
     });
     let mut findings = Vec::new();
@@ -211,7 +217,7 @@ fn check_none_is_lone(matches: &[Match]) -> Result<()> {
     if of_a.len() == of_b.len() && of_a.len() <= MAX_ADVISED_RENAMES {
         advice.push(format!("if they are the same under other names, pass {}", rename_flags(of_a, of_b)));
     }
-    advice.push(if all_lone.len() == matches.len() {
+    advice.push(if all_lone.len() == matches.count() {
         "no column is shared, so check --delimiter, --skip-rows and --no-header".into()
     } else {
         format!("to compare the others, pass {}", flag_with("--ignore-columns", &all_lone.join(",")))

@@ -4,7 +4,7 @@ use ahash::AHashMap;
 use ccf_engine::{Error, Result};
 
 use super::{Layout, listed};
-use crate::schema::names::{Directory, Named};
+use crate::schema::names::{ColumnIndex, Named};
 use crate::schema::{Form, loose_name};
 use crate::value::Type;
 
@@ -40,7 +40,7 @@ impl<'a> Lookup<'a> {
     }
 }
 
-impl Directory for Lookup<'_> {
+impl ColumnIndex for Lookup<'_> {
     fn find(&self, name: &str) -> Vec<usize> {
         let exact = self.exact.get(name).filter(|_| !name.trim().is_empty());
         exact.or_else(|| self.loose.get(&loose_name(name))).cloned().unwrap_or_default()
@@ -52,7 +52,7 @@ impl Directory for Lookup<'_> {
 }
 
 impl Layout {
-    /// The compared columns that a user named.
+    /// The compared columns that a user named, and the paths as their records have them.
     pub(crate) fn named(&self, names: &[String]) -> Result<Vec<Named>> {
         if names.is_empty() || (self.is_table() && self.columns.is_empty()) {
             return Ok(Vec::new());
@@ -66,6 +66,10 @@ impl Layout {
             let holds = if self.form == Form::FIRST { Type::Mixed } else { column.agreed.clone() };
             lookup.add(&column.name, [&column.name[..]], holds);
         }
-        lookup.named(names, "there is no compared column")
+        let mut found = lookup.named(names, "there is no compared column")?;
+        for named in &mut found {
+            named.path = self.treatment(named.columns[0]).path_in_record(&named.path);
+        }
+        Ok(found)
     }
 }

@@ -38,7 +38,7 @@ pub struct Layout {
     awaited_paths: Vec<(String, Sighting)>,
     /// Whether the rules leave out the columns that have no name, whatever these hold.
     pub(crate) ignores_unnamed: bool,
-    /// For each side, whether its unnamed first column is left out as the numbers of its rows.
+    /// For each side, whether a column that only it has is left out as the numbers of its rows.
     pub(crate) drops_row_numbers: [bool; 2],
     /// Whether only one side has a partition of records without columns.
     drops_folders: bool,
@@ -185,7 +185,7 @@ impl Layout {
         self.form > Form::FIRST || self.older_side.is_some()
     }
 
-    /// Whether rows that differ can have one record.
+    /// Whether rows that differ in more than their row numbers can have one record.
     pub(crate) fn is_lossy(&self) -> bool {
         self.drops_columns || self.drops_folders || self.rules.change_values()
     }

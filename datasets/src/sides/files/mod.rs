@@ -161,7 +161,7 @@ impl DataSide for FileSide {
     }
 
     fn check_plan(&self, records: &Records, plan: &Plan) -> Result<()> {
-        prepare::check_plan(self, records.layout(), plan)
+        prepare::check_plan(self, records, plan)
     }
 
     fn supplies(&self, records: &Records) -> bool {

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::{FileSide, OpenPart};
+use crate::files::directory::is_read_me;
 
 /// Past this many, the notes about further parts are left out.
 const MAX_NOTES: usize = 12;
@@ -15,7 +16,9 @@ pub(super) fn of(files: &FileSide) -> Vec<String> {
         notes.push(format!("archive of {} files", files.input.parts.len()));
     }
     notes.extend(skipped("empty", files.input.empty_parts.iter().map(|part| &part.path)));
-    notes.extend(skipped("hidden", files.input.hidden.iter()));
+    let (prose, hidden): (Vec<_>, Vec<_>) = files.input.hidden.iter().partition(|path| is_read_me(path));
+    notes.extend(skipped("hidden", hidden.into_iter()));
+    notes.extend(skipped("document", prose.into_iter()));
     if !files.partial_columns.is_empty() {
         let names: Vec<_> = files.partial_columns.iter().take(MAX_NOTES).map(|name| format!("{name:?}")).collect();
         let more = match files.partial_columns.len() - names.len() {

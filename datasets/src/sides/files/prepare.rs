@@ -13,7 +13,7 @@ const MAX_BATCHES_FOR_EXAMPLES: usize = 64;
 
 pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
     let WriteRequest { plan, originals, options, .. } = request;
-    check_plan(files, records.layout(), &plan)?;
+    check_plan(files, records, &plan)?;
     let mut stager = Stager::new(files, records, Editor::new(plan, originals, records.layout())?, options);
     let last = part_for_new_rows(files).unwrap_or(0);
     let mut new_parts = files.input.parts.clone();
@@ -47,12 +47,12 @@ fn part_for_new_rows(files: &FileSide) -> Option<usize> {
     parts.iter().rposition(has_room)
 }
 
-pub(super) fn check_plan(files: &FileSide, layout: &Layout, plan: &Plan) -> Result<()> {
+pub(super) fn check_plan(files: &FileSide, records: &Records, plan: &Plan) -> Result<()> {
     if plan.is_empty() {
         return Ok(());
     }
     check_can_be_written(files)?;
-    check_can_add_rows(files, layout, plan)?;
+    check_can_add_rows(files, records.layout(), records.side(), plan)?;
     files.check_has_no_range_index()
 }
 
@@ -73,13 +73,14 @@ pub(super) fn check_can_be_written(files: &FileSide) -> Result<()> {
 }
 
 /// A record has only what was compared, so a row can be made of it only if that was everything.
-fn check_can_add_rows(files: &FileSide, layout: &Layout, plan: &Plan) -> Result<()> {
+fn check_can_add_rows(files: &FileSide, layout: &Layout, side: Side, plan: &Plan) -> Result<()> {
     if plan.added() == 0 {
         return Ok(());
     }
     let why = if layout.drops_columns {
-        "the comparison dropped columns, whose values a new row would lack \
-         (by --columns, --ignore-columns, the --rename of a member, or as row numbers)"
+        "--columns, --ignore-columns or the --rename of a member dropped columns, whose values a new row would lack"
+    } else if layout.drops_row_numbers[side.index()] {
+        "it has row numbers, which a new row would lack; export it without them"
     } else if layout.rules.change_values() {
         "an option such as --trim, --round or --ignore-case rewrote the values, \
          so new rows would not be faithful; sync without it"
@@ -177,7 +178,9 @@ fn verify(files: &FileSide, records: &Records, new_parts: Vec<Part>, plan: &Plan
         Err(Error::Data(problem)) => format!("they would not read back ({problem})"),
         Err(error) => return Err(error),
     };
-    Err(Error::Data(format!("{} cannot hold the new rows faithfully: {detail}", files.input.path.display())))
+    let is_delimited = files.description.model().has_header_row;
+    let advice = if is_delimited { "; if its quotes were detected, name them with --quote or --escape" } else { "" };
+    Err(Error::Data(format!("{} cannot hold the new rows faithfully: {detail}{advice}", files.input.path.display())))
 }
 
 /// The new parts, detected anew as the next run would detect them.
