@@ -100,7 +100,8 @@ impl<'a> RecordMaker<'a> {
         }
         if layout.drops_row_numbers[side.index()] && maker.must_be_empty.first() == Some(&0) {
             maker.must_be_empty.remove(0);
-            maker.must_be_numbered = !layout.model(side).is_typed;
+            let model = layout.model(side);
+            maker.must_be_numbered = model.has_header_row || !model.is_typed;
         }
         maker
     }

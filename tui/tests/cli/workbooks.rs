@@ -281,3 +281,9 @@ fn an_empty_cell_among_numbers_is_null_in_new_json() {
     let sync = place.run("touch b.jsonl; ccf sync a.xlsx b.jsonl --mirror -q && sort b.jsonl");
     sync.exits(0).prints("{\"id\":\"a\",\"f\":1.5}\n{\"id\":\"b\",\"f\":null}\n");
 }
+
+#[test]
+fn only_integers_pass_for_the_row_numbers_of_a_sheet() {
+    sheet_and_csv("|v|w\n0|a|b\n1|c|d", "v,w\na,b\nc,d\n").run("ccf diff a.xlsx b.csv").exits(0).says("row numbers");
+    sheet_and_csv("|v|w\n0|a|b\n1.5|c|d", "v,w\na,b\nc,d\n").run("ccf diff a.xlsx b.csv").fails("is no row number");
+}

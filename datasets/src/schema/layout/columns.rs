@@ -86,13 +86,18 @@ impl Layout {
     }
 
     /// pandas and R write the numbers of the rows as a column of their own, unless they are told not to. Where
-    /// that has no name and no type, the reader requires it to hold such numbers.
+    /// its type does not tell, the reader requires it to hold such numbers.
     fn drop_row_numbers(&mut self, matches: &mut Vec<Match>) {
         for side in Side::BOTH {
             let first_key = self.keys[side.index()].first().filter(|key| key.name.is_empty());
             let is_row_numbers = |found: &Match| {
                 let holds = &found.column.types[side.index()];
-                let may_be_numbers = *holds == Type::Number || (*holds == Type::Untyped && !self.keeps_json_types());
+                let may_be_numbers = match holds {
+                    Type::Untyped => !self.keeps_json_types(),
+                    // A sheet has only floats.
+                    Type::Float(_) => self.model(side).has_header_row,
+                    _ => *holds == Type::Number,
+                };
                 let is_unnamed_first = Some(&found.column.key) == first_key && may_be_numbers;
                 let is_stored_index = found.column.name == PANDAS_INDEX && *holds == Type::Number;
                 !found.is_on(side.other()) && (is_unnamed_first || is_stored_index)
