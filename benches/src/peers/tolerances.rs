@@ -55,8 +55,10 @@ impl Shape {
             for row in 0..ROWS {
                 write!(out, "s{},reading", if self.has_id { row } else { 0 })?;
                 for _ in 0..self.numbers {
-                    let exact = self.noise + values.u64(..self.largest * 1_000_000);
-                    let value = if self.is_shifted { exact + noise } else { exact + noises.u64(..=2 * noise) - noise };
+                    // A's are even and B's odd. Two that met by chance would cancel, and might strand their partners.
+                    let exact = (self.noise + values.u64(..self.largest * 1_000_000)) & !1;
+                    let moved = if self.is_shifted { exact + noise } else { exact + noises.u64(..=2 * noise) - noise };
+                    let value = moved | u64::from(noise > 0);
                     write!(out, ",{}.{:06}", value / 1_000_000, value % 1_000_000)?;
                 }
                 writeln!(out)?;

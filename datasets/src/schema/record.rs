@@ -5,8 +5,6 @@
 //! the byte plus 5. Missing cells at the end are left out, and from form 2 on a long run of them is
 //! counted, so that a row with few of many keys is short.
 
-use std::borrow::Cow;
-
 use crate::value::{Cell, Tag};
 
 pub(crate) const ESCAPE: u8 = 4;
@@ -75,14 +73,18 @@ pub(crate) fn present_cells(mut record: &[u8]) -> impl Iterator<Item = (usize, C
                 next_column += missing;
                 record = rest;
             }
-            let end = record.iter().position(|&byte| is_tag(byte))?;
+            let plain = record.iter().position(|&byte| byte <= ESCAPE)?;
+            let end = plain + record[plain..].iter().position(|&byte| is_tag(byte))?;
             let text = &record[..end];
             let tag = [Tag::Text, Tag::Null, Tag::Literal, Tag::Missing][usize::from(record[end])];
             record = &record[end + 1..];
             let column = next_column;
             next_column += 1;
             if tag != Tag::Missing {
-                return Some((column, Cell { text: unescaped(text), tag }));
+                return Some((
+                    column,
+                    Cell { text: if end == plain { text.into() } else { unescaped(text).into() }, tag },
+                ));
             }
         }
     })
@@ -100,10 +102,8 @@ fn split_gap(record: &[u8]) -> Option<(usize, &[u8])> {
     }
 }
 
-fn unescaped(text: &[u8]) -> Cow<'_, [u8]> {
-    if !text.contains(&ESCAPE) {
-        return text.into();
-    }
+#[cold]
+fn unescaped(text: &[u8]) -> Vec<u8> {
     let mut bytes = text.iter().copied();
     let next_plain = || match bytes.next()? {
         ESCAPE => bytes.next().map(|byte| byte.wrapping_sub(ESCAPE_SHIFT)),

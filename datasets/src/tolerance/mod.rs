@@ -91,13 +91,9 @@ impl Splitter {
         if all.len() >> INDEX_BITS > 0 {
             return Err(Error::Data("more than 4 billion rows differ in the values that have a tolerance".into()));
         }
-        let key_of = |(index, found): (usize, &PlacedCandidate<'_>)| {
-            found.candidate.hash >> INDEX_BITS << INDEX_BITS | index as u128
-        };
-        let mut keys = Vec::from_iter(all.iter().enumerate().map(key_of));
-        keys.sort_unstable();
+        let keys = keys_by_group(&all);
 
-        let pair_groups = |keys: &[u128]| {
+        let pair_groups = |keys: &[u64]| {
             resources.control().checkpoint()?;
             let mut partners = Vec::new();
             let mut points = Vec::new();
@@ -145,12 +141,26 @@ impl Splitter {
     }
 }
 
-fn are_of_one_group(left: &u128, right: &u128) -> bool {
+/// For each candidate, the index of the first in its group and then its own, sorted. In the order of their hashes, each
+/// group would miss the cache.
+fn keys_by_group(all: &[PlacedCandidate<'_>]) -> Vec<u64> {
+    let hashes = all.iter().map(|placed| placed.candidate.hash >> INDEX_BITS << INDEX_BITS);
+    let mut by_hash = Vec::from_iter(hashes.zip(0..).map(|(hash, index)| hash | index));
+    by_hash.sort_unstable();
+    let mut keys = Vec::with_capacity(all.len());
+    for group in by_hash.chunk_by(|left, right| left >> INDEX_BITS == right >> INDEX_BITS) {
+        keys.extend(group.iter().map(|&key| (group[0] as u64) << INDEX_BITS | u64::from(key as u32)));
+    }
+    keys.sort_unstable();
+    keys
+}
+
+fn are_of_one_group(left: &u64, right: &u64) -> bool {
     left >> INDEX_BITS == right >> INDEX_BITS
 }
 
 /// Cuts sorted keys between groups.
-fn tasks_of(mut keys: &[u128]) -> impl Iterator<Item = &[u128]> + Send {
+fn tasks_of(mut keys: &[u64]) -> impl Iterator<Item = &[u64]> + Send {
     std::iter::from_fn(move || {
         let last = keys.get(ROWS_PER_TASK).or(keys.last())?;
         let (task, rest) = keys.split_at(keys.partition_point(|key| key < last || are_of_one_group(key, last)));
