@@ -122,19 +122,21 @@ fn binds(points: &[Point<'_>], dimension: usize, limit: &Limit) -> bool {
 
 /// In one dimension, the lowest point can do no better than the lowest partner that is left.
 fn sweep(points: &mut [Point<'_>], dimension: usize, limit: &Limit) {
-    rearrange(points, &order_by(points, dimension));
+    let order = order_by(points, dimension);
     let mut waiting = 0;
-    for next in 0..points.len() {
+    for next in 0..order.len() {
+        let high = order[next] as usize;
         // The points from `waiting` on that have copies to spare are all of one side.
-        while waiting < next && points[next].spare > 0 {
-            let (lower, higher) = (points[waiting], points[next]);
+        while waiting < next && points[high].spare > 0 {
+            let low = order[waiting] as usize;
+            let (lower, higher) = (points[low], points[high]);
             if lower.spare > 0 && limit.admits(&lower.values[dimension], &higher.values[dimension]) {
                 if lower.side == higher.side {
                     break;
                 }
                 let copies = lower.spare.min(higher.spare);
-                points[waiting].spare -= copies;
-                points[next].spare -= copies;
+                points[low].spare -= copies;
+                points[high].spare -= copies;
             } else {
                 waiting += 1;
             }

@@ -17,6 +17,8 @@ pub(crate) use limit::Limit;
 pub use limit::{Tolerance, Tolerances};
 pub use splitter::Splitter;
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use ccf_engine::{Differences, Error, Result, Section, Side};
 
 use crate::schema::record::hash_of;
@@ -39,14 +41,14 @@ impl Splitter {
             return Ok(differences.clone());
         }
         self.key.check_paths_are_met(&self.layout, differences)?;
-        let mut paired = vec![0; differences.summary().total() as usize];
+        let paired = Vec::from_iter((0..differences.summary().total()).map(|_| AtomicU64::new(0)));
         let passes = self.passes_for(differences)?;
         for pass in 0..passes {
-            self.pair_some(differences, |hash| hash as u64 % passes == pass, &mut paired)?;
+            self.pair_some(differences, |hash| hash as u64 % passes == pass, &paired)?;
         }
         let mut paired = paired.into_iter();
         differences.recounted(|row| {
-            let partners = paired.next().unwrap_or(0);
+            let partners = paired.next().map_or(0, AtomicU64::into_inner);
             if row.count_a > row.count_b {
                 [row.count_a, row.count_b + partners]
             } else {
@@ -78,7 +80,7 @@ impl Splitter {
         &self,
         differences: &Differences,
         chosen: impl Fn(u128) -> bool + Sync,
-        paired: &mut [u64],
+        paired: &[AtomicU64],
     ) -> Result<()> {
         let resources = differences.resources();
         let sections = resources.map(differences.sections(), |section| self.split_section(&section, &chosen))?;
@@ -95,7 +97,6 @@ impl Splitter {
 
         let pair_groups = |keys: &[u64]| {
             resources.control().checkpoint()?;
-            let mut partners = Vec::new();
             let mut points = Vec::new();
             let mut limits = Vec::new();
             for group in keys.chunk_by(are_of_one_group).filter(|group| group.len() > 1) {
@@ -104,14 +105,13 @@ impl Splitter {
                 limits.clear();
                 limits.extend(all[group[0] as u32 as usize].limits().iter().map(|&limit| self.limit(limit)));
                 matching::pair(&mut points, &limits, resources.control())?;
-                partners.extend(points.iter().map(|point| (point.row, point.copies - point.spare)));
+                for point in &points {
+                    paired[point.row].store(point.copies - point.spare, Ordering::Relaxed);
+                }
             }
-            Ok(partners)
+            Ok(())
         };
-        for (row, partners) in resources.map(tasks_of(&keys), pair_groups)?.into_iter().flatten() {
-            paired[row] = partners;
-        }
-        Ok(())
+        resources.map(tasks_of(&keys), pair_groups).map(drop)
     }
 
     fn split_section(&self, section: &Section, chosen: &impl Fn(u128) -> bool) -> Result<SplitSection> {
@@ -144,12 +144,26 @@ impl Splitter {
 /// For each candidate, the index of the first in its group and then its own, sorted. In the order of their hashes, each
 /// group would miss the cache.
 fn keys_by_group(all: &[PlacedCandidate<'_>]) -> Vec<u64> {
-    let hashes = all.iter().map(|placed| placed.candidate.hash >> INDEX_BITS << INDEX_BITS);
-    let mut by_hash = Vec::from_iter(hashes.zip(0..).map(|(hash, index)| hash | index));
+    // Rows are sorted, so those of a group often follow each other. Only the first of each run is looked up.
+    let runs = || all.chunk_by(|left, right| left.candidate.hash == right.candidate.hash);
+    let mut by_hash = Vec::new();
+    let mut starts = Vec::new();
+    let mut start = 0;
+    for (number, run) in runs().enumerate() {
+        by_hash.push(run[0].candidate.hash >> INDEX_BITS << INDEX_BITS | number as u128);
+        starts.push(start as u32);
+        start += run.len();
+    }
     by_hash.sort_unstable();
-    let mut keys = Vec::with_capacity(all.len());
     for group in by_hash.chunk_by(|left, right| left >> INDEX_BITS == right >> INDEX_BITS) {
-        keys.extend(group.iter().map(|&key| (group[0] as u64) << INDEX_BITS | u64::from(key as u32)));
+        for &later in &group[1..] {
+            starts[later as u32 as usize] = starts[group[0] as u32 as usize];
+        }
+    }
+    let mut keys = Vec::with_capacity(all.len());
+    for (run, first) in runs().zip(starts) {
+        let indices = keys.len()..keys.len() + run.len();
+        keys.extend(indices.map(|index| u64::from(first) << INDEX_BITS | index as u64));
     }
     keys.sort_unstable();
     keys
