@@ -1,6 +1,6 @@
 //! Sorting points, and cutting them into pieces that no pair spans.
 
-use super::matching::Point;
+use super::matching::{Point, pair_if_they_fit};
 use super::{Amount, INDEX_BITS, Limit};
 
 /// The positions of the points, by their values in one dimension.
@@ -35,7 +35,7 @@ pub(super) fn at_gaps(points: &[Point<'_>], dimension: usize, limit: &Limit) -> 
 }
 
 /// Likewise, for points that have no gap in either of two dimensions, but are sparse in both together. They are sorted
-/// in the first, and are rearranged if there are pieces.
+/// in the first. The pieces come first, and the points after them are settled.
 pub(super) fn into_clusters(
     points: &mut [Point<'_>],
     [along, across]: [usize; 2],
@@ -62,15 +62,30 @@ pub(super) fn into_clusters(
             }
         }
     }
-    let mut keys =
-        Vec::from_iter((0..points.len()).map(|point| (clusters.least_of(point) as u64) << INDEX_BITS | point as u64));
-    keys.sort_unstable();
-    let lens = Vec::from_iter(keys.chunk_by(|left, right| left >> INDEX_BITS == right >> INDEX_BITS).map(<[_]>::len));
-    if lens.len() == 1 {
-        return None;
+    let lens = gather_crowds(points, &mut clusters, limits);
+    (lens != [points.len()]).then_some(lens)
+}
+
+/// Pairs the clusters of two points where they are. The larger ones are moved to the front, and their lengths returned.
+fn gather_crowds(points: &mut [Point<'_>], clusters: &mut DisjointSets, limits: &[&Limit]) -> Vec<usize> {
+    let mut sizes = vec![0u32; points.len()];
+    (0..points.len()).for_each(|point| sizes[clusters.least_of(point)] += 1);
+    let mut crowded = Vec::new();
+    for point in 0..points.len() {
+        let least = clusters.least_of(point);
+        if sizes[least] > 2 {
+            crowded.push((least as u32, point as u32));
+        } else if let Ok([one, other]) = points.get_disjoint_mut([least, point]) {
+            pair_if_they_fit(one, other, limits);
+        }
     }
-    rearrange(points, &Vec::from_iter(keys.into_iter().map(|key| key as u32)));
-    Some(lens)
+    for (front, (_, position)) in crowded.iter_mut().enumerate() {
+        points.swap(front, *position as usize);
+        *position = front as u32;
+    }
+    crowded.sort_unstable();
+    rearrange(&mut points[..crowded.len()], &Vec::from_iter(crowded.iter().map(|&(_, position)| position)));
+    crowded.chunk_by(|left, right| left.0 == right.0).map(<[_]>::len).collect()
 }
 
 /// For each number, a lower one of its set, or itself.

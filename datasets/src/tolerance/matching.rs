@@ -67,12 +67,17 @@ fn settle_at_once(points: &mut [Point<'_>], limits: &[&Limit]) -> bool {
     let [one, other] = points else {
         return false;
     };
-    if fit(one, other, limits) {
+    pair_if_they_fit(one, other, limits);
+    true
+}
+
+#[inline]
+pub(super) fn pair_if_they_fit(one: &mut Point<'_>, other: &mut Point<'_>, limits: &[&Limit]) {
+    if one.side != other.side && fit(one, other, limits) {
         let copies = one.spare.min(other.spare);
         one.spare -= copies;
         other.spare -= copies;
     }
-    true
 }
 
 #[inline]
