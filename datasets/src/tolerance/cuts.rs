@@ -27,15 +27,8 @@ pub(super) fn rearrange(points: &mut [Point<'_>], order: &[u32]) {
     points.copy_from_slice(&rearranged);
 }
 
-/// For points that are sorted in this dimension. Returns the lengths of the pieces, unless there is only one.
-pub(super) fn at_gaps(points: &[Point<'_>], dimension: usize, limit: &Limit) -> Option<Vec<usize>> {
-    let pieces = points.chunk_by(|lower, higher| limit.admits(&lower.values[dimension], &higher.values[dimension]));
-    let lens = Vec::from_iter(pieces.map(<[_]>::len));
-    (lens.len() > 1).then_some(lens)
-}
-
-/// Likewise, for points that have no gap in either of two dimensions, but are sparse in both together. They are sorted
-/// in the first. The pieces come first, and the points after them are settled.
+/// Cuts at the gaps that two dimensions have, alone or together. The points must be sorted in the first. The pieces come
+/// first, and the points after them are settled. Returns the lengths of the pieces, unless all points are in one.
 pub(super) fn into_clusters(
     points: &mut [Point<'_>],
     [along, across]: [usize; 2],
@@ -53,8 +46,11 @@ pub(super) fn into_clusters(
         return None;
     }
     let mut clusters = DisjointSets::of(points.len());
-    for bounds in starts.windows(3) {
-        let strips = &points[bounds[0]..bounds[2]];
+    for (strip, bounds) in starts.windows(2).enumerate() {
+        let touches_next =
+            || limits[along].admits(&points[bounds[1] - 1].values[along], &points[bounds[1]].values[along]);
+        let end = starts.get(strip + 2).copied().filter(|_| touches_next()).unwrap_or(bounds[1]);
+        let strips = &points[bounds[0]..end];
         for neighbours in order_by(strips, across).windows(2) {
             let [lower, higher] = [neighbours[0] as usize, neighbours[1] as usize];
             if limits[across].admits(&strips[lower].values[across], &strips[higher].values[across]) {

@@ -42,8 +42,7 @@ pub(super) fn pair(points: &mut [Point<'_>], limits: &[&Limit], control: &Contro
                 return Some(Vec::new());
             }
             let another = binding.iter().copied().find(|&other| other > dimension).unwrap_or(binding[0]);
-            cuts::at_gaps(piece, dimension, limits[dimension])
-                .or_else(|| cuts::into_clusters(piece, [dimension, another], limits))
+            cuts::into_clusters(piece, [dimension, another], limits)
         };
         let mut uncut = binding.iter().copied().filter(|&dimension| dimension >= first_uncut);
         let Some((dimension, lens)) = uncut.find_map(|dimension| Some((dimension, pieces_in(dimension)?))) else {
