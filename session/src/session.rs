@@ -1,7 +1,6 @@
 //! Two sides to compare, and the first step of their run.
 
-use ccf_datasets::Input;
-use ccf_datasets::Splitter;
+use ccf_datasets::{Input, Splitter};
 use ccf_engine::{Error, Result};
 
 use crate::open::Opening;

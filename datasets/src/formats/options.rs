@@ -83,6 +83,11 @@ impl ReadOptions {
         self
     }
 
+    /// Whether none says where the data starts.
+    pub(super) fn guesses_header(&self) -> bool {
+        self.skip_rows.is_none() && !self.no_header
+    }
+
     /// Whether any is given that only CSV has.
     pub(super) fn speak_of_csv(&self) -> bool {
         let names_a_mark = [self.delimiter, self.quote, self.escape, self.comment].iter().any(Option::is_some);

@@ -162,6 +162,7 @@ impl Treatment {
         depth: usize,
         out: &mut Vec<u8>,
     ) -> Result<(), Stop> {
+        let has_rules = self.rules.change_values();
         let mut written = Vec::new();
         for (key, value) in &members {
             let mut text = Vec::new();
@@ -175,7 +176,7 @@ impl Treatment {
                     }
                 }
                 None if self.keeps_only_named => continue,
-                None if self.rules.change_values() => text = self.rules.apply_inside(value).ok_or(Stop::Unreadable)?,
+                None if has_rules => text = self.rules.apply_inside(value).ok_or(Stop::Unreadable)?,
                 None => write_unchanged(value, &mut text).ok_or(Stop::Unreadable)?,
             }
             written.push((self.rules.folded(key), text));

@@ -71,8 +71,8 @@ fn gather_crowds(points: &mut [Point<'_>], clusters: &mut DisjointSets, limits: 
         let least = clusters.least_of(point);
         if sizes[least] > 2 {
             crowded.push((least as u32, point as u32));
-        } else if let Ok([one, other]) = points.get_disjoint_mut([least, point]) {
-            pair_if_they_fit(one, other, limits);
+        } else if least != point {
+            pair_if_they_fit(points, least, point, limits);
         }
     }
     for (front, (_, position)) in crowded.iter_mut().enumerate() {

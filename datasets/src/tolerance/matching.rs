@@ -63,20 +63,26 @@ fn settle_at_once(points: &mut [Point<'_>], limits: &[&Limit]) -> bool {
     if points.iter().all(|point| point.side == points[0].side) {
         return true;
     }
-    let [one, other] = points else {
-        return false;
-    };
-    pair_if_they_fit(one, other, limits);
-    true
+    if points.len() == 2 {
+        pair_if_they_fit(points, 0, 1, limits);
+    }
+    points.len() == 2
 }
 
 #[inline]
-pub(super) fn pair_if_they_fit(one: &mut Point<'_>, other: &mut Point<'_>, limits: &[&Limit]) {
-    if one.side != other.side && fit(one, other, limits) {
-        let copies = one.spare.min(other.spare);
-        one.spare -= copies;
-        other.spare -= copies;
+pub(super) fn pair_if_they_fit(points: &mut [Point<'_>], one: usize, other: usize, limits: &[&Limit]) {
+    if points[one].side != points[other].side && fit(&points[one], &points[other], limits) {
+        pair_spare(points, one, other);
     }
+}
+
+/// Pairs as many spare copies of two points as there are, and returns their number.
+#[inline]
+pub(super) fn pair_spare(points: &mut [Point<'_>], one: usize, other: usize) -> u64 {
+    let copies = points[one].spare.min(points[other].spare);
+    points[one].spare -= copies;
+    points[other].spare -= copies;
+    copies
 }
 
 #[inline]
@@ -101,9 +107,7 @@ fn pair_in_step(points: &mut [Point<'_>], limits: &[&Limit]) -> bool {
             points[..=a.max(b)].iter_mut().for_each(|point| point.spare = point.copies);
             return false;
         }
-        let copies = points[a].spare.min(points[b].spare);
-        points[a].spare -= copies;
-        points[b].spare -= copies;
+        pair_spare(points, a, b);
     }
 }
 
@@ -138,9 +142,7 @@ fn sweep(points: &mut [Point<'_>], dimension: usize, limit: &Limit) {
                 if lower.side == higher.side {
                     break;
                 }
-                let copies = lower.spare.min(higher.spare);
-                points[low].spare -= copies;
-                points[high].spare -= copies;
+                pair_spare(points, low, high);
             } else {
                 waiting += 1;
             }

@@ -10,7 +10,7 @@ use ccf_engine::{Control, Result, Side};
 
 use super::Limit;
 use super::kd_tree::{CLOSED, KdTree};
-use super::matching::Point;
+use super::matching::{Point, pair_spare};
 
 /// The end of a list of links.
 const NO_LINK: usize = usize::MAX;
@@ -83,11 +83,8 @@ impl Matching<'_, '_> {
         queue.last = position;
     }
 
-    /// Pairs as many spare copies of the two as there are.
     fn take_spare(&mut self, a: Labelled, b: usize) {
-        let copies = self.points[a.point as usize].spare.min(self.points[b].spare);
-        self.points[a.point as usize].spare -= copies;
-        self.points[b].spare -= copies;
+        let copies = pair_spare(self.points, a.point as usize, b);
         self.link(a, b, copies);
     }
 

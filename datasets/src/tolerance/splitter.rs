@@ -155,10 +155,10 @@ impl Splitter {
             return Err(Error::Setting("32-bit integers can only be compared exactly".into()));
         }
         let key = RowKey::new(layout, &tolerances.key)?;
-        let mut splitter = Self { layout: layout.clone(), key: key.clone(), scopes: Vec::new(), limits: Vec::new() };
+        let mut splitter = Self { layout: layout.clone(), key, scopes: Vec::new(), limits: Vec::new() };
         splitter.give_common(tolerances)?;
-        splitter.give_named(tolerances, &key)?;
-        for part in &key.parts {
+        splitter.give_named(tolerances)?;
+        for part in &splitter.key.parts {
             *splitter.scopes[part.column].at(&part.path) = Scope::default();
         }
         Ok(Some(splitter))
@@ -197,7 +197,7 @@ impl Splitter {
         Ok(())
     }
 
-    fn give_named(&mut self, tolerances: &Tolerances, key: &RowKey) -> Result<()> {
+    fn give_named(&mut self, tolerances: &Tolerances) -> Result<()> {
         let mut uses = Vec::new();
         for tolerance in &tolerances.list {
             for named in self.layout.named(&tolerance.columns)? {
@@ -208,7 +208,7 @@ impl Splitter {
         uses.sort_by_key(|(_, path, _)| path.len());
         for (column, path, tolerance) in uses {
             let name = path_word(&self.layout.columns[column].name, &path);
-            if key.parts.iter().any(|part| part.column == column && path.starts_with(&part.path)) {
+            if self.key.parts.iter().any(|part| part.column == column && path.starts_with(&part.path)) {
                 return Err(Error::Setting(format!(
                     "{name} is in the key, which must match exactly; it has a tolerance"
                 )));

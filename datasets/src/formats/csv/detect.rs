@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ccf_engine::Result;
 
-use super::dialect::Dialect;
+use super::dialect::{DELIMITERS, Dialect};
 use super::evidence::Swallowed;
 use super::header::Header;
 use super::quoting::{self, Fit};
@@ -16,8 +16,6 @@ use crate::formats::header_evidence::{is_common_name, is_value, weigh_header};
 use crate::formats::text::{Footer, TextFile};
 use crate::limits::MAX_COLUMNS;
 use crate::schema::HeaderGuess;
-
-const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 
 pub(super) fn header_of(file: &mut TextFile, usual_delimiter: u8, options: &ReadOptions) -> Result<Header> {
     let given = Dialect::of_options(options, usual_delimiter)?;
@@ -83,11 +81,6 @@ impl<'a> Detector<'a> {
         Self { file, head, options, usual_delimiter, given, knows_delimiter: delimiter.is_some(), start }
     }
 
-    /// Whether no option says where the data starts.
-    fn guesses_header(&self) -> bool {
-        self.options.skip_rows.is_none() && !self.options.no_header
-    }
-
     fn best_reading(&self) -> Reading {
         let usual = self.reading(self.given);
         let alternatives = quoting::alternatives(&self.head.text[self.start..], usual.dialect, self.options);
@@ -113,7 +106,7 @@ impl<'a> Detector<'a> {
 
     /// With the quotes of `dialect`, and the delimiter that fits them.
     fn reading(&self, dialect: Dialect) -> Reading {
-        let may_guess_comments = self.guesses_header() && dialect.comment.is_none() && !dialect.has_mark(b'#');
+        let may_guess_comments = self.options.guesses_header() && dialect.comment.is_none() && !dialect.has_mark(b'#');
         let mut comments = if may_guess_comments { title::leading_comments(self.head, self.start) } else { Vec::new() };
         if let Some(last) = comments.last() {
             let below = self.reading_from(last.next, dialect);
@@ -128,7 +121,7 @@ impl<'a> Detector<'a> {
             let dialect = Dialect { delimiter, ..dialect };
             let sample = self.head.sample(start, dialect);
             let is_usual = delimiter == self.usual_delimiter;
-            let title_rows = if self.guesses_header() {
+            let title_rows = if self.options.guesses_header() {
                 title::count_title_rows(self.head, &sample.rows, is_usual, self.options.occasion)
             } else {
                 Ok(0)
@@ -141,7 +134,7 @@ impl<'a> Detector<'a> {
         let candidates = || DELIMITERS.into_iter().filter(|&delimiter| !dialect.has_mark(delimiter));
         let rows_with = |delimiter| self.head.sample(start, Dialect { delimiter, ..dialect }).rows;
         let reading = with(guess_delimiter(self.usual_delimiter, candidates(), rows_with));
-        let may_guess_preamble = self.guesses_header() && !self.options.occasion.is_for_first_release;
+        let may_guess_preamble = self.options.guesses_header() && !self.options.occasion.is_for_first_release;
         if !may_guess_preamble || reading.has_several_columns() {
             return reading;
         }
@@ -163,7 +156,7 @@ impl<'a> Detector<'a> {
             title: self.decode(title.iter().map(|row| head.text[row.start..row.next].trim_ascii()))?,
             comments: comments.len() as u64,
             footer_lines: options.skip_footer.unwrap_or(0) as usize,
-            guess: self.guesses_header().then(HeaderGuess::default),
+            guess: self.options.guesses_header().then(HeaderGuess::default),
             tolerated: tolerated(&sample.rows, options),
             expectations: None,
         };
@@ -175,7 +168,7 @@ impl<'a> Detector<'a> {
                 None => Err(head.error_at(start, no_row)),
             };
         };
-        check_first_row(head, first, self.guesses_header())?;
+        check_first_row(head, first, self.options.guesses_header())?;
         if options.no_header {
             header.names = Arc::new((1..=first.fields.len()).map(|number| format!("column{number}")).collect());
         } else {
@@ -184,7 +177,7 @@ impl<'a> Detector<'a> {
             header.len = first.next;
             header.comments += sample.comments;
         }
-        if self.guesses_header() {
+        if self.options.guesses_header() {
             let mut skipped = self.decode(comments.iter().map(|line| head.text[line.start..line.next].trim_ascii()))?;
             skipped.extend_from_slice(&header.title);
             header.guess = Some(weigh(&header, &skipped, title, table));

@@ -6,6 +6,9 @@ use memchr::{memchr, memchr2};
 use crate::advice::shell_word;
 use crate::formats::ReadOptions;
 
+/// Those that are detected.
+pub(super) const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Dialect {
     pub delimiter: u8,

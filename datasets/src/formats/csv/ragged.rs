@@ -1,6 +1,6 @@
 //! Rows of another width than the header. A short one is padded, unless it looks like something else than a row.
 
-use super::dialect::{Dialect, flag_word};
+use super::dialect::{DELIMITERS, Dialect, flag_word};
 use super::header::Header;
 use super::rows::Row;
 use super::sample::SampledRow;
@@ -48,7 +48,7 @@ impl Expectations {
             return Some(Doubt::Comment);
         }
         let splits_it = |&other: &u8| memchr::memchr_iter(other, first).count() + 1 == self.is_numeric.len();
-        if is_lone && b",;\t|".iter().filter(|&&other| other != dialect.delimiter).any(splits_it) {
+        if is_lone && DELIMITERS.iter().filter(|&&other| other != dialect.delimiter).any(splits_it) {
             return Some(Doubt::OtherDelimiter);
         }
         let is_out_of_place = |(span, &is_numeric): (&Span, &bool)| is_numeric && is_words(span.of(row.cells));

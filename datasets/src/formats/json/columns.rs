@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use ccf_engine::{Error, Key, Resources, Result};
 
-use super::nesting::Nesting;
+use super::nesting::{Nesting, is_space};
 use crate::files::{FirstBytes, Part, RangeReader};
 use crate::formats::text::TextFile;
 use crate::limits::{MAX_COLUMNS, MAX_RECORD_BYTES};
@@ -149,7 +149,7 @@ impl<R: Read> ColumnReader<'_, R> {
     fn peek(&mut self) -> Result<Option<u8>> {
         loop {
             match self.text.fill_buf().map_err(|cause| self.part.read_error(cause))?.first() {
-                Some(b' ' | b'\t' | b'\r' | b'\n') => self.text.consume(1),
+                Some(byte) if is_space(byte) => self.text.consume(1),
                 other => return Ok(other.copied()),
             }
         }

@@ -25,7 +25,7 @@ pub(super) struct Header {
 
 /// `cells` are those of the first rows that the options do not skip. The error is a problem with the sheet.
 pub(super) fn header_of(cells: &[SheetCell<'_>], options: &ReadOptions) -> Result<Header, String> {
-    let is_guessing = options.skip_rows.is_none() && !options.no_header;
+    let is_guessing = options.guesses_header();
     let rows: Vec<Row<'_>> = cells.chunk_by(|left, right| left.row == right.row).collect();
     if options.no_header || rows.is_empty() {
         let first_data_row = options.skip_rows.unwrap_or(0);
