@@ -1,4 +1,5 @@
-//! Files as multisets of records, and back: lines, CSV, JSON Lines, Parquet and Arrow.
+//! Files as multisets of records, and back: lines, CSV, JSON Lines, Parquet and Arrow. The features `postgres`, `mysql`
+//! and `sqlite` add the tables of databases, which `ccf-session` opens.
 //!
 //! A file becomes a [`Source`](ccf_engine::Source) in three steps. [`Dataset::open`] finds out what
 //! it is. [`Layout::agree`] settles, from the [`Description`]s of both sides, how a row turns into
@@ -31,6 +32,8 @@ pub mod sides;
 
 mod formats;
 
+mod databases;
+
 mod tolerance;
 
 mod files;
@@ -54,6 +57,7 @@ pub use value::{DateOrder, DecimalMark, Epoch, TimeUnit};
 #[doc(hidden)]
 pub use {
     advice::shell_word_of_bytes,
+    databases::hide_passwords,
     report::{Pairing, all_hints},
     schema::{column_word, split_names},
     tolerance::Splitter,

@@ -72,6 +72,22 @@ impl Error {
         Self::Io { context: context.to_string(), cause: cause.into() }
     }
 
+    /// Puts `context` before the message. Callers still see whose fault it is: the system's, the link's, the other
+    /// host's, a setting's or the data's.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_context(self, context: &str) -> Self {
+        let message = format!("{context}: {self}");
+        match self {
+            Self::Cancelled => Self::Cancelled,
+            Self::Io { context: doing, cause } => Self::io(format!("{context}: {doing}"), cause),
+            Self::Link(_) => Self::Link(message),
+            Self::Peer(_) => Self::Peer(message),
+            Self::Setting(_) => Self::Setting(message),
+            _ => Self::Data(message),
+        }
+    }
+
     pub(crate) fn protocol(what: &str) -> Self {
         Self::Link(format!("the other host broke the protocol: {what}"))
     }

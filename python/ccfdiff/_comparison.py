@@ -52,7 +52,7 @@ class SyncArguments:
 
 
 def data_of(side: Any) -> PathData | TableData:
-    """Only a string can be `host:path`. A path object is always local."""
+    """Only a string can be `host:path` or a URL. A path object is always local."""
     if isinstance(side, str | os.PathLike):
         return PathData(path=os.fspath(side), may_name_host=not isinstance(side, os.PathLike))
     table = arrow_table(side)

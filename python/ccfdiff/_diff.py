@@ -17,7 +17,7 @@ from ccfdiff._rules import ByColumn, Limit, Switch, rules_json, text_list, toler
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Overrides for what is detected in a file, as the flags of the same names."""
+    """Overrides for what is detected in a side, as the flags of the same names."""
 
     format: Literal["lines", "nul", "u32", "csv", "tsv", "jsonl", "parquet", "arrow", "workbook"] | None = None
     delimiter: str | None = None
@@ -33,6 +33,8 @@ class ReadOptions:
     escape: str | None = None
     comment: str | None = None
     skip_footer: int | None = None
+    where: str | None = None
+    """The rows of a database's table to read, as a condition in its SQL."""
 
     def _json(self) -> str:
         names = {"dmy": "DayFirst", "mdy": "MonthFirst", "point": "Point", "comma": "Comma"}
@@ -81,7 +83,8 @@ def diff(
 ) -> pa.Table:
     """The distinct rows whose counts differ, exactly: `count_a`, `count_b`, then the columns.
 
-    Each side is a path, or an Arrow, Polars or pandas table. One may be the string `[user@]host:path`.
+    Each side is a path, a database's table such as `"postgresql://me@db/shop#orders"` or `"app.db#orders"`,
+    or an Arrow, Polars or pandas table. One may be a string with `[user@]host:` before it.
     The options are those of `ccf diff`; `memory` is in bytes, and `timeout` in seconds. A column keeps
     its type if that holds the values of both sides, and is otherwise text. Lines are in the column
     `record`. With `key`, the rows are in the order of their keys, and end with `change` and

@@ -67,8 +67,8 @@ def sync(
     The sides and the options are those of `diff` and of `ccf sync`. A table in memory is never written,
     but can be the A of a mirror. `max_delete` is a number of rows, or a share such as `"5%"`.
 
-    Both sides are written aside and verified before either is replaced, so each file is always wholly
-    old or wholly new. Raises `ValueError` if the sync is refused here, `OSError` if another host
+    Both sides are written aside and verified before either is replaced, so each file or table is always
+    wholly old or wholly new. Raises `ValueError` if the sync is refused here, `OSError` if another host
     refuses it, and otherwise what `diff` raises.
     """
     rules = rules_json(

@@ -54,6 +54,9 @@ impl Data {
 
     fn to_operand(&self) -> Result<Operand> {
         match self {
+            Self::Path { path, may_name_host: true } if path.to_string_lossy().contains("://") => {
+                Ok(Location::parse(path)?.into())
+            }
             Self::Path { path, .. } => Ok(self.remote_location().unwrap_or_else(|| Location::local(path)).into()),
             Self::Table { schema, batches } => {
                 let batches: Vec<RecordBatch> = batches.iter().map(|batch| batch.0.clone()).collect();

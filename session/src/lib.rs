@@ -24,10 +24,13 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! With the features `postgres`, `mysql` and `sqlite`, a side can be a table of a database. [`Databases`] has all tables
+//! of two.
+//!
 //! A side on another host is reached through a [`RemoteShell`], at whose far end a [`Server`] answers. Every
 //! failure is a [`ccf_engine::Error`]. Nothing here prints, or handles a signal.
 
-mod error;
+mod databases;
 mod location;
 mod open;
 mod operand;
@@ -43,6 +46,7 @@ pub mod usage;
 #[doc(hidden)]
 pub mod words;
 
+pub use databases::{Databases, TablePair};
 pub use location::Location;
 pub use operand::Operand;
 pub use option_style::OptionStyle;

@@ -1,29 +1,42 @@
 //! Where a dataset is: here, or on another host.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use ccf_datasets::Input;
-use ccf_engine::{Error, Result};
+use ccf_datasets::sides::{DatabaseAddress, DatabaseUrl, SharedTransaction, Snapshot};
+use ccf_datasets::{Dataset, Input, ReadOptions, hide_passwords};
+use ccf_engine::{Error, Resources, Result};
 
-/// A path, on this host or on another. It displays as it was given, with control characters escaped.
+/// A path or the URL of a database, for this host or for another. It displays as it was given, with control characters
+/// escaped. No method gives the password of a URL.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Location {
     host: Option<String>,
     path: PathBuf,
     given: OsString,
+    url: Option<DatabaseUrl>,
 }
 
 impl Location {
     /// A path on this host, whatever it looks like. `-` is standard input.
     pub fn local(path: impl AsRef<Path>) -> Self {
         let path = path.as_ref();
-        Self { host: None, path: path.into(), given: path.into() }
+        Self { host: None, path: path.into(), given: path.into(), url: None }
     }
 
-    /// A path, or `[user@]host:path`. As in rsync, a colon before any slash ends a host's name; unless a local
+    /// A path on this host, or the URL of a database that this host connects to.
+    pub fn here(given: impl AsRef<OsStr>) -> Result<Self> {
+        let given = given.as_ref();
+        match DatabaseUrl::parse(given.as_bytes())? {
+            Some(url) => Ok(Self { url: Some(url.clone()), ..Self::local(url.to_string()) }),
+            None if is_other_url(given.as_bytes()) => Err(not_a_side(given)),
+            None => Ok(Self::local(given)),
+        }
+    }
+
+    /// What [`here`](Self::here) takes, with or without `[user@]host:` before it. As in rsync, a colon before any slash ends a host's name; unless a local
     /// file has that whole name. It fails if the host or the user is not safe to pass to ssh.
     pub fn parse(given: impl AsRef<OsStr>) -> Result<Self> {
         let given = given.as_ref();
@@ -33,13 +46,17 @@ impl Location {
         if Input::file_of(Path::new(given)).symlink_metadata().is_ok() {
             return Ok(Self::local(given));
         }
-        let host = String::from_utf8_lossy(host).replace(['[', ']'], "");
-        check_host(&host, given)?;
-        if path.is_empty() || path.starts_with(b":") || path.starts_with(b"//") {
-            let problem = format!("{} is not a path on another host; write [user@]host:path", given.display());
-            return Err(Error::Setting(problem));
+        if path.starts_with(b"//") {
+            return Self::here(given);
         }
-        Ok(Self { host: Some(host), path: OsStr::from_bytes(path).into(), given: given.into() })
+        let there = Self::here(OsStr::from_bytes(path))?;
+        let shown = OsString::from_vec([host, b":", there.given.as_bytes()].concat());
+        let host = String::from_utf8_lossy(host).replace(['[', ']'], "");
+        check_host(&host, &shown)?;
+        if path.is_empty() || path.starts_with(b":") {
+            return Err(not_a_side(given));
+        }
+        Ok(Self { host: Some(host), given: shown, ..there })
     }
 
     /// `[user@]host` as ssh takes it, or `None` for this host.
@@ -47,7 +64,7 @@ impl Location {
         self.host.as_deref()
     }
 
-    /// The path on its host.
+    /// The path on its host, or the URL.
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -69,6 +86,32 @@ impl Location {
         }
     }
 
+    /// The table of a database that it names on this host. `None` if it is a file of another kind.
+    #[doc(hidden)]
+    pub fn open_table(&self, reading: &ReadOptions, resources: &Resources) -> Result<Option<Dataset>> {
+        let Some(address) = self.database(reading)? else {
+            return Ok(None);
+        };
+        Snapshot::take(&address, resources)?.into_named_table(reading, SharedTransaction::default()).map(Some)
+    }
+
+    /// The database that it names on this host. With a format, a whole SQLite file is read as any other file is.
+    pub(crate) fn database(&self, reading: &ReadOptions) -> Result<Option<DatabaseAddress>> {
+        if self.host.is_some() || self.is_stdin() {
+            return Ok(None);
+        }
+        match &self.url {
+            Some(url) => Ok(Some(url.clone().into())),
+            None => {
+                Ok(DatabaseAddress::of_path(&self.path)?.filter(|file| file.has_table() || reading.format.is_none()))
+            }
+        }
+    }
+
+    pub(crate) fn url(&self) -> Option<&DatabaseUrl> {
+        self.url.as_ref()
+    }
+
     pub(crate) fn is_stdin(&self) -> bool {
         self.given == "-"
     }
@@ -81,6 +124,19 @@ impl std::fmt::Display for Location {
         }
         f.pad(&ccf_datasets::escape(self.given.as_bytes()))
     }
+}
+
+/// Whether it starts as `scheme://` does, and is no file.
+fn is_other_url(given: &[u8]) -> bool {
+    let is_url = split_off_host(given).is_some_and(|(_, rest)| rest.starts_with(b"//"));
+    is_url && Input::file_of(Path::new(OsStr::from_bytes(given))).symlink_metadata().is_err()
+}
+
+fn not_a_side(given: &OsStr) -> Error {
+    Error::Setting(format!(
+        "{} is not a path on another host; write [user@]host:path, or for a database postgresql://… or mysql://…",
+        hide_passwords(&given.to_string_lossy())
+    ))
 }
 
 /// What stands before and after the colon that ends a host's name, if there is such a colon.

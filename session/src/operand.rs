@@ -17,7 +17,7 @@ pub struct Operand(pub(crate) OperandKind);
 #[derive(Clone, Debug)]
 pub(crate) enum OperandKind {
     Local(LocalPath),
-    Remote { host: String, path: PathBuf },
+    Remote { host: String, location: Location },
     Open(Dataset),
     SavedFilter(PathBuf),
 }
@@ -45,7 +45,7 @@ impl Operand {
 impl From<Location> for Operand {
     fn from(location: Location) -> Self {
         Self(match location.host() {
-            Some(host) => OperandKind::Remote { host: host.into(), path: location.path().into() },
+            Some(host) => OperandKind::Remote { host: host.into(), location },
             None => OperandKind::Local(LocalPath { location, pipe_copy: Arc::default() }),
         })
     }
@@ -57,7 +57,7 @@ impl From<Dataset> for Operand {
     }
 }
 
-/// A file, a directory or a pipe on this host.
+/// A file, a directory, a pipe or a database, for this host.
 #[derive(Clone, Debug)]
 pub(crate) struct LocalPath {
     pub location: Location,

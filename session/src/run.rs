@@ -7,6 +7,7 @@ use ccf_datasets::{Layout, Pairing, Records, Splitter, Tolerances};
 use ccf_engine::{Differences, Error, Options, Outcome, Resources, Result, Side};
 
 use crate::option_style::OptionStyle;
+use crate::options::SessionOptions;
 use crate::sides::Sides;
 use crate::sync::{self, SyncOptions, Synced};
 use crate::usage::{Stopwatch, Usage};
@@ -15,14 +16,29 @@ use crate::usage::{Stopwatch, Usage};
 #[derive(Debug)]
 pub struct Opened {
     pub(crate) sides: Sides,
-    pub(crate) tolerances: Tolerances,
-    pub(crate) splitter: Option<Splitter>,
-    pub(crate) resources: Resources,
-    pub(crate) option_style: OptionStyle,
-    pub(crate) stopwatch: Stopwatch,
+    tolerances: Tolerances,
+    splitter: Option<Splitter>,
+    resources: Resources,
+    option_style: OptionStyle,
+    stopwatch: Stopwatch,
 }
 
 impl Opened {
+    pub(crate) fn new(
+        sides: Sides,
+        options: &SessionOptions,
+        resources: Resources,
+        stopwatch: Stopwatch,
+    ) -> Result<Self> {
+        let tolerances = options.tolerances.clone();
+        let splitter = Splitter::new(sides.layout(), &tolerances)?;
+        if splitter.is_some() && sides.approximate_side().is_some() {
+            let flag = options.option_style.name("tolerance");
+            return Err(Error::Setting(format!("a saved filter holds no values, so {flag} cannot apply to it")));
+        }
+        Ok(Self { sides, tolerances, splitter, resources, option_style: options.option_style, stopwatch })
+    }
+
     /// What the sides have agreed on.
     pub fn layout(&self) -> &Layout {
         self.sides.layout()

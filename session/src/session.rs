@@ -1,8 +1,9 @@
 //! Two sides to compare, and the first step of their run.
 
-use ccf_datasets::{Input, Splitter};
+use ccf_datasets::Input;
 use ccf_engine::{Error, Result};
 
+use crate::databases::Databases;
 use crate::open::Opening;
 use crate::operand::Operand;
 use crate::options::SessionOptions;
@@ -51,13 +52,13 @@ impl Session {
         let resources = options.resources();
         let datasets = Opening { operands: &self.operands, options, sync, resources: &resources }.datasets()?;
         let sides = Sides::agree(datasets, &options.rules, self.is_one_file())?;
-        let tolerances = options.tolerances.clone();
-        let splitter = Splitter::new(sides.layout(), &tolerances)?;
-        if splitter.is_some() && sides.approximate_side().is_some() {
-            let flag = options.option_style.name("tolerance");
-            return Err(Error::Setting(format!("a saved filter holds no values, so {flag} cannot apply to it")));
-        }
-        Ok(Opened { sides, tolerances, splitter, resources, option_style: options.option_style, stopwatch })
+        Opened::new(sides, options, resources, stopwatch)
+    }
+
+    /// Connects to both sides, if both are whole databases: a URL or a SQLite file without `#table`.
+    pub fn open_databases(&self, options: &SessionOptions) -> Result<Option<Databases>> {
+        let opening = Opening { operands: &self.operands, options, sync: None, resources: &options.resources() };
+        opening.catalogs()?.map(|catalogs| Databases::new(catalogs, options)).transpose()
     }
 
     fn is_one_file(&self) -> bool {

@@ -10,7 +10,7 @@ use ccf_engine::{Differences, Report, SavedFilter, Side};
 use ccf_session::{Compared, Location, Operand, Session};
 
 use crate::cli::CompareArgs;
-use crate::signals;
+use crate::{signals, words};
 
 /// What to compare, and how.
 #[derive(Clone, Debug)]
@@ -49,9 +49,11 @@ impl Job {
         if typed.is_empty() || !self.locations.iter().all(can_be_read_again) {
             return None;
         }
-        let mut words = Vec::from_iter(typed.iter().map(|word| shell_word_of_bytes(word.as_encoded_bytes())));
-        words.insert(typed.iter().position(|word| word == "--").unwrap_or(typed.len()), flags.into());
-        Some(words.join(" "))
+        let mut command = Vec::from_iter(
+            typed.iter().map(|word| shell_word_of_bytes(words::without_password(word).as_encoded_bytes())),
+        );
+        command.insert(typed.iter().position(|word| word == "--").unwrap_or(typed.len()), flags.into());
+        Some(command.join(" "))
     }
 
     pub fn is_remote(&self) -> bool {

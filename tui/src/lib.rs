@@ -30,7 +30,9 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let mut command = match cli::Cli::try_parse_from(&arguments) {
         Ok(cli) => cli.command,
         Err(usage) => {
-            let _ = usage.print();
+            // It may quote any argument.
+            let shown = cli::Cli::try_parse_from(arguments.iter().map(|word| words::without_password(word))).err();
+            let _ = shown.as_ref().unwrap_or(&usage).print();
             return if usage.use_stderr() { status::FAILED } else { status::SUCCESS };
         }
     };

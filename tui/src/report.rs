@@ -1,5 +1,6 @@
 //! The JSON report of `--report`.
 
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -25,6 +26,10 @@ pub fn write(run: &Run, by_key: Option<&Changes>, sync: Option<(&SyncOptions, &S
     if let Some((options, synced)) = sync {
         add_sync(&mut object, options, synced);
     }
+    write_object(path, &object)
+}
+
+pub fn write_object(path: &Path, object: &Value) -> Result<()> {
     std::fs::write(path, format!("{object:#}\n")).with_context(|| format!("cannot write the report {}", path.display()))
 }
 
@@ -35,7 +40,7 @@ fn field_of(side: Side) -> &'static str {
     }
 }
 
-fn of_run(run: &Run) -> Value {
+pub fn of_run(run: &Run) -> Value {
     let report = run.report();
     let summary = run.differences().summary();
     let usage = run.compared.usage();
@@ -118,6 +123,6 @@ fn add_sync(object: &mut Value, options: &SyncOptions, synced: &Synced) {
         object[field_of(side)]["removed"] = synced.removed(side).into();
     }
     object["mirror"] = (options.mode == Mode::Mirror).into();
-    object["applied"] = (!options.dry_run).into();
+    object["applied"] = (!options.dry_run && !options.script).into();
     object["warnings"] = synced.warnings().into();
 }

@@ -32,9 +32,7 @@ fn label(colour: AnsiColor, word: &str) -> String {
 /// The sides, the counts of differences, and how far the result is proven.
 pub fn of_run(run: &Run, by_key: Option<&Changes>) -> Vec<String> {
     let mut lines = vec![of_side(run, Side::A), of_side(run, Side::B)];
-    for note in run.compared.layout().notes() {
-        lines.push(format!("{} {}", label(AnsiColor::Yellow, "Note:"), escape(note.as_bytes())));
-    }
+    lines.extend(run.compared.layout().notes().iter().map(|note| of_note(note)));
     lines.extend(verdict(run, by_key));
     if run.compared.pairs_within_tolerance() > 0 {
         lines.push(format!(
@@ -52,6 +50,10 @@ pub fn of_run(run: &Run, by_key: Option<&Changes>) -> Vec<String> {
         }
     }
     lines
+}
+
+pub fn of_note(note: &str) -> String {
+    format!("{} {}", label(AnsiColor::Yellow, "Note:"), escape(note.as_bytes()))
 }
 
 fn of_side(run: &Run, side: Side) -> String {
@@ -197,7 +199,7 @@ const DONE: Tense = Tense { add: "added", remove: "removed", keep: "not rewritte
 
 /// One line for each side.
 pub fn of_sync(options: &SyncOptions, synced: &Synced) -> [String; 2] {
-    let tense = if options.dry_run { &PLANNED } else { &DONE };
+    let tense = if options.dry_run || options.script { &PLANNED } else { &DONE };
     Side::BOTH.map(|side| of_plan(side, synced.added(side), synced.removed(side), tense))
 }
 

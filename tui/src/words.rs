@@ -1,9 +1,10 @@
 //! Numbers and names as people read them.
 
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::time::Duration;
 
-use ccf_datasets::escape;
+use ccf_datasets::{escape, hide_passwords};
 pub use ccf_session::words::{count, plural};
 
 /// `12.3 MB`.
@@ -37,6 +38,13 @@ pub fn expected(number: f64) -> String {
 /// A file's name, with control characters escaped.
 pub fn path(path: &Path) -> String {
     escape(path.as_os_str().as_encoded_bytes()).into_owned()
+}
+
+/// A word of the command line, as it may be shown.
+pub fn without_password(word: &OsStr) -> OsString {
+    let text = word.to_string_lossy();
+    let shown = hide_passwords(&text);
+    if shown == text { word.into() } else { shown.into_owned().into() }
 }
 
 /// An error's whole message. It may quote a file's name or contents, so it is escaped.

@@ -15,6 +15,7 @@ mod lz4;
 mod part;
 mod range_reader;
 mod replacement;
+mod spooled_bytes;
 pub(crate) mod table_logs;
 mod text_writer;
 mod transcoder;
@@ -32,6 +33,7 @@ pub use lock::Lock;
 pub(crate) use part::{ByteStream, FirstBytes, Part};
 pub(crate) use range_reader::RangeReader;
 pub(crate) use replacement::{Replacement, Replacements, file_id};
+pub use spooled_bytes::SpooledBytes;
 pub(crate) use text_writer::TextWriter;
 pub(crate) use zip_archive::{ZipArchive, ZipEntry};
 

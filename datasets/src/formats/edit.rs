@@ -111,16 +111,21 @@ impl Editor {
 
     /// Calls `add` with each new row and its copies: as the other side has it, or else as its record.
     pub fn for_each_addition(&self, mut add: impl FnMut(&[u8], u64) -> Result<()>) -> Result<()> {
+        self.for_each_addition_with_hash(|_, row, copies| add(row, copies))
+    }
+
+    /// The same, with the hash of each row's record first.
+    pub fn for_each_addition_with_hash(&self, mut add: impl FnMut(u128, &[u8], u64) -> Result<()>) -> Result<()> {
         let mut supplied = AHashMap::<u128, u64>::new();
         if let Some(originals) = &self.originals {
             originals.for_each(|hash, row| {
                 *supplied.entry(hash).or_default() += 1;
-                add(row, 1)
+                add(hash, row, 1)
             })?;
         }
         self.plan.for_each_addition(|record, copies| {
-            let added = if supplied.is_empty() { 0 } else { supplied.get(&hash_of(record)).copied().unwrap_or(0) };
-            add(record, copies.saturating_sub(added))
+            let hash = hash_of(record);
+            add(hash, record, copies.saturating_sub(supplied.get(&hash).copied().unwrap_or(0)))
         })
     }
 }

@@ -1,4 +1,4 @@
-//! How to read a file.
+//! How to read a side.
 
 use ccf_engine::Side;
 use serde::{Deserialize, Serialize};
@@ -52,6 +52,9 @@ pub struct ReadOptions {
     /// The lines below the last row of CSV or a sheet. Blank lines after the last of them do not count.
     #[serde(skip_serializing_if = "is_default")]
     pub skip_footer: Option<u64>,
+    /// The rows of a database's table to read, as what follows `WHERE` in its SQL. A file refuses it.
+    #[serde(rename = "where", skip_serializing_if = "is_default")]
+    pub condition: Option<String>,
     #[serde(skip)]
     pub(crate) occasion: Occasion,
 }

@@ -4,7 +4,7 @@ use ccf_engine::Result;
 use serde::{Deserialize, Serialize};
 
 use crate::formats::Format;
-use crate::schema::{DataModel, Declaration, Layout, Rules, Schema};
+use crate::schema::{DataModel, Declaration, Layout, Rules, Schema, loose_name};
 
 /// What the other side must know of a dataset to agree on a [`Layout`].
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -35,6 +35,23 @@ impl Description {
     #[doc(hidden)]
     pub fn is_typed(&self) -> bool {
         self.model().is_typed
+    }
+
+    /// For one of many tables: `rules`, without those of the columns to ignore that this one lacks.
+    #[doc(hidden)]
+    pub fn without_absent_columns(&self, rules: &Rules) -> Rules {
+        let is_present = |given: &String| {
+            let given = loose_name(given.trim_start_matches('"'));
+            self.schema.columns.iter().any(|column| {
+                // A member of it may follow.
+                given
+                    .strip_prefix(&loose_name(&column.name))
+                    .is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '"']))
+            })
+        };
+        let mut rules = rules.clone();
+        rules.ignore_columns.retain(is_present);
+        rules
     }
 
     pub(super) fn model(&self) -> DataModel {

@@ -2,6 +2,7 @@
 //!
 //! Beyond what the crate's root also has, this serves `ccf-session`, and is not part of the stable interface.
 
+mod database;
 mod dataset;
 mod description;
 mod files;
@@ -15,7 +16,10 @@ mod scan;
 mod side;
 mod supply;
 
+pub use crate::databases::{DatabaseAddress, DatabaseUrl, ListedTable};
+pub use crate::files::SpooledBytes;
 pub use crate::formats::Originals;
+pub use database::{SharedTransaction, Snapshot};
 pub use dataset::{Dataset, open_pair};
 pub use description::Description;
 pub use files::Input;

@@ -26,6 +26,9 @@ pub struct Policy {
     /// See [`WriteOptions::dry_run`].
     #[serde(default, skip_serializing_if = "is_default")]
     pub dry_run: bool,
+    /// See [`WriteOptions::script`]. It has only the changes to B.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub script: bool,
     /// Rows that these pair stay as they are.
     #[serde(default, skip_serializing_if = "is_default")]
     pub tolerances: Tolerances,
@@ -36,8 +39,11 @@ pub struct Policy {
 pub struct WriteOptions {
     /// Keep each file that is replaced, as `NAME~`; or as `.NAME~` in a directory of parts.
     pub backup: bool,
-    /// Do and refuse all that a real run would, but in the temporary directory. It cannot be committed.
+    /// Do and refuse all that a real run would, but in the temporary directory or in a transaction that is rolled back.
+    /// It cannot be committed.
     pub dry_run: bool,
+    /// Give the changes in SQL, and make none. Only a dry run also tries them.
+    pub script: bool,
 }
 
 /// The changes to both sides.
@@ -47,33 +53,53 @@ pub struct Plans {
     pub of_sides: [Plan; 2],
     /// The keys that a union leaves on more than one row.
     pub repeated_keys: u64,
+    /// Whether A would change too, were it not for a script.
+    pub leaves_out_a: bool,
 }
 
 impl Policy {
     /// With no key and no backup.
     pub fn new(mode: Mode) -> Self {
-        Self { mode, key: Vec::new(), prefer: None, backup: false, dry_run: false, tolerances: Tolerances::default() }
+        Self {
+            mode,
+            key: Vec::new(),
+            prefer: None,
+            backup: false,
+            dry_run: false,
+            script: false,
+            tolerances: Tolerances::default(),
+        }
     }
 
     /// Whether `side` must be locked for writing.
     pub fn writes(&self, side: Side) -> bool {
-        !self.dry_run && (self.mode != Mode::Mirror || side == Side::B)
+        !self.dry_run && !self.script && (self.mode != Mode::Mirror || side == Side::B)
     }
 
     /// What each side needs of it.
     pub fn write_options(&self) -> WriteOptions {
-        WriteOptions { backup: self.backup, dry_run: self.dry_run }
+        WriteOptions { backup: self.backup, dry_run: self.dry_run, script: self.script }
     }
 
     /// Both hosts come to the same plans, each from its own `records`. The tolerances have been applied to
     /// `differences`.
     pub fn plans(&self, records: &Records, differences: &Differences) -> Result<Plans> {
+        let mut plans = self.plans_of_both(records, differences)?;
+        let of_a = &mut plans.of_sides[Side::A.index()];
+        if self.script && !of_a.is_empty() {
+            *of_a = differences.plan(Side::A, Mode::Mirror)?;
+            plans.leaves_out_a = true;
+        }
+        Ok(plans)
+    }
+
+    fn plans_of_both(&self, records: &Records, differences: &Differences) -> Result<Plans> {
         if self.mode == Mode::Mirror || self.key.is_empty() {
             let of_sides = [differences.plan(Side::A, self.mode)?, differences.plan(Side::B, self.mode)?];
-            return Ok(Plans { of_sides, repeated_keys: 0 });
+            return Ok(Plans { of_sides, repeated_keys: 0, leaves_out_a: false });
         }
         let union = KeyedUnion::new(records, differences, &self.key, self.prefer)?;
         let of_sides = [union.plan(differences, Side::A)?, union.plan(differences, Side::B)?];
-        Ok(Plans { of_sides, repeated_keys: union.repeated_keys() })
+        Ok(Plans { of_sides, repeated_keys: union.repeated_keys(), leaves_out_a: false })
     }
 }

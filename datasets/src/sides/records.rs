@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use ccf_engine::{Padding, Plan, RecordHash, Result, Scan, Side, Source};
+use ccf_engine::{Error, Padding, Plan, RecordHash, Result, Scan, Side, Source};
 
 use super::{DataSide, Dataset, Originals, Rewrite, Skipped, WriteOptions, WriteRequest};
 use crate::files::Lock;
@@ -109,6 +109,12 @@ impl Records {
     /// See [`DataSide::prepare`].
     #[doc(hidden)]
     pub fn prepare(&self, request: WriteRequest<'_>) -> Result<Rewrite<'_>> {
+        if request.options.script && !request.plan.is_empty() && !self.data_side().writes_scripts() {
+            return Err(Error::Setting(format!(
+                "a script of SQL changes {0}, but {0} is no table of a database",
+                self.side
+            )));
+        }
         self.data_side().prepare(self, request)
     }
 

@@ -2,6 +2,8 @@
 
 use ccf_engine::Result;
 
+use crate::files::SpooledBytes;
+
 /// What a kind of side keeps until the commit. Dropping it must change nothing.
 pub trait Prepared: std::fmt::Debug + Send + Sync {
     /// See [`Rewrite::replaced_files`].
@@ -19,16 +21,28 @@ pub trait Prepared: std::fmt::Debug + Send + Sync {
 #[must_use = "nothing changes until it is committed"]
 pub struct Rewrite<'a> {
     prepared: Option<Box<dyn Prepared + 'a>>,
+    script: Option<SpooledBytes>,
 }
 
 impl<'a> Rewrite<'a> {
     #[doc(hidden)]
     pub fn new(prepared: impl Prepared + 'a) -> Self {
-        Self { prepared: Some(Box::new(prepared)) }
+        Self { prepared: Some(Box::new(prepared)), script: None }
     }
 
     pub(super) fn of_nothing() -> Self {
-        Self { prepared: None }
+        Self { prepared: None, script: None }
+    }
+
+    #[doc(hidden)]
+    pub fn with_script(self, script: Option<SpooledBytes>) -> Self {
+        Self { script, ..self }
+    }
+
+    /// The changes in SQL, if they were [asked for](super::WriteOptions::script) and there are any.
+    #[doc(hidden)]
+    pub fn take_script(&mut self) -> Option<SpooledBytes> {
+        self.script.take()
     }
 
     /// A number for each file that a commit replaces, old backups too. It is the same in every process of a machine.

@@ -156,7 +156,11 @@ impl FilterNote {
     }
 
     fn records_of(&self, input: Input, resources: &Resources) -> Result<Records> {
-        let dataset = Dataset::open(input, Some(self.data.format), resources)?;
+        self.records_of_dataset(Dataset::open(input, Some(self.data.format), resources)?)
+    }
+
+    /// The records of a dataset that is open, made as the filter's were.
+    pub fn records_of_dataset(&self, dataset: Dataset) -> Result<Records> {
         let layout = self.layout_with(dataset.description(), Vec::new())?;
         Ok(Records::new(dataset, &layout, Side::B))
     }

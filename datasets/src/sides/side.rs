@@ -94,6 +94,11 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
         Originals::new()
     }
 
+    /// Whether it can give a plan as a [script](WriteOptions::script).
+    fn writes_scripts(&self) -> bool {
+        false
+    }
+
     /// Does all that the plan asks short of changing the side, and verifies the result. A side that
     /// [can be written](Abilities::can_be_written) must have its own.
     fn prepare<'a>(&'a self, records: &'a Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {

@@ -29,14 +29,26 @@ pub(super) struct OriginalsSearch {
 impl OriginalsSearch {
     /// `plan` is the other side's.
     pub fn new(layout: &Layout, plan: &Plan) -> Result<Self> {
-        let mut wanted = AHashMap::new();
         if has_originals(layout) && !layout.is_lossy() {
-            plan.for_each_addition(|record, copies| {
-                wanted.insert(hash_of(record), copies);
-                Ok(())
-            })?;
+            return Self::of_all_additions(plan);
         }
+        Ok(Self { wanted: AHashMap::new(), found: Originals::new()? })
+    }
+
+    /// For a side whose rows may say more than their records under any types.
+    pub fn of_all_additions(plan: &Plan) -> Result<Self> {
+        let mut wanted = AHashMap::new();
+        plan.for_each_addition(|record, copies| {
+            wanted.insert(hash_of(record), copies);
+            Ok(())
+        })?;
         Ok(Self { wanted, found: Originals::new()? })
+    }
+
+    /// Keeps all that a row says, if one more copy of its record is wanted.
+    pub fn offer(&mut self, record: &[u8], whole_row: impl FnOnce() -> Result<Vec<u8>>) -> Result<()> {
+        let hash = hash_of(record);
+        if self.take_copy(hash) { self.found.add(hash, &whole_row()?) } else { Ok(()) }
     }
 
     pub fn is_done(&self) -> bool {
@@ -68,7 +80,7 @@ impl OriginalsSearch {
     }
 
     pub fn finish(mut self) -> Result<Originals> {
-        self.found.flush()?;
+        self.found.bytes.flush()?;
         Ok(self.found)
     }
 

@@ -1,11 +1,12 @@
 //! Bytes as hexadecimal digits.
 
+#[inline(always)]
+pub(super) fn digits_of(byte: u8) -> [u8; 2] {
+    [byte >> 4, byte & 15].map(|digit| b"0123456789abcdef"[usize::from(digit)])
+}
+
 pub(crate) fn hex(bytes: &[u8]) -> String {
-    bytes
-        .iter()
-        .flat_map(|byte| [byte >> 4, byte & 15])
-        .map(|digit| char::from(b"0123456789abcdef"[usize::from(digit)]))
-        .collect()
+    bytes.iter().flat_map(|&byte| digits_of(byte)).map(char::from).collect()
 }
 
 pub(crate) fn from_hex(digits: &str) -> Option<Vec<u8>> {

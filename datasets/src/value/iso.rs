@@ -7,6 +7,15 @@ use super::interval::{NANOS, parse_clock, parse_seconds};
 
 /// A date that starts with its year, of any size, with or without a time.
 pub(crate) fn moment(text: &str) -> Option<Moment> {
+    // PostgreSQL has the era last, and DuckDB after the day.
+    if let Some(without_era) = text.strip_suffix(" BC") {
+        let (day, time) = without_era.split_at(without_era.find(' ').unwrap_or(without_era.len()));
+        return moment_without_last_era(&format!("{day} (BC){time}"));
+    }
+    moment_without_last_era(text)
+}
+
+fn moment_without_last_era(text: &str) -> Option<Moment> {
     let (days, rest) = match text.strip_prefix("day ") {
         Some(counted) => {
             let (days, rest) = counted.split_at(counted.find(' ').unwrap_or(counted.len()));

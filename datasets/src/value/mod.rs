@@ -1,5 +1,6 @@
 //! One cell: its types, its spellings, and its canonical form.
 
+mod braced_list;
 pub(crate) mod calendar;
 mod cell;
 pub(crate) mod common_dates;

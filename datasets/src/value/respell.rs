@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use super::braced_list::{self, Item};
 use super::float::{self, Floats};
 use super::interval::Interval;
 use super::number::Number;
@@ -40,6 +41,9 @@ fn try_respell(as_type: &Type, text: &str, out: &mut Vec<u8>) -> Option<()> {
         Type::Json => json::canonical(text, Numbers::AsWritten, out).ok()?,
         _ if !text.starts_with(['[', '{']) => return None,
         Type::UntypedJson => json::canonical(text, Numbers::AsWritten, out).ok()?,
+        Type::List(item) if text.starts_with('{') && json::trimmed(text).is_none_or(|object| object == "{}") => {
+            write_braced(item, &braced_list::parse(text)?, out)?
+        }
         nested if nested.is_nested() => write_inner(nested, json::trimmed(text)?, out)?,
         _ => return None,
     }
@@ -93,8 +97,11 @@ pub(crate) fn uuid(text: &str) -> Option<[u8; 16]> {
 }
 
 pub(crate) fn write_uuid(bytes: &[u8; 16], out: &mut Vec<u8>) {
-    let groups = [0..4, 4..6, 6..8, 8..10, 10..16].map(|group| super::hex(&bytes[group]));
-    out.extend_from_slice(groups.join("-").as_bytes());
+    let mut text = [b'-'; 36];
+    for (byte, start) in bytes.iter().zip([0, 2, 4, 6, 9, 11, 14, 16, 19, 21, 24, 26, 28, 30, 32, 34]) {
+        text[start..start + 2].copy_from_slice(&super::hex::digits_of(*byte));
+    }
+    out.extend_from_slice(&text);
 }
 
 /// The text of a JSON document that another format has as a string: the string's own JSON, or else the
@@ -164,6 +171,29 @@ fn write_inner(as_type: &Type, value: &str, out: &mut Vec<u8>) -> Option<()> {
     Some(())
 }
 
+/// PostgreSQL's array has one type of item, however many dimensions it has.
+fn write_braced(item_type: &Type, items: &[Item], out: &mut Vec<u8>) -> Option<()> {
+    out.push(b'[');
+    for (position, item) in items.iter().enumerate() {
+        if position > 0 {
+            out.push(b',');
+        }
+        match (item, item_type.bare()) {
+            (Item::Null, _) => out.extend_from_slice(b"null"),
+            (Item::List(inner), Type::List(inner_type)) => write_braced(inner_type, inner, out)?,
+            (Item::List(inner), _) => write_braced(item_type, inner, out)?,
+            (Item::Text(text), Type::Binary) => json::write_string(text.strip_prefix(r"\x")?, out),
+            (Item::Text(text), _) => {
+                let mut string = Vec::new();
+                json::write_string(text, &mut string);
+                write_inner(item_type, std::str::from_utf8(&string).ok()?, out)?;
+            }
+        }
+    }
+    out.push(b']');
+    Some(())
+}
+
 struct Member<'a> {
     key: Cow<'a, str>,
     value_type: &'a Type,
@@ -226,6 +256,10 @@ mod tests {
             (float(16), "0.099975586", Some("0.1")),
             (Type::Number, "007", None),
             (Type::List(Box::new(Type::Boolean)), "[0, -0]", Some("[false,-0]")),
+            (Type::List(Box::new(Type::Number)), "{{1.50,NULL},{}}", Some("[[1.5,null],[]]")),
+            (Type::List(Box::new(Type::Text)), r#"{a,"NULL","\"{ "}"#, Some(r#"["a","NULL","\"{ "]"#)),
+            (Type::List(Box::new(Type::Text)), "{a,}", None),
+            (Type::Date, "0044-03-15 BC", Some("-0043-03-15")),
             (Type::Date, "31/01/2026", None),
             (Type::Timestamp, "-Infinity", Some("-infinity")),
             (Type::Time, "00:30:00+01", Some("23:30:00")),

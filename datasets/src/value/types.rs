@@ -18,6 +18,8 @@ pub(crate) enum Type {
     UntypedJson,
     /// The names of a partition's folders, which all look like values of this type.
     Folder(Box<Type>),
+    /// Mostly values of this type, which may stand for those of another: any column of SQLite, and MySQL's flags.
+    Loose(Box<Type>),
     /// No value at all, so any type fits.
     Null,
     Text,
@@ -49,6 +51,12 @@ pub(crate) enum Type {
 
 impl Type {
     pub fn merge(&self, other: &Self) -> Self {
+        match (self, other) {
+            _ if self == other => return self.clone(),
+            (Self::Loose(ours), Self::Loose(theirs)) => return ours.merge(theirs),
+            (Self::Loose(usual), strict) | (strict, Self::Loose(usual)) => return usual.give_way_to(strict),
+            _ => {}
+        }
         if let Some(merged) = self.absorb(other).or_else(|| other.absorb(self)) {
             return merged;
         }
@@ -61,11 +69,21 @@ impl Type {
         }
     }
 
+    /// For the usual type of a loose column: the other type, unless the two have more in common.
+    fn give_way_to(&self, strict: &Self) -> Self {
+        match (self.merge(strict), strict) {
+            // Integers among the values must not be spelled as floats.
+            (Self::Mixed, Self::Float(_)) => Self::Number.merge(strict),
+            (Self::Mixed, Self::Untyped | Self::UntypedJson | Self::Null | Self::Folder(_)) => Self::Mixed,
+            (Self::Mixed, _) => strict.clone(),
+            (merged, _) => merged,
+        }
+    }
+
     /// The merged type, for the pairs in this order that have one.
     fn absorb(&self, other: &Self) -> Option<Self> {
         let boxed = |ours: &Self, theirs: &Self| Box::new(ours.merge(theirs));
         Some(match (self, other) {
-            _ if self == other => self.clone(),
             (Self::Unreadable(_), _) | (_, Self::Null) => self.clone(),
             (_, Self::Unreadable(_)) | (Self::Null, _) => return None,
             (Self::Marked(mark, ours), Self::Marked(same, theirs)) if mark == same => {
@@ -110,7 +128,7 @@ impl Type {
     /// The type without what only matters to a merge.
     pub fn bare(&self) -> &Self {
         match self {
-            Self::Folder(inner) | Self::Marked(_, inner) => inner.bare(),
+            Self::Folder(inner) | Self::Loose(inner) | Self::Marked(_, inner) => inner.bare(),
             other => other,
         }
     }
@@ -149,7 +167,7 @@ impl Type {
     /// The first of this type and those inside it for which `pick` gives something.
     pub fn find<'a, T>(&'a self, pick: &impl Fn(&'a Self) -> Option<T>) -> Option<T> {
         pick(self).or_else(|| match self {
-            Self::Folder(inner) | Self::Marked(_, inner) | Self::List(inner) => inner.find(pick),
+            Self::Folder(inner) | Self::Loose(inner) | Self::Marked(_, inner) | Self::List(inner) => inner.find(pick),
             Self::Map(keys, values) => keys.find(pick).or_else(|| values.find(pick)),
             Self::Struct(members) => members.values().find_map(|member| member.find(pick)),
             _ => None,
@@ -229,6 +247,8 @@ mod tests {
             Type::Mixed,
             folder(Type::Number),
             folder(Type::Text),
+            Type::Loose(Box::new(Type::Number)),
+            Type::Loose(Box::new(Type::Mixed)),
             list(Type::Null),
             list(Type::Number),
             Type::Marked("m".into(), Box::new(Type::Number)),

@@ -4,13 +4,14 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
 
-use ccf_datasets::sides::Policy;
+use ccf_datasets::sides::{ListedTable, Policy};
 use ccf_datasets::{Description, Format, ReadOptions, Rules};
 use ccf_engine::{Error, Link, Mode, Padding, Result, Side};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+
+use crate::location::Location;
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -22,6 +23,13 @@ pub enum Request {
         layout: u64,
     },
     Plan(SyncRequest),
+    /// In place of `Open`, for a whole database. Any number of `Table` follow, and then `Close`.
+    Tables(Box<OpenRequest>),
+    /// Begins the run of one table, as `Open` does. A `Close` ends it.
+    Table {
+        table: ListedTable,
+        rules: Box<Rules>,
+    },
     /// Write aside and verify.
     Stage {
         /// The files that the leader is about to replace.
@@ -58,7 +66,7 @@ pub struct SyncRequest {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct OpenRequest {
-    pub path: WirePath,
+    pub path: WirePlace,
     pub side: Side,
     pub reading: ReadOptions,
     pub rules: Rules,
@@ -92,37 +100,51 @@ pub enum Reply {
     /// With the files that the server is about to replace.
     Staged {
         replaced: Vec<u64>,
+        #[serde(rename = "script", default, skip_serializing_if = "std::ops::Not::not")]
+        script_follows: bool,
     },
     Committed,
+    Tables(Vec<ListedTable>),
+    /// Why one table cannot be opened. The others may be.
+    Refused(String),
     /// The answer to `Compare`: what was detected.
     Compared(Vec<String>),
     /// The answer to `Prepare`.
     Prepared,
 }
 
-/// A path need not be UTF-8.
-#[derive(Debug, Serialize, Deserialize)]
+/// A path need not be UTF-8. A URL is no string, so that an older host does not repeat its password as a missing file.
+#[derive(Serialize, Deserialize)]
 #[serde(untagged)]
-pub enum WirePath {
+pub enum WirePlace {
     Utf8(String),
     Bytes(Vec<u8>),
+    Url { url: String },
 }
 
-impl From<&Path> for WirePath {
-    fn from(path: &Path) -> Self {
-        match path.to_str() {
-            Some(text) => Self::Utf8(text.into()),
-            None => Self::Bytes(path.as_os_str().as_encoded_bytes().into()),
+impl From<&Location> for WirePlace {
+    fn from(location: &Location) -> Self {
+        match (location.url(), location.path().to_str()) {
+            (Some(url), _) => Self::Url { url: url.with_password().into() },
+            (None, Some(text)) => Self::Utf8(text.into()),
+            (None, None) => Self::Bytes(location.path().as_os_str().as_encoded_bytes().into()),
         }
     }
 }
 
-impl WirePath {
-    pub fn to_path_buf(&self) -> PathBuf {
+impl WirePlace {
+    pub fn to_location(&self) -> Result<Location> {
         match self {
-            Self::Utf8(text) => text.into(),
-            Self::Bytes(bytes) => OsStr::from_bytes(bytes).into(),
+            Self::Utf8(text) => Ok(Location::local(text)),
+            Self::Bytes(bytes) => Ok(Location::local(OsStr::from_bytes(bytes))),
+            Self::Url { url } => Location::here(url),
         }
+    }
+}
+
+impl std::fmt::Debug for WirePlace {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.to_location().fmt(f)
     }
 }
 
@@ -159,6 +181,7 @@ mod tests {
             include_str!("../../tests/golden/v1-notes.txt"),
             include_str!("../../tests/golden/v2-notes.txt"),
             include_str!("../../tests/golden/v2-options.txt"),
+            include_str!("../../tests/golden/v2-databases.txt"),
         ];
         for line in golden.into_iter().flat_map(str::lines) {
             let (direction, json) = line.split_at(2);

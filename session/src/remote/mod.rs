@@ -2,17 +2,21 @@
 //! before and after the engine's run.
 
 mod connection;
+mod database;
 mod first_release;
 mod link;
 mod messages;
-mod originals;
+mod pieces;
 mod process;
 mod server;
 mod shell;
 mod side;
 mod stderr;
+mod target;
 
+pub(crate) use database::RemoteDatabase;
 pub use process::end_all_shells;
 pub use server::Server;
 pub use shell::RemoteShell;
-pub use side::{RemoteSide, RemoteTarget};
+pub use side::RemoteSide;
+pub(crate) use target::RemoteTarget;

@@ -1,68 +1,38 @@
 //! A side on another host, as the leader sees it. Each step of a run is an exchange with the server there.
 
-use std::path::Path;
+use std::sync::Arc;
 
-use ccf_datasets::sides::{Abilities, Announcement, DataSide, Originals, Prepared, Traffic, WriteRequest};
-use ccf_datasets::{Description, Format, Layout, ReadOptions, Records, Rewrite, Rules};
-use ccf_engine::{Control, Error, Link, Mode, Options, Outcome, Plan, Result, Side, Source};
+use ccf_datasets::sides::{
+    Abilities, Announcement, DataSide, Originals, Prepared, SpooledBytes, Traffic, WriteRequest,
+};
+use ccf_datasets::{Description, Layout, Records, Rewrite, Rules};
+use ccf_engine::{Control, Link, Options, Outcome, Plan, Result, Side, Source};
 use parking_lot::Mutex;
 
 use super::connection::Connection;
 use super::first_release;
-use super::messages::{self, OpenRequest, Reply, Request, SyncRequest};
-use super::originals::{receive_originals, send_originals};
+use super::messages::{self, Reply, Request, SyncRequest};
+use super::pieces::{receive_originals, receive_script, send_bytes};
 use super::shell::RemoteShell;
+use super::target::RemoteTarget;
 use crate::option_style::OptionStyle;
-
-/// What the other host is to open, and how.
-pub struct RemoteTarget<'a> {
-    pub host: &'a str,
-    pub path: &'a Path,
-    pub side: Side,
-    pub reading: &'a ReadOptions,
-    pub rules: &'a Rules,
-    /// If it is known.
-    pub leaders_format: Option<Format>,
-    /// The sync to lock for.
-    pub mode: Option<Mode>,
-    pub threads: Option<usize>,
-    pub memory: Option<u64>,
-    pub option_style: OptionStyle,
-}
-
-impl RemoteTarget<'_> {
-    /// An older host would take `book.xlsx#Sheet` for a missing file. Told of a format that it does not know, it asks
-    /// for an upgrade instead.
-    fn expected_format(&self) -> Option<Format> {
-        let path = self.path.to_string_lossy();
-        let of_file = |(hash, _): (usize, _)| Format::of_name(Path::new(&path[..hash]));
-        let with_sheets = path.match_indices('#').filter_map(of_file).find(|format| format.has_sheets());
-        with_sheets.filter(|_| self.leaders_format.is_none_or(Format::is_table)).or(self.leaders_format)
-    }
-
-    /// The server lists the sheets of a workbook as `'path#Sheet'`, not knowing what it is called here.
-    fn with_host_in_advice(&self, error: Error) -> Error {
-        let Error::Peer(reason) = error else {
-            return error;
-        };
-        let host = match self.host.rsplit_once('@') {
-            Some((user, address)) if address.contains(':') => format!("{user}@[{address}]"),
-            None if self.host.contains(':') => format!("[{}]", self.host),
-            _ => self.host.into(),
-        };
-        let path = self.path.to_string_lossy();
-        let file = path.split('#').next().unwrap_or_default();
-        Error::Peer(reason.replace(&format!(" '{file}#"), &format!(" '{host}:{file}#")))
-    }
-}
 
 #[derive(Debug)]
 pub struct RemoteSide {
-    connection: Mutex<Connection>,
+    connection: Arc<Mutex<Connection>>,
+    /// If it is one table of a database, whose link outlasts it.
+    turn: Option<Mutex<Turn>>,
     description: Description,
     has_rules: bool,
     option_style: OptionStyle,
     reported: Mutex<ServerReport>,
+}
+
+/// One table's use of a link.
+#[derive(Debug)]
+struct Turn {
+    traffic_before: Traffic,
+    has_ended: bool,
 }
 
 /// What the server has told since the comparison.
@@ -76,20 +46,9 @@ struct ServerReport {
 
 impl RemoteSide {
     pub fn open(target: &RemoteTarget<'_>, shell: &RemoteShell, control: &Control) -> Result<Self> {
-        let request = OpenRequest {
-            path: target.path.into(),
-            side: target.side,
-            reading: target.reading.clone(),
-            rules: target.rules.clone(),
-            format: target.expected_format(),
-            mode: target.mode,
-            threads: target.threads.map(|threads| u16::try_from(threads).unwrap_or(u16::MAX)),
-            memory: target.memory,
-            timeout: shell.timeout_seconds,
-        };
         let mut connection = Connection::start(target.host, shell, control, target.option_style)?;
         let opened = connection.talk(|link| {
-            messages::send(link, &Request::Open(Box::new(request)))?;
+            messages::send(link, &Request::Open(target.request(shell)))?;
             match messages::receive(link)? {
                 Reply::Opened(description) => Ok(description),
                 _ => Err(messages::out_of_turn()),
@@ -97,14 +56,30 @@ impl RemoteSide {
         });
         let description = opened.map_err(|error| target.with_host_in_advice(error))?;
         connection.end_prompt();
-        let has_rules = *target.rules != Rules::default();
-        Ok(Self {
-            connection: Mutex::new(connection),
-            description,
-            has_rules,
-            option_style: target.option_style,
-            reported: Mutex::default(),
-        })
+        Ok(Self::new(Arc::new(Mutex::new(connection)), description, target.rules, target.option_style))
+    }
+
+    /// A table that the server has opened, as one of those of a database.
+    pub(super) fn one_of_many(
+        connection: Arc<Mutex<Connection>>,
+        description: Description,
+        rules: &Rules,
+        option_style: OptionStyle,
+    ) -> Self {
+        let traffic_before = connection.lock().traffic();
+        let mut side = Self::new(connection, description, rules, option_style);
+        side.turn = Some(Mutex::new(Turn { traffic_before, has_ended: false }));
+        side
+    }
+
+    fn new(
+        connection: Arc<Mutex<Connection>>,
+        description: Description,
+        rules: &Rules,
+        option_style: OptionStyle,
+    ) -> Self {
+        let has_rules = *rules != Rules::default();
+        Self { connection, turn: None, description, has_rules, option_style, reported: Mutex::default() }
     }
 
     fn talk<T>(&self, exchange: impl FnOnce(&mut Link) -> Result<T>) -> Result<T> {
@@ -150,16 +125,18 @@ impl RemoteSide {
         })
     }
 
-    /// Has the server write aside. Returns the files that it is about to replace.
-    fn send_stage(&self, request: &WriteRequest<'_>) -> Result<Vec<u64>> {
+    /// Has the server write aside. Returns the files that it is about to replace, and any script.
+    fn send_stage(&self, request: &WriteRequest<'_>) -> Result<(Vec<u64>, Option<SpooledBytes>)> {
         let replaced = request.replaced_by_other.to_vec();
         self.talk(|link| {
             messages::send(link, &Request::Stage { replaced, originals_follow: request.originals.is_some() })?;
             if let Some(originals) = &request.originals {
-                send_originals(link, originals)?;
+                send_bytes(link, &originals.bytes)?;
             }
             match messages::receive(link)? {
-                Reply::Staged { replaced } => Ok(replaced),
+                Reply::Staged { replaced, script_follows } => {
+                    Ok((replaced, script_follows.then(|| receive_script(link)).transpose()?))
+                }
                 _ => Err(messages::out_of_turn()),
             }
         })
@@ -231,17 +208,38 @@ impl DataSide for RemoteSide {
         }
     }
 
+    /// The server refuses by itself if it cannot.
+    fn writes_scripts(&self) -> bool {
+        !self.has_first_release()
+    }
+
     fn prepare<'a>(&'a self, _records: &'a Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
-        let replaced = if self.has_first_release() { Vec::new() } else { self.send_stage(&request)? };
-        Ok(Rewrite::new(PreparedRemotely { side: self, replaced }))
+        let (replaced, script) = if self.has_first_release() { (Vec::new(), None) } else { self.send_stage(&request)? };
+        Ok(Rewrite::new(PreparedRemotely { side: self, replaced }).with_script(script))
     }
 
     fn traffic(&self) -> Option<Traffic> {
-        Some(self.connection.lock().traffic())
+        let before = self.turn.as_ref().map(|turn| turn.lock().traffic_before).unwrap_or_default();
+        let now = self.connection.lock().traffic();
+        Some(Traffic { sent: now.sent - before.sent, received: now.received - before.received })
     }
 
     fn close(&self) {
-        self.connection.lock().close();
+        let Some(turn) = &self.turn else {
+            return self.connection.lock().close();
+        };
+        if !std::mem::replace(&mut turn.lock().has_ended, true) {
+            // The next table hears of any failure.
+            let _ = self.talk(|link| messages::send(link, &Request::Close));
+        }
+    }
+}
+
+impl Drop for RemoteSide {
+    fn drop(&mut self) {
+        if self.turn.is_some() {
+            self.close();
+        }
     }
 }
 

@@ -1,18 +1,19 @@
 //! The steps of a sync: plan, write both sides aside and verify them, and only then commit either.
 
+use std::sync::Arc;
+
 use ccf_datasets::Rewrite;
 use ccf_datasets::sides::{Announcement, Originals, Policy, WriteRequest};
-use ccf_engine::{Control, Differences, Outcome, Plan, Result, Side};
+use ccf_engine::{Control, Differences, Error, Outcome, Plan, Result, Side};
 
 use super::Synced;
 use super::options::SyncOptions;
 use super::warnings::warnings;
-use crate::error::with_context;
 use crate::option_style::OptionStyle;
 use crate::sides::Sides;
 
 const STOPPED_IN_COMMIT: &str =
-    "the sync stopped with each file wholly old or wholly new, and another run will finish it";
+    "the sync stopped with each file or table wholly old or wholly new, and another run will finish it";
 
 /// What a comparison has found.
 pub struct Found<'a> {
@@ -35,19 +36,24 @@ pub fn apply(
     let mut synced = Synced {
         added: plans.of_sides.each_ref().map(Plan::added),
         removed: plans.of_sides.each_ref().map(Plan::removed),
-        warnings: warnings(options, outcome.report(), plans.repeated_keys, style),
+        warnings: warnings(options, outcome.report(), &plans, style),
+        script: None,
     };
     if plans.of_sides.iter().all(Plan::is_empty) {
         return Ok(synced);
     }
 
     let steps = SyncSteps { sides, outcome, options, policy, style };
-    let refusal = if options.dry_run { "the sync would be refused" } else { "nothing was written" };
-    let rewrites = steps.prepare(plans.of_sides, &mut synced.warnings).map_err(|error| with_context(refusal, error))?;
-    if !options.dry_run {
+    let refusal = if options.dry_run || options.script { "the sync would be refused" } else { "nothing was written" };
+    let mut rewrites =
+        steps.prepare(plans.of_sides, &mut synced.warnings).map_err(|error| error.with_context(refusal))?;
+    if options.script {
+        let no_script = || Error::Setting("B has given no script; if it is on another host, upgrade ccf there".into());
+        synced.script = Some(Arc::new(rewrites[Side::B.index()].take_script().ok_or_else(no_script)?));
+    } else if !options.dry_run {
         // The last moment to cancel.
         control.checkpoint()?;
-        steps.commit(rewrites).map_err(|error| with_context(STOPPED_IN_COMMIT, error))?;
+        steps.commit(rewrites).map_err(|error| error.with_context(STOPPED_IN_COMMIT))?;
     }
     Ok(synced)
 }

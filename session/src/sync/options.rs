@@ -21,12 +21,14 @@ pub struct SyncOptions {
     pub backup: bool,
     /// Refuse whatever a real run would, and change nothing.
     pub dry_run: bool,
+    /// Change nothing, and give the changes to B as a [script](super::Synced::script). B must be a table of a database.
+    pub script: bool,
 }
 
 impl SyncOptions {
     /// A sync with no key, no limit and no backup.
     pub fn new(mode: Mode) -> Self {
-        Self { mode, key: Vec::new(), prefer: None, max_delete: None, backup: false, dry_run: false }
+        Self { mode, key: Vec::new(), prefer: None, max_delete: None, backup: false, dry_run: false, script: false }
     }
 
     /// What the sides need to know of it. It fails if the options contradict each other.
@@ -39,6 +41,7 @@ impl SyncOptions {
             prefer: self.prefer,
             backup: self.backup,
             dry_run: self.dry_run,
+            script: self.script,
             ..Policy::new(self.mode)
         })
     }

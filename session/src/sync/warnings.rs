@@ -1,13 +1,13 @@
 //! What a sync does as it was asked to, though that may not be what was meant.
 
+use ccf_datasets::sides::Plans;
 use ccf_engine::{Mode, Report, Side};
 
 use super::options::SyncOptions;
 use crate::option_style::OptionStyle;
 use crate::words::plural;
 
-/// `repeated_keys` are those that a union leaves on more than one row.
-pub fn warnings(options: &SyncOptions, report: &Report, repeated_keys: u64, style: OptionStyle) -> Vec<String> {
+pub fn warnings(options: &SyncOptions, report: &Report, plans: &Plans, style: OptionStyle) -> Vec<String> {
     let mut warnings = Vec::new();
     let rows_of_a = report.host(Side::A).records;
     let rows_of_b = report.host(Side::B).records;
@@ -19,6 +19,11 @@ pub fn warnings(options: &SyncOptions, report: &Report, repeated_keys: u64, styl
             style.name("backup")
         ));
     }
+    if plans.leaves_out_a {
+        warnings
+            .push("the union changes A too, but a script is for one database; for that of A, swap the sides".into());
+    }
+    let repeated_keys = plans.repeated_keys;
     if repeated_keys > 0 {
         let advice = match options.prefer {
             Some(_) => "as on the side that those rows come from".into(),

@@ -51,7 +51,7 @@ pub enum FilterCommand {
 
 #[derive(Debug, Args)]
 pub struct BuildArgs {
-    /// A file, a directory of part files, or - for standard input
+    /// A file, a directory of part files, - for standard input, or a table of a database
     pub data: PathBuf,
     /// Where to save the filter
     #[arg(short, long, value_name = "FILTER")]

@@ -1,4 +1,4 @@
-//! The options for reading files.
+//! The options for reading a side.
 
 use ccf_datasets::{DateOrder, DecimalMark, Format, ReadOptions};
 use ccf_engine::Side;
@@ -102,6 +102,16 @@ pub struct InputArgs {
     /// point or comma: how a number such as 1,234 or 1.500 is read
     #[arg(long, value_name = "MARK", value_parser = sided(decimal_mark))]
     decimal_mark: Vec<Sided<DecimalMark>>,
+    /// Read only the rows of a database's table that meet this condition, in its own SQL
+    // `a=1` is a condition, so it cannot name a side.
+    #[arg(long = "where", value_name = "SQL", help_heading = "Databases", conflicts_with_all = ["where_a", "where_b"])]
+    where_both: Option<String>,
+    /// The same for A alone
+    #[arg(long, value_name = "SQL", help_heading = "Databases")]
+    where_a: Option<String>,
+    /// The same for B alone
+    #[arg(long, value_name = "SQL", help_heading = "Databases")]
+    where_b: Option<String>,
 }
 
 impl InputArgs {
@@ -120,6 +130,8 @@ impl InputArgs {
         options.multiline = is_switched_on(&self.multiline, side);
         options.date_order = last_value_for(&self.date_order, side);
         options.decimal_mark = last_value_for(&self.decimal_mark, side);
+        let own_condition = if side == Side::A { &self.where_a } else { &self.where_b };
+        options.condition = own_condition.clone().or(self.where_both.clone());
         options
     }
 
@@ -134,6 +146,9 @@ impl InputArgs {
         flags.values("--skip-footer", &self.skip_footer);
         flags.values("--date-order", &self.date_order);
         flags.values("--decimal-mark", &self.decimal_mark);
+        flags.values("--where", &self.where_both);
+        flags.values("--where-a", &self.where_a);
+        flags.values("--where-b", &self.where_b);
         flags.attached_value("--no-header", self.no_header.as_deref());
         flags.attached_value("--no-quotes", self.no_quotes.as_deref());
         flags.attached_value("--multiline", self.multiline.as_deref());

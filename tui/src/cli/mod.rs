@@ -48,16 +48,19 @@ Examples:
   ccf diff a.log b.log
   zcat old.gz | ccf diff - me@db2:/var/log/app.log
   ccf diff a.csv b.parquet --key id --ignore-columns updated_at
+  ccf diff postgresql://me@db1/shop#orders orders.parquet --key id
+  ccf diff postgresql://me@db1/shop mysql://me@db2/shop      (all tables)
   ccf diff today.log yesterday.ccf      (approximate: against a saved filter)")]
     Diff(DiffArgs),
     /// Make two datasets equal
-    #[command(after_help = "Exit status: 0, or 2 on error. Each file is always wholly old or wholly new.
+    #[command(after_help = "Exit status: 0, or 2 on error. Each file or table is always wholly old or wholly new.
 
 Examples:
   ccf sync a.log b.log                  each record at the larger of its two counts, on both
   ccf sync a.csv db2:a.csv --mirror     make the second equal to the first
   ccf sync a.csv b.csv --mirror --max-delete 5% --backup
   ccf sync a.csv b.csv --key id --prefer a
+  ccf sync postgresql://db1/shop#orders postgresql://db2/shop#orders --mirror
   ccf sync a.log b.log --dry-run")]
     Sync(SyncArgs),
     /// Watch, tune and apply a run in the terminal

@@ -16,28 +16,31 @@ pub enum OutputForm {
     Rows(Output),
     Aligned,
     Page,
+    Script,
 }
 
-const OUTPUTS: [(&str, OutputForm); 6] = [
+const OUTPUTS: [(&str, OutputForm); 7] = [
     ("table", OutputForm::Aligned),
     ("plain", OutputForm::Rows(Output::Plain)),
     ("csv", OutputForm::Rows(Output::Plain)),
     ("jsonl", OutputForm::Rows(Output::Jsonl)),
     ("excel", OutputForm::Rows(Output::Excel)),
     ("html", OutputForm::Page),
+    ("sql", OutputForm::Script),
 ];
 const SIDES: [(&str, Side); 2] = [("a", Side::A), ("b", Side::B)];
 
 #[derive(Debug, Args)]
 pub struct Pair {
-    /// A file, a directory of part files, - for standard input, or [user@]host:path
+    /// A file, a directory of part files, - for standard input, or a table: postgresql://user@host/db#table,
+    /// mysql://user@host/db#table or app.db#table. On another host, with [user@]host: before it
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     pub a: OsString,
     /// The same; at most one of the two can be on another host
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     pub b: OsString,
     /// The form of the rows: aligned columns, plain (tabs for lines, CSV for tables), JSON Lines, CSV that is safe in
-    /// a spreadsheet, or one web page [default: table for tables on a terminal, and otherwise plain]
+    /// a spreadsheet, or one web page; or sql, a script that repairs B in place of a sync [default: table for tables on a terminal, and otherwise plain]
     #[arg(long, value_name = "FORM", value_parser = one_of(OUTPUTS))]
     pub output: Option<OutputForm>,
     /// Print no summary and no progress
@@ -84,6 +87,7 @@ impl SyncArgs {
         options.max_delete = self.max_delete;
         options.backup = self.backup;
         options.dry_run = self.dry_run;
+        options.script = self.pair.output == Some(OutputForm::Script);
         options
     }
 }

@@ -1,5 +1,6 @@
 //! One file for each command.
 
+mod all_tables;
 mod compare;
 mod filter;
 mod generate;

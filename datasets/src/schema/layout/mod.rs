@@ -185,6 +185,24 @@ impl Layout {
         self.form > Form::FIRST || self.older_side.is_some()
     }
 
+    /// A record has only what was compared, so a row of `side` can be made of it only if that was everything.
+    pub(crate) fn why_no_new_rows(&self, side: Side) -> Option<&'static str> {
+        if self.drops_columns {
+            Some(
+                "--columns, --ignore-columns or the --rename of a member dropped columns, whose values a new row would lack",
+            )
+        } else if self.drops_row_numbers[side.index()] {
+            Some("it has row numbers, which a new row would lack; export it without them")
+        } else if self.rules.change_values() {
+            Some(
+                "an option such as --trim, --round or --ignore-case rewrote the values, \
+                 so new rows would not be faithful; sync without it",
+            )
+        } else {
+            None
+        }
+    }
+
     /// Whether rows that differ in more than their row numbers can have one record.
     pub(crate) fn is_lossy(&self) -> bool {
         self.drops_columns || self.drops_folders || self.rules.change_values()

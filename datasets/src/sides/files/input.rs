@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use ccf_engine::{Error, Resources, Result, SetAside};
 
+use crate::advice::flag_side;
 use crate::files::directory::Listing;
 use crate::files::{
     Address, Compression, Contents, FirstBytes, Part, TextEncoding, UNKNOWN_BINARY, ZipArchive, directory, file_of,
@@ -104,6 +105,13 @@ impl Input {
     }
 
     fn detect_format(&mut self) -> Result<()> {
+        if self.options.condition.is_some() {
+            let other = self.options.occasion.side.map_or("a".into(), |side| flag_side(side.other()));
+            return Err(Error::Setting(format!(
+                "{} is no table of a database, so no condition can limit it; to limit only the other side, pass --where-{other}",
+                self.path.display()
+            )));
+        }
         let has_parts = self.is_directory || self.parts.iter().any(Part::is_in_zip);
         self.format = format_of_dataset(&self.parts, has_parts.then_some(self.path.as_path()), &self.options)?;
         if self.is_directory {

@@ -72,18 +72,12 @@ pub(super) fn check_can_be_written(files: &FileSide) -> Result<()> {
     Ok(())
 }
 
-/// A record has only what was compared, so a row can be made of it only if that was everything.
 fn check_can_add_rows(files: &FileSide, layout: &Layout, side: Side, plan: &Plan) -> Result<()> {
     if plan.added() == 0 {
         return Ok(());
     }
-    let why = if layout.drops_columns {
-        "--columns, --ignore-columns or the --rename of a member dropped columns, whose values a new row would lack"
-    } else if layout.drops_row_numbers[side.index()] {
-        "it has row numbers, which a new row would lack; export it without them"
-    } else if layout.rules.change_values() {
-        "an option such as --trim, --round or --ignore-case rewrote the values, \
-         so new rows would not be faithful; sync without it"
+    let why = if let Some(why) = layout.why_no_new_rows(side) {
+        why
     } else if files.input.parts.iter().any(|part| !part.partition.is_empty()) {
         "it is partitioned into directories; sync each partition by itself"
     } else if !files.partial_columns.is_empty() && part_for_new_rows(files).is_none() {

@@ -12,7 +12,7 @@ use super::{Records, Skipped};
 use crate::formats::{BATCH_NUMBER_BITS, BatchPlace, Batches, Cells, Cursor, PartQueue, PassOptions, Spot};
 use crate::schema::{BlankRows, Feed, OddRows, RecordMaker, Scratch};
 use stripe::StripeScan;
-use typed::TypedScan;
+pub(super) use typed::{TypedScan, feed_wanted_rows};
 
 /// A pass over one part, and how its rows become records.
 pub(super) struct PartPass<'a> {

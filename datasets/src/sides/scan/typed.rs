@@ -7,7 +7,7 @@ use ccf_engine::Scan;
 use crate::schema::{Feed, Problem, RecordMaker, RowHash, RowHasher, RowSink, Scratch, TypedBatch, TypedRows};
 
 /// How one scan hashes typed rows.
-pub(super) struct TypedScan<'a> {
+pub(in crate::sides) struct TypedScan<'a> {
     /// With its seed. `None` if the engine hashes the bytes of each record.
     row_hash: Option<(&'a RowHash, u64)>,
 }
@@ -61,7 +61,7 @@ impl<'a> TypedScan<'a> {
 const FEW: usize = 16;
 
 /// Gives the engine some rows of a batch that has only those that are wanted.
-pub(super) fn feed_wanted_rows(
+pub(in crate::sides) fn feed_wanted_rows(
     rows: &TypedRows<'_>,
     range: Range<usize>,
     hashes: Option<&[u128]>,

@@ -182,6 +182,11 @@ impl Leaf {
 }
 
 impl Node {
+    /// A column of plain values, or nulls.
+    pub fn of_scalar(name: &str, scalar: Scalar) -> Self {
+        Self { name: name.into(), nullable: true, length: None, opaque: None, shape: Shape::Leaf(Leaf::new(scalar)) }
+    }
+
     /// One for each column.
     pub fn of_schema(schema: &Schema) -> Vec<Self> {
         schema.fields().iter().map(|field| Self::of_field(field)).collect()

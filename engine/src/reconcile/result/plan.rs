@@ -127,24 +127,28 @@ impl Plan {
 
     /// Calls `add` with each record to add, in order, and its number of new copies.
     pub fn for_each_addition(&self, mut add: impl FnMut(&[u8], u64) -> Result<()>) -> Result<()> {
-        let mut rows = self.differences.rows();
-        while let Some(row) = rows.next_row()? {
-            let copies = self.mode.target(row.count_a, row.count_b).saturating_sub(row.count(self.side));
-            if copies > 0 {
-                add(row.record, copies)?;
-            }
-        }
-        Ok(())
+        self.for_each_change(|record, count, target| if target > count { add(record, target - count) } else { Ok(()) })
     }
 
     /// Calls `visit` with each record that loses some of its copies and keeps others.
     #[doc(hidden)]
     pub fn for_each_thinned(&self, mut visit: impl FnMut(&[u8])) -> Result<()> {
+        self.for_each_change(|record, count, target| {
+            if 0 < target && target < count {
+                visit(record);
+            }
+            Ok(())
+        })
+    }
+
+    /// Calls `visit` with each record whose count changes, in order, and its counts before and after.
+    #[doc(hidden)]
+    pub fn for_each_change(&self, mut visit: impl FnMut(&[u8], u64, u64) -> Result<()>) -> Result<()> {
         let mut rows = self.differences.rows();
         while let Some(row) = rows.next_row()? {
             let target = self.mode.target(row.count_a, row.count_b);
-            if 0 < target && target < row.count(self.side) {
-                visit(row.record);
+            if target != row.count(self.side) {
+                visit(row.record, row.count(self.side), target)?;
             }
         }
         Ok(())

@@ -7,12 +7,13 @@ use std::io::{Read, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use ccf_datasets::sides::Policy;
+use ccf_datasets::sides::{Policy, SharedTransaction, Snapshot};
 use ccf_datasets::{Dataset, Layout, Records};
 use ccf_engine::{Error, Link, Resources, Result, Source};
 
 use super::link::{DEFAULT_TIMEOUT_SECONDS, start_link};
 use super::messages::{self, OpenRequest, Reply, Request};
+use paths::Found;
 use sync::ServedSync;
 
 /// Answers a session on another host. By default it reads and writes whatever this process may.
@@ -31,7 +32,7 @@ enum LeaderRelease {
 }
 
 impl Server {
-    /// Serves only what lies under this directory. Relative paths start there.
+    /// Serves only what lies under this directory. Relative paths start there. The URL of a database is refused.
     pub fn root(mut self, directory: impl Into<PathBuf>) -> Self {
         self.root = Some(directory.into());
         self
@@ -55,17 +56,60 @@ impl Server {
     }
 
     fn answer(&self, link: &mut Link) -> Result<()> {
-        let Request::Open(request) = messages::receive(link)? else {
-            return Err(messages::out_of_turn());
+        let (request, wants_all_tables) = match messages::receive(link)? {
+            Request::Open(request) => (request, false),
+            Request::Tables(request) => (request, true),
+            _ => return Err(messages::out_of_turn()),
         };
         link.extend_timeout(Duration::from_secs(request.timeout.into()));
         let resources = resources_within(&request);
         let reading = request.reading.clone().for_side(request.side);
-        let input = paths::open_within(self.root.as_deref(), &request.path.to_path_buf(), &reading, &resources)?;
-        let dataset = Dataset::open(input, request.format, &resources)?;
-        messages::send(link, &Reply::Opened(dataset.description().clone()))?;
+        let asked = request.path.to_location()?;
+        let dataset = match (paths::open_within(self.root.as_deref(), &asked, &reading, &resources)?, wants_all_tables)
+        {
+            (Found::Database(snapshot), true) => return self.answer_for_tables(link, &snapshot, *request, &resources),
+            (Found::Files(_), true) => {
+                return Err(Error::Setting(format!(
+                    "{asked} is no database; add #table to the other side, to compare one table with it"
+                )));
+            }
+            (Found::Database(snapshot), false) => snapshot.into_named_table(&reading, SharedTransaction::default())?,
+            (Found::Files(input), false) => Dataset::open(*input, request.format, &resources)?,
+        };
+        self.answer_for_dataset(link, dataset, &request, &resources)
+    }
 
-        let Some((layout, leader)) = agree(link, &dataset, &request)? else {
+    fn answer_for_tables(
+        &self,
+        link: &mut Link,
+        snapshot: &Snapshot,
+        mut request: OpenRequest,
+        resources: &Resources,
+    ) -> Result<()> {
+        messages::send(link, &Reply::Tables(snapshot.tables()?))?;
+        loop {
+            let (table, rules) = match messages::receive(link)? {
+                Request::Table { table, rules } => (table, rules),
+                Request::Close => return Ok(()),
+                _ => return Err(messages::out_of_turn()),
+            };
+            request.rules = *rules;
+            match snapshot.table(&table, &request.reading) {
+                Ok(dataset) => self.answer_for_dataset(link, dataset, &request, resources)?,
+                Err(refusal) => messages::send(link, &Reply::Refused(refusal.to_string()))?,
+            }
+        }
+    }
+
+    fn answer_for_dataset(
+        &self,
+        link: &mut Link,
+        dataset: Dataset,
+        request: &OpenRequest,
+        resources: &Resources,
+    ) -> Result<()> {
+        messages::send(link, &Reply::Opened(dataset.description().clone()))?;
+        let Some((layout, leader)) = agree(link, &dataset, request)? else {
             return Ok(());
         };
         let records = Records::new(dataset, &layout, request.side);
@@ -75,7 +119,7 @@ impl Server {
         }
 
         link.set_custom_hash(records.custom_hash());
-        let follower = link.follow(&records, &resources)?;
+        let follower = link.follow(&records, resources)?;
         messages::send(link, &reply_after_comparing(leader, &records))?;
         match messages::receive(link)? {
             Request::Close => Ok(()),

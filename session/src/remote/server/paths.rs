@@ -1,13 +1,33 @@
-//! Opening the path that the leader asks for, within the server's root.
+//! Opening the path or the URL that the leader asks for, within the server's root.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
+use ccf_datasets::sides::Snapshot;
 use ccf_datasets::{Input, ReadOptions};
 use ccf_engine::{Error, Resources, Result, SavedFilter};
 
-pub fn open_within(root: Option<&Path>, asked: &Path, reading: &ReadOptions, resources: &Resources) -> Result<Input> {
+use crate::location::Location;
+
+pub enum Found {
+    Files(Box<Input>),
+    Database(Snapshot),
+}
+
+pub fn open_within(
+    root: Option<&Path>,
+    location: &Location,
+    reading: &ReadOptions,
+    resources: &Resources,
+) -> Result<Found> {
+    let asked = location.path();
+    if let Some(url) = location.url() {
+        if root.is_some() {
+            return Err(outside_root(asked));
+        }
+        return Snapshot::take(&url.clone().into(), resources).map(Found::Database);
+    }
     let Some(root) = root else {
         return open_data(&expand_home(asked), asked, reading, resources);
     };
@@ -22,12 +42,11 @@ pub fn open_within(root: Option<&Path>, asked: &Path, reading: &ReadOptions, res
     if climbs || !nearest.is_some_and(is_inside) {
         return Err(outside_root(asked));
     }
-    let input = open_data(&path, asked, reading, resources)?;
-    // A file in a directory may be a link that leads outside.
-    if !input.files().all(is_inside) {
-        return Err(outside_root(asked));
+    match open_data(&path, asked, reading, resources)? {
+        // A file in a directory may be a link that leads outside.
+        Found::Files(input) if !input.files().all(is_inside) => Err(outside_root(asked)),
+        found => Ok(found),
     }
-    Ok(input)
 }
 
 fn outside_root(asked: &Path) -> Error {
@@ -47,7 +66,7 @@ fn expand_home(asked: &Path) -> PathBuf {
 }
 
 /// Opens a file or a directory of data, and nothing else. Messages name it as it was `asked` for.
-fn open_data(path: &Path, asked: &Path, reading: &ReadOptions, resources: &Resources) -> Result<Input> {
+fn open_data(path: &Path, asked: &Path, reading: &ReadOptions, resources: &Resources) -> Result<Found> {
     let cannot_open = |cause| Error::io(format!("cannot open {}", asked.display()), cause);
     let metadata = Input::file_of(path).metadata().map_err(cannot_open)?;
     if !metadata.is_file() && !metadata.is_dir() {
@@ -62,5 +81,8 @@ fn open_data(path: &Path, asked: &Path, reading: &ReadOptions, resources: &Resou
     let len_of_sheet = path.as_os_str().len() - Input::file_of(path).as_os_str().len();
     let asked = asked.as_os_str().as_bytes();
     let asked_file = OsStr::from_bytes(&asked[..asked.len().saturating_sub(len_of_sheet)]);
-    Ok(Input::open_with(path, reading, resources)?.known_as(Path::new(asked_file)))
+    if let Some(address) = Location::local(path).database(reading)? {
+        return Snapshot::take(&address.known_as(Path::new(asked_file)), resources).map(Found::Database);
+    }
+    Ok(Found::Files(Input::open_with(path, reading, resources)?.known_as(Path::new(asked_file)).into()))
 }

@@ -5,7 +5,7 @@ use ccf_datasets::{Lock, Records, Rewrite, Splitter};
 use ccf_engine::{Error, Follower, Link, Mode, Padding, Plan, Result, Side, Source};
 
 use crate::remote::messages::{self, Reply, Request, SyncRequest};
-use crate::remote::originals::{receive_originals, send_originals};
+use crate::remote::pieces::{receive_originals, send_bytes};
 
 pub struct ServedSync<'a> {
     records: &'a Records,
@@ -49,7 +49,7 @@ impl<'a> ServedSync<'a> {
         if request.records_follow {
             let [ours, theirs] = self.receive_plans(link, follower, &request.policy, &request.padding)?;
             if request.wants_originals {
-                send_originals(link, &self.records.data_side().supply(self.records, &theirs)?)?;
+                send_bytes(link, &self.records.data_side().supply(self.records, &theirs)?.bytes)?;
             }
             plan = Some(ours);
         }
@@ -61,9 +61,13 @@ impl<'a> ServedSync<'a> {
         };
         let originals = if originals_follow { Some(receive_originals(link)?) } else { None };
         self.records.check_no_shared_file(&replaced_by_leader)?;
-        let rewrite = self.write_aside(plan, originals, &request.policy)?;
+        let mut rewrite = self.write_aside(plan, originals, &request.policy)?;
         let replaced = rewrite.as_ref().map(Rewrite::replaced_files).unwrap_or_default();
-        messages::send(link, &Reply::Staged { replaced })?;
+        let script = rewrite.as_mut().and_then(Rewrite::take_script);
+        messages::send(link, &Reply::Staged { replaced, script_follows: script.is_some() })?;
+        if let Some(script) = &script {
+            send_bytes(link, script)?;
+        }
         self.commit_when_told(link, rewrite)
     }
 
@@ -121,7 +125,8 @@ impl<'a> ServedSync<'a> {
         if let Some(plan) = plan
             && !plan.is_empty()
         {
-            if self.is_read_only {
+            let only_writes_a_script = policy.script && !policy.dry_run;
+            if self.is_read_only && !only_writes_a_script {
                 return Err(Error::Setting("this server was started read-only".into()));
             }
             let request = WriteRequest { plan, originals, options: policy.write_options(), replaced_by_other: &[] };

@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use ccf_datasets::sides::FilterNote;
 use ccf_engine::{SavedFilter, Side, StagedFile};
+use ccf_session::Location;
 
 use super::files::{check_columns, open_filter, save};
 use crate::cli::LookupArgs;
@@ -17,7 +18,11 @@ pub fn add(arguments: &LookupArgs) -> Result<()> {
         arguments.data.display()
     );
     let note = FilterNote::of(&saved)?;
-    let records = note.open_to_add(&arguments.data, arguments.input.options(Side::B), &resources)?;
+    let reading = arguments.input.options(Side::B);
+    let records = match Location::here(&arguments.data)?.open_table(&reading, &resources)? {
+        Some(table) => note.records_of_dataset(table)?,
+        None => note.open_to_add(&arguments.data, reading, &resources)?,
+    };
     check_columns(&note, &records, &arguments.data)?;
     let mut filter = saved.load()?;
     filter.allow_growth();

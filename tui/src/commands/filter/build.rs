@@ -6,11 +6,11 @@ use ccf_datasets::{Dataset, Input, Records};
 use ccf_engine::{FilterBuilder, Resources, Side};
 use ccf_session::Location;
 
-use super::files::{check_columns, open_filter, save, stage};
+use super::files::{check_columns, open_filter, records_like, save, stage};
 use crate::cli::BuildArgs;
 
 pub fn build(arguments: &BuildArgs) -> Result<()> {
-    let overwrites_data = Location::local(&arguments.data).is_same_file(&arguments.output);
+    let overwrites_data = Location::here(&arguments.data)?.is_same_file(&arguments.output);
     ensure!(!overwrites_data, "the filter would overwrite its own data");
     let resources = arguments.resources.resources();
     let staged = stage(&arguments.output)?;
@@ -21,7 +21,7 @@ pub fn build(arguments: &BuildArgs) -> Result<()> {
             let model = open_filter(path, &resources)?;
             builder = builder.geometry(model.geometry()).seed(model.seed()).kick_limit(model.kick_limit());
             let note = FilterNote::of(&model)?;
-            let records = note.open(&arguments.data, arguments.input.options(Side::A), &resources)?;
+            let records = records_like(&note, &arguments.data, arguments.input.options(Side::A), &resources)?;
             check_columns(&note, &records, &arguments.data)?;
             (note, records)
         }
@@ -47,8 +47,11 @@ fn sized_builder(arguments: &BuildArgs) -> FilterBuilder {
 }
 
 fn open_data(arguments: &BuildArgs, resources: &Resources) -> Result<(FilterNote, Records)> {
-    let input = Input::open_with(&arguments.data, &arguments.input.options(Side::A), resources)?;
-    let dataset = Dataset::open(input, None, resources)?;
+    let reading = arguments.input.options(Side::A);
+    let dataset = match Location::here(&arguments.data)?.open_table(&reading, resources)? {
+        Some(table) => table,
+        None => Dataset::open(Input::open_with(&arguments.data, &reading, resources)?, None, resources)?,
+    };
     let note = FilterNote::new(&dataset, arguments.rules.rules());
     let records = Records::new(dataset, &note.own_layout()?, Side::A);
     Ok((note, records))

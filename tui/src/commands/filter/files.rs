@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use ccf_datasets::Records;
 use ccf_datasets::sides::FilterNote;
+use ccf_datasets::{ReadOptions, Records};
 use ccf_engine::{Filter, Resources, SavedFilter, StagedFile};
 use ccf_session::Location;
 
@@ -17,12 +17,20 @@ pub fn open_filter(path: &Path, resources: &Resources) -> Result<SavedFilter> {
     Ok(filter)
 }
 
+/// The records of a file or a table, made as those of a filter with this note were.
+pub fn records_like(note: &FilterNote, data: &Path, reading: ReadOptions, resources: &Resources) -> Result<Records> {
+    Ok(match Location::here(data)?.open_table(&reading, resources)? {
+        Some(table) => note.records_of_dataset(table)?,
+        None => note.open(data, reading, resources)?,
+    })
+}
+
 /// Fails unless a filter with this note can store the records of `data` whole.
 pub fn check_columns(note: &FilterNote, records: &Records, data: &Path) -> Result<()> {
     ensure!(
         records.layout().columns().count() == note.own_layout()?.columns().count(),
         "{} has columns that the filter lacks; build a new filter from all of the data",
-        Location::local(data)
+        Location::here(data)?
     );
     Ok(())
 }

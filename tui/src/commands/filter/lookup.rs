@@ -7,7 +7,7 @@ use ccf_datasets::sides::FilterNote;
 use ccf_datasets::{Layout, Output, Printer, Records};
 use ccf_engine::{Error, SavedFilter, Side, StagedFile, for_each_block};
 
-use super::files::{open_filter, save};
+use super::files::{open_filter, records_like, save};
 use crate::cli::LookupArgs;
 
 /// How many characters of a record an error quotes.
@@ -16,7 +16,8 @@ const QUOTED_CHARACTERS: usize = 200;
 fn open_filter_and_data(arguments: &LookupArgs) -> Result<(SavedFilter, Records)> {
     let resources = arguments.resources.resources();
     let filter = open_filter(&arguments.filter, &resources)?;
-    let records = FilterNote::of(&filter)?.open(&arguments.data, arguments.input.options(Side::B), &resources)?;
+    let records =
+        records_like(&FilterNote::of(&filter)?, &arguments.data, arguments.input.options(Side::B), &resources)?;
     Ok((filter, records))
 }
 

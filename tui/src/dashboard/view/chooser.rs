@@ -1,5 +1,6 @@
 //! The file chooser.
 
+use ccf_datasets::hide_passwords;
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::Rect;
@@ -28,12 +29,14 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, chooser: &FileChooser) {
 
 fn chosen_so_far(chooser: &FileChooser, path_width: usize) -> Paragraph<'static> {
     let being_chosen = match &chooser.typed {
-        Some(typed) if typed.is_empty() => "▏type a path, or [user@]host:path".into(),
-        Some(typed) => tail(&format!("{}▏", safe(typed)), path_width).bold(),
+        Some(typed) if typed.is_empty() => {
+            "▏type a path or the URL of a table, with [user@]host: before it if need be".into()
+        }
+        Some(typed) => tail(&format!("{}▏", safe(&*hide_passwords(typed))), path_width).bold(),
         None => "choose below".reversed(),
     };
     let [a, b] = match &chooser.chosen_a {
-        Some(a) => [tail(&safe(a.as_encoded_bytes()), path_width).bold(), being_chosen],
+        Some(a) => [tail(&safe(words::without_password(a).as_encoded_bytes()), path_width).bold(), being_chosen],
         None => [being_chosen, Span::default()],
     };
     let lines = vec![Line::from(vec![" A  ".into(), a]), Line::from(vec![" B  ".into(), b])];

@@ -1,0 +1,188 @@
+//! MySQL and MariaDB. Rows come as text, which both print exactly once a float is asked for as a double.
+
+mod catalog;
+mod dialect;
+mod option_file;
+mod settings;
+mod values;
+
+use ccf_engine::{Control, Error, Result};
+use mysql_async::prelude::Queryable;
+use mysql_async::{Conn, DriverError, Row, Value};
+
+use super::connection::{LOCK_WAIT_SECONDS, TextRow, broken, repeated_key};
+use super::rows::write_row;
+use super::runtime::Runtime;
+use super::{Connection, DatabaseUrl, Dialect, ListedTable, Table, TableName, WriteRules};
+use dialect::{MysqlDialect, SETTINGS, quote_text};
+use settings::Settings;
+
+const DUPLICATE_ENTRY: u16 = 1062;
+const NO_SUCH_TABLE: u16 = 1146;
+
+struct Mysql {
+    /// `None` only while it is dropped.
+    session: Option<Conn>,
+    runtime: Runtime,
+}
+
+pub(super) fn connect(url: &DatabaseUrl, control: &Control) -> Result<Box<dyn Connection>> {
+    let settings = Settings::of(url, &|name| std::env::var(name).ok())?;
+    let runtime = Runtime::new(control)?;
+    let session = runtime.connect(settings.connect_seconds()?, open_session(&settings))?;
+    Ok(Box::new(Mysql { session: Some(session), runtime }))
+}
+
+async fn open_session(settings: &Settings) -> Result<Conn> {
+    let options = settings.options()?;
+    let mut connected = Conn::new(options.clone().ssl_opts(settings.tls()?)).await;
+    let has_no_tls = matches!(connected, Err(mysql_async::Error::Driver(DriverError::NoClientSslFlagFromServer)));
+    if has_no_tls && settings.may_do_without_tls()? {
+        connected = Conn::new(options).await;
+    }
+    connected.map_err(|error| broken("cannot connect", message_of(&error)))
+}
+
+fn message_of(error: &mysql_async::Error) -> String {
+    match error {
+        mysql_async::Error::Server(refusal) => refusal.message.clone(),
+        mysql_async::Error::Driver(DriverError::NoClientSslFlagFromServer) => "the server has no TLS".into(),
+        mysql_async::Error::Driver(cause) => cause.to_string(),
+        mysql_async::Error::Io(cause) => cause.to_string(),
+        other => other.to_string(),
+    }
+}
+
+fn failure(error: mysql_async::Error) -> Error {
+    match &error {
+        mysql_async::Error::Server(refusal) if refusal.code == DUPLICATE_ENTRY => repeated_key(&refusal.message),
+        mysql_async::Error::Server(refusal) => Error::Data(refusal.message.clone()),
+        _ => broken("the connection failed", message_of(&error)),
+    }
+}
+
+/// With `None` for null.
+fn cells_of(row: &Row) -> impl ExactSizeIterator<Item = Option<&[u8]>> {
+    (0..row.len()).map(|column| match row.as_ref(column) {
+        Some(Value::Bytes(bytes)) => Some(&bytes[..]),
+        _ => None,
+    })
+}
+
+impl Mysql {
+    fn talk<T>(&mut self, exchange: impl AsyncFnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        self.runtime.run(exchange(self.session.as_mut().ok_or(Error::Cancelled)?))
+    }
+
+    fn send(&mut self, sql: &str) -> Result<()> {
+        self.talk(async |session| session.query_drop(sql).await.map_err(failure))
+    }
+
+    /// Whether the user has some right to every table of the database, and so sees all in the catalog. Only then does
+    /// the server admit that a table does not exist.
+    fn sees_all_tables(&mut self, quoted_database: &str) -> Result<bool> {
+        let probe = format!("SELECT 1 FROM {quoted_database}.`ccf: no such table`");
+        self.talk(async |session| match session.query_drop(&probe).await {
+            Err(mysql_async::Error::Server(refusal)) => Ok(refusal.code == NO_SUCH_TABLE),
+            other => other.map(|()| false).map_err(failure),
+        })
+    }
+}
+
+impl Connection for Mysql {
+    fn dialect(&self) -> &'static dyn Dialect {
+        &MysqlDialect
+    }
+
+    fn begin_snapshot(&mut self) -> Result<()> {
+        let begin = [
+            "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ",
+            "START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY",
+        ];
+        SETTINGS.iter().chain(&begin).try_for_each(|statement| self.send(statement))
+    }
+
+    fn tables(&mut self) -> Result<Vec<ListedTable>> {
+        catalog::tables(self)
+    }
+
+    fn describe(&mut self, name: &TableName) -> Result<Option<Table>> {
+        catalog::describe(self, name)
+    }
+
+    fn check_select(&mut self, select: &str) -> Result<()> {
+        self.talk(async |session| {
+            let statement = session.prep(select).await.map_err(failure)?;
+            session.close(statement).await.map_err(failure)
+        })
+    }
+
+    fn read(&mut self, select: &str, take: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        self.talk(async |session| {
+            let mut rows = session.query_iter(select).await.map_err(failure)?;
+            let mut framed = Vec::new();
+            while let Some(row) = rows.next().await.map_err(failure)? {
+                write_row(cells_of(&row).map(|cell| Some([cell?, &[]])), &mut framed);
+                take(&framed)?;
+            }
+            rows.drop_result().await.map_err(failure)
+        })
+    }
+
+    fn query(&mut self, sql: &str) -> Result<Vec<TextRow>> {
+        let rows: Vec<Row> = self.talk(async |session| session.query(sql).await.map_err(failure))?;
+        let text = |cell: Option<&[u8]>| Some(String::from_utf8_lossy(cell?).into_owned());
+        Ok(rows.iter().map(|row| TextRow(cells_of(row).map(text).collect())).collect())
+    }
+
+    fn write_rules(&mut self, table: &Table) -> Result<WriteRules> {
+        catalog::write_rules(self, table)
+    }
+
+    fn lock_out_syncs(&mut self, table: &Table) -> Result<()> {
+        // The name of a lock has at most 64 characters.
+        let name = format!("ccf {:032x}", ccf_engine::hash_record(table.sql_name.as_bytes(), 0));
+        let answer = self.query(&format!("SELECT GET_LOCK({}, {LOCK_WAIT_SECONDS})", quote_text(&name)))?;
+        if answer.first().is_some_and(|row| row.is_true(0)) {
+            return Ok(());
+        }
+        Err(Error::Data("another sync is changing the table; run again when that has ended".into()))
+    }
+
+    fn execute(&mut self, statements: &[&str]) -> Result<Vec<u64>> {
+        let sql = statements.join(";\n");
+        self.talk(async |session| {
+            let mut results = session.query_iter(&sql).await.map_err(failure)?;
+            let mut counts = Vec::new();
+            // Each statement has a result set. Reading past its end moves to the next, or to the error of that.
+            for _ in statements {
+                counts.push(results.affected_rows());
+                while results.next().await.map_err(failure)?.is_some() {}
+            }
+            results.drop_result().await.map_err(failure)?;
+            Ok(counts)
+        })
+    }
+
+    fn count_of_changes(&mut self, _table: &Table) -> Result<Option<u64>> {
+        Ok(None)
+    }
+
+    /// It defers nothing.
+    fn finish_deferred_work(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        let session = self.session.as_mut().ok_or(Error::Cancelled)?;
+        self.runtime.tokio.block_on(session.query_drop("COMMIT")).map_err(failure)
+    }
+}
+
+impl Drop for Mysql {
+    fn drop(&mut self) {
+        if let Some(session) = self.session.take() {
+            self.runtime.say_goodbye(session.disconnect());
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! The name of a table, as it is written after a `#`.
+
+use ccf_engine::{Error, Result};
+use serde::{Deserialize, Serialize};
+
+/// As a user wrote it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct TableName {
+    /// In MySQL, the database.
+    pub schema: Option<Identifier>,
+    pub table: Identifier,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Identifier {
+    pub text: String,
+    pub is_quoted: bool,
+}
+
+/// A table that a database has.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct ListedTable {
+    /// `None` for the schema in which a name without one is looked up.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub schema: Option<String>,
+    /// Without quotes.
+    pub name: String,
+}
+
+impl TableName {
+    /// `table` or `schema.table`, each with or without SQL's double quotes.
+    pub fn parse(text: &str) -> Result<Self> {
+        let malformed = || {
+            Error::Setting(format!(
+                "{text:?} is not the name of a table; write #table or #schema.table, \
+                 with double quotes around a name that has a dot, and two for each in it"
+            ))
+        };
+        let (first, rest) = identifier(text).ok_or_else(malformed)?;
+        if rest.is_empty() {
+            return Ok(Self { schema: None, table: first });
+        }
+        match rest.strip_prefix('.').and_then(identifier) {
+            Some((table, "")) => Ok(Self { schema: Some(first), table }),
+            _ => Err(malformed()),
+        }
+    }
+}
+
+/// The first one, and what follows it.
+fn identifier(text: &str) -> Option<(Identifier, &str)> {
+    let Some(mut rest) = text.strip_prefix('"') else {
+        let (name, rest) = text.split_at(text.find(['.', '"']).unwrap_or(text.len()));
+        return (!name.is_empty()).then(|| (Identifier { text: name.into(), is_quoted: false }, rest));
+    };
+    let mut name = String::new();
+    loop {
+        let (piece, after_quote) = rest.split_once('"')?;
+        name += piece;
+        let Some(after_second) = after_quote.strip_prefix('"') else {
+            return (!name.is_empty()).then_some((Identifier { text: name, is_quoted: true }, after_quote));
+        };
+        name.push('"');
+        rest = after_second;
+    }
+}
+
+impl From<&ListedTable> for TableName {
+    fn from(listed: &ListedTable) -> Self {
+        let quoted = |text: &String| Identifier { text: text.clone(), is_quoted: true };
+        Self { schema: listed.schema.as_ref().map(quoted), table: quoted(&listed.name) }
+    }
+}
+
+/// As SQL has it: with quotes wherever they may matter.
+impl std::fmt::Display for ListedTable {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let written = |name: &String| {
+            let is_plain =
+                name.chars().all(|letter| letter.is_ascii_lowercase() || letter.is_ascii_digit() || letter == '_');
+            if is_plain { name.clone() } else { format!("\"{}\"", name.replace('"', "\"\"")) }
+        };
+        f.pad(&Vec::from_iter(self.schema.iter().chain([&self.name]).map(written)).join("."))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_listed_name_reads_back() {
+        for name in ["orders", "Orders", "a.b", "\"", "\"\".\"", " ", "é#%"] {
+            for schema in [None, Some(name.to_string())] {
+                let listed = ListedTable { schema, name: name.into() };
+                let parsed = TableName::parse(&listed.to_string()).unwrap();
+                assert_eq!((parsed.schema.map(|schema| schema.text), parsed.table.text), (listed.schema, listed.name));
+            }
+        }
+        for malformed in ["", ".", "a.", "a.b.c", "\"a", "a\"b\"", "\"a\"b", "\"\""] {
+            assert!(TableName::parse(malformed).is_err(), "{malformed}");
+        }
+    }
+}

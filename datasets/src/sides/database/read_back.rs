@@ -1,0 +1,109 @@
+//! Checking a repaired table against its plan, inside the transaction.
+
+use std::sync::Arc;
+
+use ahash::AHashMap;
+use ccf_engine::{Error, RecordHash, Result, Scan, Source};
+
+use super::conditions::{Clue, per_statement};
+use super::repair::Repair;
+use super::rows::TableRows;
+use super::scan;
+use super::spool::Spool;
+use crate::databases::Connection;
+use crate::schema::record::hash_of;
+use crate::value::quoted_start;
+
+/// A row that has a changed record: an old one or a new one.
+struct Probe {
+    hash: u128,
+    clue: Clue,
+}
+
+/// Counts the copies of each changed record. Only rows that are like them cross the connection.
+pub(super) fn check_changed_rows(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<()> {
+    let probes = probes_of(repair)?;
+    let by_record = Vec::from_iter(probes.chunk_by(|one, next| one.hash == next.hash));
+    for run in per_statement(&by_record, |probes| probes.iter().map(|probe| 2 * probe.clue.bytes()).sum()) {
+        let condition = repair.conditions.narrow_to(run.iter().copied().flatten().map(|probe| &probe.clue));
+        let spool = read(repair, Some(&condition), connection)?;
+        let mut copies: AHashMap<u128, u64> = run.iter().map(|probes| (probes[0].hash, 0)).collect();
+        repair.rows.for_each_spooled(&spool, repair.editor.plan.resources().control(), |record, _| {
+            copies.entry(hash_of(record)).and_modify(|copies| *copies += 1);
+            Ok(())
+        })?;
+        copies.retain(|hash, copies| repair.changes.targets.get(hash) != Some(copies));
+        if !copies.is_empty() {
+            return explain_first_mismatch(repair, &copies);
+        }
+    }
+    Ok(())
+}
+
+/// In the order of their hashes.
+fn probes_of(repair: &Repair<'_>) -> Result<Vec<Probe>> {
+    let mut probes = Vec::new();
+    for old_row in &repair.changes.old_rows {
+        let clue = repair.conditions.clue(&repair.rows.literals_of_stored(&old_row.stored)?);
+        probes.push(Probe { hash: old_row.hash, clue });
+    }
+    repair.editor.for_each_addition_with_hash(|hash, row, copies| {
+        if copies > 0 {
+            probes.push(Probe { hash, clue: repair.conditions.clue(&repair.rows.literals_of_new(row)?) });
+        }
+        Ok(())
+    })?;
+    probes.sort_unstable_by_key(|probe| probe.hash);
+    Ok(probes)
+}
+
+fn read(repair: &Repair<'_>, condition: Option<&str>, connection: &mut dyn Connection) -> Result<Spool> {
+    let select = repair.rows.selection.select(condition) + repair.dialect.newest_rows_clause();
+    let spool = Spool::new()?;
+    spool.fill(|take| connection.read(&select, take));
+    Ok(spool)
+}
+
+/// Always fails. `found` has the copies of some records that are not as planned.
+fn explain_first_mismatch(repair: &Repair<'_>, found: &AHashMap<u128, u64>) -> Result<()> {
+    repair.editor.plan.for_each_change(|record, _, target| {
+        let Some(copies) = found.get(&hash_of(record)) else {
+            return Ok(());
+        };
+        let values = repair.rows.maker.layout.values(record).into_iter().map(Option::unwrap_or_default);
+        let row = quoted_start(&Vec::from_iter(values).join(&b','));
+        let is_outside = repair.rows.selection.scope.is_some() && *copies < target;
+        Err(Error::Data(format!(
+            "the row {row} would have a count of {copies}, and not {target}, so all was rolled back; {}a trigger or the type \
+             of a column has changed it, or another program has since the table was read",
+            if is_outside { "it lies outside the condition, or " } else { "" }
+        )))
+    })?;
+    Err(Error::Data("the table would not be as planned, so all was rolled back".into()))
+}
+
+/// Reads the whole table again, and compares its digest with the plan's.
+pub(super) fn check_all_rows(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<()> {
+    let spool = read(repair, None, connection)?;
+    if repair.editor.plan.verify(&Repaired { rows: repair.rows, spool })? {
+        return Ok(());
+    }
+    Err(Error::Data(
+        "a trigger has changed other rows of the table too, or another program has since it was read, so all was rolled back".into(),
+    ))
+}
+
+struct Repaired<'a> {
+    rows: &'a TableRows<'a>,
+    spool: Spool,
+}
+
+impl Source for Repaired<'_> {
+    fn scan(&self, scan: &Scan<'_>) -> Result<()> {
+        scan::scan(self.rows, &self.spool, scan)
+    }
+
+    fn custom_hash(&self) -> Option<Arc<dyn RecordHash>> {
+        self.rows.records.custom_hash()
+    }
+}

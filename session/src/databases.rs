@@ -1,0 +1,105 @@
+//! All tables of two databases, each of which is seen in one snapshot.
+
+use ccf_datasets::sides::{ListedTable, Snapshot};
+use ccf_datasets::{Dataset, Rules};
+use ccf_engine::{Error, Result, Side};
+
+use crate::options::SessionOptions;
+use crate::remote::RemoteDatabase;
+use crate::run::Opened;
+use crate::sides::Sides;
+use crate::usage::Stopwatch;
+
+/// Two databases that are open. Their tables are compared one pair after another.
+#[derive(Debug)]
+pub struct Databases {
+    catalogs: [Catalog; 2],
+    pairs: Vec<TablePair>,
+    options: SessionOptions,
+}
+
+#[derive(Debug)]
+pub(crate) enum Catalog {
+    Here(Snapshot),
+    Remote(RemoteDatabase),
+}
+
+/// The tables that have one name, in A and in B. At least one is there.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TablePair {
+    tables: [Option<ListedTable>; 2],
+}
+
+impl TablePair {
+    /// As SQL spells it, if that side has the table. The two may differ in case.
+    pub fn name(&self, side: Side) -> Option<String> {
+        self.tables[side.index()].as_ref().map(ListedTable::to_string)
+    }
+}
+
+impl Databases {
+    pub(crate) fn new(catalogs: [Catalog; 2], options: &SessionOptions) -> Result<Self> {
+        let pairs = pair_by_name([catalogs[0].tables()?, catalogs[1].tables()?]);
+        if pairs.is_empty() {
+            return Err(Error::Setting("neither database has a table that this user can see".into()));
+        }
+        Ok(Self { catalogs, pairs, options: options.clone() })
+    }
+
+    /// In the order of their names.
+    pub fn pairs(&self) -> &[TablePair] {
+        &self.pairs
+    }
+
+    /// Opens a pair that both sides have. What comes of the pair before must have been dropped.
+    pub fn open(&self, pair: &TablePair) -> Result<Opened> {
+        let stopwatch = Stopwatch::start();
+        // The side here comes first, since its columns decide which rules apply.
+        let near = if matches!(self.catalogs[0], Catalog::Here(_)) { Side::A } else { Side::B };
+        let near_table = self.open_table(near, pair, &self.options.rules)?;
+        let rules = near_table.description().without_absent_columns(&self.options.rules);
+        let far_table = self.open_table(near.other(), pair, &rules)?;
+        let sides = Sides::agree(near.order(near_table, far_table), &rules, false)?;
+        Opened::new(sides, &self.options, self.options.resources(), stopwatch)
+    }
+
+    fn open_table(&self, side: Side, pair: &TablePair, rules: &Rules) -> Result<Dataset> {
+        let Some(table) = &pair.tables[side.index()] else {
+            return Err(Error::Setting(format!("{side} has no such table")));
+        };
+        match &self.catalogs[side.index()] {
+            Catalog::Here(snapshot) => snapshot.table(table, &self.options.reading[side.index()]),
+            Catalog::Remote(database) => database.table(table, rules).map(Dataset::new),
+        }
+    }
+}
+
+impl Catalog {
+    fn tables(&self) -> Result<Vec<ListedTable>> {
+        match self {
+            Self::Here(snapshot) => snapshot.tables(),
+            Self::Remote(database) => Ok(database.tables.clone()),
+        }
+    }
+}
+
+/// Names match without their case, if that leaves no choice: databases fold it in different ways.
+fn pair_by_name([of_a, of_b]: [Vec<ListedTable>; 2]) -> Vec<TablePair> {
+    let mut by_folded_name = std::collections::BTreeMap::<_, [Vec<ListedTable>; 2]>::new();
+    for (side, tables) in [of_a, of_b].into_iter().enumerate() {
+        for table in tables {
+            let folded = (table.schema.as_deref().map(str::to_lowercase), table.name.to_lowercase());
+            by_folded_name.entry(folded).or_default()[side].push(table);
+        }
+    }
+    let mut pairs = Vec::new();
+    for [in_a, mut in_b] in by_folded_name.into_values() {
+        let has_no_choice = in_a.len() == 1 && in_b.len() == 1;
+        for table in in_a {
+            let partner = in_b.iter().position(|other| has_no_choice || *other == table);
+            pairs.push(TablePair { tables: [Some(table), partner.map(|position| in_b.remove(position))] });
+        }
+        pairs.extend(in_b.into_iter().map(|table| TablePair { tables: [None, Some(table)] }));
+    }
+    pairs
+}

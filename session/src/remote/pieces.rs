@@ -1,0 +1,44 @@
+//! Sending many bytes across a link: in pieces, and then an empty piece.
+
+use std::io::Read;
+
+use ccf_datasets::sides::{Originals, SpooledBytes};
+use ccf_engine::{Error, Link, Result};
+
+const PIECE_BYTES: u64 = 1 << 20;
+
+pub fn send_bytes(link: &mut Link, bytes: &SpooledBytes) -> Result<()> {
+    let mut bytes = bytes.reader()?;
+    loop {
+        let mut piece = Vec::new();
+        let read = bytes.by_ref().take(PIECE_BYTES).read_to_end(&mut piece);
+        read.map_err(|cause| Error::io("cannot read a temporary file", cause))?;
+        let is_last = piece.is_empty();
+        link.send_note(piece)?;
+        if is_last {
+            return Ok(());
+        }
+    }
+}
+
+fn receive_into(link: &mut Link, bytes: &mut SpooledBytes) -> Result<()> {
+    loop {
+        let piece = link.receive_note()?;
+        if piece.is_empty() {
+            return bytes.flush();
+        }
+        bytes.append(&piece)?;
+    }
+}
+
+pub fn receive_originals(link: &mut Link) -> Result<Originals> {
+    let mut originals = Originals::new()?;
+    receive_into(link, &mut originals.bytes)?;
+    Ok(originals)
+}
+
+pub fn receive_script(link: &mut Link) -> Result<SpooledBytes> {
+    let mut script = SpooledBytes::new("the script")?;
+    receive_into(link, &mut script)?;
+    Ok(script)
+}
