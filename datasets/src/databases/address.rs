@@ -6,7 +6,7 @@ use ccf_engine::{Control, Error, Result};
 
 use super::sqlite_file::SqliteFile;
 use super::url::Server;
-use super::{Access, Connection, DatabaseUrl, ListedTable, TableName};
+use super::{Connection, DatabaseUrl, ListedTable, TableName};
 use crate::advice::shell_word;
 use crate::files::Address;
 
@@ -86,7 +86,7 @@ impl DatabaseAddress {
     }
 
     #[cfg_attr(not(all(feature = "postgres", feature = "mysql", feature = "sqlite")), allow(unused_variables))]
-    pub(crate) fn connect(&self, access: Access, control: &Control) -> Result<Box<dyn Connection>> {
+    pub(crate) fn connect(&self, control: &Control) -> Result<Box<dyn Connection>> {
         let without = |feature| Err(Error::Setting(format!("this program was built without the feature {feature:?}")));
         #[allow(unreachable_patterns, reason = "the last three are for builds that lack a driver")]
         match &self.place {
@@ -95,7 +95,7 @@ impl DatabaseAddress {
             #[cfg(feature = "mysql")]
             Place::Server(url) if url.server == Server::Mysql => super::mysql::connect(url, control),
             #[cfg(feature = "sqlite")]
-            Place::File(file) => super::sqlite::connect(file, access, control),
+            Place::File(file) => super::sqlite::connect(file, control),
             Place::Server(url) if url.server == Server::Postgres => without("postgres"),
             Place::Server(_) => without("mysql"),
             Place::File(_) => without("sqlite"),

@@ -7,12 +7,6 @@ use super::{Dialect, ListedTable, Table, TableName, WriteRules};
 /// How long a statement waits for a row or a table that another program has locked.
 pub(super) const LOCK_WAIT_SECONDS: u64 = 30;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Access {
-    Read,
-    Write,
-}
-
 /// One session of a database. Dropping it rolls back what is not committed. Its errors do not say where it is.
 pub(crate) trait Connection: Send {
     fn dialect(&self) -> &'static dyn Dialect;

@@ -28,7 +28,7 @@ mod url;
 pub use address::DatabaseAddress;
 pub(crate) use arrays::{Decoded, texts};
 pub(crate) use codec::{Codec, Purpose, Spelling};
-pub(crate) use connection::{Access, Connection};
+pub(crate) use connection::Connection;
 pub(crate) use dialect::{Dialect, NULL, Statement, SurplusRow, SurplusRows, is_row, within};
 pub(crate) use rows::SplitRows;
 pub(crate) use table::{Reference, Sequence, Table, TableColumn, WriteRules};

@@ -3,6 +3,8 @@
 use ccf_engine::{Error, Result};
 use serde::{Deserialize, Serialize};
 
+use super::dialect::in_quotes;
+
 /// As a user wrote it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct TableName {
@@ -78,7 +80,7 @@ impl std::fmt::Display for ListedTable {
         let written = |name: &String| {
             let is_plain =
                 name.chars().all(|letter| letter.is_ascii_lowercase() || letter.is_ascii_digit() || letter == '_');
-            if is_plain { name.clone() } else { format!("\"{}\"", name.replace('"', "\"\"")) }
+            if is_plain { name.clone() } else { in_quotes(name, '"') }
         };
         f.pad(&Vec::from_iter(self.schema.iter().chain([&self.name]).map(written)).join("."))
     }

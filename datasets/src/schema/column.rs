@@ -22,6 +22,9 @@ pub(crate) struct Column {
     /// The names of its folders that are not in their value's one spelling. A sync writes them as they are.
     #[serde(default, skip_serializing_if = "is_default", rename = "spellings")]
     pub odd_folder_names: Vec<String>,
+    /// The name of a database's type that is not known here, and whose values are compared as the database prints them.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub printed_type: Option<String>,
 }
 
 impl Column {
@@ -32,6 +35,7 @@ impl Column {
             holds: Type::Untyped,
             needs_form_2: false,
             odd_folder_names: Vec::new(),
+            printed_type: None,
         }
     }
 

@@ -2,8 +2,9 @@
 
 use ccf_engine::{Error, Result};
 
-use super::dialect::{quote_name, quote_text};
+use super::dialect::{quote_name, quote_text, regclass};
 use super::values::{Kind, PostgresCodec};
+use crate::databases::dialect::in_quotes;
 use crate::databases::table_name::Identifier;
 use crate::databases::{Connection, ListedTable, Reference, Sequence, Table, TableColumn, TableName, WriteRules};
 
@@ -21,10 +22,10 @@ pub(super) fn tables(connection: &mut dyn Connection) -> Result<Vec<ListedTable>
 
 /// A name without quotes is that in lower case, as in SQL; or else as it is written.
 pub(super) fn describe(connection: &mut dyn Connection, name: &TableName) -> Result<Option<Table>> {
-    let regclass = |folds: bool| {
+    let found_as = |folds: bool| {
         let quoted = |part: &Identifier| {
             let text = if folds && !part.is_quoted { part.text.to_ascii_lowercase() } else { part.text.clone() };
-            format!("\"{}\"", text.replace('"', "\"\""))
+            in_quotes(&text, '"')
         };
         let parts = Vec::from_iter(name.schema.iter().chain([&name.table]).map(quoted));
         format!("to_regclass({})", quote_text(&parts.join(".")))
@@ -35,8 +36,8 @@ pub(super) fn describe(connection: &mut dyn Connection, name: &TableName) -> Res
                 EXISTS (SELECT FROM pg_partition_tree(c.oid) JOIN pg_foreign_table ON ftrelid = relid)
          FROM pg_class c JOIN pg_namespace ON pg_namespace.oid = relnamespace
          WHERE c.oid = coalesce({}, {}) AND relkind IN ('r', 'p', 'v', 'm', 'f')",
-        regclass(true),
-        regclass(false)
+        found_as(true),
+        found_as(false)
     ))?;
     let Some(found) = found.first() else {
         return Ok(None);
@@ -136,8 +137,8 @@ pub(super) fn check_none_was_rewritten(connection: &mut dyn Connection) -> Resul
 
 /// A select of the table's oid and those of its partitions.
 fn with_partitions(table: &Table) -> String {
-    let table = quote_text(&table.sql_name);
-    format!("SELECT {table}::regclass UNION SELECT relid FROM pg_partition_tree({table})")
+    let table = regclass(&table.schema, &table.name);
+    format!("SELECT {table} UNION SELECT relid FROM pg_partition_tree({table})")
 }
 
 pub(super) fn write_rules(connection: &mut dyn Connection, table: &Table) -> Result<WriteRules> {
@@ -179,7 +180,7 @@ fn references(connection: &mut dyn Connection, table: &Table) -> Result<Vec<Refe
 
 /// Those of identity columns, and those that the default of a column of integers takes from.
 fn sequences(connection: &mut dyn Connection, table: &Table) -> Result<Vec<Sequence>> {
-    let oid = format!("{}::regclass", quote_text(&table.sql_name));
+    let oid = regclass(&table.schema, &table.name);
     let rows = connection.query(&format!(
         "SELECT attname, nspname, relname, seqincrement > 0, seqmin, seqmax
          FROM (SELECT objid, refobjsubid FROM pg_depend WHERE classid = 'pg_class'::regclass AND refobjid = {oid} AND deptype = 'i'
@@ -201,10 +202,10 @@ fn sequences(connection: &mut dyn Connection, table: &Table) -> Result<Vec<Seque
             row.text(5)
         );
         Sequence {
-            advance: format!("SELECT setval({}, used) {if_behind}", quote_text(&name)),
+            advance: format!("SELECT setval({}, used) {if_behind}", regclass(row.text(1), row.text(2))),
             cannot_advance: format!(
                 "SELECT {if_behind} AND NOT has_sequence_privilege({}, 'UPDATE')",
-                quote_text(&name)
+                regclass(row.text(1), row.text(2))
             ),
             name,
         }

@@ -33,6 +33,11 @@ pub(super) fn quote_name(name: &str) -> String {
     in_quotes(name, '"')
 }
 
+/// The object of this name, for a function or a catalog. Such a name has no escapes.
+pub(super) fn regclass(schema: &str, name: &str) -> String {
+    format!("{}::regclass", quote_text(&format!("{}.{}", in_quotes(schema, '"'), in_quotes(name, '"'))))
+}
+
 /// It means the same under every setting.
 pub(super) fn quote_text(text: &str) -> String {
     if text.contains(|letter| letter == '\\' || disturbs_a_terminal(letter)) {

@@ -20,7 +20,7 @@ use tokio_postgres::{Client, SimpleQueryMessage};
 use super::connection::{TextRow, broken, repeated_key};
 use super::runtime::Runtime;
 use super::{Connection, DatabaseUrl, Dialect, ListedTable, Table, TableName, WriteRules};
-use dialect::{PostgresDialect, quote_text, settings_statements};
+use dialect::{PostgresDialect, regclass, settings_statements};
 use settings::Settings;
 
 /// What starts a binary `COPY`: a signature, flags, and the length of an extension that is empty.
@@ -168,8 +168,8 @@ impl Connection for Postgres {
     }
 
     fn lock_out_syncs(&mut self, table: &Table) -> Result<()> {
-        let table = quote_text(&table.sql_name);
-        self.send(&format!("SELECT pg_advisory_xact_lock({LOCK_CLASS}, {table}::regclass::oid::int4)")).map(drop)
+        let table = regclass(&table.schema, &table.name);
+        self.send(&format!("SELECT pg_advisory_xact_lock({LOCK_CLASS}, {table}::oid::int4)")).map(drop)
     }
 
     fn execute(&mut self, statements: &[&str]) -> Result<Vec<u64>> {

@@ -4,14 +4,19 @@ use std::path::Path;
 
 use ccf_engine::{Error, Result};
 use openssl::error::ErrorStack;
+use openssl::nid::Nid;
 use openssl::pkey::PKey;
 use openssl::ssl::{SslConnector, SslConnectorBuilder, SslFiletype, SslMethod, SslVerifyMode, SslVersion};
+use openssl::x509::X509Ref;
 use openssl::x509::store::{X509Lookup, X509StoreBuilder};
 use openssl::x509::verify::X509VerifyFlags;
 use postgres_openssl::MakeTlsConnector;
 use tokio_postgres::config::SslMode;
 
 use super::settings::Settings;
+
+/// `X509_V_ERR_HOSTNAME_MISMATCH` and `X509_V_ERR_IP_ADDRESS_MISMATCH`.
+const NAME_MISMATCHES: [i32; 2] = [62, 64];
 
 fn trusts_system(settings: &Settings) -> bool {
     settings.get("sslrootcert") == Some("system")
@@ -55,9 +60,32 @@ pub(super) fn connector(settings: &Settings, attempt: SslMode) -> Result<MakeTls
     connector.set_callback(move |connection, host| {
         connection.set_verify_hostname(checks_name);
         connection.set_use_server_name_indication(!host.is_empty());
+        if checks_name {
+            let host = host.to_owned();
+            connection.set_verify_callback(SslVerifyMode::PEER, move |is_valid, check| {
+                let has_other_name = NAME_MISMATCHES.contains(&check.error().as_raw());
+                is_valid
+                    || (has_other_name && check.current_cert().is_some_and(|server| has_common_name(server, &host)))
+            });
+        }
         Ok(())
     });
     Ok(connector)
+}
+
+/// libpq takes the subject's name for the host's if the certificate lists no other of that kind. OpenSSL does not.
+fn has_common_name(server: &X509Ref, host: &str) -> bool {
+    let is_address = host.parse::<std::net::IpAddr>().is_ok();
+    let mut other_names = server.subject_alt_names().into_iter().flatten();
+    if other_names.any(|name| if is_address { name.ipaddress().is_some() } else { name.dnsname().is_some() }) {
+        return false;
+    }
+    server.subject_name().entries_by_nid(Nid::COMMONNAME).next().is_some_and(|entry| {
+        match (entry.data().as_slice().strip_prefix(b"*."), host.split_once('.')) {
+            (Some(domain), Some((_, own_domain))) => domain.eq_ignore_ascii_case(own_domain.as_bytes()),
+            _ => entry.data().as_slice().eq_ignore_ascii_case(host.as_bytes()),
+        }
+    })
 }
 
 fn oldest_version(settings: &Settings) -> Result<SslVersion> {

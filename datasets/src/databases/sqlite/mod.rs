@@ -14,7 +14,7 @@ use rusqlite::{OpenFlags, ffi};
 use super::connection::{LOCK_WAIT_SECONDS, TextRow, repeated_key};
 use super::rows::write_row;
 use super::sqlite_file::{Registration, SqliteFile};
-use super::{Access, Connection, Dialect, ListedTable, Table, TableName, WriteRules};
+use super::{Connection, Dialect, ListedTable, Table, TableName, WriteRules};
 use dialect::SqliteDialect;
 use values::Stored;
 
@@ -27,16 +27,13 @@ struct Sqlite {
     _registration: Registration,
 }
 
-pub(super) fn connect(file: &SqliteFile, access: Access, control: &Control) -> Result<Box<dyn Connection>> {
+pub(super) fn connect(file: &SqliteFile, control: &Control) -> Result<Box<dyn Connection>> {
     let registration = file.register();
-    let mode = match access {
-        Access::Read => OpenFlags::SQLITE_OPEN_READ_ONLY,
-        Access::Write => OpenFlags::SQLITE_OPEN_READ_WRITE,
-    };
+    // A reader, too, must be able to roll back what a killed writer has left. A file that is write-protected still opens.
+    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
     // `./` keeps a name such as `file:x` or `:memory:` a name.
     let path = Path::new(".").join(&file.path);
-    let session =
-        rusqlite::Connection::open_with_flags(path, mode | OpenFlags::SQLITE_OPEN_NO_MUTEX).map_err(failure)?;
+    let session = rusqlite::Connection::open_with_flags(path, flags).map_err(failure)?;
     session.busy_timeout(Duration::from_secs(LOCK_WAIT_SECONDS)).map_err(failure)?;
     Ok(Box::new(Sqlite { session, control: control.clone(), old_violations: None, _registration: registration }))
 }
@@ -81,7 +78,7 @@ impl Connection for Sqlite {
 
     fn begin_snapshot(&mut self) -> Result<()> {
         // The first read takes the snapshot.
-        self.execute(&["BEGIN", "SELECT count(*) FROM sqlite_schema"]).map(drop)
+        self.execute(&["PRAGMA query_only = ON", "BEGIN", "SELECT count(*) FROM sqlite_schema"]).map(drop)
     }
 
     fn tables(&mut self) -> Result<Vec<ListedTable>> {

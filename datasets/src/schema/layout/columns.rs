@@ -51,6 +51,7 @@ impl Layout {
         }
         self.note_loose_names(&matches);
         self.columns = matches.into_iter().map(|found| found.column).collect();
+        self.note_printed_types(&columns);
         self.agree_on_types()
     }
 
@@ -157,6 +158,18 @@ impl Layout {
             };
             self.notes
                 .push(format!("column names were matched without their case and padding: {}{more}", shown.join(", ")));
+        }
+    }
+
+    fn note_printed_types(&mut self, columns: &[Vec<Column>; 2]) {
+        for (column, key) in columns.iter().flatten().zip(self.keys.iter().flatten()) {
+            let Some(name) = &column.printed_type else {
+                continue;
+            };
+            let note = format!("the column {:?} has the type {name}, which is compared by its text", column.name);
+            if self.columns.iter().any(|compared| compared.key == *key) && !self.notes.contains(&note) {
+                self.notes.push(note);
+            }
         }
     }
 

@@ -4,7 +4,14 @@ use ccf_engine::{Error, Result};
 
 use super::changes::OldRow;
 use super::repair::Repair;
-use crate::databases::{Access, Connection, Reference};
+use crate::databases::{Connection, Reference};
+
+/// What a connection's transaction may do.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Access {
+    Read,
+    Write,
+}
 
 /// With the access to write, it also locks the rows, so that none can come to point at them afterwards.
 pub(super) fn check(repair: &Repair<'_>, connection: &mut dyn Connection, access: Access) -> Result<()> {

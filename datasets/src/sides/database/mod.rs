@@ -97,13 +97,6 @@ impl DataSide for DatabaseSide {
             notes.push("read outside the snapshot".into());
         }
         notes.extend(self.scope.as_ref().map(|scope| format!("where {scope}")));
-        if let Reading::Begun(download) = &*self.reading.lock() {
-            let printed = download.selection.columns().filter(|column| column.codec.is_compared_as_printed());
-            notes.extend(
-                printed
-                    .map(|column| format!("{:?} compared as the text of its type {}", column.name, column.type_name)),
-            );
-        }
         notes
     }
 

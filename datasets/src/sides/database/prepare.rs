@@ -5,13 +5,14 @@ use std::sync::Arc;
 use ccf_engine::{Error, Result};
 use parking_lot::Mutex;
 
+use super::cascades::Access;
 use super::changes::Changes;
 use super::repair::Repair;
 use super::rows::TableRows;
 use super::transaction::{Runner, Transaction};
 use super::{DatabaseSide, cascades, located, read_back};
 use crate::advice::counted;
-use crate::databases::{Access, Connection, DatabaseAddress, Table};
+use crate::databases::{Connection, DatabaseAddress, Table};
 use crate::files::SpooledBytes;
 use crate::formats::Editor;
 use crate::sides::{Prepared, Records, Rewrite, WriteRequest};
@@ -33,7 +34,7 @@ pub(super) fn prepare<'a>(side: &'a DatabaseSide, records: &Records, request: Wr
 
     // A script alone needs only the right to select.
     if options.script && !options.dry_run {
-        let mut connection = side.address.connect(Access::Read, &control)?;
+        let mut connection = side.address.connect(&control)?;
         connection.begin_snapshot()?;
         let repair = repair_through(&mut *connection)?;
         cascades::check(&repair, &mut *connection, Access::Read)?;

@@ -6,7 +6,7 @@ use ccf_engine::{Error, Resources, Result};
 use parking_lot::Mutex;
 
 use super::{DatabaseSide, Reading, SharedTransaction, located};
-use crate::databases::{Access, Connection, DatabaseAddress, ListedTable, Table, TableName};
+use crate::databases::{Connection, DatabaseAddress, ListedTable, Table, TableName};
 use crate::formats::{Format, ReadOptions};
 use crate::schema::{Column, Schema};
 use crate::sides::{Dataset, Description};
@@ -28,7 +28,7 @@ impl Snapshot {
 
     /// Connects.
     pub fn take(address: &DatabaseAddress, resources: &Resources) -> Result<Self> {
-        let mut connection = located(address, address.connect(Access::Read, resources.control()))?;
+        let mut connection = located(address, address.connect(resources.control()))?;
         located(address, connection.begin_snapshot())?;
         Ok(Self { address: address.clone(), connection: Arc::new(Mutex::new(connection)) })
     }
@@ -116,7 +116,8 @@ impl Snapshot {
 fn description_of(table: &Table) -> Description {
     let columns = table.columns.iter().map(|column| {
         let holds = column.codec.holds();
-        Column { kind: Kind::of(&holds), holds, needs_form_2: true, ..Column::untyped(&column.name) }
+        let printed_type = column.codec.is_compared_as_printed().then(|| column.type_name.clone());
+        Column { kind: Kind::of(&holds), holds, printed_type, needs_form_2: true, ..Column::untyped(&column.name) }
     });
     Description { format: Snapshot::FORMAT, schema: Schema::new(columns.collect()) }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 use ccf_engine::{Control, Error, Result};
 use parking_lot::Mutex;
 
-use crate::databases::{Access, Connection, DatabaseAddress, Statement};
+use crate::databases::{Connection, DatabaseAddress, Statement};
 use crate::value::quoted_start;
 
 /// Statements travel together until they have this many bytes.
@@ -23,7 +23,7 @@ impl SharedTransaction {
         if let Some(begun) = shared.upgrade() {
             return Ok(begun);
         }
-        let mut connection = address.connect(Access::Write, control)?;
+        let mut connection = address.connect(control)?;
         for statement in connection.dialect().begin_writing() {
             connection.execute(&[&statement])?;
         }
