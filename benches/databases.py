@@ -37,7 +37,8 @@ class Bench:
         if self.is_postgres:
             return f"psql -XqAt -v ON_ERROR_STOP=1 {self.url} -c {shlex.quote(sql)}"
         url = urlsplit(self.url)
-        return f"mariadb --no-defaults -qN -h{url.hostname} -P{url.port} -u{url.username} {url.path[1:]} -e {shlex.quote(sql)}"
+        login = f"-h{url.hostname} -P{url.port} -u{url.username} {url.path[1:]}"
+        return f"mariadb --no-defaults -qN {login} -e {shlex.quote(sql)}"
 
     def run(self, *statements: str) -> None:
         for statement in statements:
@@ -93,8 +94,12 @@ class Bench:
                 f"pt-table-sync{name}": f"test $({sync} {flags} | wc -l) -ge {changed}" for name, flags in sizes.items()
             }
         columns = " ".join(f"-c {column}" for column in COLUMNS)
-        reladiff = f"reladiff {self.url} orders {self.url} {table} -k id {columns} -j 2"
-        plans = {"by hashes": "-a hashdiff", "by a join on one server": "-a joindiff --assume-unique-key"}
+        reladiff = f"reladiff {self.url} orders {self.url} {table} -k id {columns}"
+        plans = {
+            "by hashes": "-a hashdiff",
+            "by hashes, 2 threads": "-a hashdiff -j 2",
+            "by a join on one server": "-a joindiff --assume-unique-key -j 2",
+        }
         peers = {
             f"reladiff, {name}": f"test $({reladiff} {flags} | wc -l) -ge {changed}" for name, flags in plans.items()
         }

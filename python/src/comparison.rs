@@ -7,6 +7,7 @@ use std::time::Duration;
 use arrow_array::RecordBatch;
 use arrow_pyarrow::PyArrowType;
 use arrow_schema::Schema;
+use ccf_datasets::sides::DatabaseUrl;
 use ccf_datasets::{Dataset, Tolerance, Tolerances};
 use ccf_engine::{Control, Error, Options, Result};
 use ccf_session::{Location, Operand, RemoteShell, Session, SessionOptions};
@@ -54,8 +55,11 @@ impl Data {
 
     fn to_operand(&self) -> Result<Operand> {
         match self {
-            Self::Path { path, may_name_host: true } if path.to_string_lossy().contains("://") => {
-                Ok(Location::parse(path)?.into())
+            Self::Path { path, may_name_host: true } if self.remote_location().is_none() => {
+                // A malformed URL is a bad option. For all else that is no side, callers expect a missing file.
+                DatabaseUrl::parse(path.as_os_str().as_encoded_bytes())?;
+                let is_missing = |error| Error::io(error, std::io::Error::from_raw_os_error(NO_SUCH_FILE));
+                Ok(Location::here(path).map_err(is_missing)?.into())
             }
             Self::Path { path, .. } => Ok(self.remote_location().unwrap_or_else(|| Location::local(path)).into()),
             Self::Table { schema, batches } => {

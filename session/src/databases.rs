@@ -1,6 +1,6 @@
 //! All tables of two databases, each of which is seen in one snapshot.
 
-use ccf_datasets::sides::{ListedTable, Snapshot};
+use ccf_datasets::sides::{ListedTable, Snapshot, TableList};
 use ccf_datasets::{Dataset, Rules};
 use ccf_engine::{Error, Result, Side};
 
@@ -15,6 +15,7 @@ use crate::usage::Stopwatch;
 pub struct Databases {
     catalogs: [Catalog; 2],
     pairs: Vec<TablePair>,
+    notes: Vec<String>,
     options: SessionOptions,
 }
 
@@ -39,16 +40,25 @@ impl TablePair {
 
 impl Databases {
     pub(crate) fn new(catalogs: [Catalog; 2], options: &SessionOptions) -> Result<Self> {
-        let pairs = pair_by_name([catalogs[0].tables()?, catalogs[1].tables()?]);
+        let lists = [catalogs[0].tables()?, catalogs[1].tables()?];
+        let in_doubt = Side::BOTH.into_iter().filter(|side| lists[side.index()].may_lack_some);
+        let notes =
+            in_doubt.map(|side| format!("{side} shows this user only the tables that it has a right to")).collect();
+        let pairs = pair_by_name(lists.map(|list| list.tables));
         if pairs.is_empty() {
             return Err(Error::Setting("neither database has a table that this user can see".into()));
         }
-        Ok(Self { catalogs, pairs, options: options.clone() })
+        Ok(Self { catalogs, pairs, notes, options: options.clone() })
     }
 
     /// In the order of their names.
     pub fn pairs(&self) -> &[TablePair] {
         &self.pairs
+    }
+
+    /// Why there may be more tables than that, in words.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
     }
 
     /// Opens a pair that both sides have. What comes of the pair before must have been dropped.
@@ -75,7 +85,7 @@ impl Databases {
 }
 
 impl Catalog {
-    fn tables(&self) -> Result<Vec<ListedTable>> {
+    fn tables(&self) -> Result<TableList> {
         match self {
             Self::Here(snapshot) => snapshot.tables(),
             Self::Remote(database) => Ok(database.tables.clone()),

@@ -31,7 +31,7 @@ impl Location {
         let given = given.as_ref();
         match DatabaseUrl::parse(given.as_bytes())? {
             Some(url) => Ok(Self { url: Some(url.clone()), ..Self::local(url.to_string()) }),
-            None if is_other_url(given.as_bytes()) => Err(not_a_side(given)),
+            None if is_meant_as_database(given.as_bytes()) => Err(not_a_side(given)),
             None => Ok(Self::local(given)),
         }
     }
@@ -41,7 +41,7 @@ impl Location {
     pub fn parse(given: impl AsRef<OsStr>) -> Result<Self> {
         let given = given.as_ref();
         let Some((host, path)) = split_off_host(given.as_bytes()) else {
-            return Ok(Self::local(given));
+            return Self::here(given);
         };
         if Input::file_of(Path::new(given)).symlink_metadata().is_ok() {
             return Ok(Self::local(given));
@@ -126,10 +126,13 @@ impl std::fmt::Display for Location {
     }
 }
 
-/// Whether it starts as `scheme://` does, and is no file.
-fn is_other_url(given: &[u8]) -> bool {
-    let is_url = split_off_host(given).is_some_and(|(_, rest)| rest.starts_with(b"//"));
-    is_url && Input::file_of(Path::new(OsStr::from_bytes(given))).symlink_metadata().is_err()
+/// Whether it is no file, and has another `scheme://` or is libpq's `host=… password=…`. As a missing file it would be
+/// named with its password.
+fn is_meant_as_database(given: &[u8]) -> bool {
+    let is_url = given.windows(3).any(|three| three == b"://");
+    let has_password =
+        given.split(|byte| b" ;".contains(byte)).any(|word| word.to_ascii_lowercase().starts_with(b"password="));
+    (is_url || has_password) && Input::file_of(Path::new(OsStr::from_bytes(given))).symlink_metadata().is_err()
 }
 
 fn not_a_side(given: &OsStr) -> Error {

@@ -10,7 +10,7 @@ use ccf_engine::{Differences, Report, SavedFilter, Side};
 use ccf_session::{Compared, Location, Operand, Session};
 
 use crate::cli::CompareArgs;
-use crate::{signals, words};
+use crate::signals;
 
 /// What to compare, and how.
 #[derive(Clone, Debug)]
@@ -50,10 +50,15 @@ impl Job {
             return None;
         }
         let mut command = Vec::from_iter(
-            typed.iter().map(|word| shell_word_of_bytes(words::without_password(word).as_encoded_bytes())),
+            typed.iter().map(|word| shell_word_of_bytes(self.without_password(word).as_encoded_bytes())),
         );
         command.insert(typed.iter().position(|word| word == "--").unwrap_or(typed.len()), flags.into());
         Some(command.join(" "))
+    }
+
+    fn without_password<'a>(&'a self, word: &'a OsStr) -> &'a OsStr {
+        let as_side = Location::parse(word).ok();
+        self.locations.iter().find(|side| Some(*side) == as_side.as_ref()).map_or(word, Location::as_os_str)
     }
 
     pub fn is_remote(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use ccf_engine::{Error, Result};
 
-use super::{Dialect, ListedTable, Table, TableName, WriteRules};
+use super::{Dialect, Table, TableList, TableName, WriteRules};
 
 /// How long a statement waits for a row or a table that another program has locked.
 pub(super) const LOCK_WAIT_SECONDS: u64 = 30;
@@ -20,13 +20,18 @@ pub(crate) trait Connection: Send {
     }
 
     /// Those of the user, without views, and without the partitions of another.
-    fn tables(&mut self) -> Result<Vec<ListedTable>>;
+    fn tables(&mut self) -> Result<TableList>;
 
     /// `None` if there is no such table or view.
     fn describe(&mut self, name: &TableName) -> Result<Option<Table>>;
 
     /// Fails unless `select` is one valid statement. It reads no row.
     fn check_select(&mut self, select: &str) -> Result<()>;
+
+    /// The same for one with the user's condition, in which a misspelled name must not pass for a text.
+    fn check_select_of_user(&mut self, select: &str) -> Result<()> {
+        self.check_select(select)
+    }
 
     /// Calls `take` with each row, in the form that [`SplitRows`](super::SplitRows) reads.
     fn read(&mut self, select: &str, take: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>;
@@ -46,6 +51,11 @@ pub(crate) trait Connection: Send {
     /// A count that grows by one for each row of the table that this session changes, also through a trigger. It may grow
     /// by more. `None` if there is none.
     fn count_of_changes(&mut self, table: &Table) -> Result<Option<u64>>;
+
+    /// Before the first change: notes what [`finish_deferred_work`](Self::finish_deferred_work) needs.
+    fn begin_deferred_work(&mut self) -> Result<()> {
+        Ok(())
+    }
 
     /// Runs the checks and triggers that would wait for the commit.
     fn finish_deferred_work(&mut self) -> Result<()>;

@@ -29,6 +29,11 @@ pub(crate) trait Dialect: Sync {
         ""
     }
 
+    /// What may stand before a parent's column, when a foreign key compares it with a child's.
+    fn prefixes_of_parent_key(&self) -> &'static [&'static str] {
+        &[""]
+    }
+
     /// Deletes all but the kept copies of rows that have no key. Running it again deletes no more.
     fn delete_surplus(&self, surplus: &SurplusRows<'_>) -> Result<Vec<Statement>>;
 }

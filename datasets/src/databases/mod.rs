@@ -32,6 +32,6 @@ pub(crate) use connection::Connection;
 pub(crate) use dialect::{Dialect, NULL, Statement, SurplusRow, SurplusRows, is_row, within};
 pub(crate) use rows::SplitRows;
 pub(crate) use table::{Reference, Sequence, Table, TableColumn, WriteRules};
-pub use table_name::ListedTable;
 pub(crate) use table_name::TableName;
+pub use table_name::{ListedTable, TableList};
 pub use url::{DatabaseUrl, hide_passwords};

@@ -12,6 +12,7 @@ use ccf_engine::{Error, Result};
 use parking_lot::Mutex;
 
 const MAGIC: &[u8; 16] = b"SQLite format 3\0";
+const HEADER_BYTES: usize = 100;
 
 /// The device and the inode.
 type FileId = (u64, u64);
@@ -43,9 +44,9 @@ impl SqliteFile {
                 path.display()
             )));
         }
-        let mut start = [0; MAGIC.len()];
-        let is_read = File::open(path).and_then(|mut opened| opened.read_exact(&mut start)).is_ok();
-        Ok((is_read && start == *MAGIC).then_some(file))
+        let mut header = [0; HEADER_BYTES];
+        let is_read = File::open(path).and_then(|mut opened| opened.read_exact(&mut header)).is_ok();
+        Ok((is_read && header.starts_with(MAGIC)).then_some(file))
     }
 
     /// To be held from before a connection opens until after it has closed.

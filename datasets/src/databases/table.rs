@@ -16,7 +16,7 @@ pub(crate) struct Table {
     pub columns: Vec<TableColumn>,
     /// The columns of its primary key.
     pub key: Vec<usize>,
-    pub estimated_rows: u64,
+    pub estimated_bytes: u64,
     /// If no sync can change it: the end of a sentence about it.
     pub why_never_written: Option<String>,
 }
@@ -46,13 +46,23 @@ impl Table {
 pub(crate) struct WriteRules {
     /// The foreign keys that point at it.
     pub references: Vec<Reference>,
-    /// Why there may be more of them, and what to do about that.
-    pub why_references_are_hidden: Option<String>,
+    pub hidden_references: Option<HiddenReferences>,
     pub sequences: Vec<Sequence>,
+    /// Or rules.
+    pub has_triggers: bool,
     /// Whether a trigger or a rule may change other rows of it than a statement names.
     pub may_change_itself: bool,
     /// What starts an insert and an update, where they must override what the table does by default.
     pub conflict_clause: &'static str,
+}
+
+/// Foreign keys that may point at a table, and that the user cannot see.
+#[derive(Debug)]
+pub(crate) struct HiddenReferences {
+    /// Those that they could point at.
+    pub columns: Vec<usize>,
+    /// And what to do about it.
+    pub why: String,
 }
 
 /// A foreign key.

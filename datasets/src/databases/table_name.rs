@@ -19,6 +19,16 @@ pub(crate) struct Identifier {
     pub is_quoted: bool,
 }
 
+/// The tables of a database.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct TableList {
+    /// Without views.
+    pub tables: Vec<ListedTable>,
+    /// Whether the database may hide others from this user.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub may_lack_some: bool,
+}
+
 /// A table that a database has.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct ListedTable {

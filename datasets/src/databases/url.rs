@@ -58,6 +58,13 @@ impl DatabaseUrl {
             return Err(UNESCAPED);
         }
 
+        // A parameter would be shown as a part of the name, and not be heeded.
+        let mut outside_quotes = fragment.get(1..).unwrap_or_default().replace("%22", "\"");
+        outside_quotes = outside_quotes.split('"').step_by(2).collect();
+        if outside_quotes.contains(['?', '#']) {
+            return Err("has ? or # after its first #; the table comes last, and a # in a password is written %23");
+        }
+
         let (login, address) = authority.rsplit_once('@').unwrap_or(("", authority));
         let (user, password) = login.split_once(':').unwrap_or((login, ""));
         let (host, port) = split_port(address)?;
@@ -196,9 +203,14 @@ mod tests {
                 assert!(!shown.contains("SE") && !shown.contains("CRET") && !shown.contains("12"), "{shown}");
             }
         }
-        for text in
-            ["mysql://h/db?password=SECRET", "x://h/db?PWD=SECRET", "host=h password=SECRET", "mysql://me:SECRET"]
-        {
+        for text in [
+            "mysql://h/db?password=SECRET",
+            "mysql://h/db#t?password=SECRET",
+            "mysql://h/db?password=#SECRET#t",
+            "x://h/db?PWD=SECRET",
+            "host=h password=SECRET",
+            "mysql://me:SECRET",
+        ] {
             assert!(!hide_passwords(text).contains("SECRET"), "{text}");
         }
     }

@@ -16,7 +16,7 @@ mod scan;
 mod side;
 mod supply;
 
-pub use crate::databases::{DatabaseAddress, DatabaseUrl, ListedTable};
+pub use crate::databases::{DatabaseAddress, DatabaseUrl, ListedTable, TableList};
 pub use crate::files::SpooledBytes;
 pub use crate::formats::Originals;
 pub use database::{SharedTransaction, Snapshot};

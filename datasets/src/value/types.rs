@@ -53,7 +53,7 @@ impl Type {
     pub fn merge(&self, other: &Self) -> Self {
         match (self, other) {
             _ if self == other => return self.clone(),
-            (Self::Loose(ours), Self::Loose(theirs)) => return ours.merge(theirs),
+            (Self::Loose(_), Self::Loose(_)) => return Self::Loose(Box::new(Self::Mixed)),
             (Self::Loose(usual), strict) | (strict, Self::Loose(usual)) => return usual.give_way_to(strict),
             _ => {}
         }

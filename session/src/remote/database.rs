@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use ccf_datasets::Rules;
-use ccf_datasets::sides::ListedTable;
+use ccf_datasets::sides::{ListedTable, TableList};
 use ccf_engine::{Control, Error, Result};
 use parking_lot::Mutex;
 
@@ -18,7 +18,7 @@ use crate::option_style::OptionStyle;
 pub struct RemoteDatabase {
     connection: Arc<Mutex<Connection>>,
     option_style: OptionStyle,
-    pub tables: Vec<ListedTable>,
+    pub tables: TableList,
 }
 
 impl RemoteDatabase {

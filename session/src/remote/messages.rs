@@ -5,7 +5,7 @@
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
-use ccf_datasets::sides::{ListedTable, Policy};
+use ccf_datasets::sides::{ListedTable, Policy, TableList};
 use ccf_datasets::{Description, Format, ReadOptions, Rules};
 use ccf_engine::{Error, Link, Mode, Padding, Result, Side};
 use serde::de::DeserializeOwned;
@@ -104,7 +104,7 @@ pub enum Reply {
         script_follows: bool,
     },
     Committed,
-    Tables(Vec<ListedTable>),
+    Tables(TableList),
     /// Why one table cannot be opened. The others may be.
     Refused(String),
     /// The answer to `Compare`: what was detected.

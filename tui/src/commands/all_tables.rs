@@ -84,12 +84,13 @@ pub fn diff(job: &Job, databases: &Databases, arguments: &Pair) -> Result<u8> {
     let tally = |verdict| findings.iter().filter(|finding| finding.verdict == verdict).count();
     if let Some(path) = &job.arguments.report {
         let mut object = Value::from_iter(Verdict::ALL.map(|verdict| (verdict.names()[1], tally(verdict))));
+        object["notes"] = databases.notes().into();
         object["tables"] = findings.iter().map(|finding| finding.figures.clone()).collect();
         report::write_object(path, &object)?;
     }
     if !arguments.quiet {
-        let mut lines =
-            Vec::from_iter(findings.iter().flat_map(|finding| &finding.notes).map(|note| summary::of_note(note)));
+        let notes = databases.notes().iter().chain(findings.iter().flat_map(|finding| &finding.notes));
+        let mut lines = Vec::from_iter(notes.map(|note| summary::of_note(note)));
         let met = Verdict::ALL.into_iter().filter(|&verdict| tally(verdict) > 0);
         let counts =
             Vec::from_iter(met.map(|verdict| format!("{} {}", count(tally(verdict) as u64), verdict.names()[0])));

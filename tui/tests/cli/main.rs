@@ -20,6 +20,7 @@ mod public_data;
 mod random_text_tables;
 mod release;
 mod remote;
+mod sqlite;
 mod sync;
 mod tables;
 mod tolerance;

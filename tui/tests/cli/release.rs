@@ -109,6 +109,16 @@ fn lines_cross_the_link() {
 
 #[test]
 #[ignore = "needs the released binary in CCF_RELEASE"]
+fn the_release_refuses_a_database_and_does_not_repeat_its_password() {
+    let place = Place::with(&[("a.csv", b"id\n1\n")]);
+    rusqlite::Connection::open(place.path("app.db")).unwrap().execute_batch("CREATE TABLE t (id)").unwrap();
+    for pair in ["a.csv there:mysql://me:secret@/shop#t", "app.db#t there:a.csv", "app.db there:app.db"] {
+        assert!(!OLD_SERVER.run(&place, &format!("diff {pair}")).fails("upgrade").err.contains("secret"));
+    }
+}
+
+#[test]
+#[ignore = "needs the released binary in CCF_RELEASE"]
 fn csv_crosses_the_link() {
     let pair = Pair {
         a: File {

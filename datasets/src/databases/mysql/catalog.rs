@@ -5,15 +5,19 @@ use ccf_engine::{Error, Result};
 use super::Mysql;
 use super::dialect::{quote_name, quote_text};
 use super::values::Kind;
-use crate::databases::{Connection, ListedTable, Reference, Table, TableColumn, TableName, WriteRules};
+use crate::databases::table::HiddenReferences;
+use crate::databases::{Connection, ListedTable, Reference, Table, TableColumn, TableList, TableName, WriteRules};
 
-pub(super) fn tables(connection: &mut Mysql) -> Result<Vec<ListedTable>> {
-    let database = quote_text(&current_database(connection)?);
+pub(super) fn tables(connection: &mut Mysql) -> Result<TableList> {
+    let database = current_database(connection)?;
+    let may_lack_some = !connection.sees_all_tables(&quote_name(&database))?;
+    let database = quote_text(&database);
     let rows = connection.query(&format!(
         "SELECT TABLE_NAME FROM information_schema.TABLES
          WHERE TABLE_SCHEMA = {database} AND TABLE_TYPE IN ('BASE TABLE', 'SYSTEM VERSIONED')"
     ))?;
-    Ok(rows.iter().map(|row| ListedTable { schema: None, name: row.text(0).into() }).collect())
+    let tables = rows.iter().map(|row| ListedTable { schema: None, name: row.text(0).into() }).collect();
+    Ok(TableList { tables, may_lack_some })
 }
 
 fn current_database(connection: &mut Mysql) -> Result<String> {
@@ -38,7 +42,7 @@ pub(super) fn describe(connection: &mut Mysql, name: &TableName) -> Result<Optio
         None => current_database(connection)?,
     };
     let found = connection.query(&format!(
-        "SELECT TABLE_SCHEMA, TABLE_NAME, TABLE_TYPE LIKE '%VIEW', t.ENGINE, TRANSACTIONS = 'YES', TABLE_ROWS,
+        "SELECT TABLE_SCHEMA, TABLE_NAME, TABLE_TYPE LIKE '%VIEW', t.ENGINE, TRANSACTIONS = 'YES', DATA_LENGTH,
                 VERSION() LIKE '%MariaDB%'
          FROM information_schema.TABLES t LEFT JOIN information_schema.ENGINES e ON e.ENGINE = t.ENGINE
          WHERE TABLE_SCHEMA = {} AND TABLE_NAME = {}",
@@ -66,7 +70,7 @@ pub(super) fn describe(connection: &mut Mysql, name: &TableName) -> Result<Optio
         is_outside_snapshot: !found.is_true(2) && !found.is_true(4),
         columns: Vec::new(),
         key: Vec::new(),
-        estimated_rows: found.number(5).unwrap_or(0),
+        estimated_bytes: found.number(5).unwrap_or(0),
         why_never_written,
     };
     add_columns(connection, &mut table)?;
@@ -100,30 +104,39 @@ fn add_columns(connection: &mut Mysql, table: &mut Table) -> Result<()> {
 }
 
 pub(super) fn write_rules(connection: &mut Mysql, table: &Table) -> Result<WriteRules> {
-    let mut has_any = |catalog: &str, condition: String| {
-        Ok::<_, Error>(
-            !connection
-                .query(&format!("SELECT 1 FROM information_schema.{catalog} WHERE {condition} LIMIT 1"))?
-                .is_empty(),
-        )
+    let is_this_table = is_about("TABLE_SCHEMA", "TABLE_NAME", table);
+    let mut select = |column: &str, catalog: &str, condition: &str| {
+        connection.query(&format!("SELECT {column} FROM information_schema.{catalog} WHERE {condition}"))
     };
-    let has_index = has_any("STATISTICS", is_about("TABLE_SCHEMA", "TABLE_NAME", table))?;
-    // A trigger may not change its own table. It can only change one that a foreign key of this table follows.
-    let is_foreign_key =
-        format!("{} AND REFERENCED_TABLE_NAME IS NOT NULL", is_about("TABLE_SCHEMA", "TABLE_NAME", table));
-    let may_change_itself = has_any("TRIGGERS", is_about("EVENT_OBJECT_SCHEMA", "EVENT_OBJECT_TABLE", table))?
-        && has_any("KEY_COLUMN_USAGE", is_foreign_key)?;
+    let indexed = select("COLUMN_NAME", "STATISTICS", &is_this_table)?;
+    let triggers = select("1", "TRIGGERS", &is_about("EVENT_OBJECT_SCHEMA", "EVENT_OBJECT_TABLE", table))?;
+    let foreign_keys =
+        select("1", "KEY_COLUMN_USAGE", &format!("{is_this_table} AND REFERENCED_TABLE_NAME IS NOT NULL"))?;
 
+    // A foreign key can point only at columns that have an index.
     let database = quote_name(&table.schema);
-    let are_references_hidden = has_index && !connection.sees_all_tables(&database)?;
-    let why =
-        format!("this user cannot see all tables of {database}, nor their foreign keys; grant SELECT on {database}.*");
+    let mut hidden_references = None;
+    if !indexed.is_empty() && !connection.sees_all_tables(&database)? {
+        hidden_references = Some(HiddenReferences {
+            columns: indexed.iter().filter_map(|row| position_of(table, row.text(0))).collect(),
+            why: format!(
+                "this user cannot see all tables of {database}, nor their foreign keys; grant SELECT on {database}.*"
+            ),
+        });
+    }
     Ok(WriteRules {
         references: references(connection, table)?,
-        why_references_are_hidden: are_references_hidden.then_some(why),
-        may_change_itself,
+        hidden_references,
+        has_triggers: !triggers.is_empty(),
+        // A trigger may not change its own table. It can only change one that a foreign key of this table follows.
+        may_change_itself: !triggers.is_empty() && !foreign_keys.is_empty(),
         ..WriteRules::default()
     })
+}
+
+/// The names of columns have no case.
+fn position_of(table: &Table, name: &str) -> Option<usize> {
+    table.columns.iter().position(|column| column.name.to_lowercase() == name.to_lowercase())
 }
 
 /// MariaDB tells the rules of a foreign key only to those who may change its table. Unknown rules are taken to cascade.
@@ -136,12 +149,10 @@ fn references(connection: &mut Mysql, table: &Table) -> Result<Vec<Reference>> {
          WHERE {} ORDER BY 1, 2, 3, ORDINAL_POSITION",
         is_about("k.REFERENCED_TABLE_SCHEMA", "k.REFERENCED_TABLE_NAME", table)
     ))?;
-    let position_of =
-        |name: &str| table.columns.iter().position(|column| column.name.to_lowercase() == name.to_lowercase());
     let references = rows.chunk_by(|one, next| one.0[..3] == next.0[..3]).map(|pairs| Reference {
         from_table: format!("{}.{}", quote_name(pairs[0].text(0)), quote_name(pairs[0].text(1))),
         from_columns: pairs.iter().map(|pair| quote_name(pair.text(3))).collect(),
-        columns: pairs.iter().filter_map(|pair| position_of(pair.text(4))).collect(),
+        columns: pairs.iter().filter_map(|pair| position_of(table, pair.text(4))).collect(),
         acts_on_delete: !pairs[0].is_true(5),
         acts_on_update: !pairs[0].is_true(6),
     });

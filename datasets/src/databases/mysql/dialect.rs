@@ -5,22 +5,16 @@ use ccf_engine::Result;
 use crate::advice::disturbs_a_terminal;
 use crate::databases::connection::LOCK_WAIT_SECONDS;
 use crate::databases::dialect::in_quotes;
-use crate::databases::{Dialect, Statement, SurplusRow, SurplusRows, is_row};
+use crate::databases::{Dialect, Statement, SurplusRows, is_row};
 use crate::value::hex;
 
 /// They decide how a value is printed and read. The mode refuses a value that would be cut, and takes the zero dates
-/// and the id 0 that another server may hold.
+/// and the id 0 that another server may hold. A name in double quotes is a name, as on the other side of a condition.
 pub(super) const SETTINGS: [&str; 3] = [
     "SET NAMES utf8mb4",
-    "SET time_zone = '+00:00', sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,ALLOW_INVALID_DATES'",
+    "SET time_zone = '+00:00', sql_mode = 'ANSI_QUOTES,STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,ALLOW_INVALID_DATES'",
     "SET sql_select_limit = 18446744073709551615, sql_safe_updates = 0, sql_auto_is_null = 0",
 ];
-
-/// Each row that keeps some copies takes a statement, which reads a table without an index from its start. With more
-/// such rows than this, all their copies go and the kept ones are inserted again.
-const MAX_THINNED_ONE_BY_ONE: usize = 20;
-/// A row that keeps more copies than this is never inserted again, so that a statement stays small.
-const MAX_COPIES_INSERTED_AGAIN: u64 = 4;
 
 pub(super) fn quote_name(name: &str) -> String {
     in_quotes(name, '`')
@@ -54,48 +48,28 @@ impl Dialect for MysqlDialect {
         " LOCK IN SHARE MODE"
     }
 
-    /// A row without a key has no name here, so only `LIMIT` can spare some of its copies.
+    /// A row without a key has no name here, and a `LIMIT` for each would read the table once for each. So variables count
+    /// the copies as they pass.
     fn delete_surplus(&self, surplus: &SurplusRows<'_>) -> Result<Vec<Statement>> {
-        let has_many_thinned = surplus.rows.iter().filter(|row| row.kept > 0).count() > MAX_THINNED_ONE_BY_ONE;
-        let most_inserted_again = if has_many_thinned { MAX_COPIES_INSERTED_AGAIN } else { 0 };
-        let (removed, thinned): (Vec<_>, Vec<_>) = surplus.rows.iter().partition(|row| row.kept <= most_inserted_again);
-        let mut statements = Vec::from_iter(thinned.into_iter().map(|row| delete_some_copies(surplus, row)));
-        statements.extend([delete_all_copies(surplus, &removed), insert_kept_copies(surplus, &removed)]);
-        statements.retain(|statement| statement.rows > 0);
+        let mut counters = Vec::new();
+        // The scope comes first, so that no row outside it is counted.
+        let mut cases =
+            surplus.scope.map_or(String::new(), |scope| format!("\n  WHEN ({scope}\n) IS NOT TRUE THEN FALSE"));
+        for row in surplus.rows {
+            let mut is_deleted = String::from("TRUE");
+            if row.kept > 0 {
+                let counter = format!("@copies_{}", counters.len() + 1);
+                is_deleted = format!("({counter} := {counter} + 1) > {}", row.kept);
+                counters.push(format!("{counter} = 0"));
+            }
+            cases += &format!("\n  WHEN {} THEN {is_deleted}", is_row(surplus.columns, &row.literals));
+        }
+        let mut statements = Vec::new();
+        if !counters.is_empty() {
+            statements.push(Statement { sql: format!("SET {}", counters.join(", ")), rows: 0 });
+        }
+        let sql = format!("DELETE FROM {} WHERE {} AND CASE{cases}\nEND", surplus.table.sql_name, surplus.narrowing);
+        statements.push(Statement { sql, rows: surplus.deleted() });
         Ok(statements)
     }
-}
-
-fn delete_all_copies(surplus: &SurplusRows<'_>, rows: &[&SurplusRow]) -> Statement {
-    // The optimizer would search a long `OR` for ranges.
-    let cases =
-        String::from_iter(rows.iter().map(|row| format!("\n  WHEN {} THEN 1", is_row(surplus.columns, &row.literals))));
-    Statement {
-        sql: format!(
-            "DELETE FROM {} WHERE {} AND CASE{cases}\nEND",
-            surplus.table.sql_name,
-            surplus.within(surplus.narrowing)
-        ),
-        rows: rows.iter().map(|row| row.copies).sum(),
-    }
-}
-
-fn delete_some_copies(surplus: &SurplusRows<'_>, row: &SurplusRow) -> Statement {
-    let copies =
-        format!("FROM {} WHERE {}", surplus.table.sql_name, surplus.within(&is_row(surplus.columns, &row.literals)));
-    let rows = row.copies - row.kept;
-    let count = format!("(SELECT * FROM (SELECT COUNT(*) {copies}) AS counted)");
-    Statement { sql: format!("DELETE {copies}\n  AND {count} = {} LIMIT {rows}", row.copies), rows }
-}
-
-fn insert_kept_copies(surplus: &SurplusRows<'_>, rows: &[&SurplusRow]) -> Statement {
-    let settable = || surplus.columns.iter().enumerate().filter(|(_, column)| !column.is_generated);
-    let names = Vec::from_iter(settable().map(|(_, column)| column.sql_name.as_str())).join(", ");
-    let mut values = Vec::new();
-    for row in rows {
-        let literals = Vec::from_iter(settable().map(|(index, _)| row.literals[index].as_str())).join(", ");
-        values.extend(std::iter::repeat_n(format!("  ({literals})"), row.kept as usize));
-    }
-    let sql = format!("INSERT INTO {} ({names}) VALUES\n{}", surplus.table.sql_name, values.join(",\n"));
-    Statement { sql, rows: values.len() as u64 }
 }

@@ -13,7 +13,7 @@ use mysql_async::{Conn, DriverError, Row, Value};
 use super::connection::{LOCK_WAIT_SECONDS, TextRow, broken, repeated_key};
 use super::rows::write_row;
 use super::runtime::Runtime;
-use super::{Connection, DatabaseUrl, Dialect, ListedTable, Table, TableName, WriteRules};
+use super::{Connection, DatabaseUrl, Dialect, Table, TableList, TableName, WriteRules};
 use dialect::{MysqlDialect, SETTINGS, quote_text};
 use settings::Settings;
 
@@ -102,7 +102,7 @@ impl Connection for Mysql {
         SETTINGS.iter().chain(&begin).try_for_each(|statement| self.send(statement))
     }
 
-    fn tables(&mut self) -> Result<Vec<ListedTable>> {
+    fn tables(&mut self) -> Result<TableList> {
         catalog::tables(self)
     }
 

@@ -31,7 +31,7 @@ pub(super) fn describe(connection: &mut dyn Connection, name: &TableName) -> Res
         format!("to_regclass({})", quote_text(&parts.join(".")))
     };
     let found = connection.query(&format!(
-        "SELECT c.oid, nspname, relname, relkind, greatest(reltuples, 0)::int8,
+        "SELECT c.oid, nspname, relname, relkind, relpages * current_setting('block_size')::int8,
                 EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
                 EXISTS (SELECT FROM pg_partition_tree(c.oid) JOIN pg_foreign_table ON ftrelid = relid)
          FROM pg_class c JOIN pg_namespace ON pg_namespace.oid = relnamespace
@@ -62,7 +62,7 @@ pub(super) fn describe(connection: &mut dyn Connection, name: &TableName) -> Res
         is_outside_snapshot: found.text(3) == "f" || found.is_true(6),
         columns: Vec::new(),
         key: Vec::new(),
-        estimated_rows: found.number(4).unwrap_or(0),
+        estimated_bytes: found.number(4).unwrap_or(0),
         why_never_written: why_never_written.map(String::from),
     };
     add_columns(connection, found.number(0).unwrap_or(0), &mut table)?;
@@ -150,6 +150,7 @@ pub(super) fn write_rules(connection: &mut dyn Connection, table: &Table) -> Res
     Ok(WriteRules {
         references: references(connection, table)?,
         sequences: sequences(connection, table)?,
+        has_triggers: !hooks.is_empty(),
         may_change_itself: !hooks.is_empty(),
         ..WriteRules::default()
     })

@@ -19,7 +19,7 @@ use tokio_postgres::{Client, SimpleQueryMessage};
 
 use super::connection::{TextRow, broken, repeated_key};
 use super::runtime::Runtime;
-use super::{Connection, DatabaseUrl, Dialect, ListedTable, Table, TableName, WriteRules};
+use super::{Connection, DatabaseUrl, Dialect, Table, TableList, TableName, WriteRules};
 use dialect::{PostgresDialect, regclass, settings_statements};
 use settings::Settings;
 
@@ -120,8 +120,8 @@ impl Connection for Postgres {
         self.send("ROLLBACK TO SAVEPOINT ccf").map(drop)
     }
 
-    fn tables(&mut self) -> Result<Vec<ListedTable>> {
-        catalog::tables(self)
+    fn tables(&mut self) -> Result<TableList> {
+        Ok(TableList { tables: catalog::tables(self)?, may_lack_some: false })
     }
 
     fn describe(&mut self, name: &TableName) -> Result<Option<Table>> {

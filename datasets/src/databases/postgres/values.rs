@@ -158,7 +158,10 @@ impl Kind {
                 let number = Number::parse_export(text)?;
                 let decimals = number.significant_digits() as i64 - number.exponent();
                 let is_rounded = number.significant_digits() > 0 && scale.is_some_and(|scale| decimals > scale.into());
-                if is_rounded { None } else { Some(text.into()) }?
+                if is_rounded {
+                    return None;
+                }
+                text.into()
             }
             Self::Date | Self::Timestamp { .. } | Self::Interval if iso::infinity(text).is_some() => text.into(),
             Self::Date => {

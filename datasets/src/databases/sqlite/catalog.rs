@@ -34,7 +34,7 @@ pub(super) fn describe(connection: &mut dyn Connection, name: &str) -> Result<Op
         is_outside_snapshot: false,
         columns: Vec::new(),
         key: Vec::new(),
-        estimated_rows: 0,
+        estimated_bytes: 0,
         why_never_written: why_never_written.map(String::from),
     };
     // `hidden` is 1 for what a virtual table adds by itself, and 2 or 3 for a generated column.
@@ -62,8 +62,11 @@ pub(super) fn write_rules(connection: &mut dyn Connection, table: &Table) -> Res
     let name = quote_text(table.name.as_bytes());
     let resolves_conflicts =
         connection.query(&format!("SELECT 1 FROM sqlite_schema WHERE name = {name} AND sql LIKE '%conflict%'"))?;
+    let triggers = connection
+        .query(&format!("SELECT 1 FROM sqlite_schema WHERE type = 'trigger' AND tbl_name = {name} COLLATE NOCASE"))?;
     Ok(WriteRules {
         references: references(connection, table)?,
+        has_triggers: !triggers.is_empty(),
         may_change_itself: true,
         // `ON CONFLICT REPLACE` would delete the row that is in the way.
         conflict_clause: if resolves_conflicts.is_empty() { "" } else { " OR ABORT" },

@@ -51,6 +51,11 @@ impl Dialect for SqliteDialect {
         None
     }
 
+    /// A cascade converts the parent's value by the child's affinity, as after a `+`; but not that of a rowid.
+    fn prefixes_of_parent_key(&self) -> &'static [&'static str] {
+        &["", "+"]
+    }
+
     /// The candidates are sorted in among the listed rows, by each value and its type.
     fn delete_surplus(&self, surplus: &SurplusRows<'_>) -> Result<Vec<Statement>> {
         let listed = |row: &SurplusRow| format!("      (NULL, {}, {})", row.kept, row.literals.join(", "));

@@ -8,13 +8,14 @@ use std::path::Path;
 use std::time::Duration;
 
 use ccf_engine::{Control, Error, Result};
+use rusqlite::config::DbConfig;
 use rusqlite::types::ValueRef;
 use rusqlite::{OpenFlags, ffi};
 
 use super::connection::{LOCK_WAIT_SECONDS, TextRow, repeated_key};
 use super::rows::write_row;
 use super::sqlite_file::{Registration, SqliteFile};
-use super::{Connection, Dialect, ListedTable, Table, TableName, WriteRules};
+use super::{Connection, Dialect, Table, TableList, TableName, WriteRules};
 use dialect::SqliteDialect;
 use values::Stored;
 
@@ -81,8 +82,8 @@ impl Connection for Sqlite {
         self.execute(&["PRAGMA query_only = ON", "BEGIN", "SELECT count(*) FROM sqlite_schema"]).map(drop)
     }
 
-    fn tables(&mut self) -> Result<Vec<ListedTable>> {
-        catalog::tables(self)
+    fn tables(&mut self) -> Result<TableList> {
+        Ok(TableList { tables: catalog::tables(self)?, may_lack_some: false })
     }
 
     fn describe(&mut self, name: &TableName) -> Result<Option<Table>> {
@@ -91,6 +92,14 @@ impl Connection for Sqlite {
 
     fn check_select(&mut self, select: &str) -> Result<()> {
         self.session.prepare(select).map(drop).map_err(failure)
+    }
+
+    /// SQLite takes a name in double quotes that it does not know for a text. Old views and triggers rely on that.
+    fn check_select_of_user(&mut self, select: &str) -> Result<()> {
+        self.session.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false).map_err(failure)?;
+        let checked = self.check_select(select);
+        self.session.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, true).map_err(failure)?;
+        checked
     }
 
     fn read(&mut self, select: &str, take: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
@@ -121,10 +130,12 @@ impl Connection for Sqlite {
         catalog::write_rules(self, table)
     }
 
-    /// The transaction has the whole file to itself. This notes what [`finish_deferred_work`] compares with.
-    ///
-    /// [`finish_deferred_work`]: Self::finish_deferred_work
+    /// The transaction has the whole file to itself.
     fn lock_out_syncs(&mut self, _table: &Table) -> Result<()> {
+        Ok(())
+    }
+
+    fn begin_deferred_work(&mut self) -> Result<()> {
         if self.old_violations.is_none()
             && !self.query("SELECT 1 FROM sqlite_schema WHERE sql LIKE '%deferred%'")?.is_empty()
         {

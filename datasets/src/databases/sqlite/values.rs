@@ -130,8 +130,16 @@ impl Affinity {
     }
 }
 
-fn has_marks(spelling: Spelling<'_>) -> bool {
-    matches!(spelling.agreed, Type::Loose(_))
+/// Between two columns of SQLite: the affinity whose own values need no mark.
+fn unmarked_affinity(spelling: Spelling<'_>) -> Option<Affinity> {
+    let Type::Loose(usual) = spelling.agreed else {
+        return None;
+    };
+    Some(match **usual {
+        Type::Text => Affinity::Text,
+        Type::Float(_) => Affinity::Real,
+        _ => Affinity::None,
+    })
 }
 
 fn is_number(text: &str) -> bool {
@@ -193,8 +201,12 @@ impl Codec for Affinity {
     }
 
     fn write(&self, cell: &[u8], spelling: Spelling<'_>, out: &mut Vec<u8>) -> Option<()> {
-        match Stored::in_row(cell)? {
-            value if has_marks(spelling) => self.write_marked(value, spelling.purpose, out),
+        let value = Stored::in_row(cell)?;
+        if let Some(shared) = unmarked_affinity(spelling) {
+            shared.write_marked(value, spelling.purpose, out);
+            return Some(());
+        }
+        match value {
             Stored::Integer(bytes) => spelling.write_integer(i64::from_le_bytes(bytes).into(), out),
             Stored::Real(bytes) => spelling.write_float(f64::from_le_bytes(bytes), 64, out),
             Stored::Blob(bytes) => spelling.write_bytes(bytes, out),
@@ -224,8 +236,8 @@ impl Codec for Affinity {
     }
 
     fn literal(&self, bytes: &[u8], spelling: Spelling<'_>) -> Option<String> {
-        if has_marks(spelling) {
-            return self.literal_of_marked(bytes);
+        if let Some(shared) = unmarked_affinity(spelling) {
+            return shared.literal_of_marked(bytes);
         }
         let text = std::str::from_utf8(bytes).ok();
         let is_bytes = spelling.is(&Type::Binary) || (*self == Self::Blob && spelling.is(&Type::Uuid));

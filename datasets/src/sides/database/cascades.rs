@@ -1,10 +1,11 @@
 //! Refusing a repair that would change other rows through a foreign key.
 
+use ahash::AHashSet;
 use ccf_engine::{Error, Result};
 
 use super::changes::OldRow;
 use super::repair::Repair;
-use crate::databases::{Connection, Reference};
+use crate::databases::{Connection, NULL, Reference};
 
 /// What a connection's transaction may do.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -13,19 +14,19 @@ pub(super) enum Access {
     Write,
 }
 
-/// With the access to write, it also locks the rows, so that none can come to point at them afterwards.
 pub(super) fn check(repair: &Repair<'_>, connection: &mut dyn Connection, access: Access) -> Result<()> {
     let deleted = repair.deleted_rows();
-    if let Some(why) = repair.rules.why_references_are_hidden.as_ref().filter(|_| !deleted.is_empty()) {
-        return Err(Error::Data(format!("there is no telling whether a delete would cascade: {why}")));
+    if let Some(hidden) = &repair.rules.hidden_references
+        && !(deleted.is_empty() && updated_in(repair, &hidden.columns).is_empty())
+    {
+        return Err(Error::Data(format!("there is no telling whether a change would cascade: {}", hidden.why)));
     }
     for reference in &repair.rules.references {
-        if reference.acts_on_delete && is_pointed_at(repair, reference, &deleted, connection, access)? {
+        let mut pointing_at = |old_rows: &[&OldRow]| count_pointing(repair, reference, old_rows, connection, access);
+        if reference.acts_on_delete && pointing_at(&deleted)? > count_leaving_first(repair, reference, &deleted)? {
             return Err(would_cascade("deleting", reference));
         }
-        if reference.acts_on_update
-            && is_pointed_at(repair, reference, &updated_rows(repair, reference), connection, access)?
-        {
+        if reference.acts_on_update && pointing_at(&updated_in(repair, &reference.columns))? > 0 {
             return Err(would_cascade("updating", reference));
         }
     }
@@ -40,39 +41,64 @@ fn would_cascade(doing: &str, reference: &Reference) -> Error {
     ))
 }
 
-/// Those that change in a column at which the foreign key points.
-fn updated_rows<'r>(repair: &'r Repair<'_>, reference: &Reference) -> Vec<&'r OldRow> {
-    let is_pointed_at = |&position: &usize| reference.columns.contains(&repair.rows.selection.cells[position]);
-    let updates = repair.changes.updates.values().filter(|update| update.columns.iter().any(is_pointed_at));
+/// The rows that change in any of these columns of the table.
+fn updated_in<'r>(repair: &'r Repair<'_>, cells: &[usize]) -> Vec<&'r OldRow> {
+    let is_among_them = |&position: &usize| cells.contains(&repair.rows.selection.cells[position]);
+    let updates = repair.changes.updates.values().filter(|update| update.columns.iter().any(is_among_them));
     updates.map(|update| &repair.changes.old_rows[update.old_row]).collect()
 }
 
-fn is_pointed_at(
+/// With the access to write it first locks the old rows, so that none can come to point at them afterwards.
+fn count_pointing(
     repair: &Repair<'_>,
     reference: &Reference,
     old_rows: &[&OldRow],
     connection: &mut dyn Connection,
     access: Access,
-) -> Result<bool> {
+) -> Result<u64> {
     let table = &repair.rows.selection.table;
-    let targets =
-        Vec::from_iter(reference.columns.iter().map(|&cell| table.columns[cell].sql_name.as_str())).join(", ");
+    let targets = Vec::from_iter(reference.columns.iter().map(|&cell| table.columns[cell].sql_name.as_str()));
     let newest = if access == Access::Write { repair.dialect.newest_rows_clause() } else { "" };
+    let mut pointing = 0;
     for run in repair.in_runs(old_rows) {
-        let select = format!(
-            "SELECT {targets} FROM {} WHERE {}",
-            table.sql_name,
-            repair.conditions.is_any_of(&repair.literals_of(run)?)
-        );
+        let is_old_row = repair.conditions.is_any_of(&repair.literals_of(run)?);
+        let parents = format!("SELECT {} FROM {} WHERE {is_old_row}", targets.join(", "), table.sql_name);
         if let Some(locking) = repair.dialect.locking_clause().filter(|_| access == Access::Write) {
-            connection.query(&format!("{select}{locking}"))?;
+            connection.query(&format!("{parents}{locking}"))?;
         }
-        let pointers = reference.from_columns.join(", ");
-        let pointing =
-            format!("SELECT 1 FROM {} WHERE ({pointers}) IN ({select}) LIMIT 1{newest}", reference.from_table);
-        if !connection.query(&pointing)?.is_empty() {
-            return Ok(true);
+        let mut most = 0;
+        for prefix in repair.dialect.prefixes_of_parent_key() {
+            // The parent is on the left, where SQLite takes the collation from.
+            let pairs = targets
+                .iter()
+                .zip(&reference.from_columns)
+                .map(|(to, from)| format!("{prefix}parent.{to} = child.{from}"));
+            let count = format!(
+                "SELECT count(*) FROM ({parents}) AS parent JOIN {} AS child ON {}{newest}",
+                reference.from_table,
+                Vec::from_iter(pairs).join(" AND ")
+            );
+            most = most.max(connection.query(&count)?.first().and_then(|row| row.number(0)).unwrap_or(0));
         }
+        pointing += most;
     }
-    Ok(false)
+    Ok(pointing)
+}
+
+/// Where a table points at itself: the rows that point at a deleted one, and that the repair deletes or points elsewhere
+/// before that.
+fn count_leaving_first(repair: &Repair<'_>, reference: &Reference, deleted: &[&OldRow]) -> Result<u64> {
+    let Some(own) = repair.as_own_reference(reference) else {
+        return Ok(0);
+    };
+    let values =
+        |row: &[String], positions: &[usize]| Vec::from_iter(positions.iter().map(|&position| row[position].clone()));
+    let keyed = Vec::from_iter(deleted.iter().copied().filter(|old_row| old_row.has_key()));
+    let mut leaving = repair.literals_of(&keyed)?;
+    let parents = AHashSet::from_iter(leaving.iter().map(|row| values(row, &own.to)));
+    let pointing_cells = Vec::from_iter(own.from.iter().map(|&position| repair.rows.selection.cells[position]));
+    leaving.extend(repair.literals_of(&updated_in(repair, &pointing_cells))?);
+    let pointers = leaving.iter().map(|row| values(row, &own.from));
+    Ok(pointers.filter(|pointer| parents.contains(pointer) && pointer.iter().all(|literal| literal != NULL)).count()
+        as u64)
 }

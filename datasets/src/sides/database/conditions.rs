@@ -5,20 +5,26 @@ use ahash::AHashSet;
 use crate::databases::{NULL, TableColumn, is_row};
 
 /// Of one statement. MySQL's smallest default for a packet is twice that many bytes.
-pub(super) const MAX_STATEMENT_BYTES: usize = 2 << 20;
+const MAX_STATEMENT_BYTES: usize = 2 << 20;
 const MAX_STATEMENT_ROWS: usize = 5000;
+/// Each key of several columns makes an `OR` deeper, and SQLite stops at 1,000.
+const MAX_COMPOSITE_KEYS: usize = 500;
 /// A column with longer literals narrows a search only if there is no other.
 const SHORT_LITERAL_BYTES: usize = 200;
 
 /// Cuts `items` into runs that fit a statement.
-pub(super) fn per_statement<T>(mut items: &[T], bytes_of: impl Fn(&T) -> usize) -> impl Iterator<Item = &[T]> {
+pub(super) fn per_statement<T>(
+    mut items: &[T],
+    max_rows: usize,
+    bytes_of: impl Fn(&T) -> usize,
+) -> impl Iterator<Item = &[T]> {
     std::iter::from_fn(move || {
         let mut bytes = 0;
         let fits = |item: &&T| {
             bytes += bytes_of(item);
             bytes <= MAX_STATEMENT_BYTES
         };
-        let len = items.iter().take(MAX_STATEMENT_ROWS).take_while(fits).count();
+        let len = items.iter().take(max_rows).take_while(fits).count();
         items.split_off(..len.max(1))
     })
 }
@@ -50,6 +56,11 @@ impl<'a> Conditions<'a> {
         Self { columns, key, narrowing }
     }
 
+    /// The most records that one condition may look for.
+    pub fn max_rows(&self) -> usize {
+        if self.key.len() > 1 { MAX_COMPOSITE_KEYS } else { MAX_STATEMENT_ROWS }
+    }
+
     /// The literals of a row that [`narrow_to`](Self::narrow_to) needs.
     pub fn clue(&self, row: &[String]) -> Clue {
         Clue(Vec::from_iter(self.narrowing.iter().map(|&position| row[position].as_str())).join("\0").into())
@@ -57,6 +68,17 @@ impl<'a> Conditions<'a> {
 
     /// It holds for those rows, and for few others. One pass over the table, or an index, finds them all.
     pub fn narrow_to<'c>(&self, clues: impl Iterator<Item = &'c Clue>) -> String {
+        if self.key.len() > 1 {
+            // A list for each column would find every combination of their values.
+            let mut keys =
+                Vec::from_iter(clues.map(|clue| format!("({})", self.has_listed_values(std::iter::once(clue)))));
+            keys.dedup();
+            return format!("({})", keys.join(" OR "));
+        }
+        self.has_listed_values(clues)
+    }
+
+    fn has_listed_values<'c>(&self, clues: impl Iterator<Item = &'c Clue>) -> String {
         let mut by_column = vec![Vec::new(); self.narrowing.len()];
         for Clue(joined) in clues {
             by_column.iter_mut().zip(joined.split('\0')).for_each(|(literals, literal)| literals.push(literal));
@@ -100,10 +122,10 @@ impl<'a> Conditions<'a> {
         terms.join(" AND ")
     }
 
-    /// It holds for every copy of these rows, and for no other.
+    /// It holds for every copy of these rows, and for no other unless a key has nulls.
     pub fn is_any_of(&self, rows: &[Vec<String>]) -> String {
         let narrowed = self.narrow_to_rows(rows.iter());
-        if self.key.len() == 1 {
+        if !self.key.is_empty() {
             return narrowed;
         }
         let cases = String::from_iter(rows.iter().map(|row| format!(" WHEN {} THEN 1", is_row(&self.columns, row))));
@@ -112,6 +134,7 @@ impl<'a> Conditions<'a> {
 }
 
 /// Some literals, with a NUL between them, which no literal has.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Clue(Box<str>);
 
 impl Clue {

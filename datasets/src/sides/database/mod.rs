@@ -106,11 +106,11 @@ impl DataSide for DatabaseSide {
         Ok(Skipped::default())
     }
 
-    /// In rows, which a server only estimates until they have come.
+    /// The bytes of its rows, which a server only estimates until they have come.
     fn size(&self) -> u64 {
         match &*self.reading.lock() {
-            Reading::Begun(download) => download.spool.rows().unwrap_or(self.table.estimated_rows),
-            Reading::NotBegun(_) => self.table.estimated_rows,
+            Reading::Begun(download) => download.spool.len().unwrap_or(self.table.estimated_bytes),
+            Reading::NotBegun(_) => self.table.estimated_bytes,
         }
     }
 

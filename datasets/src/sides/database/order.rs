@@ -28,7 +28,10 @@ pub(super) fn parents_first(rows: &[Vec<String>], references: &[OwnReference]) -
     for start in 0..rows.len() {
         let mut next = Some(start);
         while next.is_some() || !path.is_empty() {
-            if let Some(row) = next.filter(|&row| !std::mem::replace(&mut is_reached[row], true)) {
+            if let Some(row) = next
+                && !is_reached[row]
+            {
+                is_reached[row] = true;
                 path.push(row);
             }
             next = path.last().and_then(|&row| parents[row].pop());

@@ -43,9 +43,17 @@ pub(super) fn prepare<'a>(side: &'a DatabaseSide, records: &Records, request: Wr
 
     let shared = side.transaction.join(&side.address, &control)?;
     let mut transaction = shared.lock();
+    let follows_other_side = std::mem::replace(&mut transaction.has_changed_a_table, true);
     let connection = &mut *transaction.connection;
     connection.lock_out_syncs(&side.table)?;
     let repair = repair_through(connection)?;
+    if follows_other_side && repair.rules.has_triggers {
+        return Err(Error::Data(
+            "its triggers could change the other side, which is in the same database and is checked already; \
+             sync one side at a time, with --mirror or --output sql"
+                .into(),
+        ));
+    }
     cascades::check(&repair, connection, Access::Write)?;
     run_and_verify(&repair, connection)?;
     let advances = advances_of_sequences(&repair, connection)?;
@@ -76,6 +84,7 @@ fn check_is_unchanged(side: &DatabaseSide, connection: &mut dyn Connection) -> R
 fn run_and_verify(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<()> {
     let table = &repair.rows.selection.table;
     let changes_before = connection.count_of_changes(table)?;
+    connection.begin_deferred_work()?;
     let mut runner = Runner::new(connection);
     repair.for_each_statement(&mut |statement| runner.add(statement))?;
     let own_changes = runner.finish()?;

@@ -23,8 +23,11 @@ struct Probe {
 /// Counts the copies of each changed record. Only rows that are like them cross the connection.
 pub(super) fn check_changed_rows(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<()> {
     let probes = probes_of(repair)?;
-    let by_record = Vec::from_iter(probes.chunk_by(|one, next| one.hash == next.hash));
-    for run in per_statement(&by_record, |probes| probes.iter().map(|probe| 2 * probe.clue.bytes()).sum()) {
+    let mut by_record = Vec::from_iter(probes.chunk_by(|one, next| one.hash == next.hash));
+    // Then no two runs ask for the same values of the first column.
+    by_record.sort_unstable_by(|one, other| one[0].clue.cmp(&other[0].clue));
+    let bytes_of = |probes: &&[Probe]| probes.iter().map(|probe| 2 * probe.clue.bytes()).sum();
+    for run in per_statement(&by_record, repair.conditions.max_rows(), bytes_of) {
         let condition = repair.conditions.narrow_to(run.iter().copied().flatten().map(|probe| &probe.clue));
         let spool = read(repair, Some(&condition), connection)?;
         let mut copies: AHashMap<u128, u64> = run.iter().map(|probes| (probes[0].hash, 0)).collect();
@@ -34,7 +37,7 @@ pub(super) fn check_changed_rows(repair: &Repair<'_>, connection: &mut dyn Conne
         })?;
         copies.retain(|hash, copies| repair.changes.targets.get(hash) != Some(copies));
         if !copies.is_empty() {
-            return explain_first_mismatch(repair, &copies);
+            return Err(mismatch(repair, &copies)?);
         }
     }
     Ok(())
@@ -64,22 +67,22 @@ fn read(repair: &Repair<'_>, condition: Option<&str>, connection: &mut dyn Conne
     Ok(spool)
 }
 
-/// Always fails. `found` has the copies of some records that are not as planned.
-fn explain_first_mismatch(repair: &Repair<'_>, found: &AHashMap<u128, u64>) -> Result<()> {
+/// `found` has the copies of some records that are not as planned. The error names the first.
+fn mismatch(repair: &Repair<'_>, found: &AHashMap<u128, u64>) -> Result<Error> {
+    let mut finding = String::new();
     repair.editor.plan.for_each_change(|record, _, target| {
-        let Some(copies) = found.get(&hash_of(record)) else {
-            return Ok(());
-        };
-        let values = repair.rows.maker.layout.values(record).into_iter().map(Option::unwrap_or_default);
-        let row = quoted_start(&Vec::from_iter(values).join(&b','));
-        let is_outside = repair.rows.selection.scope.is_some() && *copies < target;
-        Err(Error::Data(format!(
-            "the row {row} would have a count of {copies}, and not {target}, so all was rolled back; {}a trigger or the type \
-             of a column has changed it, or another program has since the table was read",
-            if is_outside { "it lies outside the condition, or " } else { "" }
-        )))
+        if let Some(copies) = found.get(&hash_of(record)).filter(|_| finding.is_empty()) {
+            let values = repair.rows.maker.layout.values(record).into_iter().map(Option::unwrap_or_default);
+            let row = quoted_start(&Vec::from_iter(values).join(&b','));
+            finding = format!("the row {row} would have a count of {copies}, and not {target}");
+        }
+        Ok(())
     })?;
-    Err(Error::Data("the table would not be as planned, so all was rolled back".into()))
+    let outside = if repair.rows.selection.scope.is_some() { "it lies outside the condition, or " } else { "" };
+    Ok(Error::Data(format!(
+        "{finding}, so all was rolled back; {outside}a trigger or the type of a column has changed it, \
+         or another program has since the table was read"
+    )))
 }
 
 /// Reads the whole table again, and compares its digest with the plan's.
@@ -89,7 +92,9 @@ pub(super) fn check_all_rows(repair: &Repair<'_>, connection: &mut dyn Connectio
         return Ok(());
     }
     Err(Error::Data(
-        "a trigger has changed other rows of the table too, or another program has since it was read, so all was rolled back".into(),
+        "a trigger has changed other rows of the table too, or another program has since it was read, \
+         so all was rolled back"
+            .into(),
     ))
 }
 

@@ -7,7 +7,7 @@ use super::changes::{Changes, OldRow};
 use super::conditions::{Conditions, per_statement};
 use super::order::{OwnReference, parents_first};
 use super::rows::TableRows;
-use crate::databases::{Dialect, Sequence, Statement, SurplusRow, SurplusRows, WriteRules};
+use crate::databases::{Dialect, Reference, Sequence, Statement, SurplusRow, SurplusRows, WriteRules};
 use crate::formats::Editor;
 
 /// How many of the old rows, and of the new ones, decide which columns narrow a search.
@@ -59,7 +59,8 @@ impl<'a> Repair<'a> {
     /// Rows go first, so that new ones can take their unique values. But where rows point at each other, a row must be
     /// there before the first that points at it, and until the last.
     pub fn for_each_statement(&self, emit: Emit<'_>) -> Result<()> {
-        let own_references = self.own_references();
+        let own_references =
+            Vec::from_iter(self.rules.references.iter().filter_map(|reference| self.as_own_reference(reference)));
         if own_references.is_empty() {
             self.delete(self.deleted_rows(), emit)?;
             self.update(emit)?;
@@ -84,16 +85,15 @@ impl<'a> Repair<'a> {
         self.delete(order.into_iter().rev().map(|row| deleted[row]).collect(), emit)
     }
 
-    fn own_references(&self) -> Vec<OwnReference> {
-        let position_of = |name: &String| {
-            self.conditions.columns.iter().position(|column| column.sql_name.eq_ignore_ascii_case(name))
-        };
-        let own = self.rules.references.iter().filter(|reference| reference.from_table == self.table());
-        own.filter_map(|reference| {
-            let from = reference.from_columns.iter().map(position_of).collect::<Option<_>>()?;
-            Some(OwnReference { from, to: self.rows.selection.positions_of(&reference.columns)? })
-        })
-        .collect()
+    /// `None` unless it goes from this table to itself, and all its columns are read.
+    pub fn as_own_reference(&self, reference: &Reference) -> Option<OwnReference> {
+        if reference.from_table != self.table() {
+            return None;
+        }
+        let columns = &self.conditions.columns;
+        let position_of = |name: &String| columns.iter().position(|column| column.sql_name == *name);
+        let from = reference.from_columns.iter().map(position_of).collect::<Option<_>>()?;
+        Some(OwnReference { from, to: self.rows.selection.positions_of(&reference.columns)? })
     }
 
     pub fn deleted_rows(&self) -> Vec<&OldRow> {
@@ -108,7 +108,7 @@ impl<'a> Repair<'a> {
     pub fn in_runs<'r>(&self, old_rows: &'r [&'r OldRow]) -> impl Iterator<Item = &'r [&'r OldRow]> + use<'r> {
         // A value may be hexadecimal, and stands up to twice. Each column also adds its name and some casts.
         let bytes_of_names: usize = self.conditions.columns.iter().map(|column| column.sql_name.len() + 50).sum();
-        per_statement(old_rows, move |old_row| 3 * old_row.stored.len() + bytes_of_names)
+        per_statement(old_rows, self.conditions.max_rows(), move |old_row| 3 * old_row.stored.len() + bytes_of_names)
     }
 
     fn delete(&self, old_rows: Vec<&OldRow>, emit: Emit<'_>) -> Result<()> {

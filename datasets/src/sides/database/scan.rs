@@ -29,7 +29,7 @@ pub(super) fn scan(rows: &TableRows<'_>, spool: &Spool, scan: &Scan<'_>) -> Resu
             Lookup::PastTheEnd => return Ok(false),
         };
         worker.claimed = None;
-        sink.begin(number as u64, batch.rows as u64)?;
+        sink.begin(number as u64, batch.len as u64)?;
         if sink.gap().is_some() {
             feed_batch(rows, &typed, spool, batch, worker, sink)?;
         }

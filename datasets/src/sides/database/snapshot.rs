@@ -6,7 +6,7 @@ use ccf_engine::{Error, Resources, Result};
 use parking_lot::Mutex;
 
 use super::{DatabaseSide, Reading, SharedTransaction, located};
-use crate::databases::{Connection, DatabaseAddress, ListedTable, Table, TableName};
+use crate::databases::{Connection, DatabaseAddress, ListedTable, Table, TableList, TableName};
 use crate::formats::{Format, ReadOptions};
 use crate::schema::{Column, Schema};
 use crate::sides::{Dataset, Description};
@@ -34,10 +34,10 @@ impl Snapshot {
     }
 
     /// In order. Views are not among them.
-    pub fn tables(&self) -> Result<Vec<ListedTable>> {
-        let mut tables = located(&self.address, self.connection.lock().tables())?;
-        tables.sort();
-        Ok(tables)
+    pub fn tables(&self) -> Result<TableList> {
+        let mut list = located(&self.address, self.connection.lock().tables())?;
+        list.tables.sort();
+        Ok(list)
     }
 
     /// The table that its address names. A sync changes it in `transaction`.
@@ -88,14 +88,14 @@ impl Snapshot {
         };
         // What is valid both with and without parentheses is one whole condition, and cannot reach outside them.
         for condition in [format!("({scope}\n)"), scope.into()] {
-            let checked = connection.check_select(&format!("{select} WHERE {condition}"));
+            let checked = connection.check_select_of_user(&format!("{select} WHERE {condition}"));
             checked.map_err(|error| error.with_context(&format!("in the condition {scope:?}")))?;
         }
         Ok(())
     }
 
     fn choice_of_tables(&self, problem: String) -> Error {
-        let tables = match self.tables() {
+        let tables = match self.tables().map(|list| list.tables) {
             Ok(tables) if tables.is_empty() => return Error::Setting(format!("{problem}; the database has no tables")),
             Ok(tables) => tables,
             Err(error) => return error,

@@ -35,8 +35,7 @@ struct Progress {
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Batch {
     offset: u64,
-    len: usize,
-    pub rows: usize,
+    pub len: usize,
 }
 
 pub(super) enum Lookup {
@@ -82,13 +81,12 @@ impl Spool {
                 return Err(Error::Data("a row is longer than the limit of 64 MiB".into()));
             }
             bytes.extend_from_slice(row);
-            batch.rows += 1;
             if bytes.len() >= BATCH_BYTES { self.append(&mut batch, &mut bytes) } else { Ok(()) }
         };
         // A driver may panic on a malformed answer, and readers would then wait for ever.
         let read = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read(&mut take)));
         let mut outcome = read.unwrap_or_else(|_| Err(Error::Data("the driver failed on the server's answer".into())));
-        if outcome.is_ok() && batch.rows > 0 {
+        if outcome.is_ok() && !bytes.is_empty() {
             outcome = self.append(&mut batch, &mut bytes);
         }
         self.progress.lock().outcome = Some(outcome);
@@ -113,11 +111,11 @@ impl Spool {
         self.is_abandoned.store(true, Ordering::Relaxed);
     }
 
-    /// `None` until all have come.
-    pub fn rows(&self) -> Option<u64> {
+    /// In bytes. `None` until all rows have come.
+    pub fn len(&self) -> Option<u64> {
         let progress = self.progress.lock();
         progress.outcome.as_ref()?;
-        Some(progress.batches.iter().map(|batch| batch.rows as u64).sum())
+        Some(progress.batches.iter().map(|batch| batch.len as u64).sum())
     }
 
     /// Waits a little for a batch that has yet to come.

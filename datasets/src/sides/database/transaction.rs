@@ -27,8 +27,12 @@ impl SharedTransaction {
         for statement in connection.dialect().begin_writing() {
             connection.execute(&[&statement])?;
         }
-        let transaction =
-            Arc::new(Mutex::new(Transaction { connection, last_statements: Vec::new(), is_committed: false }));
+        let transaction = Arc::new(Mutex::new(Transaction {
+            connection,
+            last_statements: Vec::new(),
+            has_changed_a_table: false,
+            is_committed: false,
+        }));
         *shared = Arc::downgrade(&transaction);
         Ok(transaction)
     }
@@ -38,6 +42,7 @@ pub(super) struct Transaction {
     pub connection: Box<dyn Connection>,
     /// They run just before the commit, since no rollback undoes them.
     pub last_statements: Vec<String>,
+    pub has_changed_a_table: bool,
     is_committed: bool,
 }
 

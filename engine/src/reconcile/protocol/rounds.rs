@@ -67,8 +67,7 @@ impl Host<'_> {
         let seed = if number == 1 { first_seed } else { mix(first_seed.wrapping_add(number.into())) };
         self.tell_if_leader(&Event::Round { round: number, seed });
 
-        let size = self.source.size();
-        let meter = self.enter(Phase::Read, size)?;
+        let meter = self.enter(Phase::Read, self.source.size())?;
         let pass = LogPass {
             hasher: self.hasher(seed),
             purpose: Purpose::HashesFirst,
@@ -84,6 +83,8 @@ impl Host<'_> {
         let ours = Census { digest: log.digest, distinct: log.distinct() };
         if number == 1 {
             let records = ours.digest.records();
+            // A source may know it only once it has been read.
+            let size = self.source.size();
             self.tell(&Event::Counted { side: self.side, records, distinct: ours.distinct, size });
         }
 

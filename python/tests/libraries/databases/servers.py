@@ -37,9 +37,8 @@ def make_certificates(folder, extension):
         openssl(f"req {new_key} -x509 -keyout {root}.key -out {root}.crt -subj /CN={root}")
     for name, subject in [("server", "localhost"), ("client", "certified")]:
         openssl(f"req {new_key} -keyout {name}.key -out {name}.csr -subj /CN={subject} {extension}")
-        openssl(
-            f"x509 -req -in {name}.csr -CA root.crt -CAkey root.key -CAcreateserial -copy_extensions copy -out {name}.crt"
-        )
+        signer = "-CA root.crt -CAkey root.key -CAcreateserial"
+        openssl(f"x509 -req -in {name}.csr {signer} -copy_extensions copy -out {name}.crt")
     for file in Path(folder).iterdir():
         if OWNER:
             shutil.chown(file, OWNER)

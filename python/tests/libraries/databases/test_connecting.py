@@ -51,6 +51,7 @@ def test_a_password_never_shows(served, reader, tmp_path):
         ccf("diff", a, f"there:{b}-missing", "-e", shell, "--remote-program", BINARY),
         ccf("diff", a, f"bad host:{b}"),
         ccf("diff", a, b, a),
+        ccf("diff", a, f"dbname=shop password={secret}"),
         ccf("diff", a, "--method", b),
         ccf("diff", a.split("#")[0], b),
         ccf("diff", a.replace(secret, f"{secret}s3"), b),

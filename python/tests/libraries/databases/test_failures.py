@@ -174,3 +174,14 @@ def test_a_table_crosses_the_connection_once(served, columns):
         succeeds("sync", a, syncing.url("b"), "--mirror", "--method", "query", "--fingerprint-bits", "6")
     assert 50_000 * 8 < plain.bytes_from_server < 50_000 * 30
     assert syncing.bytes_from_server < 1.05 * plain.bytes_from_server
+
+
+def test_few_rows_of_a_dense_key_of_two_columns_are_read_back(served):
+    def grid(on_diagonal):
+        return ", ".join(f"({x}, {y}, {on_diagonal if x == y else 0})" for x in range(200) for y in range(200))
+
+    a, _ = two_tables(served, "x int, y int, v int, PRIMARY KEY (x, y)", grid(1), grid(2))
+    with Relay(served) as plain, Relay(served) as syncing:
+        differs(a, plain.url("b"))
+        succeeds("sync", a, syncing.url("b"), "--mirror")
+    assert syncing.bytes_from_server < 1.1 * plain.bytes_from_server and served.rows("a") == served.rows("b")

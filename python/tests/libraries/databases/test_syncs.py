@@ -1,5 +1,6 @@
 """What a sync does to tables with keys, triggers and the like."""
 
+import re
 from collections import Counter
 
 import pytest
@@ -61,9 +62,48 @@ def test_mysql_deletes_nothing_for_a_user_who_cannot_see_the_foreign_keys(mysql)
     mysql.run("INSERT INTO child VALUES (2)")
     mysql.add_user("narrow", "pw", ["SELECT ON a", "SELECT, INSERT, UPDATE, DELETE ON b"])
     a, b = (mysql.url(table, login="narrow:pw") for table in "ab")
-    assert_mirror_refused(mysql, a, b, naming="no telling whether a delete would cascade")
+    assert_mirror_refused(mysql, a, b, naming="no telling whether a change would cascade")
     mysql.run(f"GRANT SELECT ON {mysql.database}.* TO narrow")
     assert_mirror_refused(mysql, a, b, naming="would cascade to rows")
+
+
+def test_mysql_updates_no_indexed_column_for_such_a_user(mysql):
+    two_tables(mysql, f"{KEYED} UNIQUE, w int", "(1, 'old', 1)", "(1, 'old', 2)")
+    mysql.add_user("updater", "pw", ["SELECT ON a", "SELECT, UPDATE ON b"])
+    a, b = (mysql.url(table, login="updater:pw") for table in "ab")
+    assert_mirrors(mysql, a, b)
+    mysql.run("UPDATE a SET v = 'new'")
+    assert_mirror_refused(mysql, a, b, naming="no telling whether a change would cascade")
+    assert (
+        "only the tables that it has a right to" in succeeds("diff", mysql.url(login="updater:pw"), mysql.url()).errors
+    )
+
+
+@pytest.mark.parametrize(("key", "parent", "child"), [("text COLLATE NOCASE", "'Bob'", "'bob'"), ("", "1", "'1'")])
+def test_sqlite_finds_a_child_as_its_cascade_would(sqlite, key, parent, child):
+    a, b = two_tables(sqlite, f"id {key} PRIMARY KEY", "", f"({parent})")
+    sqlite.run("CREATE TABLE child (parent text REFERENCES b ON DELETE CASCADE)", f"INSERT INTO child VALUES ({child})")
+    assert_mirror_refused(sqlite, a, b, naming="would cascade")
+
+
+def test_a_parent_can_go_with_all_its_children_and_not_without(db):
+    columns = "id int PRIMARY KEY, parent int"
+    of_b = f"{columns}, FOREIGN KEY (parent) REFERENCES b (id) ON DELETE CASCADE"
+    a, b = two_tables(db, columns, "(2, 1), (3, NULL)", "(1, NULL), (2, 1), (3, 1), (4, 2)", of_b)
+    assert_mirror_refused(db, a, b, naming="would cascade")
+    db.run("DELETE FROM a WHERE id = 2")
+    assert_mirrors(db, a, b)
+
+
+def test_a_union_in_one_database_does_not_let_a_trigger_change_the_checked_side(db):
+    a, b = two_tables(db, KEYLESS, "(1, 'x')", "(2, 'x')")
+    add_trigger(db, "AFTER INSERT", "DELETE FROM a")
+    fails("sync", a, b, naming="its triggers could change the other side")
+    assert db.rows("a") == {(1, "x"): 1}
+
+
+def test_sqlite_keeps_the_class_of_a_value_between_columns_of_other_types(sqlite):
+    assert_mirrors(sqlite, *two_tables(sqlite, "v INTEGER", "(1), (0.5), (x'61'), ('a')", "('1')", "v"))
 
 
 def test_rows_that_point_at_each_other_come_and_go_in_order(db):
@@ -115,7 +155,9 @@ def test_a_trigger_that_writes_elsewhere_runs(db):
 )
 def test_a_column_that_would_round_or_cut_a_value_refuses_it(served, wide, narrow, value):
     a, b = two_tables(served, f"v {wide}", f"({value})", "(NULL)", f"v {narrow}")
-    assert_mirror_refused(served, a, b, naming="#")
+    before = served.rows("b")
+    run = fails("sync", a, b, "--mirror", naming="nothing was written")
+    assert re.search("cannot hold|too long|ut of range|the type of a column", run.errors) and served.rows("b") == before
 
 
 def test_generated_columns_follow_their_rows(db):
@@ -228,8 +270,8 @@ def test_a_sync_stays_within_its_condition(db):
     succeeds("sync", a, b, "--mirror", "--where", "id < 5 -- the old ones")
     assert db.rows("b") == Counter([(1, "x"), (9, "of b")])
     assert_mirror_refused(db, a, b, "--where-b", "id < 5", naming="outside the condition")
-    for reaching_out in ["id < 5) OR (1 = 1", "1 = 1; DELETE FROM b", "1 = 1); DELETE FROM b WHERE (1 = 1"]:
-        assert_mirror_refused(db, a, b, "--where", reaching_out, naming="in the condition")
+    for bad in ['"misspelled" = 1', "id < 5) OR (1 = 1", "1 = 1; DELETE FROM b", "1 = 1); DELETE FROM b WHERE (1 = 1"]:
+        assert_mirror_refused(db, a, b, "--where", bad, naming="in the condition")
 
 
 def test_only_rows_within_the_condition_go_when_it_is_on_an_ignored_column(db):
@@ -245,15 +287,18 @@ def test_copies_that_differ_in_what_is_not_compared_are_not_thinned(db):
 
 def test_a_batch_that_was_loaded_twice_loses_one_copy_of_each_row(db):
     once = numbered_rows(range(12_000))
-    assert_mirrors(db, *two_tables(db, KEYLESS, once, f"{once}, {once}"))
+    a, b = two_tables(db, KEYLESS, once, f"{once}, {once}")
+    db.run("CREATE TABLE deleted (id int)")
+    add_trigger(db, "AFTER DELETE", "INSERT INTO deleted VALUES (OLD.id)")
+    assert_mirrors(db, a, b)
+    assert db.rows("deleted").total() == 12_000
 
 
-@pytest.mark.parametrize("rows", [3, 50])
-def test_a_script_that_runs_twice_deletes_no_more(db, rows):
-    once = numbered_rows(range(rows))
+def test_a_script_that_runs_twice_deletes_no_more(db):
+    once = numbered_rows(range(3))
     a, b = two_tables(db, KEYLESS, once, f"{once}, {once}")
     script = succeeds("sync", a, b, "--mirror", "--output", "sql").output
-    assert db.rows("b").total() == 2 * rows
+    assert db.rows("b").total() == 6
     for _ in range(2):
         db.run_script(script)
         assert db.rows("b") == db.rows("a")

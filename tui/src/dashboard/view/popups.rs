@@ -91,6 +91,6 @@ fn plan(finished: &FinishedRun, mode: Mode) -> Vec<Line<'static>> {
         lines.push(format!("   {}", safe(finished.figures.job.location(side).to_string())).into());
     }
     lines.push(Line::default());
-    lines.push("y writes the files. m switches the mode. Any other key goes back.".into());
+    lines.push("y makes the changes. m switches the mode. Any other key goes back.".into());
     lines
 }
