@@ -24,8 +24,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! With the features `postgres`, `mysql` and `sqlite`, a side can be a table of a database. [`Databases`] has all tables
-//! of two.
+//! With the features `postgres`, `mysql` and `sqlite`, a side can be a table of a database. [`Databases`] has all
+//! tables of two.
 //!
 //! A side on another host is reached through a [`RemoteShell`], at whose far end a [`Server`] answers. Every
 //! failure is a [`ccf_engine::Error`]. Nothing here prints, or handles a signal.

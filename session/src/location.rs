@@ -36,8 +36,9 @@ impl Location {
         }
     }
 
-    /// What [`here`](Self::here) takes, with or without `[user@]host:` before it. As in rsync, a colon before any slash ends a host's name; unless a local
-    /// file has that whole name. It fails if the host or the user is not safe to pass to ssh.
+    /// What [`here`](Self::here) takes, with or without `[user@]host:` before it. As in rsync, a colon before any slash
+    /// ends a host's name; unless a local file has that whole name. It fails if the host or the user is not safe to
+    /// pass to ssh.
     pub fn parse(given: impl AsRef<OsStr>) -> Result<Self> {
         let given = given.as_ref();
         let Some((host, path)) = split_off_host(given.as_bytes()) else {

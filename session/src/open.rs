@@ -37,8 +37,8 @@ impl Opening<'_> {
         }
     }
 
-    /// A and B, if both are whole databases. What a path is on another host cannot be told here, so it follows the other
-    /// side.
+    /// A and B, if both are whole databases. What a path is on another host cannot be told here, so it follows the
+    /// other side.
     pub fn catalogs(&self) -> Result<Option<[Catalog; 2]>> {
         let [a, b] = [self.database(Side::A)?, self.database(Side::B)?]
             .map(|found| found.filter(|address| !address.has_table()));

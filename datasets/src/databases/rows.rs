@@ -1,5 +1,5 @@
-//! Rows as every driver hands them over, which is how PostgreSQL's binary `COPY` sends them: two bytes for the number of
-//! cells, and for each cell four bytes for its length, or -1 for null, and then its bytes. All is big-endian.
+//! Rows as every driver hands them over, which is how PostgreSQL's binary `COPY` sends them: two bytes for the number
+//! of cells, and for each cell four bytes for its length, or -1 for null, and then its bytes. All is big-endian.
 
 use std::ops::Range;
 

@@ -147,7 +147,8 @@ impl Type {
         if let Self::Map(keys, values) = self.bare() { [keys, values] } else { [&Self::Mixed; 2] }
     }
 
-    /// The type of the member that these keys lead to, in each item of any list on the way. `None` if there can be none.
+    /// The type of the member that these keys lead to, in each item of any list on the way. `None` if there can be
+    /// none.
     pub fn at(&self, path: &[String]) -> Option<Self> {
         let Some((key, rest)) = path.split_first() else {
             return Some(self.clone());

@@ -50,7 +50,8 @@ impl RemoteTarget<'_> {
         with_sheets.filter(|_| self.leaders_format.is_none_or(Format::is_table)).or(self.leaders_format)
     }
 
-    /// The server lists the sheets of a workbook, or the tables of a database, as `'path#Sheet'`, not knowing what it is called here.
+    /// The server lists the sheets of a workbook, or the tables of a database, as `'path#Sheet'`, not knowing what it
+    /// is called here.
     pub(super) fn with_host_in_advice(&self, error: Error) -> Error {
         let Error::Peer(reason) = error else {
             return error;

@@ -64,7 +64,8 @@ fn all_tables_have_a_line_each_here_and_on_another_host() {
     let both = "CREATE TABLE same (n); CREATE TABLE t (n); INSERT INTO t VALUES (1);";
     database(&place, "a.db", &format!("{both} INSERT INTO t VALUES (1); CREATE TABLE \"Own\" (n)"));
     database(&place, "b.db", both);
-    let lines = "only in A  \"Own\"\nequal      same   0 rows\ndifferent  t      B lacks 1 of the 2 rows of A, and A lacks 0 of the 1 of B\n";
+    let lines = "only in A  \"Own\"\nequal      same   0 rows\n\
+                 different  t      B lacks 1 of the 2 rows of A, and A lacks 0 of the 1 of B\n";
     for b in ["b.db", "there:b.db"] {
         place
             .run(&format!("ccf diff a.db {b} {}", rsh("")))

@@ -48,8 +48,8 @@ impl Dialect for MysqlDialect {
         " LOCK IN SHARE MODE"
     }
 
-    /// A row without a key has no name here, and a `LIMIT` for each would read the table once for each. So variables count
-    /// the copies as they pass.
+    /// A row without a key has no name here, and a `LIMIT` for each would read the table once for each. So variables
+    /// count the copies as they pass.
     fn delete_surplus(&self, surplus: &SurplusRows<'_>) -> Result<Vec<Statement>> {
         let mut counters = Vec::new();
         // The scope comes first, so that no row outside it is counted.

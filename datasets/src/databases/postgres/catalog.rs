@@ -184,8 +184,10 @@ fn sequences(connection: &mut dyn Connection, table: &Table) -> Result<Vec<Seque
     let oid = regclass(&table.schema, &table.name);
     let rows = connection.query(&format!(
         "SELECT attname, nspname, relname, seqincrement > 0, seqmin, seqmax
-         FROM (SELECT objid, refobjsubid FROM pg_depend WHERE classid = 'pg_class'::regclass AND refobjid = {oid} AND deptype = 'i'
-               UNION SELECT refobjid, adnum FROM pg_attrdef JOIN pg_depend ON classid = 'pg_attrdef'::regclass AND objid = pg_attrdef.oid
+         FROM (SELECT objid, refobjsubid FROM pg_depend
+               WHERE classid = 'pg_class'::regclass AND refobjid = {oid} AND deptype = 'i'
+               UNION SELECT refobjid, adnum FROM pg_attrdef
+                 JOIN pg_depend ON classid = 'pg_attrdef'::regclass AND objid = pg_attrdef.oid
                WHERE adrelid = {oid}) AS used (sequence, number)
            JOIN pg_sequence ON seqrelid = sequence JOIN pg_attribute ON attrelid = {oid} AND attnum = number
            JOIN pg_class ON pg_class.oid = sequence JOIN pg_namespace ON pg_namespace.oid = relnamespace

@@ -99,7 +99,8 @@ impl Dialect for PostgresDialect {
         let sql = format!(
             "DELETE FROM {table} WHERE (tableoid, ctid) IN (
   SELECT part, place FROM (
-    SELECT part, place, min(copies_to_keep) OVER same AS copies_to_keep, row_number() OVER (same ORDER BY part, place) AS copy
+    SELECT part, place, min(copies_to_keep) OVER same AS copies_to_keep,
+      row_number() OVER (same ORDER BY part, place) AS copy
     FROM (SELECT NULL::oid, NULL::tid, * FROM (VALUES
 {listed}
       ) AS listed

@@ -9,7 +9,8 @@ use crate::databases::{Connection, ListedTable, Reference, Table, TableColumn, W
 /// Without the tables in which a virtual one keeps its data.
 pub(super) fn tables(connection: &mut dyn Connection) -> Result<Vec<ListedTable>> {
     let rows = connection.query(
-        "SELECT name FROM pragma_table_list WHERE schema = 'main' AND type IN ('table', 'virtual') AND name NOT GLOB 'sqlite_*'",
+        "SELECT name FROM pragma_table_list
+         WHERE schema = 'main' AND type IN ('table', 'virtual') AND name NOT GLOB 'sqlite_*'",
     )?;
     Ok(rows.iter().map(|row| ListedTable { schema: None, name: row.text(0).into() }).collect())
 }
@@ -79,7 +80,8 @@ fn references(connection: &mut dyn Connection, table: &Table) -> Result<Vec<Refe
     // A foreign key that names no columns points at the primary key.
     let rows = connection.query(&format!(
         "SELECT child.name, pair.id, pair.\"from\",
-                (SELECT name FROM pragma_table_xinfo({name}) WHERE iif(pair.\"to\" IS NULL, pk = pair.seq + 1, name = pair.\"to\" COLLATE NOCASE)),
+                (SELECT name FROM pragma_table_xinfo({name})
+                 WHERE iif(pair.\"to\" IS NULL, pk = pair.seq + 1, name = pair.\"to\" COLLATE NOCASE)),
                 on_delete IN ('RESTRICT', 'NO ACTION'), on_update IN ('RESTRICT', 'NO ACTION')
          FROM sqlite_schema AS child, pragma_foreign_key_list(child.name) AS pair
          WHERE child.type = 'table' AND pair.\"table\" = {name} COLLATE NOCASE ORDER BY child.name, pair.id, pair.seq"

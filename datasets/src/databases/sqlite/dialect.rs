@@ -60,7 +60,8 @@ impl Dialect for SqliteDialect {
     fn delete_surplus(&self, surplus: &SurplusRows<'_>) -> Result<Vec<Statement>> {
         let listed = |row: &SurplusRow| format!("      (NULL, {}, {})", row.kept, row.literals.join(", "));
         let listed = Vec::from_iter(surplus.rows.iter().map(listed)).join(",\n");
-        // `+` takes away a column's affinity. The first two columns of the list are the row's id and the copies to keep.
+        // `+` takes away a column's affinity. The first two columns of the list are the row's id and the copies to
+        // keep.
         let values = Vec::from_iter(surplus.columns.iter().map(|column| format!("+{}", column.sql_name))).join(", ");
         let same = (3..3 + surplus.columns.len())
             .map(|number| format!("column{number} COLLATE BINARY, typeof(column{number})"));
@@ -76,7 +77,8 @@ impl Dialect for SqliteDialect {
         let sql = format!(
             "DELETE FROM {table} WHERE {row_id} IN (
   SELECT id FROM (
-    SELECT column1 AS id, min(column2) OVER same AS copies_to_keep, count(column1) OVER (same ORDER BY column1) AS copy
+    SELECT column1 AS id, min(column2) OVER same AS copies_to_keep,
+      count(column1) OVER (same ORDER BY column1) AS copy
     FROM (SELECT * FROM (VALUES
 {listed}
       )

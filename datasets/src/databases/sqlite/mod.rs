@@ -30,7 +30,8 @@ struct Sqlite {
 
 pub(super) fn connect(file: &SqliteFile, control: &Control) -> Result<Box<dyn Connection>> {
     let registration = file.register();
-    // A reader, too, must be able to roll back what a killed writer has left. A file that is write-protected still opens.
+    // A reader, too, must be able to roll back what a killed writer has left. A file that is write-protected still
+    // opens.
     let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
     // `./` keeps a name such as `file:x` or `:memory:` a name.
     let path = Path::new(".").join(&file.path);

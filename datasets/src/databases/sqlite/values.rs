@@ -1,8 +1,8 @@
 //! SQLite's values. Any column can hold an integer, a real, a text or a blob, whatever type it declares.
 //!
 //! Against another kind of side, a value is read as that side's type where it can be: the text `2026-01-31T08:00` as a
-//! timestamp, and 1 as true. Between two columns of SQLite it is equal only to what SQLite finds equal. So there a value
-//! has a mark if its text alone could be taken for another's: `'1'`, `x'31'`, or `n'1'` for a number among texts.
+//! timestamp, and 1 as true. Between two columns of SQLite it is equal only to what SQLite finds equal. So there a
+//! value has a mark if its text alone could be taken for another's: `'1'`, `x'31'`, or `n'1'` for a number among texts.
 
 use rusqlite::types::ValueRef;
 
@@ -157,8 +157,8 @@ fn number_literal(text: &str) -> Option<String> {
     }
 }
 
-/// Many releases of SQLite read some decimals as a neighbour of their nearest real. But all read whole numbers of up to 53
-/// bits exactly, and divide as IEEE 754 has it. SQLite has no NaN.
+/// Many releases of SQLite read some decimals as a neighbour of their nearest real. But all read whole numbers of up to
+/// 53 bits exactly, and divide as IEEE 754 has it. SQLite has no NaN.
 fn real_literal(value: f64) -> Option<String> {
     const EXACT_DIGITS: usize = 15;
     if !value.is_finite() {

@@ -189,7 +189,8 @@ impl Layout {
     pub(crate) fn why_no_new_rows(&self, side: Side) -> Option<&'static str> {
         if self.drops_columns {
             Some(
-                "--columns, --ignore-columns or the --rename of a member dropped columns, whose values a new row would lack",
+                "--columns, --ignore-columns or the --rename of a member dropped columns, \
+                 whose values a new row would lack",
             )
         } else if self.drops_row_numbers[side.index()] {
             Some("it has row numbers, which a new row would lack; export it without them")

@@ -85,8 +85,8 @@ fn count_pointing(
     Ok(pointing)
 }
 
-/// Where a table points at itself: the rows that point at a deleted one, and that the repair deletes or points elsewhere
-/// before that.
+/// Where a table points at itself: the rows that point at a deleted one, and that the repair deletes or points
+/// elsewhere before that.
 fn count_leaving_first(repair: &Repair<'_>, reference: &Reference, deleted: &[&OldRow]) -> Result<u64> {
     let Some(own) = repair.as_own_reference(reference) else {
         return Ok(0);

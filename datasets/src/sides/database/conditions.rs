@@ -39,8 +39,8 @@ pub(super) struct Conditions<'a> {
 }
 
 impl<'a> Conditions<'a> {
-    /// `sample` has some of the rows that will be looked for. Each of at most `width` columns narrows the search further,
-    /// and makes the statement longer.
+    /// `sample` has some of the rows that will be looked for. Each of at most `width` columns narrows the search
+    /// further, and makes the statement longer.
     pub fn new(columns: Vec<&'a TableColumn>, key: Vec<usize>, sample: &[Vec<String>], width: usize) -> Self {
         if !key.is_empty() {
             return Self { columns, narrowing: key.clone(), key };

@@ -22,7 +22,8 @@ impl Selection {
     pub fn for_records(side: &DatabaseSide, records: &Records) -> Result<Self> {
         if records.layout().form == Form::FIRST {
             return Err(Error::Setting(format!(
-                "{} cannot be compared with a host or a filter of the first release; upgrade that ccf, or build the filter again",
+                "{} cannot be compared with a host or a filter of the first release; \
+                 upgrade that ccf, or build the filter again",
                 side.address
             )));
         }

@@ -105,8 +105,8 @@ impl<'a> Runner<'a> {
             let changed = counts.get(index).copied().unwrap_or(0);
             if changed != statement.rows {
                 return Err(Error::Data(format!(
-                    "the statement that starts {} has changed {changed} rows, and not {}, so all was rolled back; another \
-                     program has changed those rows since the table was read, or a trigger is in the way",
+                    "the statement that starts {} has changed {changed} rows, and not {}, so all was rolled back; \
+                     another program has changed those rows since the table was read, or a trigger is in the way",
                     quoted_start(statement.sql.as_bytes()),
                     statement.rows
                 )));

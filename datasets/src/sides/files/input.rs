@@ -108,7 +108,8 @@ impl Input {
         if self.options.condition.is_some() {
             let other = self.options.occasion.side.map_or("a".into(), |side| flag_side(side.other()));
             return Err(Error::Setting(format!(
-                "{} is no table of a database, so no condition can limit it; to limit only the other side, pass --where-{other}",
+                "{} is no table of a database, so no condition can limit it; \
+                 to limit only the other side, pass --where-{other}",
                 self.path.display()
             )));
         }
