@@ -32,7 +32,15 @@ pub struct TablePair {
 }
 
 impl TablePair {
-    /// As SQL spells it, if that side has the table. The two may differ in case.
+    /// Whether both sides have it, under names that differ in case.
+    pub fn is_matched_loosely(&self) -> bool {
+        let [Some(a), Some(b)] = &self.tables else {
+            return false;
+        };
+        a.name != b.name || a.schema.as_ref().zip(b.schema.as_ref()).is_some_and(|(of_a, of_b)| of_a != of_b)
+    }
+
+    /// As SQL spells it, if that side has the table.
     pub fn name(&self, side: Side) -> Option<String> {
         self.tables[side.index()].as_ref().map(ListedTable::to_string)
     }
@@ -95,10 +103,13 @@ impl Catalog {
 
 /// Names match without their case, if that leaves no choice: databases fold it in different ways.
 fn pair_by_name([of_a, of_b]: [Vec<ListedTable>; 2]) -> Vec<TablePair> {
+    // Between two databases with schemas, no search path has a say.
+    let all_have_schemas = of_a.iter().chain(&of_b).all(|table| table.schema.is_some());
     let mut by_folded_name = std::collections::BTreeMap::<_, [Vec<ListedTable>; 2]>::new();
     for (side, tables) in [of_a, of_b].into_iter().enumerate() {
         for table in tables {
-            let folded = (table.schema.as_deref().map(str::to_lowercase), table.name.to_lowercase());
+            let schema = if all_have_schemas { table.schema.as_ref() } else { table.needed_schema() };
+            let folded = (schema.map(|schema| schema.to_lowercase()), table.name.to_lowercase());
             by_folded_name.entry(folded).or_default()[side].push(table);
         }
     }
@@ -106,7 +117,9 @@ fn pair_by_name([of_a, of_b]: [Vec<ListedTable>; 2]) -> Vec<TablePair> {
     for [in_a, mut in_b] in by_folded_name.into_values() {
         let has_no_choice = in_a.len() == 1 && in_b.len() == 1;
         for table in in_a {
-            let partner = in_b.iter().position(|other| has_no_choice || *other == table);
+            let is_same =
+                |other: &ListedTable| other.name == table.name && (other.schema == table.schema || !all_have_schemas);
+            let partner = in_b.iter().position(|other| has_no_choice || is_same(other));
             pairs.push(TablePair { tables: [Some(table), partner.map(|position| in_b.remove(position))] });
         }
         pairs.extend(in_b.into_iter().map(|table| TablePair { tables: [None, Some(table)] }));

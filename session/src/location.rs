@@ -47,7 +47,7 @@ impl Location {
         if Input::file_of(Path::new(given)).symlink_metadata().is_ok() {
             return Ok(Self::local(given));
         }
-        if path.starts_with(b"//") {
+        if path.starts_with(b"//") || host == b"jdbc" {
             return Self::here(given);
         }
         let there = Self::here(OsStr::from_bytes(path))?;
@@ -127,8 +127,8 @@ impl std::fmt::Display for Location {
     }
 }
 
-/// Whether it is no file, and has another `scheme://` or is libpq's `host=… password=…`. As a missing file it would be
-/// named with its password.
+/// Whether it is no file, and has another `scheme://` or is libpq's `host=… password=…`. As a missing file it would
+/// be named with its password.
 fn is_meant_as_database(given: &[u8]) -> bool {
     let is_url = given.windows(3).any(|three| three == b"://");
     let has_password =
@@ -138,7 +138,8 @@ fn is_meant_as_database(given: &[u8]) -> bool {
 
 fn not_a_side(given: &OsStr) -> Error {
     Error::Setting(format!(
-        "{} is not a path on another host; write [user@]host:path, or for a database postgresql://… or mysql://…",
+        "{} is not a path on another host; write [user@]host:path, or for a database postgresql://…, \
+         mysql://… or FILE#table",
         hide_passwords(&given.to_string_lossy())
     ))
 }

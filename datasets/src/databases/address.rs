@@ -67,7 +67,7 @@ impl DatabaseAddress {
         };
         match self.place {
             Place::Server(_) => TableName::parse(table).map(Some),
-            Place::File(_) => Ok(Some(TableName::from(&ListedTable { schema: None, name: table.clone() }))),
+            Place::File(_) => Ok(Some(TableName::from(&ListedTable::named(table)))),
         }
     }
 

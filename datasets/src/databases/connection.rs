@@ -86,8 +86,8 @@ impl TextRow {
 /// The server's `message` about a key that a new row would repeat, with the likely way out.
 pub(super) fn repeated_key(message: &str) -> Error {
     Error::Data(format!(
-        "{message}; if the sides have different rows under one key, choose between them with --mirror, \
-         or with --key and --prefer"
+        "{message}; where a union would keep two rows under one key, choose between them with --key and --prefer; \
+         rows that exchange unique values need a deferrable constraint"
     ))
 }
 

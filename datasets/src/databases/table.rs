@@ -1,6 +1,7 @@
 //! What a database says of one table.
 
 use super::Codec;
+use super::connection::TextRow;
 
 #[derive(Debug)]
 pub(crate) struct Table {
@@ -39,6 +40,12 @@ impl Table {
     pub fn column_named(&self, name: &str) -> Option<usize> {
         self.columns.iter().position(|column| column.name == name)
     }
+
+    /// From rows that each have the name of an index and then that of one of its columns, sorted by the first.
+    pub(super) fn columns_of_indexes(&self, rows: &[TextRow]) -> Vec<Vec<usize>> {
+        let indexes = rows.chunk_by(|one, next| one.text(0) == next.text(0));
+        indexes.map(|index| index.iter().filter_map(|row| self.column_named(row.text(1))).collect()).collect()
+    }
 }
 
 /// What a change to a table must heed.
@@ -47,6 +54,8 @@ pub(crate) struct WriteRules {
     /// The foreign keys that point at it.
     pub references: Vec<Reference>,
     pub hidden_references: Option<HiddenReferences>,
+    /// The columns of each unique index.
+    pub unique_keys: Vec<Vec<usize>>,
     pub sequences: Vec<Sequence>,
     /// Or rules.
     pub has_triggers: bool,

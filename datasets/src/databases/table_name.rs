@@ -32,11 +32,25 @@ pub struct TableList {
 /// A table that a database has.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct ListedTable {
-    /// `None` for the schema in which a name without one is looked up.
+    /// `None` where a database has no schemas.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub schema: Option<String>,
     /// Without quotes.
     pub name: String,
+    /// Whether its name alone does not find it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub needs_schema: bool,
+}
+
+impl ListedTable {
+    pub(super) fn named(name: &str) -> Self {
+        Self { schema: None, name: name.into(), needs_schema: false }
+    }
+
+    /// Its schema, unless that goes without saying.
+    pub fn needed_schema(&self) -> Option<&String> {
+        self.schema.as_ref().filter(|_| self.needs_schema)
+    }
 }
 
 impl TableName {
@@ -92,7 +106,7 @@ impl std::fmt::Display for ListedTable {
                 name.chars().all(|letter| letter.is_ascii_lowercase() || letter.is_ascii_digit() || letter == '_');
             if is_plain { name.clone() } else { in_quotes(name, '"') }
         };
-        f.pad(&Vec::from_iter(self.schema.iter().chain([&self.name]).map(written)).join("."))
+        f.pad(&Vec::from_iter(self.needed_schema().into_iter().chain([&self.name]).map(written)).join("."))
     }
 }
 
@@ -104,7 +118,7 @@ mod tests {
     fn a_listed_name_reads_back() {
         for name in ["orders", "Orders", "a.b", "\"", "\"\".\"", " ", "é#%"] {
             for schema in [None, Some(name.to_string())] {
-                let listed = ListedTable { schema, name: name.into() };
+                let listed = ListedTable { schema, name: name.into(), needs_schema: true };
                 let parsed = TableName::parse(&listed.to_string()).unwrap();
                 assert_eq!((parsed.schema.map(|schema| schema.text), parsed.table.text), (listed.schema, listed.name));
             }

@@ -40,7 +40,8 @@ pub struct Pair {
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     pub b: OsString,
     /// The form of the rows: aligned columns, plain (tabs for lines, CSV for tables), JSON Lines, CSV that is safe in
-    /// a spreadsheet, or one web page; or sql, a script that repairs B in place of a sync [default: table for tables on a terminal, and otherwise plain]
+    /// a spreadsheet, or one web page; or sql, a script that repairs B in place of a sync [default: table for
+    /// tables on a terminal, and otherwise plain]
     #[arg(long, value_name = "FORM", value_parser = one_of(OUTPUTS))]
     pub output: Option<OutputForm>,
     /// Print no summary and no progress

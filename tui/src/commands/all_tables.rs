@@ -129,7 +129,7 @@ fn examine(job: &Job, databases: &Databases, pair: &TablePair, quiet: bool) -> F
 fn finding_of(run: &Run, pair: &TablePair) -> Finding {
     let name = name_of(pair);
     let mut notes = Vec::from_iter(run.compared.layout().notes().iter().map(|note| format!("{name}: {note}")));
-    if let Some(in_b) = pair.name(Side::B).filter(|in_b| *in_b != name) {
+    if let Some(in_b) = pair.name(Side::B).filter(|_| pair.is_matched_loosely()) {
         notes.push(format!("{name} of A was matched with {in_b} of B, without their case"));
     }
     for side in Side::BOTH {

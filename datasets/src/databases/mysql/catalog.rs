@@ -4,6 +4,7 @@ use ccf_engine::{Error, Result};
 
 use super::Mysql;
 use super::dialect::{quote_name, quote_text};
+use super::legacy_text::LegacyText;
 use super::values::Kind;
 use crate::databases::table::HiddenReferences;
 use crate::databases::{Connection, ListedTable, Reference, Table, TableColumn, TableList, TableName, WriteRules};
@@ -16,7 +17,7 @@ pub(super) fn tables(connection: &mut Mysql) -> Result<TableList> {
         "SELECT TABLE_NAME FROM information_schema.TABLES
          WHERE TABLE_SCHEMA = {database} AND TABLE_TYPE IN ('BASE TABLE', 'SYSTEM VERSIONED')"
     ))?;
-    let tables = rows.iter().map(|row| ListedTable { schema: None, name: row.text(0).into() }).collect();
+    let tables = rows.iter().map(|row| ListedTable::named(row.text(0))).collect();
     Ok(TableList { tables, may_lack_some })
 }
 
@@ -82,7 +83,7 @@ fn add_columns(connection: &mut Mysql, table: &mut Table) -> Result<()> {
     connection.check_select(&format!("SELECT * FROM {}", table.sql_name))?;
     let rows = connection.query(&format!(
         "SELECT COLUMN_NAME, DATA_TYPE, COLUMN_TYPE, COALESCE(NUMERIC_SCALE, DATETIME_PRECISION), IS_NULLABLE = 'YES',
-                GENERATION_EXPRESSION <> '', EXTRA LIKE '%on update%', COLUMN_KEY = 'PRI'
+                GENERATION_EXPRESSION <> '', EXTRA LIKE '%on update%', COLUMN_KEY = 'PRI', CHARACTER_SET_NAME
          FROM information_schema.COLUMNS WHERE {} ORDER BY ORDINAL_POSITION",
         is_about("TABLE_SCHEMA", "TABLE_NAME", table)
     ))?;
@@ -90,6 +91,7 @@ fn add_columns(connection: &mut Mysql, table: &mut Table) -> Result<()> {
         if row.is_true(7) {
             table.key.push(table.columns.len());
         }
+        let kind = Kind::of(row.text(1), row.text(2), row.number(3).unwrap_or(0));
         table.columns.push(TableColumn {
             name: row.text(0).into(),
             sql_name: quote_name(row.text(0)),
@@ -97,7 +99,10 @@ fn add_columns(connection: &mut Mysql, table: &mut Table) -> Result<()> {
             is_nullable: row.is_true(4),
             is_generated: row.is_true(5),
             changes_on_update: row.is_true(6),
-            codec: Box::new(Kind::of(row.text(1), row.text(2), row.number(3).unwrap_or(0))),
+            codec: match LegacyText::of(row.text(8)) {
+                Some(legacy) if kind == Kind::Text => Box::new(legacy),
+                _ => Box::new(kind),
+            },
         });
     }
     Ok(())
@@ -109,6 +114,8 @@ pub(super) fn write_rules(connection: &mut Mysql, table: &Table) -> Result<Write
         connection.query(&format!("SELECT {column} FROM information_schema.{catalog} WHERE {condition}"))
     };
     let indexed = select("COLUMN_NAME", "STATISTICS", &is_this_table)?;
+    let unique =
+        select("INDEX_NAME, COLUMN_NAME", "STATISTICS", &format!("{is_this_table} AND NON_UNIQUE = 0 ORDER BY 1"))?;
     let triggers = select("1", "TRIGGERS", &is_about("EVENT_OBJECT_SCHEMA", "EVENT_OBJECT_TABLE", table))?;
     let foreign_keys =
         select("1", "KEY_COLUMN_USAGE", &format!("{is_this_table} AND REFERENCED_TABLE_NAME IS NOT NULL"))?;
@@ -127,6 +134,7 @@ pub(super) fn write_rules(connection: &mut Mysql, table: &Table) -> Result<Write
     Ok(WriteRules {
         references: references(connection, table)?,
         hidden_references,
+        unique_keys: table.columns_of_indexes(&unique),
         has_triggers: !triggers.is_empty(),
         // A trigger may not change its own table. It can only change one that a foreign key of this table follows.
         may_change_itself: !triggers.is_empty() && !foreign_keys.is_empty(),

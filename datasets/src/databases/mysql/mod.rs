@@ -2,6 +2,7 @@
 
 mod catalog;
 mod dialect;
+mod legacy_text;
 mod option_file;
 mod settings;
 mod values;
@@ -17,6 +18,8 @@ use super::{Connection, DatabaseUrl, Dialect, Table, TableList, TableName, Write
 use dialect::{MysqlDialect, SETTINGS, quote_text};
 use settings::Settings;
 
+/// No server is likely to have a lower limit.
+const SMALL_PACKET_BYTES: usize = 1 << 20;
 const DUPLICATE_ENTRY: u16 = 1062;
 const NO_SUCH_TABLE: u16 = 1146;
 
@@ -76,6 +79,21 @@ impl Mysql {
 
     fn send(&mut self, sql: &str) -> Result<()> {
         self.talk(async |session| session.query_drop(sql).await.map_err(failure))
+    }
+
+    /// The server would just close the connection.
+    fn check_fits_a_packet(&mut self, sql: &str) -> Result<()> {
+        if sql.len() < SMALL_PACKET_BYTES {
+            return Ok(());
+        }
+        let limit = self.query("SELECT @@max_allowed_packet")?.first().and_then(|row| row.number::<usize>(0));
+        match limit.filter(|&limit| sql.len() + 1 >= limit) {
+            Some(limit) => Err(Error::Data(format!(
+                "a statement takes {} bytes, and the server's max_allowed_packet is {limit}; raise that",
+                sql.len()
+            ))),
+            None => Ok(()),
+        }
     }
 
     /// Whether the user has some right to every table of the database, and so sees all in the catalog. Only then does
@@ -151,6 +169,7 @@ impl Connection for Mysql {
 
     fn execute(&mut self, statements: &[&str]) -> Result<Vec<u64>> {
         let sql = statements.join(";\n");
+        self.check_fits_a_packet(&sql)?;
         self.talk(async |session| {
             let mut results = session.query_iter(&sql).await.map_err(failure)?;
             let mut counts = Vec::new();

@@ -19,7 +19,9 @@ use crate::databases::runtime::{CONNECT_SECONDS, KEEPALIVE};
 const VARIABLES: [(&str, &str); 4] =
     [("host", "MYSQL_HOST"), ("port", "MYSQL_TCP_PORT"), ("socket", "MYSQL_UNIX_PORT"), ("password", "MYSQL_PWD")];
 /// What a URL may have. Of an option file, the others are passed over.
-const KNOWN: [&str; 14] = [
+const KNOWN: [&str; 15] = [
+    // It changes nothing: all text travels as UTF-8.
+    "charset",
     "host",
     "port",
     "socket",

@@ -148,7 +148,7 @@ fn decimal_literal(text: &str, scale: i8) -> Option<String> {
 impl Codec for Kind {
     fn holds(&self) -> Type {
         match self {
-            Self::Flag | Self::Bits { is_flag: true } => Type::Loose(Box::new(Type::Number)),
+            Self::Flag | Self::Bits { is_flag: true } => Type::Loose(Box::new(Type::Boolean)),
             Self::Integer | Self::Bits { .. } | Self::Decimal { .. } => Type::Number,
             Self::Float { bits } => Type::Float(Floats::of(*bits)),
             Self::Date => Type::Date,

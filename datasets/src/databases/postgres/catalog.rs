@@ -10,13 +10,15 @@ use crate::databases::{Connection, ListedTable, Reference, Sequence, Table, Tabl
 
 pub(super) fn tables(connection: &mut dyn Connection) -> Result<Vec<ListedTable>> {
     let rows = connection.query(
-        "SELECT nspname, relname, nspname = current_schema()
+        "SELECT nspname, relname, pg_table_is_visible(pg_class.oid)
          FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
          WHERE relkind IN ('r', 'p') AND NOT relispartition AND nspname !~ '^pg_' AND nspname <> 'information_schema'",
     )?;
-    let listed = rows
-        .iter()
-        .map(|row| ListedTable { schema: (!row.is_true(2)).then(|| row.text(0).into()), name: row.text(1).into() });
+    let listed = rows.iter().map(|row| ListedTable {
+        schema: Some(row.text(0).into()),
+        needs_schema: !row.is_true(2),
+        name: row.text(1).into(),
+    });
     Ok(listed.collect())
 }
 
@@ -147,7 +149,12 @@ pub(super) fn write_rules(connection: &mut dyn Connection, table: &Table) -> Res
         "SELECT FROM pg_trigger WHERE tgrelid IN ({tables}) AND NOT tgisinternal
          UNION ALL SELECT FROM pg_rewrite WHERE ev_class IN ({tables})"
     ))?;
+    let unique = connection.query(&format!(
+        "SELECT indexrelid, attname FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY (indkey)
+         WHERE indisunique AND indrelid IN ({tables}) ORDER BY 1"
+    ))?;
     Ok(WriteRules {
+        unique_keys: table.columns_of_indexes(&unique),
         references: references(connection, table)?,
         sequences: sequences(connection, table)?,
         has_triggers: !hooks.is_empty(),

@@ -12,7 +12,7 @@ pub(super) fn tables(connection: &mut dyn Connection) -> Result<Vec<ListedTable>
         "SELECT name FROM pragma_table_list
          WHERE schema = 'main' AND type IN ('table', 'virtual') AND name NOT GLOB 'sqlite_*'",
     )?;
-    Ok(rows.iter().map(|row| ListedTable { schema: None, name: row.text(0).into() }).collect())
+    Ok(rows.iter().map(|row| ListedTable::named(row.text(0))).collect())
 }
 
 pub(super) fn describe(connection: &mut dyn Connection, name: &str) -> Result<Option<Table>> {
@@ -65,7 +65,12 @@ pub(super) fn write_rules(connection: &mut dyn Connection, table: &Table) -> Res
         connection.query(&format!("SELECT 1 FROM sqlite_schema WHERE name = {name} AND sql LIKE '%conflict%'"))?;
     let triggers = connection
         .query(&format!("SELECT 1 FROM sqlite_schema WHERE type = 'trigger' AND tbl_name = {name} COLLATE NOCASE"))?;
+    let unique = connection.query(&format!(
+        "SELECT list.name, info.name FROM pragma_index_list({name}) AS list, pragma_index_info(list.name) AS info
+         WHERE list.\"unique\" ORDER BY 1"
+    ))?;
     Ok(WriteRules {
+        unique_keys: table.columns_of_indexes(&unique),
         references: references(connection, table)?,
         has_triggers: !triggers.is_empty(),
         may_change_itself: true,

@@ -7,6 +7,8 @@ mod arrow_types;
 mod cascades;
 mod changes;
 mod conditions;
+mod examples;
+mod insert;
 mod order;
 mod prepare;
 mod read_back;
@@ -75,6 +77,20 @@ impl DatabaseSide {
         *reading = Reading::Begun(Arc::clone(&download));
         Ok(download)
     }
+
+    /// Whether a record tells the key of its row and the new values of whole columns, though it may lack others.
+    fn can_update_alone(&self, records: &Records) -> bool {
+        let maker = selection::maker_of(self, records);
+        let key = &self.table.key;
+        !key.is_empty() && key.iter().all(|&cell| maker.column_of(cell).is_some()) && !records.layout().changes_values()
+    }
+}
+
+fn check_can_insert(records: &Records) -> Result<()> {
+    match records.layout().why_no_new_rows(records.side()) {
+        Some(why) => Err(Error::Data(format!("cannot add rows: {why}"))),
+        None => Ok(()),
+    }
 }
 
 /// Puts the address before the message.
@@ -122,10 +138,11 @@ impl DataSide for DatabaseSide {
         if let Some(why) = self.table.why_never_written.as_ref().filter(|_| !plan.is_empty()) {
             return Err(Error::Data(format!("{} {why}; it can be the A of --mirror", self.address)));
         }
-        match records.layout().why_no_new_rows(records.side()) {
-            Some(why) if plan.added() > 0 => Err(Error::Data(format!("cannot add rows to {}: {why}", self.address))),
-            _ => Ok(()),
+        // Which new rows are updates is known only once the old ones have been found.
+        if plan.added() > 0 && !self.can_update_alone(records) {
+            located(&self.address, check_can_insert(records))?;
         }
+        Ok(())
     }
 
     fn supplies(&self, records: &Records) -> bool {

@@ -10,7 +10,7 @@ use super::changes::Changes;
 use super::repair::Repair;
 use super::rows::TableRows;
 use super::transaction::{Runner, Transaction};
-use super::{DatabaseSide, cascades, located, read_back};
+use super::{DatabaseSide, cascades, check_can_insert, located, read_back};
 use crate::advice::counted;
 use crate::databases::{Connection, DatabaseAddress, Table};
 use crate::files::SpooledBytes;
@@ -24,9 +24,13 @@ pub(super) fn prepare<'a>(side: &'a DatabaseSide, records: &Records, request: Wr
     }
     let control = plan.resources().control().clone();
     let download = side.download(records)?;
-    let rows = TableRows::new(side, &download.selection, records);
+    let mut rows = TableRows::new(side, &download.selection, records);
+    rows.learn_examples(&download.spool)?;
     let mut editor = Editor::new(plan, originals, records.layout())?;
     let changes = Changes::find(&rows, &download.spool, &mut editor)?;
+    if editor.plan.added() > changes.updates.len() as u64 {
+        check_can_insert(records)?;
+    }
     let repair_through = |connection: &mut dyn Connection| {
         check_is_unchanged(side, connection)?;
         Repair::new(&rows, connection.write_rules(&side.table)?, connection.dialect(), editor, changes)

@@ -37,7 +37,7 @@ pub(super) fn check_changed_rows(repair: &Repair<'_>, connection: &mut dyn Conne
         })?;
         copies.retain(|hash, copies| repair.changes.targets.get(hash) != Some(copies));
         if !copies.is_empty() {
-            return Err(mismatch(repair, &copies)?);
+            return Err(mismatch(repair, &copies, &spool)?);
         }
     }
     Ok(())
@@ -68,13 +68,18 @@ fn read(repair: &Repair<'_>, condition: Option<&str>, connection: &mut dyn Conne
 }
 
 /// `found` has the copies of some records that are not as planned. The error names the first.
-fn mismatch(repair: &Repair<'_>, found: &AHashMap<u128, u64>) -> Result<Error> {
+fn mismatch(repair: &Repair<'_>, found: &AHashMap<u128, u64>, read_back: &Spool) -> Result<Error> {
     let mut finding = String::new();
     repair.editor.plan.for_each_change(|record, _, target| {
         if let Some(copies) = found.get(&hash_of(record)).filter(|_| finding.is_empty()) {
             let values = repair.rows.maker.layout.values(record).into_iter().map(Option::unwrap_or_default);
             let row = quoted_start(&Vec::from_iter(values).join(&b','));
             finding = format!("the row {row} would have a count of {copies}, and not {target}");
+            if *copies < target
+                && let Some(cell) = altered_cell(repair, record, read_back)?
+            {
+                finding = format!("in the row {row}, {cell}");
+            }
         }
         Ok(())
     })?;
@@ -83,6 +88,32 @@ fn mismatch(repair: &Repair<'_>, found: &AHashMap<u128, u64>) -> Result<Error> {
         "{finding}, so all was rolled back; {outside}a trigger or the type of a column has changed it, \
          or another program has since the table was read"
     )))
+}
+
+/// Of the unplanned rows that were read back, the one most like `record`: how its first other cell differs.
+fn altered_cell(repair: &Repair<'_>, record: &[u8], read_back: &Spool) -> Result<Option<String>> {
+    let layout = repair.rows.maker.layout;
+    let wanted = layout.values(record);
+    let shown = |value: &Option<Vec<u8>>| value.as_deref().map_or("null".into(), quoted_start);
+    let mut fewest = wanted.len().div_ceil(2) + 1;
+    let mut finding = None;
+    repair.rows.for_each_spooled(read_back, repair.editor.plan.resources().control(), |other, _| {
+        let found = layout.values(other);
+        let altered = Vec::from_iter((0..wanted.len()).filter(|&column| found[column] != wanted[column]));
+        if let Some(&column) =
+            altered.first().filter(|_| altered.len() < fewest && !repair.changes.targets.contains_key(&hash_of(other)))
+        {
+            fewest = altered.len();
+            let name = &layout.columns[column].name;
+            finding = Some(format!(
+                "the column {name:?} would be {}, and not {}",
+                shown(&found[column]),
+                shown(&wanted[column])
+            ));
+        }
+        Ok(())
+    })?;
+    Ok(finding)
 }
 
 /// Reads the whole table again, and compares its digest with the plan's.

@@ -3,8 +3,9 @@
 use ahash::AHashSet;
 use ccf_engine::{Error, Result};
 
-use super::changes::{Changes, OldRow};
+use super::changes::{Changes, OldRow, Update};
 use super::conditions::{Conditions, per_statement};
+use super::insert::Insert;
 use super::order::{OwnReference, parents_first};
 use super::rows::TableRows;
 use crate::databases::{Dialect, Reference, Sequence, Statement, SurplusRow, SurplusRows, WriteRules};
@@ -12,8 +13,6 @@ use crate::formats::Editor;
 
 /// How many of the old rows, and of the new ones, decide which columns narrow a search.
 const SAMPLED_ROWS: usize = 1000;
-const MAX_INSERTED_ROWS: usize = 1000;
-const MAX_INSERTED_BYTES: usize = 256 << 10;
 
 /// Takes each statement in turn.
 pub(super) type Emit<'e> = &'e mut dyn FnMut(Statement) -> Result<()>;
@@ -52,7 +51,7 @@ impl<'a> Repair<'a> {
         Ok(Self { rows, rules, dialect, editor, changes, conditions })
     }
 
-    fn table(&self) -> &str {
+    pub fn table(&self) -> &str {
         &self.rows.selection.table.sql_name
     }
 
@@ -145,35 +144,63 @@ impl<'a> Repair<'a> {
         })
     }
 
+    /// A row that gives up a unique value goes before the one that takes it.
     fn update(&self, emit: Emit<'_>) -> Result<()> {
+        let is_changed =
+            |position: &usize| self.changes.updates.values().any(|update| update.columns.contains(position));
+        let unique_keys = self.rules.unique_keys.iter().filter_map(|cells| self.rows.selection.positions_of(cells));
+        let width = self.conditions.columns.len();
+        // In a row of the old values and then the new ones, the new point at the old of another.
+        let handovers = Vec::from_iter(
+            unique_keys
+                .filter(|key| key.iter().any(is_changed))
+                .map(|key| OwnReference { from: key.iter().map(|position| width + position).collect(), to: key }),
+        );
+
+        let mut waiting = Vec::new();
+        let mut old_and_new = Vec::new();
         self.for_each_new_row(|row, _, updated| {
             let Some(update) = updated.and_then(|hash| self.changes.updates.get(&hash)) else {
                 return Ok(());
             };
-            let new = self.rows.literals_of_new(row)?;
-            let mut assignments = Vec::new();
-            for (position, column) in self.conditions.columns.iter().enumerate() {
-                if !column.is_generated && (column.changes_on_update || update.columns.contains(&position)) {
-                    assignments.push(format!("{} = {}", column.sql_name, new[position]));
-                }
-            }
-            if assignments.is_empty() {
-                let name = update.columns.first().map(|&position| &self.conditions.columns[position].name);
-                return Err(Error::Data(format!(
-                    "a row differs only in the generated column {:?}, which no statement can set",
-                    name.cloned().unwrap_or_default()
-                )));
-            }
             let old = self.rows.literals_of_stored(&self.changes.old_rows[update.old_row].stored)?;
-            let sql = format!(
-                "UPDATE{} {} SET {} WHERE {}",
-                self.rules.conflict_clause,
-                self.table(),
-                assignments.join(", "),
-                self.conditions.is_keyed_row(&old)
-            );
-            emit(Statement { sql, rows: 1 })
-        })
+            let new = self.rows.literals_of_new(row)?;
+            if handovers.is_empty() {
+                return emit(self.update_statement(update, &old, &new)?);
+            }
+            waiting.push(update);
+            old_and_new.push([old, new].concat());
+            Ok(())
+        })?;
+        for row in parents_first(&old_and_new, &handovers) {
+            let (old, new) = old_and_new[row].split_at(width);
+            emit(self.update_statement(waiting[row], old, new)?)?;
+        }
+        Ok(())
+    }
+
+    fn update_statement(&self, update: &Update, old: &[String], new: &[String]) -> Result<Statement> {
+        let mut assignments = Vec::new();
+        for (position, column) in self.conditions.columns.iter().enumerate() {
+            if !column.is_generated && (column.changes_on_update || update.columns.contains(&position)) {
+                assignments.push(format!("{} = {}", column.sql_name, new[position]));
+            }
+        }
+        if assignments.is_empty() {
+            let name = update.columns.first().map(|&position| &self.conditions.columns[position].name);
+            return Err(Error::Data(format!(
+                "a row differs only in the generated column {:?}, which no statement can set",
+                name.cloned().unwrap_or_default()
+            )));
+        }
+        let sql = format!(
+            "UPDATE{} {} SET {} WHERE {}",
+            self.rules.conflict_clause,
+            self.table(),
+            assignments.join(", "),
+            self.conditions.is_keyed_row(old)
+        );
+        Ok(Statement { sql, rows: 1 })
     }
 
     /// Calls `insert` with the literals of each copy.
@@ -190,48 +217,5 @@ impl<'a> Repair<'a> {
     /// Those that new values may have overtaken.
     pub fn sequences(&self) -> &[Sequence] {
         if self.editor.plan.added() > 0 { &self.rules.sequences } else { &[] }
-    }
-}
-
-/// Gathers rows for one statement.
-struct Insert {
-    start: String,
-    /// The positions of the columns that are not generated.
-    settable: Vec<usize>,
-    values: Vec<String>,
-    bytes: usize,
-}
-
-impl Insert {
-    fn new(repair: &Repair<'_>) -> Self {
-        let columns = &repair.conditions.columns;
-        let settable = Vec::from_iter((0..columns.len()).filter(|&position| !columns[position].is_generated));
-        let names = Vec::from_iter(settable.iter().map(|&position| columns[position].sql_name.as_str())).join(", ");
-        let start = format!(
-            "INSERT{} INTO {} ({names}){} VALUES",
-            repair.rules.conflict_clause,
-            repair.table(),
-            repair.dialect.insert_override()
-        );
-        Self { start, settable, values: Vec::new(), bytes: 0 }
-    }
-
-    fn add(&mut self, row: &[String], emit: Emit<'_>) -> Result<()> {
-        let values = Vec::from_iter(self.settable.iter().map(|&position| row[position].as_str())).join(", ");
-        if self.values.len() == MAX_INSERTED_ROWS || self.bytes + values.len() > MAX_INSERTED_BYTES {
-            self.finish(emit)?;
-        }
-        self.bytes += values.len();
-        self.values.push(format!("\n  ({values})"));
-        Ok(())
-    }
-
-    fn finish(&mut self, emit: Emit<'_>) -> Result<()> {
-        let values = std::mem::take(&mut self.values);
-        self.bytes = 0;
-        if values.is_empty() {
-            return Ok(());
-        }
-        emit(Statement { sql: format!("{}{}", self.start, values.join(",")), rows: values.len() as u64 })
     }
 }

@@ -3,6 +3,7 @@
 use ccf_engine::{Control, Error, Result};
 
 use super::DatabaseSide;
+use super::examples::Examples;
 use super::selection::{Selection, maker_of};
 use super::spool::{Lookup, Spool};
 use crate::databases::{Decoded, NULL, Purpose, Spelling, SplitRows, TableColumn, texts};
@@ -17,6 +18,7 @@ pub(super) struct TableRows<'a> {
     pub records: &'a Records,
     pub selection: &'a Selection,
     pub maker: RecordMaker<'a>,
+    examples: Examples<'a>,
 }
 
 /// Some rows by column. What an array holds depends on its values, so each batch has its own nodes.
@@ -38,7 +40,34 @@ fn unreadable(column: &TableColumn) -> Error {
 
 impl<'a> TableRows<'a> {
     pub fn new(side: &DatabaseSide, selection: &'a Selection, records: &'a Records) -> Self {
-        Self { records, selection, maker: maker_of(side, records) }
+        Self {
+            records,
+            selection,
+            maker: maker_of(side, records),
+            examples: Examples::none(records.layout(), records.side()),
+        }
+    }
+
+    /// From the first batch, which must have come.
+    pub fn learn_examples(&mut self, spool: &Spool) -> Result<()> {
+        let Lookup::Found(batch) = spool.look_up(0)? else {
+            return Ok(());
+        };
+        let mut bytes = Vec::new();
+        spool.read(batch, &mut bytes)?;
+        let rows = self.split(&bytes, None)?;
+        let as_it_is = Spelling { agreed: &Type::Text, purpose: Purpose::Supplied, meets_export: false };
+        for (position, (&cell, column)) in self.selection.cells.iter().zip(self.selection.columns()).enumerate() {
+            let (Type::Loose(_), Some(in_layout)) = (column.codec.holds(), self.maker.column_of(cell)) else {
+                continue;
+            };
+            for stored in rows.column(position).flatten() {
+                let mut text = Vec::new();
+                column.codec.write(stored, as_it_is, &mut text).ok_or_else(|| unreadable(column))?;
+                self.examples.learn(in_layout, &String::from_utf8_lossy(&text));
+            }
+        }
+        Ok(())
     }
 
     /// For the column at `cell` of the table.
@@ -169,9 +198,9 @@ impl<'a> TableRows<'a> {
                     column.name, column.type_name
                 ))
             };
-            literals.push(
-                column.codec.literal(&value.text, self.spelling(cell, Purpose::Supplied)).ok_or_else(cannot_hold)?,
-            );
+            let like_others = self.maker.column_of(cell).and_then(|column| self.examples.spell(column, &value.text));
+            let text = like_others.as_ref().map_or(&*value.text, String::as_bytes);
+            literals.push(column.codec.literal(text, self.spelling(cell, Purpose::Supplied)).ok_or_else(cannot_hold)?);
         }
         Ok(literals)
     }

@@ -141,6 +141,10 @@ def of_mysql(random):
         ColumnType("text", texts(TEXTS), exact),
         ColumnType("varchar(9) CHARACTER SET latin1", texts(["e", "é", "É", "€", "e "]), exact),
         ColumnType("varchar(9) CHARACTER SET utf16", texts(["e", "é", "😀"]), exact),
+        ColumnType(
+            "varchar(9) CHARACTER SET sjis", [f"_sjis x'{code}'" for code in ["5C", "815F", "61", "82A0"]], exact
+        ),
+        ColumnType("varchar(9) CHARACTER SET cp932", [f"_cp932 x'{code}'" for code in ["ED40", "FA5C", "3F"]], exact),
         ColumnType("char(4)", words("|a|a |A| a|abcd"), exact),
         ColumnType("enum('2', '1', '', 'it''s')", words("2|1||it's"), exact),
         ColumnType("set('a', 'b')", words("|a|b|b,a"), exact),

@@ -217,3 +217,20 @@ def test_a_table_that_cannot_be_read_does_not_stop_the_others(postgres, host):
     run = ccf("diff", postgres.url(), limited, "--output", "jsonl", *HERE_AS_ANOTHER_HOST, "--remote-program", BINARY)
     found = [(table["table"], table["verdict"]) for table in run.differences()]
     assert run.status == 2 and found == [("a", "failed"), ("b", "equal"), ('"Audit".log', "equal")], run
+
+
+def test_a_search_path_does_not_part_tables_of_one_name(new_database, postgres, sqlite):
+    other = new_database("postgres")
+    for side in (postgres, other, sqlite):
+        side.run("CREATE TABLE t (id int)")
+    other.run("CREATE SCHEMA admin")
+    for side in (postgres, sqlite):
+        assert "Note" not in succeeds("diff", side.url(), other.url()).errors
+
+
+def test_a_flag_of_mysql_equals_a_boolean_and_a_number_in_text(mysql):
+    a, _ = two_tables(mysql, "ok boolean", "(0), (1)", "")
+    Path("flags.jsonl").write_text('{"ok": false}\n{"ok": true}\n')
+    Path("flags.csv").write_text("ok\n0\n1\n")
+    for file in ["flags.jsonl", "flags.csv"]:
+        succeeds("diff", a, file)

@@ -319,3 +319,37 @@ def test_a_new_row_keeps_what_does_not_count(postgres):
     a, b = two_tables(postgres, columns, """(1.500, '-0', '{"b": 1,  "a": 2}')""", "")
     succeeds("sync", a, b)
     assert postgres.run("SELECT n::text, f::text, j::text FROM b") == [("1.500", "-0", '{"b": 1,  "a": 2}')]
+
+
+def test_rows_are_updated_where_a_stamped_column_is_ignored(served):
+    a, b = two_tables(served, f"{KEYED}, stamp int", "(1, 'new', 1)", "(1, 'old', 2), (2, 'x', 2)")
+    add_trigger(served, "BEFORE UPDATE", "NEW.stamp := 3" if served.kind == "postgres" else "SET NEW.stamp = 3")
+    assert_mirror_refused(served, a, b, naming='the column "stamp" would be "3", and not "1"')
+    assert_mirror_refused(served, a, b, "--ignore-columns", "id,stamp", naming="cannot add rows")
+    succeeds("sync", a, b, "--mirror", "--ignore-columns", "stamp")
+    assert served.rows("b") == {(1, "new", 3): 1}
+    served.run("INSERT INTO a VALUES (4, 'x', 1)")
+    assert_mirror_refused(served, a, b, "--ignore-columns", "stamp", naming="cannot add rows")
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_unique_values_are_handed_on_in_order(db, step):
+    def rows(shift):
+        return ", ".join(f"({number}, {number % 2}, {number // 2 + shift})" for number in range(30))
+
+    assert_mirrors(
+        db, *two_tables(db, "id int PRIMARY KEY, list int, place int, UNIQUE (list, place)", rows(step), rows(0))
+    )
+
+
+def test_sqlite_gets_new_times_and_uuids_as_it_spells_the_old(postgres, sqlite):
+    rows = f"('{'0a' * 16}', '2020-01-01T10:00:00.000Z'), ('{'1b' * 16}', '2020-01-01T12:00:00.500Z')"
+    a, _ = two_tables(postgres, "id uuid, at timestamptz", rows, "")
+    _, b = two_tables(sqlite, "id char(32), at datetime", rows, rows.split(", (")[0])
+    assert_mirrors(sqlite, a, b)
+
+
+def test_mysql_names_its_limit_for_a_row_that_is_too_large(mysql):
+    limit = mysql.run("SELECT @@max_allowed_packet")[0][0]
+    a, b = two_tables(mysql, "v longblob", f"(REPEAT('a', {limit // 2 + 1}))", "")
+    assert_mirror_refused(mysql, a, b, naming="max_allowed_packet")
