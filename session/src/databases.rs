@@ -59,7 +59,7 @@ impl Databases {
         Ok(Self { catalogs, pairs, notes, options: options.clone() })
     }
 
-    /// In the order of their names.
+    /// In the order of their schemas and names.
     pub fn pairs(&self) -> &[TablePair] {
         &self.pairs
     }

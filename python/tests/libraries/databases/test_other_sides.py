@@ -216,7 +216,7 @@ def test_a_table_that_cannot_be_read_does_not_stop_the_others(postgres, host):
     limited = host + postgres.url(login=f"some_{postgres.database}:pw")
     run = ccf("diff", postgres.url(), limited, "--output", "jsonl", *HERE_AS_ANOTHER_HOST, "--remote-program", BINARY)
     found = [(table["table"], table["verdict"]) for table in run.differences()]
-    assert run.status == 2 and found == [("a", "failed"), ("b", "equal"), ('"Audit".log', "equal")], run
+    assert run.status == 2 and found == [('"Audit".log', "equal"), ("a", "failed"), ("b", "equal")], run
 
 
 def test_a_search_path_does_not_part_tables_of_one_name(new_database, postgres, sqlite):
