@@ -140,13 +140,12 @@ impl Connection for Postgres {
         self.runtime.run(async {
             // Each message is one row. The first also has the header.
             let mut messages = pin!(self.client()?.copy_out(&copy).await.map_err(failure)?);
-            let mut header = COPY_HEADER;
-            while let Some(message) = messages.try_next().await.map_err(failure)? {
-                let row = message.strip_prefix(std::mem::take(&mut header));
-                let row = row.ok_or_else(|| Error::Data("the server's COPY has an unknown header".into()))?;
-                if !row.is_empty() && row != COPY_TRAILER {
-                    take(row)?;
-                }
+            let mut take_row = |row: &[u8]| if row.is_empty() || row == COPY_TRAILER { Ok(()) } else { take(row) };
+            let first = messages.try_next().await.map_err(failure)?.unwrap_or_default();
+            let first_row = first.strip_prefix(COPY_HEADER);
+            take_row(first_row.ok_or_else(|| Error::Data("the server's COPY has an unknown header".into()))?)?;
+            while let Some(row) = messages.try_next().await.map_err(failure)? {
+                take_row(&row)?;
             }
             Ok(())
         })
