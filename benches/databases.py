@@ -89,7 +89,9 @@ class Bench:
             url = urlsplit(self.url)
             source = f"h={url.hostname},P={url.port},u={url.username},D={url.path[1:]},t=orders"
             sync = f"pt-table-sync --no-version-check --print {source} t={table}"
-            sizes = {"": "", ", in chunks of 100,000": "--chunk-size 100000", ", streaming": "--algorithms Stream"}
+            # In chunks this large, its default of CRC32 misses changed rows.
+            large_chunks = "--chunk-size 100000 --function md5"
+            sizes = {"": "", ", in chunks of 100,000": large_chunks, ", streaming": "--algorithms Stream"}
             return {
                 f"pt-table-sync{name}": f"test $({sync} {flags} | wc -l) -ge {changed}" for name, flags in sizes.items()
             }
