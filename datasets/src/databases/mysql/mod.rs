@@ -1,9 +1,10 @@
-//! MySQL and MariaDB. Rows come as text, which both print exactly once a float is asked for as a double.
+//! MySQL and MariaDB. Rows are kept as text, which is exact once a float is asked for as a double.
 
 mod catalog;
 mod dialect;
 mod legacy_text;
 mod option_file;
+mod printed;
 mod settings;
 mod values;
 
@@ -12,10 +13,10 @@ use mysql_async::prelude::Queryable;
 use mysql_async::{Conn, DriverError, Row, Value};
 
 use super::connection::{LOCK_WAIT_SECONDS, TextRow, broken, repeated_key};
-use super::rows::write_row;
 use super::runtime::Runtime;
 use super::{Connection, DatabaseUrl, Dialect, Table, TableList, TableName, WriteRules};
 use dialect::{MysqlDialect, SETTINGS, quote_text};
+use printed::take_rows;
 use settings::Settings;
 
 /// No server is likely to have a lower limit.
@@ -70,6 +71,12 @@ fn cells_of(row: &Row) -> impl ExactSizeIterator<Item = Option<&[u8]>> {
         Some(Value::Bytes(bytes)) => Some(&bytes[..]),
         _ => None,
     })
+}
+
+/// When the driver prepares a statement, it turns `:name` into `?`. It does so within quotes too, if it has missed
+/// their start, as it does after a minus.
+fn may_seem_to_have_parameters(sql: &str) -> bool {
+    sql.as_bytes().windows(2).any(|pair| matches!(pair, [b':', b'a'..=b'z' | b'_']))
 }
 
 impl Mysql {
@@ -137,13 +144,13 @@ impl Connection for Mysql {
 
     fn read(&mut self, select: &str, take: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
         self.talk(async |session| {
-            let mut rows = session.query_iter(select).await.map_err(failure)?;
-            let mut framed = Vec::new();
-            while let Some(row) = rows.next().await.map_err(failure)? {
-                write_row(cells_of(&row).map(|cell| Some([cell?, &[]])), &mut framed);
-                take(&framed)?;
+            if may_seem_to_have_parameters(select) {
+                return take_rows(session.query_iter(select).await.map_err(failure)?, take).await;
             }
-            rows.drop_result().await.map_err(failure)
+            // Only a prepared statement is answered in binary.
+            let statement = session.prep(select).await.map_err(failure)?;
+            take_rows(session.exec_iter(&statement, ()).await.map_err(failure)?, take).await?;
+            session.close(statement).await.map_err(failure)
         })
     }
 

@@ -1,4 +1,4 @@
-//! MySQL's types, in the text that the server sends.
+//! MySQL's types, as text.
 
 use super::dialect::quote_text;
 use crate::databases::arrays::{self, DECIMAL_SCALE, MICROSECONDS};

@@ -219,6 +219,11 @@ def test_a_table_that_cannot_be_read_does_not_stop_the_others(postgres, host):
     assert run.status == 2 and found == [('"Audit".log', "equal"), ("a", "failed"), ("b", "equal")], run
 
 
+def test_a_colon_in_a_condition_is_no_parameter(mysql):
+    a, b = two_tables(mysql, "v text", "('a:b'), ('a?')", "('a:b')")
+    succeeds("diff", a, b, "--where", "1-'0' = 1 AND v = 'a:b'")
+
+
 def test_a_search_path_does_not_part_tables_of_one_name(new_database, postgres, sqlite):
     other = new_database("postgres")
     for side in (postgres, other, sqlite):

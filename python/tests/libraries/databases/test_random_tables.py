@@ -112,6 +112,16 @@ def test_each_type_by_itself(db):
             drop(pair)
 
 
+def test_mysql_values_in_binary_equal_those_that_the_server_prints(mysql):
+    random = Random(0)
+    for kind in column_types(mysql, random):
+        pair = Pair(mysql, random, [kind], has_key=False)
+        # A select with `:name` in it is not prepared, and so is answered in text.
+        run = ccf("diff", pair.urls[0], pair.urls[0], "--where-b", "':name' <> ''")
+        assert run.status == 0, run
+        drop(pair)
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_tables_of_many_types(db, seed):
     random = Random(seed)
