@@ -108,7 +108,7 @@ fn calendar_date(days: i64) -> (u32, u32, u32) {
 }
 
 #[inline(always)]
-fn two_digits(number: u32) -> [u8; 2] {
+pub(crate) fn two_digits(number: u32) -> [u8; 2] {
     [b'0' + (number / 10) as u8, b'0' + (number % 10) as u8]
 }
 

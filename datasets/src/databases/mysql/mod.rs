@@ -16,7 +16,7 @@ use super::connection::{LOCK_WAIT_SECONDS, TextRow, broken, repeated_key};
 use super::runtime::Runtime;
 use super::{Connection, DatabaseUrl, Dialect, Table, TableList, TableName, WriteRules};
 use dialect::{MysqlDialect, SETTINGS, quote_text};
-use printed::take_rows;
+use printed::{printed, take_rows};
 use settings::Settings;
 
 /// No server is likely to have a lower limit.
@@ -63,14 +63,6 @@ fn failure(error: mysql_async::Error) -> Error {
         mysql_async::Error::Server(refusal) => Error::Data(refusal.message.clone()),
         _ => broken("the connection failed", message_of(&error)),
     }
-}
-
-/// With `None` for null.
-fn cells_of(row: &Row) -> impl ExactSizeIterator<Item = Option<&[u8]>> {
-    (0..row.len()).map(|column| match row.as_ref(column) {
-        Some(Value::Bytes(bytes)) => Some(&bytes[..]),
-        _ => None,
-    })
 }
 
 /// When the driver prepares a statement, it turns `:name` into `?`. It does so within quotes too, if it has missed
@@ -156,8 +148,8 @@ impl Connection for Mysql {
 
     fn query(&mut self, sql: &str) -> Result<Vec<TextRow>> {
         let rows: Vec<Row> = self.talk(async |session| session.query(sql).await.map_err(failure))?;
-        let text = |cell: Option<&[u8]>| Some(String::from_utf8_lossy(cell?).into_owned());
-        Ok(rows.iter().map(|row| TextRow(cells_of(row).map(text).collect())).collect())
+        let text = |cell: Option<&Value>| Some(String::from_utf8_lossy(printed(cell?, &mut Vec::new())?).into_owned());
+        Ok(rows.iter().map(|row| TextRow((0..row.len()).map(|column| text(row.as_ref(column))).collect())).collect())
     }
 
     fn write_rules(&mut self, table: &Table) -> Result<WriteRules> {

@@ -6,6 +6,8 @@ use mysql_async::{QueryResult, Value};
 
 use super::failure;
 use crate::databases::rows::write_row;
+use crate::value::date::{DAY, Moment, two_digits};
+use crate::value::interval::Interval;
 
 pub(super) async fn take_rows<P: Protocol>(
     mut rows: QueryResult<'_, '_, P>,
@@ -23,7 +25,7 @@ pub(super) async fn take_rows<P: Protocol>(
 }
 
 /// `None` for null.
-fn printed<'a>(value: &'a Value, out: &'a mut Vec<u8>) -> Option<&'a [u8]> {
+pub(super) fn printed<'a>(value: &'a Value, out: &'a mut Vec<u8>) -> Option<&'a [u8]> {
     out.clear();
     match *value {
         Value::NULL => return None,
@@ -32,42 +34,24 @@ fn printed<'a>(value: &'a Value, out: &'a mut Vec<u8>) -> Option<&'a [u8]> {
         Value::UInt(number) => out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes()),
         Value::Float(number) => out.extend_from_slice(ryu::Buffer::new().format(f64::from(number)).as_bytes()),
         Value::Double(number) => out.extend_from_slice(ryu::Buffer::new().format(number).as_bytes()),
+        // It may be a day that no calendar has.
         Value::Date(year, month, day, hour, minute, second, microsecond) => {
-            write_digits::<4>(year.into(), out);
-            write_pairs(b'-', [month, day], out);
-            out.push(b' ');
-            write_digits::<2>(hour.into(), out);
-            write_rest_of_clock(minute, second, microsecond, out);
+            out.extend(two_digits(u32::from(year) / 100));
+            for (part, separator) in [(u32::from(year) % 100, b'-'), (month.into(), b'-'), (day.into(), b' ')] {
+                out.extend(two_digits(part));
+                out.push(separator);
+            }
+            since_midnight(0, hour, minute, second, microsecond).write_time(out);
         }
         Value::Time(is_negative, days, hour, minute, second, microsecond) => {
-            let hours = u64::from(days) * 24 + u64::from(hour);
-            out.extend(format!("{}{hours:02}", if is_negative { "-" } else { "" }).bytes());
-            write_rest_of_clock(minute, second, microsecond, out);
+            let size = since_midnight(days, hour, minute, second, microsecond).in_nanoseconds();
+            Interval { nanoseconds: if is_negative { -size } else { size }, ..Interval::default() }.write(out);
         }
     }
     Some(out)
 }
 
-fn write_rest_of_clock(minute: u8, second: u8, microsecond: u32, out: &mut Vec<u8>) {
-    write_pairs(b':', [minute, second], out);
-    if microsecond != 0 {
-        out.push(b'.');
-        write_digits::<6>(microsecond, out);
-    }
-}
-
-fn write_pairs(separator: u8, numbers: [u8; 2], out: &mut Vec<u8>) {
-    for number in numbers {
-        out.push(separator);
-        write_digits::<2>(number.into(), out);
-    }
-}
-
-fn write_digits<const LEN: usize>(mut number: u32, out: &mut Vec<u8>) {
-    let mut digits = [b'0'; LEN];
-    for digit in digits.iter_mut().rev() {
-        *digit += (number % 10) as u8;
-        number /= 10;
-    }
-    out.extend_from_slice(&digits);
+fn since_midnight(days: u32, hour: u8, minute: u8, second: u8, microsecond: u32) -> Moment {
+    let seconds = i64::from(days) * DAY + i64::from(hour) * 3600 + i64::from(minute) * 60 + i64::from(second);
+    Moment { seconds, nanoseconds: microsecond.saturating_mul(1000) }
 }
