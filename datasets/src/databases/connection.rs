@@ -48,8 +48,8 @@ pub(crate) trait Connection: Send {
     /// Returns the rows that each statement has changed.
     fn execute(&mut self, statements: &[&str]) -> Result<Vec<u64>>;
 
-    /// A count that grows by one for each row of the table that this session changes, also through a trigger. It may
-    /// grow by more. `None` if there is none.
+    /// A count that grows by one for each row that [`execute`](Self::execute) changes in the table, and by more if a
+    /// trigger changes any. It may grow for other tables too. `None` if there is none.
     fn count_of_changes(&mut self, table: &Table) -> Result<Option<u64>>;
 
     /// Before the first change: notes what [`finish_deferred_work`](Self::finish_deferred_work) needs.

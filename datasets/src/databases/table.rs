@@ -59,6 +59,8 @@ pub(crate) struct WriteRules {
     pub sequences: Vec<Sequence>,
     /// Or rules.
     pub has_triggers: bool,
+    /// Whether it may have some all the same. They then show only in the count of changes.
+    pub may_hide_triggers: bool,
     /// Whether a trigger or a rule may change other rows of it than a statement names.
     pub may_change_itself: bool,
     /// What starts an insert and an update, where they must override what the table does by default.

@@ -6,12 +6,13 @@ use super::Mysql;
 use super::dialect::{quote_name, quote_text};
 use super::legacy_text::LegacyText;
 use super::values::Kind;
+use super::visibility::{sees_all_tables, why_foreign_keys_may_be_hidden};
 use crate::databases::table::HiddenReferences;
 use crate::databases::{Connection, ListedTable, Reference, Table, TableColumn, TableList, TableName, WriteRules};
 
 pub(super) fn tables(connection: &mut Mysql) -> Result<TableList> {
     let database = current_database(connection)?;
-    let may_lack_some = !connection.sees_all_tables(&quote_name(&database))?;
+    let may_lack_some = !sees_all_tables(connection, &database)?;
     let database = quote_text(&database);
     let rows = connection.query(&format!(
         "SELECT TABLE_NAME FROM information_schema.TABLES
@@ -121,23 +122,22 @@ pub(super) fn write_rules(connection: &mut Mysql, table: &Table) -> Result<Write
         select("1", "KEY_COLUMN_USAGE", &format!("{is_this_table} AND REFERENCED_TABLE_NAME IS NOT NULL"))?;
 
     // A foreign key can point only at columns that have an index.
-    let database = quote_name(&table.schema);
     let mut hidden_references = None;
-    if !indexed.is_empty() && !connection.sees_all_tables(&database)? {
-        hidden_references = Some(HiddenReferences {
-            columns: indexed.iter().filter_map(|row| position_of(table, row.text(0))).collect(),
-            why: format!(
-                "this user cannot see all tables of {database}, nor their foreign keys; grant SELECT on {database}.*"
-            ),
-        });
+    if !indexed.is_empty()
+        && let Some(why) = why_foreign_keys_may_be_hidden(connection, &table.schema)?
+    {
+        let columns = indexed.iter().filter_map(|row| position_of(table, row.text(0))).collect();
+        hidden_references = Some(HiddenReferences { columns, why });
     }
     Ok(WriteRules {
         references: references(connection, table)?,
         hidden_references,
         unique_keys: table.columns_of_indexes(&unique),
         has_triggers: !triggers.is_empty(),
+        // MySQL shows them only to those who may create them.
+        may_hide_triggers: true,
         // A trigger may not change its own table. It can only change one that a foreign key of this table follows.
-        may_change_itself: !triggers.is_empty() && !foreign_keys.is_empty(),
+        may_change_itself: !foreign_keys.is_empty(),
         ..WriteRules::default()
     })
 }

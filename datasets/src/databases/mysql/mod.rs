@@ -7,6 +7,7 @@ mod option_file;
 mod printed;
 mod settings;
 mod values;
+mod visibility;
 
 use ccf_engine::{Control, Error, Result};
 use mysql_async::prelude::Queryable;
@@ -22,19 +23,33 @@ use settings::Settings;
 /// No server is likely to have a lower limit.
 const SMALL_PACKET_BYTES: usize = 1 << 20;
 const DUPLICATE_ENTRY: u16 = 1062;
-const NO_SUCH_TABLE: u16 = 1146;
+/// How many statements that change rows the session has run, those in triggers too.
+const COUNTS_OF_WRITES: &str = "SHOW SESSION STATUS WHERE Variable_name IN ('Com_insert', 'Com_insert_select',
+    'Com_replace', 'Com_replace_select', 'Com_update', 'Com_update_multi', 'Com_delete', 'Com_delete_multi')";
 
 struct Mysql {
     /// `None` only while it is dropped.
     session: Option<Conn>,
     runtime: Runtime,
+    /// The user's word that no foreign key points into a database from another.
+    has_foreign_keys_in_one_database: bool,
+    /// The statements of [`Connection::execute`] that have changed rows, and those rows.
+    own_writes: u64,
+    own_changed_rows: u64,
 }
 
 pub(super) fn connect(url: &DatabaseUrl, control: &Control) -> Result<Box<dyn Connection>> {
     let settings = Settings::of(url, &|name| std::env::var(name).ok())?;
+    let has_foreign_keys_in_one_database = settings.has_foreign_keys_in_one_database()?;
     let runtime = Runtime::new(control)?;
     let session = runtime.connect(settings.connect_seconds()?, open_session(&settings))?;
-    Ok(Box::new(Mysql { session: Some(session), runtime }))
+    Ok(Box::new(Mysql {
+        session: Some(session),
+        runtime,
+        has_foreign_keys_in_one_database,
+        own_writes: 0,
+        own_changed_rows: 0,
+    }))
 }
 
 async fn open_session(settings: &Settings) -> Result<Conn> {
@@ -95,13 +110,11 @@ impl Mysql {
         }
     }
 
-    /// Whether the user has some right to every table of the database, and so sees all in the catalog. Only then does
-    /// the server admit that a table does not exist.
-    fn sees_all_tables(&mut self, quoted_database: &str) -> Result<bool> {
-        let probe = format!("SELECT 1 FROM {quoted_database}.`ccf: no such table`");
-        self.talk(async |session| match session.query_drop(&probe).await {
-            Err(mysql_async::Error::Server(refusal)) => Ok(refusal.code == NO_SUCH_TABLE),
-            other => other.map(|()| false).map_err(failure),
+    /// `None` if the server runs it.
+    fn code_of_refusal(&mut self, sql: &str) -> Result<Option<u16>> {
+        self.talk(async |session| match session.query_drop(sql).await {
+            Err(mysql_async::Error::Server(refusal)) => Ok(Some(refusal.code)),
+            other => other.map(|()| None).map_err(failure),
         })
     }
 }
@@ -169,7 +182,7 @@ impl Connection for Mysql {
     fn execute(&mut self, statements: &[&str]) -> Result<Vec<u64>> {
         let sql = statements.join(";\n");
         self.check_fits_a_packet(&sql)?;
-        self.talk(async |session| {
+        let counts = self.talk(async |session| {
             let mut results = session.query_iter(&sql).await.map_err(failure)?;
             let mut counts = Vec::new();
             // Each statement has a result set. Reading past its end moves to the next, or to the error of that.
@@ -179,11 +192,18 @@ impl Connection for Mysql {
             }
             results.drop_result().await.map_err(failure)?;
             Ok(counts)
-        })
+        })?;
+        self.own_writes += counts.iter().filter(|&&rows| rows > 0).count() as u64;
+        self.own_changed_rows += counts.iter().sum::<u64>();
+        Ok(counts)
     }
 
+    /// The server counts no rows for a table. So each statement by which a trigger writes, to any table, counts as one.
     fn count_of_changes(&mut self, _table: &Table) -> Result<Option<u64>> {
-        Ok(None)
+        let writes: u64 = self.query(COUNTS_OF_WRITES)?.iter().filter_map(|row| row.number::<u64>(1)).sum();
+        // It has fewer only if a proxy has answered for the server.
+        let writes_by_triggers = writes.checked_sub(self.own_writes);
+        Ok(writes_by_triggers.map(|by_triggers| self.own_changed_rows + by_triggers))
     }
 
     /// It defers nothing.

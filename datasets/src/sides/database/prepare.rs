@@ -52,14 +52,17 @@ pub(super) fn prepare<'a>(side: &'a DatabaseSide, records: &Records, request: Wr
     connection.lock_out_syncs(&side.table)?;
     let repair = repair_through(connection)?;
     if follows_other_side && repair.rules.has_triggers {
-        return Err(Error::Data(
-            "its triggers could change the other side, which is in the same database and is checked already; \
-             sync one side at a time, with --mirror or --output sql"
-                .into(),
-        ));
+        return Err(could_change_other_side());
     }
     cascades::check(&repair, connection, Access::Write)?;
-    run_and_verify(&repair, connection)?;
+    let may_have_changed_more = run(&repair, connection)?;
+    if follows_other_side && repair.rules.may_hide_triggers && may_have_changed_more {
+        return Err(could_change_other_side());
+    }
+    read_back::check_changed_rows(&repair, connection)?;
+    if repair.rules.may_change_itself && may_have_changed_more {
+        read_back::check_all_rows(&repair, connection)?;
+    }
     let advances = advances_of_sequences(&repair, connection)?;
     transaction.last_statements.extend(advances);
     drop(transaction);
@@ -67,6 +70,14 @@ pub(super) fn prepare<'a>(side: &'a DatabaseSide, records: &Records, request: Wr
     let script = options.script.then(|| script_of(&repair)).transpose()?;
     let prepared = PreparedTable { address: &side.address, transaction: shared, is_dry_run: options.dry_run };
     Ok(Rewrite::new(prepared).with_script(script))
+}
+
+fn could_change_other_side() -> Error {
+    Error::Data(
+        "its triggers could change the other side, which is in the same database and is checked already; \
+         sync one side at a time, with --mirror or --output sql"
+            .into(),
+    )
 }
 
 /// The statements are made for the table as the snapshot had it.
@@ -85,7 +96,8 @@ fn check_is_unchanged(side: &DatabaseSide, connection: &mut dyn Connection) -> R
     Err(Error::Data("the table has been altered since it was read; run again".into()))
 }
 
-fn run_and_verify(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<()> {
+/// Runs the statements. Returns whether more may have changed than the rows that they name.
+fn run(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<bool> {
     let table = &repair.rows.selection.table;
     let changes_before = connection.count_of_changes(table)?;
     connection.begin_deferred_work()?;
@@ -94,13 +106,9 @@ fn run_and_verify(repair: &Repair<'_>, connection: &mut dyn Connection) -> Resul
     let own_changes = runner.finish()?;
     connection.finish_deferred_work()?;
 
-    read_back::check_changed_rows(repair, connection)?;
     let changes_after = connection.count_of_changes(table)?;
     let nothing_else_changed = changes_before.is_some_and(|before| changes_after == Some(before + own_changes));
-    if repair.rules.may_change_itself && !nothing_else_changed {
-        read_back::check_all_rows(repair, connection)?;
-    }
-    Ok(())
+    Ok(!nothing_else_changed)
 }
 
 /// It fails if one is needed and not permitted.

@@ -4,6 +4,8 @@ from ..command import ccf
 
 # Runs the other host's part here.
 HERE_AS_ANOTHER_HOST = ["-e", """bash -c 'shift; exec "$@"' rsh"""]
+KEYED = "id int PRIMARY KEY, v varchar(9)"
+KEYLESS = "id int, v varchar(9)"
 
 
 def two_tables(db, columns, rows_of_a, rows_of_b, columns_of_b=None):
@@ -13,6 +15,19 @@ def two_tables(db, columns, rows_of_a, rows_of_b, columns_of_b=None):
         if rows:
             db.run(f"INSERT INTO {table} VALUES {rows}")
     return db.url("a"), db.url("b")
+
+
+def add_trigger(db, when, statement):
+    if db.kind == "postgres":
+        db.run(f"CREATE FUNCTION act() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {statement}; RETURN NEW; END $$")
+        db.run(f"CREATE TRIGGER act {when} ON b FOR EACH ROW EXECUTE FUNCTION act()")
+    else:
+        db.run(f"CREATE TRIGGER act {when} ON b FOR EACH ROW BEGIN {statement}; END")
+
+
+def add_child(db, action, column="id"):
+    kind = "int" if column == "id" else "varchar(9)"
+    db.run(f"CREATE TABLE child (parent {kind}, FOREIGN KEY (parent) REFERENCES b ({column}) {action})")
 
 
 def numbered_rows(numbers, text="x"):

@@ -9,11 +9,9 @@ from collections import Counter
 import pytest
 
 from ..command import BINARY, ccf
-from .checks import differs, fails, numbered_rows, succeeds, two_tables
+from .checks import KEYED, KEYLESS, differs, fails, numbered_rows, succeeds, two_tables
 from .relay import Relay, once_before
 
-KEYED = "id int PRIMARY KEY, v varchar(9)"
-KEYLESS = "id int, v varchar(9)"
 OF_A = [(1, "of a"), (2, "a"), (4, "both")]
 OF_B = [(1, "of b"), (3, "b"), (4, "both")]
 UNITED = Counter([(1, "of a"), (2, "a"), (3, "b"), (4, "both")])

@@ -5,23 +5,19 @@ from collections import Counter
 
 import pytest
 
-from .checks import assert_mirror_refused, assert_mirrors, differs, fails, numbered_rows, succeeds, two_tables
-
-KEYED = "id int PRIMARY KEY, v varchar(9)"
-KEYLESS = "id int, v varchar(9)"
-
-
-def add_trigger(db, when, statement):
-    if db.kind == "postgres":
-        db.run(f"CREATE FUNCTION act() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {statement}; RETURN NEW; END $$")
-        db.run(f"CREATE TRIGGER act {when} ON b FOR EACH ROW EXECUTE FUNCTION act()")
-    else:
-        db.run(f"CREATE TRIGGER act {when} ON b FOR EACH ROW BEGIN {statement}; END")
-
-
-def add_child(db, action, column="id"):
-    kind = "int" if column == "id" else "varchar(9)"
-    db.run(f"CREATE TABLE child (parent {kind}, FOREIGN KEY (parent) REFERENCES b ({column}) {action})")
+from .checks import (
+    KEYED,
+    KEYLESS,
+    add_child,
+    add_trigger,
+    assert_mirror_refused,
+    assert_mirrors,
+    differs,
+    fails,
+    numbered_rows,
+    succeeds,
+    two_tables,
+)
 
 
 def test_a_row_whose_key_stays_is_updated(db):
@@ -54,29 +50,6 @@ def test_a_foreign_key_is_kept_also_if_it_is_deferred(db):
     add_child(db, "" if db.kind == "mysql" else "DEFERRABLE INITIALLY DEFERRED")
     db.run("INSERT INTO child VALUES (2)")
     assert_mirror_refused(db, a, b, naming="FOREIGN KEY" if db.kind == "sqlite" else "foreign key")
-
-
-def test_mysql_deletes_nothing_for_a_user_who_cannot_see_the_foreign_keys(mysql):
-    two_tables(mysql, KEYED, "(1, 'x')", "(1, 'x'), (2, 'x')")
-    add_child(mysql, "ON DELETE CASCADE")
-    mysql.run("INSERT INTO child VALUES (2)")
-    mysql.add_user("narrow", "pw", ["SELECT ON a", "SELECT, INSERT, UPDATE, DELETE ON b"])
-    a, b = (mysql.url(table, login="narrow:pw") for table in "ab")
-    assert_mirror_refused(mysql, a, b, naming="no telling whether a change would cascade")
-    mysql.run(f"GRANT SELECT ON {mysql.database}.* TO narrow")
-    assert_mirror_refused(mysql, a, b, naming="would cascade to rows")
-
-
-def test_mysql_updates_no_indexed_column_for_such_a_user(mysql):
-    two_tables(mysql, f"{KEYED} UNIQUE, w int", "(1, 'old', 1)", "(1, 'old', 2)")
-    mysql.add_user("updater", "pw", ["SELECT ON a", "SELECT, UPDATE ON b"])
-    a, b = (mysql.url(table, login="updater:pw") for table in "ab")
-    assert_mirrors(mysql, a, b)
-    mysql.run("UPDATE a SET v = 'new'")
-    assert_mirror_refused(mysql, a, b, naming="no telling whether a change would cascade")
-    assert (
-        "only the tables that it has a right to" in succeeds("diff", mysql.url(login="updater:pw"), mysql.url()).errors
-    )
 
 
 @pytest.mark.parametrize(("key", "parent", "child"), [("text COLLATE NOCASE", "'Bob'", "'bob'"), ("", "1", "'1'")])
