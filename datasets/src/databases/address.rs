@@ -61,6 +61,11 @@ impl DatabaseAddress {
         }
     }
 
+    /// Whether the user has said that no foreign key of another database points at the table.
+    pub(crate) fn vouches_for_other_databases(&self) -> bool {
+        matches!(&self.place, Place::Server(url) if url.vouches_for_other_databases)
+    }
+
     pub(crate) fn table_name(&self) -> Result<Option<TableName>> {
         let Some(table) = &self.table else {
             return Ok(None);

@@ -53,14 +53,12 @@ impl Table {
 pub(crate) struct WriteRules {
     /// The foreign keys that point at it.
     pub references: Vec<Reference>,
-    pub hidden_references: Option<HiddenReferences>,
+    pub hidden_references: Vec<HiddenReferences>,
     /// The columns of each unique index.
     pub unique_keys: Vec<Vec<usize>>,
     pub sequences: Vec<Sequence>,
-    /// Or rules.
+    /// Or rules. One that the catalog hides from the user shows only in the count of changes.
     pub has_triggers: bool,
-    /// Whether it may have some all the same. They then show only in the count of changes.
-    pub may_hide_triggers: bool,
     /// Whether a trigger or a rule may change other rows of it than a statement names.
     pub may_change_itself: bool,
     /// What starts an insert and an update, where they must override what the table does by default.
@@ -72,7 +70,8 @@ pub(crate) struct WriteRules {
 pub(crate) struct HiddenReferences {
     /// Those that they could point at.
     pub columns: Vec<usize>,
-    /// And what to do about it.
+    pub are_in_other_databases: bool,
+    /// Why they are hidden, and what to do about it.
     pub why: String,
 }
 

@@ -25,6 +25,9 @@ pub struct DatabaseUrl {
     pub(super) server: Server,
     /// `user`, `password`, `host`, `port` and `dbname`, as far as they are given, and then those after the `?`.
     pub(super) parameters: Vec<(String, String)>,
+    /// MySQL's `foreign-keys=same-database`: the user vouches that no other database points at the table. It is not
+    /// among the parameters, since it says nothing about the connection.
+    pub(super) vouches_for_other_databases: bool,
     pub(super) table: Option<String>,
     /// Up to the `#`, without secrets.
     pub(super) shown_database: String,
@@ -81,6 +84,7 @@ impl DatabaseUrl {
         let at = if user.is_empty() { "" } else { "@" };
         let mut shown_database = format!("{scheme}{user}{at}{address}{path}");
         let mut separator = '?';
+        let mut vouches_for_other_databases = false;
         for pair in query.trim_start_matches('?').split('&').filter(|pair| !pair.is_empty()) {
             let (name, value) = pair.split_once('=').ok_or("has a parameter without a value; write ?name=value")?;
             let name = decoded(name)?;
@@ -88,10 +92,22 @@ impl DatabaseUrl {
                 shown_database.extend([separator].into_iter().chain(pair.chars()));
                 separator = '&';
             }
-            parameters.push((name, decoded(value)?));
+            match (server, name.as_str(), value) {
+                (Server::Mysql, "foreign-keys", "same-database") => vouches_for_other_databases = true,
+                (Server::Mysql, "foreign-keys", _) => return Err("has foreign-keys, which can only be same-database"),
+                _ => parameters.push((name, decoded(value)?)),
+            }
         }
         let table = fragment.strip_prefix('#').map(decoded).transpose()?;
-        Ok(Self { server, parameters, table, shown_database, shown_table: fragment.into(), given: given.into() })
+        Ok(Self {
+            server,
+            parameters,
+            vouches_for_other_databases,
+            table,
+            shown_database,
+            shown_table: fragment.into(),
+            given: given.into(),
+        })
     }
 
     /// Whether it names a table, and not the whole database.

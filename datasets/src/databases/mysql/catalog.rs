@@ -6,9 +6,12 @@ use super::Mysql;
 use super::dialect::{quote_name, quote_text};
 use super::legacy_text::LegacyText;
 use super::values::Kind;
-use super::visibility::{sees_all_tables, why_foreign_keys_may_be_hidden};
+use super::visibility::{definition, sees_all_databases, sees_all_tables};
 use crate::databases::table::HiddenReferences;
 use crate::databases::{Connection, ListedTable, Reference, Table, TableColumn, TableList, TableName, WriteRules};
+
+/// What a foreign key can do to its own rows, as `SHOW CREATE TABLE` spells it.
+const CASCADES: [&str; 4] = ["ON DELETE CASCADE", "ON DELETE SET", "ON UPDATE CASCADE", "ON UPDATE SET"];
 
 pub(super) fn tables(connection: &mut Mysql) -> Result<TableList> {
     let database = current_database(connection)?;
@@ -118,28 +121,48 @@ pub(super) fn write_rules(connection: &mut Mysql, table: &Table) -> Result<Write
     let unique =
         select("INDEX_NAME, COLUMN_NAME", "STATISTICS", &format!("{is_this_table} AND NON_UNIQUE = 0 ORDER BY 1"))?;
     let triggers = select("1", "TRIGGERS", &is_about("EVENT_OBJECT_SCHEMA", "EVENT_OBJECT_TABLE", table))?;
-    let foreign_keys =
-        select("1", "KEY_COLUMN_USAGE", &format!("{is_this_table} AND REFERENCED_TABLE_NAME IS NOT NULL"))?;
 
-    // A foreign key can point only at columns that have an index.
-    let mut hidden_references = None;
-    if !indexed.is_empty()
-        && let Some(why) = why_foreign_keys_may_be_hidden(connection, &table.schema)?
-    {
-        let columns = indexed.iter().filter_map(|row| position_of(table, row.text(0))).collect();
-        hidden_references = Some(HiddenReferences { columns, why });
-    }
+    let definition = definition(connection, table)?;
+    let indexed = match definition {
+        Some(_) => Vec::from_iter(indexed.iter().filter_map(|row| position_of(table, row.text(0)))),
+        None => Vec::from_iter(0..table.columns.len()),
+    };
+    let follows_a_parent = |definition: String| CASCADES.iter().any(|action| definition.contains(action));
     Ok(WriteRules {
         references: references(connection, table)?,
-        hidden_references,
+        hidden_references: hidden_references(connection, table, &indexed)?,
         unique_keys: table.columns_of_indexes(&unique),
         has_triggers: !triggers.is_empty(),
-        // MySQL shows them only to those who may create them.
-        may_hide_triggers: true,
-        // A trigger may not change its own table. It can only change one that a foreign key of this table follows.
-        may_change_itself: !foreign_keys.is_empty(),
+        // MySQL shows a trigger only to those who may create one, so any table may have some. A trigger may not
+        // change its own table. It can only change one that a foreign key of this table follows.
+        may_change_itself: definition.is_none_or(follows_a_parent),
         ..WriteRules::default()
     })
+}
+
+/// A foreign key can point only at columns that have an index.
+fn hidden_references(connection: &mut Mysql, table: &Table, indexed: &[usize]) -> Result<Vec<HiddenReferences>> {
+    if indexed.is_empty() || sees_all_databases(connection)? {
+        return Ok(Vec::new());
+    }
+    let mut hidden = vec![HiddenReferences {
+        columns: indexed.into(),
+        are_in_other_databases: true,
+        why: "this user cannot see all databases, nor their foreign keys; grant REFERENCES on *.*, or if no other \
+              database points at this table, add foreign-keys=same-database to the parameters of its URL"
+            .into(),
+    }];
+    if !sees_all_tables(connection, &table.schema)? {
+        let database = quote_name(&table.schema);
+        hidden.push(HiddenReferences {
+            columns: indexed.into(),
+            are_in_other_databases: false,
+            why: format!(
+                "this user cannot see all tables of {database}, nor their foreign keys; grant SELECT on {database}.*"
+            ),
+        });
+    }
+    Ok(hidden)
 }
 
 /// The names of columns have no case.

@@ -31,25 +31,17 @@ struct Mysql {
     /// `None` only while it is dropped.
     session: Option<Conn>,
     runtime: Runtime,
-    /// The user's word that no foreign key points into a database from another.
-    has_foreign_keys_in_one_database: bool,
-    /// The statements of [`Connection::execute`] that have changed rows, and those rows.
-    own_writes: u64,
+    /// How many statements of [`Connection::execute`] have changed rows.
+    own_statements: u64,
+    /// How many rows they have changed.
     own_changed_rows: u64,
 }
 
 pub(super) fn connect(url: &DatabaseUrl, control: &Control) -> Result<Box<dyn Connection>> {
     let settings = Settings::of(url, &|name| std::env::var(name).ok())?;
-    let has_foreign_keys_in_one_database = settings.has_foreign_keys_in_one_database()?;
     let runtime = Runtime::new(control)?;
     let session = runtime.connect(settings.connect_seconds()?, open_session(&settings))?;
-    Ok(Box::new(Mysql {
-        session: Some(session),
-        runtime,
-        has_foreign_keys_in_one_database,
-        own_writes: 0,
-        own_changed_rows: 0,
-    }))
+    Ok(Box::new(Mysql { session: Some(session), runtime, own_statements: 0, own_changed_rows: 0 }))
 }
 
 async fn open_session(settings: &Settings) -> Result<Conn> {
@@ -110,13 +102,19 @@ impl Mysql {
         }
     }
 
-    /// `None` if the server runs it.
-    fn code_of_refusal(&mut self, sql: &str) -> Result<Option<u16>> {
-        self.talk(async |session| match session.query_drop(sql).await {
-            Err(mysql_async::Error::Server(refusal)) => Ok(Some(refusal.code)),
-            other => other.map(|()| None).map_err(failure),
+    /// The rows, or the code with which the server refuses.
+    fn query_or_refusal(&mut self, sql: &str) -> Result<Result<Vec<TextRow>, u16>> {
+        self.talk(async |session| match session.query(sql).await {
+            Ok(rows) => Ok(Ok(as_text(&rows))),
+            Err(mysql_async::Error::Server(refusal)) => Ok(Err(refusal.code)),
+            Err(other) => Err(failure(other)),
         })
     }
+}
+
+fn as_text(rows: &[Row]) -> Vec<TextRow> {
+    let text = |cell: Option<&Value>| Some(String::from_utf8_lossy(printed(cell?, &mut Vec::new())?).into_owned());
+    rows.iter().map(|row| TextRow((0..row.len()).map(|column| text(row.as_ref(column))).collect())).collect()
 }
 
 impl Connection for Mysql {
@@ -160,9 +158,7 @@ impl Connection for Mysql {
     }
 
     fn query(&mut self, sql: &str) -> Result<Vec<TextRow>> {
-        let rows: Vec<Row> = self.talk(async |session| session.query(sql).await.map_err(failure))?;
-        let text = |cell: Option<&Value>| Some(String::from_utf8_lossy(printed(cell?, &mut Vec::new())?).into_owned());
-        Ok(rows.iter().map(|row| TextRow((0..row.len()).map(|column| text(row.as_ref(column))).collect())).collect())
+        self.talk(async |session| session.query(sql).await.map(|rows| as_text(&rows)).map_err(failure))
     }
 
     fn write_rules(&mut self, table: &Table) -> Result<WriteRules> {
@@ -193,17 +189,18 @@ impl Connection for Mysql {
             results.drop_result().await.map_err(failure)?;
             Ok(counts)
         })?;
-        self.own_writes += counts.iter().filter(|&&rows| rows > 0).count() as u64;
+        self.own_statements += counts.iter().filter(|&&rows| rows > 0).count() as u64;
         self.own_changed_rows += counts.iter().sum::<u64>();
         Ok(counts)
     }
 
     /// The server counts no rows for a table. So each statement by which a trigger writes, to any table, counts as one.
     fn count_of_changes(&mut self, _table: &Table) -> Result<Option<u64>> {
-        let writes: u64 = self.query(COUNTS_OF_WRITES)?.iter().filter_map(|row| row.number::<u64>(1)).sum();
-        // It has fewer only if a proxy has answered for the server.
-        let writes_by_triggers = writes.checked_sub(self.own_writes);
-        Ok(writes_by_triggers.map(|by_triggers| self.own_changed_rows + by_triggers))
+        let counts = self.query_or_refusal(COUNTS_OF_WRITES)?.unwrap_or_default();
+        let statements: u64 = counts.iter().filter_map(|row| row.number::<u64>(1)).sum();
+        // There are too few only if a proxy has answered for the server.
+        let statements_of_triggers = statements.checked_sub(self.own_statements);
+        Ok(statements_of_triggers.map(|of_triggers| self.own_changed_rows + of_triggers))
     }
 
     /// It defers nothing.

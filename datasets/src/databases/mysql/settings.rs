@@ -19,7 +19,7 @@ use crate::databases::runtime::{CONNECT_SECONDS, KEEPALIVE};
 const VARIABLES: [(&str, &str); 4] =
     [("host", "MYSQL_HOST"), ("port", "MYSQL_TCP_PORT"), ("socket", "MYSQL_UNIX_PORT"), ("password", "MYSQL_PWD")];
 /// What a URL may have. Of an option file, the others are passed over.
-const KNOWN: [&str; 16] = [
+const KNOWN: [&str; 15] = [
     // It changes nothing: all text travels as UTF-8.
     "charset",
     "host",
@@ -32,7 +32,6 @@ const KNOWN: [&str; 16] = [
     "connect-timeout",
     "defaults-extra-file",
     "enable-cleartext-plugin",
-    "foreign-keys",
     "ssl-mode",
     "ssl-ca",
     "ssl-cert",
@@ -105,14 +104,6 @@ impl Settings {
 
     pub fn connect_seconds(&self) -> Result<u64> {
         self.number("connect-timeout", CONNECT_SECONDS)
-    }
-
-    pub fn has_foreign_keys_in_one_database(&self) -> Result<bool> {
-        match self.get("foreign-keys") {
-            None => Ok(false),
-            Some("same-database") => Ok(true),
-            Some(other) => Err(Error::Setting(format!("foreign-keys can only be same-database, not {other:?}"))),
-        }
     }
 
     fn socket(&self) -> Option<&str> {

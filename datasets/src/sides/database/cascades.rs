@@ -5,7 +5,7 @@ use ccf_engine::{Error, Result};
 
 use super::changes::OldRow;
 use super::repair::Repair;
-use crate::databases::{Connection, NULL, Reference};
+use crate::databases::{Connection, NULL, Reference, TableColumn};
 
 /// What a connection's transaction may do.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -16,18 +16,25 @@ pub(super) enum Access {
 
 pub(super) fn check(repair: &Repair<'_>, connection: &mut dyn Connection, access: Access) -> Result<()> {
     let deleted = repair.deleted_rows();
-    if let Some(hidden) = &repair.rules.hidden_references
-        && !(deleted.is_empty() && updated_in(repair, &hidden.columns).is_empty())
-    {
-        return Err(Error::Data(format!("there is no telling whether a change would cascade: {}", hidden.why)));
+    for hidden in &repair.rules.hidden_references {
+        if !deleted.is_empty() || !maybe_updated_in(repair, &hidden.columns).is_empty() {
+            return Err(Error::Data(format!("there is no telling whether a change would cascade: {}", hidden.why)));
+        }
     }
     for reference in &repair.rules.references {
-        let mut pointing_at = |old_rows: &[&OldRow]| count_pointing(repair, reference, old_rows, connection, access);
+        let mut pointing_at = |old_rows: &[&OldRow]| {
+            let context = format!("cannot tell whether a change would cascade to {}", reference.from_table);
+            count_pointing(repair, reference, old_rows, connection, access)
+                .map_err(|error| error.with_context(&context))
+        };
         if reference.acts_on_delete && pointing_at(&deleted)? > count_leaving_first(repair, reference, &deleted)? {
             return Err(would_cascade("deleting", reference));
         }
-        if reference.acts_on_update && pointing_at(&updated_in(repair, &reference.columns))? > 0 {
-            return Err(would_cascade("updating", reference));
+        if reference.acts_on_update && pointing_at(&maybe_updated_in(repair, &reference.columns))? > 0 {
+            return Err(match first_unread(repair, &reference.columns) {
+                Some(column) => could_cascade_unseen(column, reference),
+                None => would_cascade("updating", reference),
+            });
         }
     }
     Ok(())
@@ -39,6 +46,27 @@ fn would_cascade(doing: &str, reference: &Reference) -> Error {
         reference.from_table,
         reference.from_columns.join(", ")
     ))
+}
+
+fn could_cascade_unseen(column: &TableColumn, reference: &Reference) -> Error {
+    Error::Data(format!(
+        "updating its rows could change the column {:?}, which is not compared, and so cascade to rows of {}; \
+         compare that column too",
+        column.name, reference.from_table
+    ))
+}
+
+fn first_unread<'r>(repair: &'r Repair<'_>, cells: &[usize]) -> Option<&'r TableColumn> {
+    let selection = repair.rows.selection;
+    cells.iter().find(|cell| !selection.cells.contains(cell)).map(|&cell| &selection.table.columns[cell])
+}
+
+/// A column that is not read may change with any update: the database may generate or stamp it.
+fn maybe_updated_in<'r>(repair: &'r Repair<'_>, cells: &[usize]) -> Vec<&'r OldRow> {
+    match first_unread(repair, cells) {
+        Some(_) => repair.changes.old_rows.iter().filter(|old_row| old_row.is_updated).collect(),
+        None => updated_in(repair, cells),
+    }
 }
 
 /// The rows that change in any of these columns of the table.

@@ -11,6 +11,7 @@ mod examples;
 mod insert;
 mod order;
 mod prepare;
+mod prepared;
 mod read_back;
 mod repair;
 mod rows;
@@ -166,9 +167,6 @@ impl DataSide for DatabaseSide {
     }
 
     fn prepare<'a>(&'a self, records: &'a Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
-        if request.plan.is_empty() {
-            return Ok(Rewrite::of_nothing());
-        }
         self.check_plan(records, &request.plan)?;
         located(&self.address, prepare::prepare(self, records, request))
     }

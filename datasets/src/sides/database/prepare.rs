@@ -1,24 +1,30 @@
 //! Carrying out a plan on a table, up to the commit; or writing it down as a script.
 
-use std::sync::Arc;
-
 use ccf_engine::{Error, Result};
-use parking_lot::Mutex;
 
 use super::cascades::Access;
 use super::changes::Changes;
+use super::prepared::PreparedTable;
 use super::repair::Repair;
 use super::rows::TableRows;
-use super::transaction::{Runner, Transaction};
-use super::{DatabaseSide, cascades, check_can_insert, located, read_back};
+use super::transaction::Runner;
+use super::{DatabaseSide, cascades, check_can_insert, read_back};
 use crate::advice::counted;
-use crate::databases::{Connection, DatabaseAddress, Table};
+use crate::databases::{Connection, Table};
 use crate::files::SpooledBytes;
 use crate::formats::Editor;
-use crate::sides::{Prepared, Records, Rewrite, WriteRequest};
+use crate::sides::{Records, Rewrite, WriteRequest};
 
-pub(super) fn prepare<'a>(side: &'a DatabaseSide, records: &Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
+pub(super) fn prepare<'a>(
+    side: &'a DatabaseSide,
+    records: &'a Records,
+    request: WriteRequest<'_>,
+) -> Result<Rewrite<'a>> {
     let WriteRequest { plan, originals, options, .. } = request;
+    let is_dry_run = options.dry_run;
+    if plan.is_empty() {
+        return Ok(Rewrite::new(PreparedTable { side, records, plan, transaction: None, is_dry_run }));
+    }
     if options.backup {
         return Err(Error::Setting("--backup keeps only files; dump the table first, and sync without it".into()));
     }
@@ -33,10 +39,14 @@ pub(super) fn prepare<'a>(side: &'a DatabaseSide, records: &Records, request: Wr
     }
     let repair_through = |connection: &mut dyn Connection| {
         check_is_unchanged(side, connection)?;
-        Repair::new(&rows, connection.write_rules(&side.table)?, connection.dialect(), editor, changes)
+        let mut rules = connection.write_rules(&side.table)?;
+        if side.address.vouches_for_other_databases() {
+            rules.hidden_references.retain(|hidden| !hidden.are_in_other_databases);
+        }
+        Repair::new(&rows, rules, connection.dialect(), editor, changes)
     };
 
-    // A script alone needs only the right to select.
+    // A script alone needs no right to write.
     if options.script && !options.dry_run {
         let mut connection = side.address.connect(&control)?;
         connection.begin_snapshot()?;
@@ -47,37 +57,24 @@ pub(super) fn prepare<'a>(side: &'a DatabaseSide, records: &Records, request: Wr
 
     let shared = side.transaction.join(&side.address, &control)?;
     let mut transaction = shared.lock();
-    let follows_other_side = std::mem::replace(&mut transaction.has_changed_a_table, true);
     let connection = &mut *transaction.connection;
     connection.lock_out_syncs(&side.table)?;
     let repair = repair_through(connection)?;
-    if follows_other_side && repair.rules.has_triggers {
-        return Err(could_change_other_side());
-    }
     cascades::check(&repair, connection, Access::Write)?;
-    let may_have_changed_more = run(&repair, connection)?;
-    if follows_other_side && repair.rules.may_hide_triggers && may_have_changed_more {
-        return Err(could_change_other_side());
-    }
+    let changed = run(&repair, connection)?;
     read_back::check_changed_rows(&repair, connection)?;
-    if repair.rules.may_change_itself && may_have_changed_more {
+    if changed == Changed::PerhapsMore && repair.rules.may_change_itself {
         read_back::check_all_rows(&repair, connection)?;
     }
     let advances = advances_of_sequences(&repair, connection)?;
     transaction.last_statements.extend(advances);
+    transaction.may_have_fired_triggers[records.side().index()] =
+        repair.rules.has_triggers || changed == Changed::PerhapsMore;
     drop(transaction);
 
     let script = options.script.then(|| script_of(&repair)).transpose()?;
-    let prepared = PreparedTable { address: &side.address, transaction: shared, is_dry_run: options.dry_run };
+    let prepared = PreparedTable { side, records, plan: repair.editor.plan, transaction: Some(shared), is_dry_run };
     Ok(Rewrite::new(prepared).with_script(script))
-}
-
-fn could_change_other_side() -> Error {
-    Error::Data(
-        "its triggers could change the other side, which is in the same database and is checked already; \
-         sync one side at a time, with --mirror or --output sql"
-            .into(),
-    )
 }
 
 /// The statements are made for the table as the snapshot had it.
@@ -96,8 +93,14 @@ fn check_is_unchanged(side: &DatabaseSide, connection: &mut dyn Connection) -> R
     Err(Error::Data("the table has been altered since it was read; run again".into()))
 }
 
-/// Runs the statements. Returns whether more may have changed than the rows that they name.
-fn run(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<bool> {
+/// What the statements of a repair have changed, by the database's count.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Changed {
+    OnlyTheirRows,
+    PerhapsMore,
+}
+
+fn run(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<Changed> {
     let table = &repair.rows.selection.table;
     let changes_before = connection.count_of_changes(table)?;
     connection.begin_deferred_work()?;
@@ -108,7 +111,7 @@ fn run(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<bool> {
 
     let changes_after = connection.count_of_changes(table)?;
     let nothing_else_changed = changes_before.is_some_and(|before| changes_after == Some(before + own_changes));
-    Ok(!nothing_else_changed)
+    Ok(if nothing_else_changed { Changed::OnlyTheirRows } else { Changed::PerhapsMore })
 }
 
 /// It fails if one is needed and not permitted.
@@ -144,33 +147,4 @@ fn script_of(repair: &Repair<'_>) -> Result<SpooledBytes> {
     add("COMMIT")?;
     script.flush()?;
     Ok(script)
-}
-
-struct PreparedTable<'a> {
-    address: &'a DatabaseAddress,
-    transaction: Arc<Mutex<Transaction>>,
-    is_dry_run: bool,
-}
-
-impl Prepared for PreparedTable<'_> {
-    fn replaced_files(&self) -> Vec<u64> {
-        Vec::new()
-    }
-
-    fn check(&self) -> Result<()> {
-        located(self.address, self.transaction.lock().check())
-    }
-
-    fn commit(self: Box<Self>) -> Result<()> {
-        if self.is_dry_run {
-            return Err(Error::Setting("a dry run cannot be committed".into()));
-        }
-        located(self.address, self.transaction.lock().commit())
-    }
-}
-
-impl std::fmt::Debug for PreparedTable<'_> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("PreparedTable").field("address", self.address).finish_non_exhaustive()
-    }
 }

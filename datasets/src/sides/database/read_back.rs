@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use ahash::AHashMap;
-use ccf_engine::{Error, RecordHash, Result, Scan, Source};
+use ccf_engine::{Error, Plan, RecordHash, Result, Scan, Source};
 
 use super::conditions::{Clue, per_statement};
 use super::repair::Repair;
@@ -29,7 +29,7 @@ pub(super) fn check_changed_rows(repair: &Repair<'_>, connection: &mut dyn Conne
     let bytes_of = |probes: &&[Probe]| probes.iter().map(|probe| 2 * probe.clue.bytes()).sum();
     for run in per_statement(&by_record, repair.conditions.max_rows(), bytes_of) {
         let condition = repair.conditions.narrow_to(run.iter().copied().flatten().map(|probe| &probe.clue));
-        let spool = read(repair, Some(&condition), connection)?;
+        let spool = read(repair.rows, Some(&condition), connection)?;
         let mut copies: AHashMap<u128, u64> = run.iter().map(|probes| (probes[0].hash, 0)).collect();
         repair.rows.for_each_spooled(&spool, repair.editor.plan.resources().control(), |record, _| {
             copies.entry(hash_of(record)).and_modify(|copies| *copies += 1);
@@ -60,8 +60,8 @@ fn probes_of(repair: &Repair<'_>) -> Result<Vec<Probe>> {
     Ok(probes)
 }
 
-fn read(repair: &Repair<'_>, condition: Option<&str>, connection: &mut dyn Connection) -> Result<Spool> {
-    let select = repair.rows.selection.select(condition) + repair.dialect.newest_rows_clause();
+fn read(rows: &TableRows<'_>, condition: Option<&str>, connection: &mut dyn Connection) -> Result<Spool> {
+    let select = rows.selection.select(condition) + connection.dialect().newest_rows_clause();
     let spool = Spool::new()?;
     spool.fill(|take| connection.read(&select, take));
     Ok(spool)
@@ -116,10 +116,21 @@ fn altered_cell(repair: &Repair<'_>, record: &[u8], read_back: &Spool) -> Result
     Ok(finding)
 }
 
-/// Reads the whole table again, and compares its digest with the plan's.
+/// Reads the whole side again, and compares its digest with the plan's.
+pub(super) fn is_as_planned(rows: &TableRows<'_>, plan: &Plan, connection: &mut dyn Connection) -> Result<bool> {
+    plan.verify(&Repaired { rows, spool: read(rows, None, connection)? })
+}
+
+/// After a trigger that may have changed more of the table than the repair names.
 pub(super) fn check_all_rows(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<()> {
-    let spool = read(repair, None, connection)?;
-    if repair.editor.plan.verify(&Repaired { rows: repair.rows, spool })? {
+    if repair.rows.selection.scope.is_some() {
+        return Err(Error::Data(
+            "a trigger may have changed rows outside the condition, which were never read, so all was rolled back; \
+             sync the whole table, or review and run the script of --output sql"
+                .into(),
+        ));
+    }
+    if is_as_planned(repair.rows, &repair.editor.plan, connection)? {
         return Ok(());
     }
     Err(Error::Data(

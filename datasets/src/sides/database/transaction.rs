@@ -30,11 +30,15 @@ impl SharedTransaction {
         let transaction = Arc::new(Mutex::new(Transaction {
             connection,
             last_statements: Vec::new(),
-            has_changed_a_table: false,
+            may_have_fired_triggers: [false; 2],
             is_committed: false,
         }));
         *shared = Arc::downgrade(&transaction);
         Ok(transaction)
+    }
+
+    pub(super) fn if_begun(&self) -> Option<Arc<Mutex<Transaction>>> {
+        self.0.lock().upgrade()
     }
 }
 
@@ -42,7 +46,8 @@ pub(super) struct Transaction {
     pub connection: Box<dyn Connection>,
     /// They run just before the commit, since no rollback undoes them.
     pub last_statements: Vec<String>,
-    pub has_changed_a_table: bool,
+    /// By the side whose statements it has run. A trigger can change the table of the other.
+    pub may_have_fired_triggers: [bool; 2],
     is_committed: bool,
 }
 

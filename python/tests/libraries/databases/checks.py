@@ -17,12 +17,12 @@ def two_tables(db, columns, rows_of_a, rows_of_b, columns_of_b=None):
     return db.url("a"), db.url("b")
 
 
-def add_trigger(db, when, statement):
+def add_trigger(db, when, statement, table="b"):
     if db.kind == "postgres":
         db.run(f"CREATE FUNCTION act() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {statement}; RETURN NEW; END $$")
-        db.run(f"CREATE TRIGGER act {when} ON b FOR EACH ROW EXECUTE FUNCTION act()")
+        db.run(f"CREATE TRIGGER act {when} ON {table} FOR EACH ROW EXECUTE FUNCTION act()")
     else:
-        db.run(f"CREATE TRIGGER act {when} ON b FOR EACH ROW BEGIN {statement}; END")
+        db.run(f"CREATE TRIGGER act {when} ON {table} FOR EACH ROW BEGIN {statement}; END")
 
 
 def add_child(db, action, column="id"):

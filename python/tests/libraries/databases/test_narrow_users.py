@@ -20,9 +20,10 @@ WRITING = "SELECT, INSERT, UPDATE, DELETE ON *"
 
 
 def urls_of_new_user(mysql, grants, query=""):
-    """The user has the name of the database."""
+    """The user has the name of the database. Only the URL of b gets the query."""
     mysql.add_user(mysql.database, "pw", grants)
-    return [mysql.url(table, login=f"{mysql.database}:pw", query=query) for table in "ab"]
+    login = f"{mysql.database}:pw"
+    return mysql.url("a", login=login), mysql.url("b", login=login, query=query)
 
 
 def add_child_elsewhere(mysql, new_database):
@@ -39,7 +40,7 @@ def add_child_elsewhere(mysql, new_database):
     [
         (["ALL ON *"], NO_TELLING),
         ([WRITING, "PROCESS ON *.*"], NO_TELLING),
-        ([WRITING, "REFERENCES ON *.*"], "SELECT command denied"),
+        ([WRITING, "REFERENCES ON *.*"], "cannot tell whether a change would cascade to"),
         ([WRITING, "SELECT ON *.*"], "would cascade to rows"),
     ],
 )
@@ -51,15 +52,6 @@ def test_no_delete_cascades_into_another_database(mysql, new_database, grants, r
     assert elsewhere.rows("child") == {(2,): 1}
 
 
-def test_a_privilege_that_is_revoked_for_one_database_is_not_global(mysql, new_database):
-    if mysql.server.is_mariadb:
-        pytest.skip("MariaDB has no partial revokes")
-    elsewhere = add_child_elsewhere(mysql, new_database)
-    a, b = urls_of_new_user(mysql, [WRITING, "SELECT ON *.*"])
-    mysql.run("SET GLOBAL partial_revokes = ON", f"REVOKE SELECT ON {elsewhere.database}.* FROM {mysql.database}")
-    assert_mirror_refused(mysql, a, b, naming=NO_TELLING)
-
-
 @pytest.mark.parametrize(("grants", "query"), [([WRITING, "REFERENCES ON *.*"], ""), ([WRITING], SAME_DATABASE)])
 def test_each_way_out_that_the_refusal_names_works(mysql, grants, query):
     two_tables(mysql, KEYED, "(1, 'x')", "(1, 'x'), (2, 'x')")
@@ -68,10 +60,11 @@ def test_each_way_out_that_the_refusal_names_works(mysql, grants, query):
 
 def test_the_privileges_of_a_default_role_count(mysql):
     two_tables(mysql, KEYED, "(1, 'x')", "(1, 'x'), (2, 'x')")
-    mysql.run("CREATE ROLE reader", "GRANT SELECT ON *.* TO reader")
-    a, b = urls_of_new_user(mysql, [WRITING, "reader"])
+    role = f"reader_{mysql.database}"
+    mysql.run(f"CREATE ROLE {role}", f"GRANT SELECT ON *.* TO {role}")
+    a, b = urls_of_new_user(mysql, [WRITING, role])
     assert_mirror_refused(mysql, a, b, naming=NO_TELLING)
-    mysql.run(f"SET DEFAULT ROLE reader {'FOR' if mysql.server.is_mariadb else 'TO'} {mysql.database}")
+    mysql.run(f"SET DEFAULT ROLE {role} {'FOR' if mysql.server.is_mariadb else 'TO'} {mysql.database}")
     assert_mirrors(mysql, a, b)
 
 
@@ -83,33 +76,48 @@ def test_the_users_word_does_not_cover_the_same_database(mysql):
     assert_mirror_refused(mysql, a, b, naming="cannot see all tables")
     mysql.run(f"GRANT SELECT ON * TO {mysql.database}")
     assert_mirror_refused(mysql, a, b, naming="would cascade to rows")
-    fails("diff", a, b.replace("same-database", "none"), naming="can only be same-database")
 
 
-def test_only_columns_without_an_index_are_updated(mysql):
+def test_no_other_value_vouches(mysql):
+    a, _ = two_tables(mysql, KEYED, "", "")
+    fails("diff", a, mysql.url("b", query="?foreign-keys=none"), naming="can only be same-database")
+
+
+@pytest.mark.parametrize("grant", ["SELECT, UPDATE ON b", "SELECT (id, v, w), UPDATE (v, w) ON b"])
+def test_no_indexed_column_is_updated(mysql, grant):
+    two_tables(mysql, f"{KEYED} UNIQUE, w int", "(1, 'new', 1)", "(1, 'old', 1)")
+    assert_mirror_refused(mysql, *urls_of_new_user(mysql, ["SELECT ON a", grant]), naming=NO_TELLING)
+
+
+def test_a_column_without_an_index_is_updated(mysql):
     two_tables(mysql, f"{KEYED} UNIQUE, w int", "(1, 'old', 1)", "(1, 'old', 2)")
     a, b = urls_of_new_user(mysql, ["SELECT ON a", "SELECT, UPDATE ON b"])
     assert_mirrors(mysql, a, b)
-    mysql.run("UPDATE a SET v = 'new'")
-    assert_mirror_refused(mysql, a, b, naming=NO_TELLING)
+
+
+def test_a_comparison_of_all_tables_says_that_some_may_be_hidden(mysql):
+    two_tables(mysql, KEYED, "", "")
+    urls_of_new_user(mysql, ["SELECT ON a", "SELECT ON b"])
     all_tables = succeeds("diff", mysql.url(login=f"{mysql.database}:pw"), mysql.url())
     assert "only the tables that it has a right to" in all_tables.errors
 
 
-def test_no_trigger_changes_the_checked_side_of_a_union(mysql):
+def test_no_trigger_changes_the_other_side_of_a_union(mysql):
+    """MySQL hides the trigger from this user, and MariaDB shows it."""
     two_tables(mysql, KEYLESS, "(1, 'x')", "(2, 'x')")
     add_trigger(mysql, "AFTER INSERT", "DELETE FROM a")
-    a, b = urls_of_new_user(mysql, [WRITING])
-    fails("sync", a, b, naming="its triggers could change the other side")
+    a, b = urls_of_new_user(mysql, [WRITING], SAME_DATABASE)
+    fails("sync", a, b, naming="a trigger of the other side")
     assert mysql.rows("a") == {(1, "x"): 1}
     mysql.run("DROP TRIGGER act")
     succeeds("sync", a, b)
     assert mysql.rows("a") == mysql.rows("b") == {(1, "x"): 1, (2, "x"): 1}
 
 
-def test_no_trigger_deletes_other_rows_through_a_foreign_key(mysql):
+@pytest.mark.parametrize("grant", ["SELECT, INSERT ON b", "SELECT (id, v), INSERT (id, v) ON b"])
+def test_no_trigger_deletes_other_rows_through_a_foreign_key(mysql, grant):
     mysql.run("CREATE TABLE parent (id int PRIMARY KEY)", "INSERT INTO parent VALUES (1), (2)")
     of_b = f"{KEYED}, FOREIGN KEY (id) REFERENCES parent (id) ON DELETE CASCADE"
     two_tables(mysql, KEYED, "(1, 'new'), (2, 'same')", "(2, 'same')", of_b)
     add_trigger(mysql, "AFTER INSERT", "DELETE FROM parent WHERE id = 2")
-    assert_mirror_refused(mysql, *urls_of_new_user(mysql, [WRITING]), naming="other rows of the table")
+    assert_mirror_refused(mysql, *urls_of_new_user(mysql, ["SELECT ON a", grant]), naming="other rows of the table")

@@ -1,4 +1,4 @@
-"""What a sync does to tables with keys, triggers and the like."""
+"""What a sync does to tables with keys, generated columns and the like."""
 
 import re
 from collections import Counter
@@ -45,6 +45,16 @@ def test_an_update_that_would_cascade_is_refused(db):
     assert_mirror_refused(db, a, b, naming="would cascade")
 
 
+def test_no_update_cascades_through_a_column_that_is_not_compared(db):
+    a, b = two_tables(db, "id int PRIMARY KEY, v int, w int GENERATED ALWAYS AS (v * 2) STORED UNIQUE", "", "")
+    db.run("INSERT INTO a (id, v) VALUES (1, 5)", "INSERT INTO b (id, v) VALUES (1, 1)")
+    db.run("CREATE TABLE child (w int, FOREIGN KEY (w) REFERENCES b (w) ON UPDATE SET NULL)")
+    db.run("INSERT INTO child VALUES (2)")
+    assert_mirror_refused(db, a, b, "--ignore-columns", "w", naming='could change the column "w"')
+    db.run("DELETE FROM child")
+    assert_mirrors(db, a, b, "--ignore-columns", "w")
+
+
 def test_a_foreign_key_is_kept_also_if_it_is_deferred(db):
     a, b = two_tables(db, KEYED, "(1, 'x')", "(1, 'x'), (2, 'x')")
     add_child(db, "" if db.kind == "mysql" else "DEFERRABLE INITIALLY DEFERRED")
@@ -68,13 +78,6 @@ def test_a_parent_can_go_with_all_its_children_and_not_without(db):
     assert_mirrors(db, a, b)
 
 
-def test_a_union_in_one_database_does_not_let_a_trigger_change_the_checked_side(db):
-    a, b = two_tables(db, KEYLESS, "(1, 'x')", "(2, 'x')")
-    add_trigger(db, "AFTER INSERT", "DELETE FROM a")
-    fails("sync", a, b, naming="its triggers could change the other side")
-    assert db.rows("a") == {(1, "x"): 1}
-
-
 def test_sqlite_keeps_the_class_of_a_value_between_columns_of_other_types(sqlite):
     assert_mirrors(sqlite, *two_tables(sqlite, "v INTEGER", "(1), (0.5), (x'61'), ('a')", "('1')", "v"))
 
@@ -87,32 +90,6 @@ def test_rows_that_point_at_each_other_come_and_go_in_order(db):
         db, columns, f"(1500, NULL), {chain}, (1, 10)", rows_of_b, f"{columns}, FOREIGN KEY (parent) REFERENCES b (id)"
     )
     assert_mirrors(db, a, b)
-
-
-@pytest.mark.parametrize("columns", [KEYED, KEYLESS])
-def test_a_trigger_that_changes_a_new_row_rolls_all_back(db, columns):
-    a, b = two_tables(db, columns, "(1, 'new')", "(2, 'old')")
-    if db.kind == "sqlite":
-        add_trigger(db, "AFTER INSERT", "UPDATE b SET v = 'other' WHERE id = NEW.id")
-    else:
-        add_trigger(db, "BEFORE INSERT", "NEW.v := 'other'" if db.kind == "postgres" else "SET NEW.v = 'other'")
-    assert_mirror_refused(db, a, b, naming="a trigger")
-
-
-@pytest.mark.parametrize("kind", ["postgres", "sqlite"])
-def test_a_trigger_that_changes_other_rows_rolls_all_back(new_database, kind):
-    db = new_database(kind)
-    a, b = two_tables(db, KEYED, "(1, 'new'), (2, 'same')", "(2, 'same')")
-    add_trigger(db, "AFTER INSERT", "UPDATE b SET v = 'other' WHERE id = 2")
-    assert_mirror_refused(db, a, b, naming="other rows of the table")
-
-
-def test_a_trigger_that_writes_elsewhere_runs(db):
-    a, b = two_tables(db, KEYED, "(1, 'new')", "")
-    db.run("CREATE TABLE audit (id int)")
-    add_trigger(db, "AFTER INSERT", "INSERT INTO audit VALUES (NEW.id)")
-    assert_mirrors(db, a, b)
-    assert db.rows("audit") == {(1,): 1}
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,77 @@
+"""What a sync does when its statements fire a trigger."""
+
+import pytest
+
+from .checks import KEYED, KEYLESS, add_trigger, assert_mirror_refused, assert_mirrors, fails, succeeds, two_tables
+
+OTHER_SIDE = "a trigger of the other side has changed this table"
+
+
+@pytest.mark.parametrize("columns", [KEYED, KEYLESS])
+def test_a_trigger_that_changes_a_new_row_rolls_all_back(db, columns):
+    a, b = two_tables(db, columns, "(1, 'new')", "(2, 'old')")
+    if db.kind == "sqlite":
+        add_trigger(db, "AFTER INSERT", "UPDATE b SET v = 'other' WHERE id = NEW.id")
+    else:
+        add_trigger(db, "BEFORE INSERT", "NEW.v := 'other'" if db.kind == "postgres" else "SET NEW.v = 'other'")
+    assert_mirror_refused(db, a, b, naming="a trigger")
+
+
+@pytest.mark.parametrize("kind", ["postgres", "sqlite"])
+def test_a_trigger_that_changes_other_rows_rolls_all_back(new_database, kind):
+    db = new_database(kind)
+    a, b = two_tables(db, KEYED, "(1, 'new'), (2, 'same')", "(2, 'same')")
+    add_trigger(db, "AFTER INSERT", "UPDATE b SET v = 'other' WHERE id = 2")
+    assert_mirror_refused(db, a, b, naming="other rows of the table")
+
+
+def test_a_trigger_that_writes_elsewhere_runs(db):
+    a, b = two_tables(db, KEYED, "(1, 'new')", "")
+    db.run("CREATE TABLE audit (id int)")
+    add_trigger(db, "AFTER INSERT", "INSERT INTO audit VALUES (NEW.id)")
+    assert_mirrors(db, a, b)
+    assert db.rows("audit") == {(1,): 1}
+
+
+@pytest.mark.parametrize(("firing", "other"), ["ab", "ba"])
+@pytest.mark.parametrize("statement", ["DELETE FROM {} WHERE id = 4", "INSERT INTO {} VALUES (NEW.id, NEW.v)"])
+def test_a_trigger_that_changes_the_other_side_of_a_union_rolls_all_back(db, firing, other, statement):
+    a, b = two_tables(db, KEYLESS, "(1, 'x'), (4, 'x')", "(2, 'x'), (4, 'x')")
+    add_trigger(db, "AFTER INSERT", statement.format(other), firing)
+    before = [db.rows("a"), db.rows("b")]
+    for dry_run in [["--dry-run"], []]:
+        fails("sync", a, b, *dry_run, naming="so all was rolled back")
+        assert [db.rows("a"), db.rows("b")] == before
+
+
+def test_a_trigger_that_changes_a_side_without_changes_rolls_all_back(db):
+    a, b = two_tables(db, KEYED, "(1, 'x'), (2, 'x')", "(1, 'x')")
+    add_trigger(db, "AFTER INSERT", "DELETE FROM a WHERE id = 1")
+    assert_mirror_refused(db, a, b, naming=OTHER_SIDE)
+    fails("sync", b, a, naming=OTHER_SIDE)
+    assert db.rows("a") == {(1, "x"): 1, (2, "x"): 1}
+
+
+@pytest.mark.parametrize(("firing", "audited"), [("a", 2), ("b", 1)])
+def test_a_trigger_that_writes_elsewhere_runs_in_a_union(db, firing, audited):
+    a, b = two_tables(db, KEYED, "(1, 'x')", "(2, 'x')")
+    db.run("CREATE TABLE audit (id int)")
+    add_trigger(db, "AFTER INSERT", "INSERT INTO audit VALUES (NEW.id)", firing)
+    succeeds("sync", a, b)
+    assert db.rows("a") == db.rows("b") == {(1, "x"): 1, (2, "x"): 1}
+    assert db.rows("audit") == {(audited,): 1}
+
+
+def test_a_trigger_changes_no_row_outside_the_condition(db):
+    db.run("CREATE TABLE parent (id int PRIMARY KEY)", "INSERT INTO parent VALUES (1), (2)")
+    of_b = f"{KEYED}, FOREIGN KEY (id) REFERENCES parent (id) ON DELETE CASCADE"
+    a, b = two_tables(db, KEYED, "(1, 'new'), (2, 'same')", "(2, 'same')", of_b)
+    add_trigger(db, "AFTER INSERT", "DELETE FROM parent WHERE id = 2")
+    assert_mirror_refused(db, a, b, "--where", "id = 1", naming="rows outside the condition")
+
+
+def test_a_trigger_that_writes_elsewhere_runs_under_a_condition(served):
+    a, b = two_tables(served, KEYED, "(1, 'new')", "")
+    served.run("CREATE TABLE audit (id int)")
+    add_trigger(served, "AFTER INSERT", "INSERT INTO audit VALUES (NEW.id)")
+    assert_mirrors(served, a, b, "--where", "id = 1")
