@@ -49,8 +49,13 @@ pub(crate) trait Connection: Send {
     fn execute(&mut self, statements: &[&str]) -> Result<Vec<u64>>;
 
     /// A count that grows by one for each row that [`execute`](Self::execute) changes in the table, and by more if a
-    /// trigger changes any. It may grow for other tables too. `None` if there is none.
+    /// trigger changes any. It starts at 0 or above. `None` if there is none.
     fn count_of_changes(&mut self, table: &Table) -> Result<Option<u64>>;
+
+    /// If not, that count grows in the same way for changes to any other table.
+    fn counts_changes_by_table(&self) -> bool {
+        false
+    }
 
     /// Before the first change: notes what [`finish_deferred_work`](Self::finish_deferred_work) needs.
     fn begin_deferred_work(&mut self) -> Result<()> {

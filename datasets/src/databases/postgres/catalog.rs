@@ -137,6 +137,9 @@ pub(super) fn check_none_was_rewritten(connection: &mut dyn Connection) -> Resul
     }
 }
 
+/// The locks that this session has on tables, as the end of a select.
+const OWN_LOCKS: &str = "pg_locks WHERE pid = pg_backend_pid() AND locktype = 'relation'";
+
 /// A select of the table's oid and those of its partitions.
 fn with_partitions(table: &Table) -> String {
     let table = regclass(&table.schema, &table.name);
@@ -223,11 +226,27 @@ fn sequences(connection: &mut dyn Connection, table: &Table) -> Result<Vec<Seque
     Ok(sequences.collect())
 }
 
-/// The server's own statistics, which stand still where they are turned off.
+/// The server's own statistics. They may be turned off, and have nothing on the rows behind a view or a parent by
+/// inheritance. Nor do they count a `TRUNCATE` or a `DROP`, which show by the lock that they take.
 pub(super) fn count_of_changes(connection: &mut dyn Connection, table: &Table) -> Result<Option<u64>> {
+    if table.why_never_written.is_some() {
+        return Ok(None);
+    }
     let rows = connection.query(&format!(
-        "SELECT sum(n_tup_ins + n_tup_upd + n_tup_del) FROM pg_stat_xact_all_tables WHERE relid IN ({})",
+        "SELECT sum(n_tup_ins + n_tup_upd + n_tup_del) FROM pg_stat_xact_all_tables
+         WHERE relid IN ({}) AND current_setting('track_counts')::boolean
+           AND NOT EXISTS (SELECT FROM {OWN_LOCKS} AND mode = 'AccessExclusiveLock')",
         with_partitions(table)
+    ))?;
+    Ok(rows.first().and_then(|row| row.number(0)))
+}
+
+/// The rows that the transaction has changed in any table.
+pub(super) fn count_of_all_changes(connection: &mut dyn Connection) -> Result<Option<u64>> {
+    let rows = connection.query(&format!(
+        "SELECT sum(pg_stat_get_xact_tuples_inserted(relation) + pg_stat_get_xact_tuples_updated(relation)
+                    + pg_stat_get_xact_tuples_deleted(relation))
+         FROM {OWN_LOCKS} AND mode = 'RowExclusiveLock'"
     ))?;
     Ok(rows.first().and_then(|row| row.number(0)))
 }

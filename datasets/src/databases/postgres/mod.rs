@@ -179,12 +179,25 @@ impl Connection for Postgres {
         Ok(self.send(&statements.join(";\n"))?.into_iter().filter_map(count).collect())
     }
 
+    fn counts_changes_by_table(&self) -> bool {
+        true
+    }
+
     fn count_of_changes(&mut self, table: &Table) -> Result<Option<u64>> {
         catalog::count_of_changes(self, table)
     }
 
+    /// A trigger that it fires can defer others anew, so it goes on until a round has changed nothing.
     fn finish_deferred_work(&mut self) -> Result<()> {
-        self.send("SET CONSTRAINTS ALL IMMEDIATE").map(drop)
+        let mut before = catalog::count_of_all_changes(self)?;
+        loop {
+            self.execute(&["SET CONSTRAINTS ALL IMMEDIATE"])?;
+            let after = catalog::count_of_all_changes(self)?;
+            if after == before {
+                return Ok(());
+            }
+            before = after;
+        }
     }
 
     fn commit(&mut self) -> Result<()> {

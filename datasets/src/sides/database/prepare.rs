@@ -7,7 +7,7 @@ use super::changes::Changes;
 use super::prepared::PreparedTable;
 use super::repair::Repair;
 use super::rows::TableRows;
-use super::transaction::Runner;
+use super::transaction::{RepairDone, Runner};
 use super::{DatabaseSide, cascades, check_can_insert, read_back};
 use crate::advice::counted;
 use crate::databases::{Connection, Table};
@@ -61,15 +61,20 @@ pub(super) fn prepare<'a>(
     connection.lock_out_syncs(&side.table)?;
     let repair = repair_through(connection)?;
     cascades::check(&repair, connection, Access::Write)?;
-    let changed = run(&repair, connection)?;
+    let Effect { changed_rows, may_have_changed_more } = run(&repair, connection)?;
     read_back::check_changed_rows(&repair, connection)?;
-    if changed == Changed::PerhapsMore && repair.rules.may_change_itself {
-        read_back::check_all_rows(&repair, connection)?;
+    if may_have_changed_more && repair.rules.may_change_itself {
+        read_back::check_all_rows(
+            &rows,
+            &repair.editor.plan,
+            connection,
+            "a trigger has changed other rows of the table too",
+        )?;
     }
     let advances = advances_of_sequences(&repair, connection)?;
     transaction.last_statements.extend(advances);
-    transaction.may_have_fired_triggers[records.side().index()] =
-        repair.rules.has_triggers || changed == Changed::PerhapsMore;
+    let may_have_triggers = repair.rules.has_triggers || may_have_changed_more;
+    transaction.repairs[records.side().index()] = RepairDone { changed_rows, may_have_triggers };
     drop(transaction);
 
     let script = options.script.then(|| script_of(&repair)).transpose()?;
@@ -93,25 +98,26 @@ fn check_is_unchanged(side: &DatabaseSide, connection: &mut dyn Connection) -> R
     Err(Error::Data("the table has been altered since it was read; run again".into()))
 }
 
-/// What the statements of a repair have changed, by the database's count.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Changed {
-    OnlyTheirRows,
-    PerhapsMore,
+/// What the statements of a repair have changed.
+struct Effect {
+    /// Those that they name.
+    changed_rows: u64,
+    /// By [`Connection::count_of_changes`].
+    may_have_changed_more: bool,
 }
 
-fn run(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<Changed> {
+fn run(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<Effect> {
     let table = &repair.rows.selection.table;
     let changes_before = connection.count_of_changes(table)?;
     connection.begin_deferred_work()?;
     let mut runner = Runner::new(connection);
     repair.for_each_statement(&mut |statement| runner.add(statement))?;
-    let own_changes = runner.finish()?;
+    let changed_rows = runner.finish()?;
     connection.finish_deferred_work()?;
 
     let changes_after = connection.count_of_changes(table)?;
-    let nothing_else_changed = changes_before.is_some_and(|before| changes_after == Some(before + own_changes));
-    Ok(if nothing_else_changed { Changed::OnlyTheirRows } else { Changed::PerhapsMore })
+    let nothing_else_changed = changes_before.is_some_and(|before| changes_after == Some(before + changed_rows));
+    Ok(Effect { changed_rows, may_have_changed_more: !nothing_else_changed })
 }
 
 /// It fails if one is needed and not permitted.

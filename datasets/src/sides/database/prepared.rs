@@ -23,19 +23,13 @@ pub(super) struct PreparedTable<'a> {
 impl PreparedTable<'_> {
     fn check_within(&self, transaction: &mut Transaction) -> Result<()> {
         transaction.check()?;
-        if !transaction.may_have_fired_triggers[self.records.side().other().index()] {
+        if !transaction.other_side_may_have_changed(self.records.side(), &self.side.table)? {
             return Ok(());
         }
         let download = self.side.download(self.records)?;
         let rows = TableRows::new(self.side, &download.selection, self.records);
-        if read_back::is_as_planned(&rows, &self.plan, &mut *transaction.connection)? {
-            return Ok(());
-        }
-        Err(Error::Data(
-            "a trigger of the other side has changed this table, or another program has since it was read, \
-             so all was rolled back"
-                .into(),
-        ))
+        let suspicion = "a trigger of the other side has changed this table";
+        read_back::check_all_rows(&rows, &self.plan, &mut *transaction.connection, suspicion)
     }
 }
 
@@ -44,6 +38,7 @@ impl Prepared for PreparedTable<'_> {
         Vec::new()
     }
 
+    /// Also with an empty plan, since the other side may have begun the transaction.
     fn check(&self) -> Result<()> {
         match self.side.transaction.if_begun() {
             Some(transaction) => located(&self.side.address, self.check_within(&mut transaction.lock())),

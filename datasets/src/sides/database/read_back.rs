@@ -116,28 +116,25 @@ fn altered_cell(repair: &Repair<'_>, record: &[u8], read_back: &Spool) -> Result
     Ok(finding)
 }
 
-/// Reads the whole side again, and compares its digest with the plan's.
-pub(super) fn is_as_planned(rows: &TableRows<'_>, plan: &Plan, connection: &mut dyn Connection) -> Result<bool> {
-    plan.verify(&Repaired { rows, spool: read(rows, None, connection)? })
-}
-
-/// After a trigger that may have changed more of the table than the repair names.
-pub(super) fn check_all_rows(repair: &Repair<'_>, connection: &mut dyn Connection) -> Result<()> {
-    if repair.rows.selection.scope.is_some() {
-        return Err(Error::Data(
-            "a trigger may have changed rows outside the condition, which were never read, so all was rolled back; \
-             sync the whole table, or review and run the script of --output sql"
-                .into(),
-        ));
-    }
-    if is_as_planned(repair.rows, &repair.editor.plan, connection)? {
+/// After a trigger that may have changed any row: reads the whole side again, and compares its digest with the plan's.
+/// `suspicion` starts the message if they differ.
+pub(super) fn check_all_rows(
+    rows: &TableRows<'_>,
+    plan: &Plan,
+    connection: &mut dyn Connection,
+    suspicion: &str,
+) -> Result<()> {
+    let finding = if rows.selection.scope.is_some() {
+        "a trigger may have changed rows outside the condition, which were never read".into()
+    } else if plan.verify(&Repaired { rows, spool: read(rows, None, connection)? })? {
         return Ok(());
-    }
-    Err(Error::Data(
-        "a trigger has changed other rows of the table too, or another program has since it was read, \
-         so all was rolled back"
-            .into(),
-    ))
+    } else {
+        format!("{suspicion}, or another program has since it was read")
+    };
+    Err(Error::Data(format!(
+        "{finding}, so all was rolled back; if the triggers do no harm, print the repair with --output sql and \
+         without --dry-run, and run that"
+    )))
 }
 
 struct Repaired<'a> {

@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, Weak};
 
-use ccf_engine::{Control, Error, Result};
+use ccf_engine::{Control, Error, Result, Side};
 use parking_lot::Mutex;
 
-use crate::databases::{Connection, DatabaseAddress, Statement};
+use crate::databases::{Connection, DatabaseAddress, Statement, Table};
 use crate::value::quoted_start;
 
 /// Statements travel together until they have this many bytes.
@@ -30,7 +30,7 @@ impl SharedTransaction {
         let transaction = Arc::new(Mutex::new(Transaction {
             connection,
             last_statements: Vec::new(),
-            may_have_fired_triggers: [false; 2],
+            repairs: Default::default(),
             is_committed: false,
         }));
         *shared = Arc::downgrade(&transaction);
@@ -46,12 +46,34 @@ pub(super) struct Transaction {
     pub connection: Box<dyn Connection>,
     /// They run just before the commit, since no rollback undoes them.
     pub last_statements: Vec<String>,
-    /// By the side whose statements it has run. A trigger can change the table of the other.
-    pub may_have_fired_triggers: [bool; 2],
+    /// By side.
+    pub repairs: [RepairDone; 2],
     is_committed: bool,
 }
 
+/// What the statements of one side have done.
+#[derive(Clone, Copy, Default)]
+pub(super) struct RepairDone {
+    pub changed_rows: u64,
+    /// Its table has triggers, or the count of changes suggests hidden ones.
+    pub may_have_triggers: bool,
+}
+
 impl Transaction {
+    /// Whether a trigger of the other side may have changed `table`, which is that of `side`.
+    pub fn other_side_may_have_changed(&mut self, side: Side, table: &Table) -> Result<bool> {
+        let own = self.repairs[side.index()];
+        let other = self.repairs[side.other().index()];
+        if !other.may_have_triggers {
+            return Ok(false);
+        }
+        let mut planned = own.changed_rows;
+        if !self.connection.counts_changes_by_table() {
+            planned += other.changed_rows;
+        }
+        Ok(self.connection.count_of_changes(table)? != Some(planned))
+    }
+
     /// Fails if the connection is lost.
     pub fn check(&mut self) -> Result<()> {
         self.connection.query("SELECT 1").map(drop)

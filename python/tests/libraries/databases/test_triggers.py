@@ -70,8 +70,47 @@ def test_a_trigger_changes_no_row_outside_the_condition(db):
     assert_mirror_refused(db, a, b, "--where", "id = 1", naming="rows outside the condition")
 
 
-def test_a_trigger_that_writes_elsewhere_runs_under_a_condition(served):
+@pytest.mark.parametrize(("kind", "is_a_apart"), [("postgres", False), ("postgres", True), ("mysql", True)])
+def test_a_trigger_that_writes_elsewhere_runs_under_a_condition(new_database, kind, is_a_apart):
+    db = new_database(kind)
+    a, b = two_tables(db, KEYED, "(1, 'new')", "")
+    if is_a_apart:
+        a, _ = two_tables(new_database(kind), KEYED, "(1, 'new')", "")
+    db.run("CREATE TABLE audit (id int)")
+    add_trigger(db, "AFTER INSERT", "INSERT INTO audit VALUES (NEW.id)")
+    assert_mirrors(db, a, b, "--where", "id = 1")
+
+
+def test_a_trigger_changes_no_row_of_the_other_side_outside_the_condition(db):
+    a, b = two_tables(db, KEYED, "(1, 'new'), (2, 'same')", "(2, 'same')")
+    add_trigger(db, "AFTER INSERT", "DELETE FROM a WHERE id = 2")
+    assert_mirror_refused(db, a, b, "--where", "id = 1", naming="rows outside the condition")
+    assert db.rows("a") == {(1, "new"): 1, (2, "same"): 1}
+
+
+def test_a_trigger_that_only_stamps_its_row_runs_under_a_condition(served):
     a, b = two_tables(served, KEYED, "(1, 'new')", "")
-    served.run("CREATE TABLE audit (id int)")
-    add_trigger(served, "AFTER INSERT", "INSERT INTO audit VALUES (NEW.id)")
+    add_trigger(served, "BEFORE INSERT", "NEW.v := 'new'" if served.kind == "postgres" else "SET NEW.v = 'new'")
     assert_mirrors(served, a, b, "--where", "id = 1")
+
+
+@pytest.mark.parametrize("statement", ["TRUNCATE rest", "TRUNCATE a"])
+def test_a_trigger_that_truncates_rolls_all_back(postgres, statement):
+    a, b = two_tables(postgres, KEYED, "(1, 'new'), (2, 'same')", "", f"{KEYED}) PARTITION BY LIST (id")
+    postgres.run("CREATE TABLE one PARTITION OF b FOR VALUES IN (1)", "CREATE TABLE rest PARTITION OF b DEFAULT")
+    postgres.run("INSERT INTO b VALUES (2, 'same')")
+    add_trigger(postgres, "AFTER INSERT", statement, "one")
+    assert_mirror_refused(postgres, a, b, naming="so all was rolled back")
+
+
+def test_a_trigger_that_another_defers_anew_runs_before_the_check(postgres):
+    a, b = two_tables(postgres, KEYED, "(1, 'new'), (2, 'same')", "(2, 'same')")
+    postgres.run("CREATE TABLE log (id int)")
+    bodies = {"b": "SET CONSTRAINTS ALL DEFERRED; INSERT INTO log VALUES (1)", "log": "DELETE FROM b WHERE id = 2"}
+    for table, body in bodies.items():
+        postgres.run(
+            f"CREATE FUNCTION on_{table}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {body}; RETURN NEW; END $$",
+            f"CREATE CONSTRAINT TRIGGER act AFTER INSERT ON {table} INITIALLY DEFERRED "
+            f"FOR EACH ROW EXECUTE FUNCTION on_{table}()",
+        )
+    assert_mirror_refused(postgres, a, b, naming="other rows of the table")
