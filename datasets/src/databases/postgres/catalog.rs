@@ -8,6 +8,9 @@ use crate::databases::dialect::in_quotes;
 use crate::databases::table_name::Identifier;
 use crate::databases::{Connection, ListedTable, Reference, Sequence, Table, TableColumn, TableName, WriteRules};
 
+/// The rows of `pg_locks` that are this session's locks on tables.
+const IS_OWN_LOCK: &str = "pid = pg_backend_pid() AND locktype = 'relation'";
+
 pub(super) fn tables(connection: &mut dyn Connection) -> Result<Vec<ListedTable>> {
     let rows = connection.query(
         "SELECT nspname, relname, pg_table_is_visible(pg_class.oid)
@@ -124,11 +127,11 @@ fn codec_of(connection: &mut dyn Connection, oid: u32, modifier: i32, type_name:
 /// To a snapshot from before a `TRUNCATE` or a rewriting `ALTER TABLE`, the table looks empty. The catalog of the
 /// snapshot then names another file than the server uses. This looks at all that the transaction has locked.
 pub(super) fn check_none_was_rewritten(connection: &mut dyn Connection) -> Result<()> {
-    let rewritten = connection.query(
+    let rewritten = connection.query(&format!(
         "SELECT relation::regclass FROM pg_locks LEFT JOIN pg_class ON pg_class.oid = relation
-         WHERE pid = pg_backend_pid() AND locktype = 'relation'
-           AND (relkind IS NULL OR relkind IN ('r', 'm') AND relfilenode NOT IN (0, pg_relation_filenode(relation)))",
-    )?;
+         WHERE {IS_OWN_LOCK}
+           AND (relkind IS NULL OR relkind IN ('r', 'm') AND relfilenode NOT IN (0, pg_relation_filenode(relation)))"
+    ))?;
     match rewritten.first() {
         Some(row) => {
             Err(Error::Data(format!("{} was emptied or rebuilt after the snapshot began; run again", row.text(0))))
@@ -136,9 +139,6 @@ pub(super) fn check_none_was_rewritten(connection: &mut dyn Connection) -> Resul
         None => Ok(()),
     }
 }
-
-/// The locks that this session has on tables, as the end of a select.
-const OWN_LOCKS: &str = "pg_locks WHERE pid = pg_backend_pid() AND locktype = 'relation'";
 
 /// A select of the table's oid and those of its partitions.
 fn with_partitions(table: &Table) -> String {
@@ -235,7 +235,7 @@ pub(super) fn count_of_changes(connection: &mut dyn Connection, table: &Table) -
     let rows = connection.query(&format!(
         "SELECT sum(n_tup_ins + n_tup_upd + n_tup_del) FROM pg_stat_xact_all_tables
          WHERE relid IN ({}) AND current_setting('track_counts')::boolean
-           AND NOT EXISTS (SELECT FROM {OWN_LOCKS} AND mode = 'AccessExclusiveLock')",
+           AND NOT EXISTS (SELECT FROM pg_locks WHERE {IS_OWN_LOCK} AND mode = 'AccessExclusiveLock')",
         with_partitions(table)
     ))?;
     Ok(rows.first().and_then(|row| row.number(0)))
@@ -246,7 +246,7 @@ pub(super) fn count_of_all_changes(connection: &mut dyn Connection) -> Result<Op
     let rows = connection.query(&format!(
         "SELECT sum(pg_stat_get_xact_tuples_inserted(relation) + pg_stat_get_xact_tuples_updated(relation)
                     + pg_stat_get_xact_tuples_deleted(relation))
-         FROM {OWN_LOCKS} AND mode = 'RowExclusiveLock'"
+         FROM pg_locks WHERE {IS_OWN_LOCK} AND mode = 'RowExclusiveLock'"
     ))?;
     Ok(rows.first().and_then(|row| row.number(0)))
 }

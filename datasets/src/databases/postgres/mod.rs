@@ -191,7 +191,7 @@ impl Connection for Postgres {
     fn finish_deferred_work(&mut self) -> Result<()> {
         let mut before = catalog::count_of_all_changes(self)?;
         loop {
-            self.execute(&["SET CONSTRAINTS ALL IMMEDIATE"])?;
+            self.send("SET CONSTRAINTS ALL IMMEDIATE")?;
             let after = catalog::count_of_all_changes(self)?;
             if after == before {
                 return Ok(());

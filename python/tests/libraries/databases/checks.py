@@ -25,6 +25,15 @@ def add_trigger(db, when, statement, table="b"):
         db.run(f"CREATE TRIGGER act {when} ON {table} FOR EACH ROW BEGIN {statement}; END")
 
 
+def two_tables_with_a_cascading_trigger(db):
+    """A mirror inserts row 1, and a trigger then deletes row 2 of b through its parent."""
+    db.run("CREATE TABLE parent (id int PRIMARY KEY)", "INSERT INTO parent VALUES (1), (2)")
+    of_b = f"{KEYED}, FOREIGN KEY (id) REFERENCES parent (id) ON DELETE CASCADE"
+    a, b = two_tables(db, KEYED, "(1, 'new'), (2, 'same')", "(2, 'same')", of_b)
+    add_trigger(db, "AFTER INSERT", "DELETE FROM parent WHERE id = 2")
+    return a, b
+
+
 def add_child(db, action, column="id"):
     kind = "int" if column == "id" else "varchar(9)"
     db.run(f"CREATE TABLE child (parent {kind}, FOREIGN KEY (parent) REFERENCES b ({column}) {action})")

@@ -12,6 +12,7 @@ from .checks import (
     fails,
     succeeds,
     two_tables,
+    two_tables_with_a_cascading_trigger,
 )
 
 NO_TELLING = "no telling whether a change would cascade"
@@ -116,8 +117,5 @@ def test_no_trigger_changes_the_other_side_of_a_union(mysql):
 
 @pytest.mark.parametrize("grant", ["SELECT, INSERT ON b", "SELECT (id, v), INSERT (id, v) ON b"])
 def test_no_trigger_deletes_other_rows_through_a_foreign_key(mysql, grant):
-    mysql.run("CREATE TABLE parent (id int PRIMARY KEY)", "INSERT INTO parent VALUES (1), (2)")
-    of_b = f"{KEYED}, FOREIGN KEY (id) REFERENCES parent (id) ON DELETE CASCADE"
-    two_tables(mysql, KEYED, "(1, 'new'), (2, 'same')", "(2, 'same')", of_b)
-    add_trigger(mysql, "AFTER INSERT", "DELETE FROM parent WHERE id = 2")
+    two_tables_with_a_cascading_trigger(mysql)
     assert_mirror_refused(mysql, *urls_of_new_user(mysql, ["SELECT ON a", grant]), naming="other rows of the table")

@@ -2,9 +2,24 @@
 
 import pytest
 
-from .checks import KEYED, KEYLESS, add_trigger, assert_mirror_refused, assert_mirrors, fails, succeeds, two_tables
+from .checks import (
+    KEYED,
+    KEYLESS,
+    add_trigger,
+    assert_mirror_refused,
+    assert_mirrors,
+    fails,
+    succeeds,
+    two_tables,
+    two_tables_with_a_cascading_trigger,
+)
 
 OTHER_SIDE = "a trigger of the other side has changed this table"
+
+
+def add_audit_trigger(db, table="b"):
+    db.run("CREATE TABLE audit (id int)")
+    add_trigger(db, "AFTER INSERT", "INSERT INTO audit VALUES (NEW.id)", table)
 
 
 @pytest.mark.parametrize("columns", [KEYED, KEYLESS])
@@ -27,8 +42,7 @@ def test_a_trigger_that_changes_other_rows_rolls_all_back(new_database, kind):
 
 def test_a_trigger_that_writes_elsewhere_runs(db):
     a, b = two_tables(db, KEYED, "(1, 'new')", "")
-    db.run("CREATE TABLE audit (id int)")
-    add_trigger(db, "AFTER INSERT", "INSERT INTO audit VALUES (NEW.id)")
+    add_audit_trigger(db)
     assert_mirrors(db, a, b)
     assert db.rows("audit") == {(1,): 1}
 
@@ -55,18 +69,14 @@ def test_a_trigger_that_changes_a_side_without_changes_rolls_all_back(db):
 @pytest.mark.parametrize(("firing", "audited"), [("a", 2), ("b", 1)])
 def test_a_trigger_that_writes_elsewhere_runs_in_a_union(db, firing, audited):
     a, b = two_tables(db, KEYED, "(1, 'x')", "(2, 'x')")
-    db.run("CREATE TABLE audit (id int)")
-    add_trigger(db, "AFTER INSERT", "INSERT INTO audit VALUES (NEW.id)", firing)
+    add_audit_trigger(db, firing)
     succeeds("sync", a, b)
     assert db.rows("a") == db.rows("b") == {(1, "x"): 1, (2, "x"): 1}
     assert db.rows("audit") == {(audited,): 1}
 
 
 def test_a_trigger_changes_no_row_outside_the_condition(db):
-    db.run("CREATE TABLE parent (id int PRIMARY KEY)", "INSERT INTO parent VALUES (1), (2)")
-    of_b = f"{KEYED}, FOREIGN KEY (id) REFERENCES parent (id) ON DELETE CASCADE"
-    a, b = two_tables(db, KEYED, "(1, 'new'), (2, 'same')", "(2, 'same')", of_b)
-    add_trigger(db, "AFTER INSERT", "DELETE FROM parent WHERE id = 2")
+    a, b = two_tables_with_a_cascading_trigger(db)
     assert_mirror_refused(db, a, b, "--where", "id = 1", naming="rows outside the condition")
 
 
@@ -76,8 +86,7 @@ def test_a_trigger_that_writes_elsewhere_runs_under_a_condition(new_database, ki
     a, b = two_tables(db, KEYED, "(1, 'new')", "")
     if is_a_apart:
         a, _ = two_tables(new_database(kind), KEYED, "(1, 'new')", "")
-    db.run("CREATE TABLE audit (id int)")
-    add_trigger(db, "AFTER INSERT", "INSERT INTO audit VALUES (NEW.id)")
+    add_audit_trigger(db)
     assert_mirrors(db, a, b, "--where", "id = 1")
 
 
