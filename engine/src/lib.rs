@@ -107,7 +107,7 @@ compile_error!("ccf needs a 64-bit, little-endian Unix system");
 // Each line of modules uses only those below it:
 //
 //   reconcile
-//   paper
+//   index  paper
 //   filter  tally  wire
 //   key_log
 //   source
@@ -119,6 +119,7 @@ mod cpu;
 mod error;
 mod filter;
 mod hash;
+mod index;
 mod key_log;
 pub mod paper;
 mod reconcile;
@@ -140,11 +141,13 @@ pub use hash::{Digest, Key, ToKey};
 #[doc(hidden)]
 pub use hash::{RecordHash, hash_record};
 #[doc(hidden)]
-pub use reconcile::Section;
+pub use index::{Index, PLACE_BITS, PartedSource, Rebuild};
 pub use reconcile::{
     Accuracy, Differences, Event, Follower, HostReport, Link, Method, Mode, Options, Outcome, Phase, Plan, Report, Row,
     Rows, Side, Summary, reconcile,
 };
+#[doc(hidden)]
+pub use reconcile::{Indexed, Refusable, Relayed, Section, reconcile_indexed};
 pub use source::{Padding, Scan, Sink, Source, for_each_block};
 pub use storage::StagedFile;
 #[doc(hidden)]

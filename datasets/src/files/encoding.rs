@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 use super::legacy_guess::{self, Guess};
 use super::transcoder::Transcoder;
-use super::{ByteStream, CHUNK_BYTES, Part, binary};
+use super::{ByteStream, CHUNK_BYTES, EncodingSigns, Part, binary};
 
 /// How the bytes of one file are text. The default is for bytes that are not text, and so have no mark.
 #[derive(Debug, Default)]
@@ -52,6 +52,26 @@ impl TextEncoding {
             encoding.binary_kind = binary::kind_of(&sample);
         }
         Ok(encoding)
+    }
+
+    pub fn signs(&self) -> EncodingSigns {
+        let guess = self.is_guessed().then(|| self.resolved().name().into());
+        EncodingSigns { has_utf8: self.first_utf8.get().is_some(), guess }
+    }
+
+    /// Goes on as if it had read the text that gave these signs.
+    pub fn recall(&mut self, signs: &EncodingSigns) {
+        if let Some(guess) = signs.guess.as_ref().and_then(|name| Encoding::for_label(name.as_bytes())) {
+            self.guess = guess.into();
+            self.first_other.offer(0);
+        } else if signs.has_utf8 {
+            self.first_utf8.offer(0);
+        }
+    }
+
+    /// All that was detected from the start of the text.
+    pub fn detected(&self) -> String {
+        format!("{:?} {:?}", self.known.map(Encoding::name), self.byte_order_mark)
     }
 
     /// Whether the stream is not the file's own bytes after the mark.

@@ -1,6 +1,7 @@
 //! Files, whatever they hold: paths, directories, pipes, compression, encodings, and safe replacement.
 
 mod address;
+mod appender;
 mod binary;
 pub(crate) mod byte_search;
 mod chunks;
@@ -8,14 +9,17 @@ mod compression;
 mod contents;
 pub(crate) mod directory;
 mod encoding;
+mod growth;
 mod gzip;
 mod legacy_guess;
 mod lock;
 mod lz4;
 mod part;
 mod range_reader;
+mod recalled;
 mod replacement;
 mod spooled_bytes;
+mod stamp;
 pub(crate) mod table_logs;
 mod text_writer;
 mod transcoder;
@@ -24,17 +28,24 @@ mod zip_archive;
 mod zip_member;
 
 pub(crate) use address::{Address, file_of};
+pub(crate) use appender::{Appender, NewRecords};
 pub(crate) use binary::UNKNOWN_BINARY;
-pub(crate) use chunks::{CHUNK_BYTES, Chunk, ChunkPass, Chunker, KnownChunks, PlainCopies, RecordEnds, RecordText};
+pub(crate) use chunks::{
+    CHUNK_BYTES, Chunk, ChunkPass, Chunker, KnownChunks, PartExtent, PlainCopies, RecordEnds, RecordText,
+};
 pub(crate) use compression::{Compression, Encoder, unknown_archive, without_compression};
 pub(crate) use contents::{COPY_BYTES, Contents, reserve};
 pub(crate) use encoding::TextEncoding;
+pub use growth::Growth;
 pub use lock::Lock;
+pub use part::WAS_HALF_WRITTEN;
 pub(crate) use part::{ByteStream, FirstBytes, Part};
 pub(crate) use range_reader::RangeReader;
+pub(crate) use recalled::{EncodingSigns, Learned, Recalled};
 pub(crate) use replacement::{Replacement, Replacements, file_id};
 pub use spooled_bytes::SpooledBytes;
-pub(crate) use text_writer::TextWriter;
+pub(crate) use stamp::{FileIdentity, Stamp};
+pub(crate) use text_writer::{TextWriter, encode};
 pub(crate) use zip_archive::{ZipArchive, ZipEntry};
 
 /// Makes a closure one that is called once. Any other is called through a shim, which the compiler is free not to

@@ -1,6 +1,6 @@
 //! One file of a dataset. It is read with `pread` and never mapped, so one that shrinks gives an error, not a signal.
 
-use std::fs::{self, File, Metadata};
+use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
@@ -10,34 +10,17 @@ use std::sync::atomic::AtomicU64;
 use ccf_engine::{Error, Result};
 
 use super::compression::buffered;
+use super::growth::{PartEnd, grows_soon};
 use super::transcoder::Malformed;
 use super::zip_member::ZipMember;
-use super::{Address, Compression, PlainCopies, RangeReader};
+use super::{Address, Compression, PlainCopies, RangeReader, Recalled, Stamp};
 use crate::schema::Folder;
 
 /// The bytes that are kept of each end of a file, for magic numbers.
 const EDGE_BYTES: u64 = 16;
 
-/// Any write, truncation or replacement of a file changes this.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Stamp {
-    device: u64,
-    inode: u64,
-    len: u64,
-    modified: (i64, i64),
-    /// A rename or a new link changes this too.
-    changed: (i64, i64),
-}
-
-fn stamp(file: &Metadata) -> Stamp {
-    Stamp {
-        device: file.dev(),
-        inode: file.ino(),
-        len: file.len(),
-        modified: (file.mtime(), file.mtime_nsec()),
-        changed: (file.ctime(), file.ctime_nsec()),
-    }
-}
+/// What the error says of a file that has grown although its last line was taken for a record.
+pub const WAS_HALF_WRITTEN: &str = "it grew, so its last line was only half written";
 
 /// Where the bytes of a part are.
 #[derive(Clone, Debug)]
@@ -60,7 +43,7 @@ pub(crate) enum FirstBytes {
 #[derive(Clone, Debug)]
 pub(crate) struct Part {
     pub path: PathBuf,
-    /// As it is stored.
+    /// As it is stored, without a last line that is half written.
     pub len: u64,
     pub compression: Compression,
     pub partition: Vec<Folder>,
@@ -72,6 +55,9 @@ pub(crate) struct Part {
     pub plain_copies: Arc<PlainCopies>,
     /// That of its side.
     pub address: Arc<Address>,
+    /// What an index has of it.
+    pub recalled: Option<Arc<Recalled>>,
+    pub(super) growing: PartEnd,
     first_bytes: FirstBytes,
     backing: Backing,
     /// Where it lies in the backing file, if that is a zip archive.
@@ -102,7 +88,7 @@ impl Part {
         if !metadata.is_file() || !tells_its_length(&file, &metadata) {
             return Self::copy_of(file, path, first_bytes);
         }
-        Self::new(path, &file, metadata.len(), first_bytes, Backing::Named(path.into(), stamp(&metadata)))
+        Self::new(path, &file, metadata.len(), first_bytes, Backing::Named(path.into(), Stamp::of(&metadata)))
     }
 
     /// Reads a pipe to its end, into a temporary file.
@@ -122,30 +108,48 @@ impl Part {
         let failed = |cause| Error::io(format!("cannot read {}", location.display()), cause);
         let file = File::open(location).map_err(failed)?;
         let metadata = file.metadata().map_err(failed)?;
-        let backing = Backing::Named(location.into(), stamp(&metadata));
+        let backing = Backing::Named(location.into(), Stamp::of(&metadata));
         let part = Self::new(&self.path, &file, metadata.len(), self.first_bytes, backing)?;
         Ok(Self { partition: self.partition.clone(), ..part })
     }
 
     fn new(path: &Path, file: &File, len: u64, first_bytes: FirstBytes, backing: Backing) -> Result<Self> {
-        let edge = len.min(EDGE_BYTES);
         let mut part = Self {
             path: path.into(),
             len,
             compression: Compression::None,
             partition: Vec::new(),
-            start: vec![0; edge as usize],
-            end: vec![0; edge as usize],
+            start: Vec::new(),
+            end: Vec::new(),
             plain_copies: Arc::default(),
             address: Arc::default(),
+            recalled: None,
+            growing: PartEnd::Fixed,
             first_bytes,
             backing,
             member: None,
         };
-        file.read_exact_at(&mut part.start, 0).map_err(|cause| part.read_error(cause))?;
-        file.read_exact_at(&mut part.end, len - edge).map_err(|cause| part.read_error(cause))?;
+        part.read_edges(file)?;
         part.look_inside_compression()?;
         Ok(part)
+    }
+
+    /// The same part with the first bytes of a temporary file.
+    pub fn with_contents_of(&self, file: &Arc<File>, len: u64) -> Result<Self> {
+        Self::new(&self.path, file, len, self.first_bytes, Backing::Private(Arc::clone(file)))
+    }
+
+    fn read_edges(&mut self, file: &File) -> Result<()> {
+        let edge = self.len.min(EDGE_BYTES);
+        self.start.resize(edge as usize, 0);
+        self.end.resize(edge as usize, 0);
+        file.read_exact_at(&mut self.start, 0).map_err(|cause| self.read_error(cause))?;
+        file.read_exact_at(&mut self.end, self.len - edge).map_err(|cause| self.read_error(cause))
+    }
+
+    pub(super) fn shorten(&mut self, len: u64) -> Result<()> {
+        self.len = len;
+        self.read_edges(&*self.file()?)
     }
 
     /// A file in this zip archive.
@@ -202,9 +206,30 @@ impl Part {
         matches!(self.backing, Backing::Named(..))
     }
 
+    /// As it was opened, if it is a [named](Self::is_named) file or lies in one.
+    pub fn stamp(&self) -> Option<&Stamp> {
+        match &self.backing {
+            Backing::Named(_, stamp) => Some(stamp),
+            Backing::Private(_) => None,
+        }
+    }
+
+    /// Of that file.
+    pub(super) fn location(&self) -> &Path {
+        match &self.backing {
+            Backing::Named(location, _) => location,
+            Backing::Private(_) => &self.path,
+        }
+    }
+
+    /// Where it starts in that file.
+    pub fn offset(&self) -> u64 {
+        self.member.map_or(0, |member| member.offset)
+    }
+
     /// Whether `file` is this part as it was read, though perhaps under another name.
     pub fn is_same_as(&self, file: &Metadata) -> bool {
-        matches!(&self.backing, Backing::Named(_, before) if *before == Stamp { changed: before.changed, ..stamp(file) })
+        matches!(&self.backing, Backing::Named(_, before) if *before == Stamp { changed: before.changed, ..Stamp::of(file) })
     }
 
     pub fn file(&self) -> Result<Arc<File>> {
@@ -230,21 +255,42 @@ impl Part {
         Ok(ByteStream { bytes, position })
     }
 
+    /// Fails if it has changed, other than by growing where it [may](Self::may_grow).
     pub fn check_unchanged(&self) -> Result<()> {
         let Backing::Named(location, before) = &self.backing else {
             return Ok(());
         };
-        let how = match fs::metadata(location) {
-            Ok(now) if stamp(&now) == *before => return Ok(()),
-            Ok(now) if now.len() < before.len => "it shrank",
-            Ok(now) if now.len() > before.len => "it grew",
-            Ok(_) => "it was written to or replaced",
+        let how = match Stamp::at(location) {
+            Ok(now) if now == *before => return Ok(()),
+            Ok(now) if now.identity != before.identity => "it was replaced",
+            Ok(now) if now.len < before.len => "it shrank",
+            Ok(now) if self.may_grow() && (now.len > before.len || grows_soon(location, before)) => return Ok(()),
+            Ok(now) if now.len > before.len && matches!(self.growing, PartEnd::OpenLine) => WAS_HALF_WRITTEN,
+            Ok(now) if now.len > before.len => "it grew",
+            Ok(_) => "it was written to",
             Err(_) => "it is gone",
         };
-        Err(Error::Data(format!(
-            "{} changed while it was being read: {how}; run again when nothing writes to it",
+        Err(self.changed(how, ""))
+    }
+
+    /// Fails if it has changed in any way, or if a half-written record was left out.
+    pub fn check_still(&self) -> Result<()> {
+        self.check_unchanged()?;
+        let advice = ", or add rows to it in place with --append";
+        if self.appended_bytes() > 0 {
+            return Err(self.changed("it grew", advice));
+        }
+        if self.half_written_bytes() > 0 {
+            return Err(self.changed("its last record is half written", advice));
+        }
+        Ok(())
+    }
+
+    pub fn changed(&self, how: &str, more_advice: &str) -> Error {
+        Error::Data(format!(
+            "{} changed while it was being read: {how}; run again when nothing writes to it{more_advice}",
             self.path.display()
-        )))
+        ))
     }
 
     /// A change to the file explains any other fault in it, so it is looked for first.

@@ -69,7 +69,7 @@ impl<'a> Replacement<'a> {
                     .map_err(|cause| Error::io(format!("cannot remove {}", checksum.display()), cause))?;
             }
         }
-        self.part.check_unchanged()?;
+        self.part.check_still()?;
         self.sealed.swap()
     }
 

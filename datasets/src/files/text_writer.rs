@@ -44,7 +44,7 @@ impl<'a> TextWriter<'a> {
     }
 }
 
-fn encode<'t>(text: &'t [u8], encoding: &'static Encoding) -> Result<Cow<'t, [u8]>, String> {
+pub(crate) fn encode<'t>(text: &'t [u8], encoding: &'static Encoding) -> Result<Cow<'t, [u8]>, String> {
     if encoding == UTF_8 {
         return Ok(text.into());
     }

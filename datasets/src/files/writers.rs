@@ -27,7 +27,7 @@ pub(super) fn check_no_writer(paths: &[&Path]) -> Result<()> {
     let path = paths[open];
     let writer = writing_process(path).map_or("a process".into(), |process| format!("process {process}"));
     Err(Error::Data(format!(
-        "{} is live: {writer} has it open for writing, and what it writes after a sync would be lost; stop it or rotate the file first",
+        "{} is live: {writer} has it open for writing, and what it writes after a sync would be lost; stop it or rotate the file first, or add rows to it in place with --append",
         path.display()
     )))
 }

@@ -8,7 +8,7 @@ use super::Stripe;
 use crate::schema::{Feed, Problem, RecordMaker, Scratch, TypedBatch};
 
 /// The bits of a batch's [number](BatchPlace::number).
-pub(crate) const BATCH_NUMBER_BITS: u32 = 40;
+pub(crate) const BATCH_NUMBER_BITS: u32 = ccf_engine::PLACE_BITS;
 
 /// What a format may want to know of a pass. None of it changes the batches that the engine gets.
 #[derive(Clone, Copy, Debug)]

@@ -4,6 +4,7 @@ use ahash::AHashMap;
 use ccf_engine::{Plan, Result, StagedFile};
 
 use super::Originals;
+use crate::files::NewRecords;
 use crate::schema::record::hash_of;
 use crate::schema::{Layout, RecordMaker, Scratch, Spellings, TypedBatch, TypedRows};
 use crate::value::quoted_start;
@@ -21,7 +22,26 @@ pub(crate) struct Edit<'a> {
     pub staged: &'a StagedFile,
 }
 
+/// The new rows of one part, without those that it has.
+#[derive(Clone, Copy)]
+pub(crate) struct Addition<'a> {
+    pub maker: &'a RecordMaker<'a>,
+    pub editor: &'a Editor,
+    pub spellings: &'a Spellings,
+}
+
+/// Rows that are to be appended in place.
+pub(crate) struct Appendix<'a> {
+    pub new: NewRecords<'a>,
+    /// Their file starts with so many bytes of the part. So it can be read back as the part will be.
+    pub head_len: u64,
+}
+
 impl<'a> Edit<'a> {
+    pub fn addition(&self) -> Addition<'_> {
+        Addition { maker: self.maker, editor: self.editor, spellings: self.spellings }
+    }
+
     /// The maker whose cells [`rows_to_keep`](Self::rows_to_keep) needs.
     pub fn widest_maker(&self) -> &'a RecordMaker<'a> {
         self.whole_maker.unwrap_or(self.maker)

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use ccf_engine::{Resources, Result, Side};
 
-use super::{Batches, Edit, Format, PassOptions, ReadOptions};
-use crate::files::{FirstBytes, Part, table_logs};
+use super::{Addition, Appendix, Batches, Edit, Format, PassOptions, ReadOptions};
+use crate::files::{FirstBytes, Learned, Part, PartExtent, table_logs};
 use crate::schema::{Column, DataModel, HeaderGuess, RecordMaker};
 use crate::value::typed::table_metadata::RangeIndex;
 
@@ -55,6 +55,11 @@ pub(crate) trait FileFormat: Sync {
         false
     }
 
+    /// The byte that ends the records of this plain file, if more of them can be appended to it.
+    fn line_end(&self, _part: &Part, _options: &ReadOptions) -> Option<u8> {
+        None
+    }
+
     /// Reads what stands before the rows, and gives a reader for each part. They are all of one dataset.
     fn open(&self, parts: &[Part], options: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>>;
 }
@@ -66,6 +71,36 @@ pub(crate) trait PartReader: std::fmt::Debug + Send + Sync {
 
     /// Starts a pass. Only the cells that `maker` [`needs`](RecordMaker::needs) have to be read.
     fn batches<'a>(&'a self, maker: &RecordMaker<'_>, options: PassOptions) -> Result<Arc<dyn Batches + 'a>>;
+
+    /// A pass for an index, which wants only `extent`. It may give more. Its numbers must hold in later runs too.
+    fn batches_within<'a>(
+        &'a self,
+        maker: &RecordMaker<'_>,
+        options: PassOptions,
+        _extent: PartExtent,
+    ) -> Result<Arc<dyn Batches + 'a>> {
+        self.batches(maker, options)
+    }
+
+    /// All that was detected from the start of the file and decides its records, in any words. It may change as the file grows.
+    fn detected(&self) -> String {
+        String::new()
+    }
+
+    /// What a pass has found out that a later run needs, if that is not to read the same bytes.
+    fn learned(&self) -> Learned {
+        Learned::default()
+    }
+
+    /// Whether what is appended to it can be read alone. It is asked after a pass.
+    fn can_be_resumed(&self) -> bool {
+        false
+    }
+
+    /// Writes the new rows to a temporary file, as they would stand at its end. `None` if they cannot just follow it.
+    fn appendix(&self, _addition: Addition<'_>) -> Result<Option<Appendix<'_>>> {
+        Ok(None)
+    }
 
     /// Writes the rows that stay, and the new ones, to the staged file. All else stays as it is for other
     /// programs, or this fails. Returns `false`, and may have written nothing, if no row changes.

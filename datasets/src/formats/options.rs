@@ -66,6 +66,8 @@ pub(crate) struct Occasion {
     pub other_format: Option<Format>,
     /// Whether the records are for a filter of the first release, and so must follow that release's guesses.
     pub is_for_first_release: bool,
+    /// Whether an index will keep what the readers learn.
+    pub has_index: bool,
 }
 
 impl Occasion {

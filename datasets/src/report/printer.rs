@@ -188,6 +188,12 @@ impl<'a> Printer<'a> {
         });
     }
 
+    /// Appends one row with its line end, and no header.
+    #[doc(hidden)]
+    pub fn one_row(&self, record: &[u8], [count_a, count_b]: [u64; 2], out: &mut Vec<u8>) {
+        self.row(ShownRow { count_a, count_b, record, annotation: None }, out);
+    }
+
     /// Appends `count`, a tab and the record, as one line; a table's row is CSV.
     pub fn counted(&self, count: u64, record: &[u8], out: &mut Vec<u8>) {
         write_count(count, out);

@@ -67,7 +67,7 @@ pub(crate) trait RowSink {
 }
 
 /// Rows that were not read as they stand.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct OddRows {
     /// Padded with empty fields.
     pub short: u64,

@@ -5,13 +5,16 @@ use std::sync::Arc;
 use ccf_engine::{Resources, Result};
 
 use super::files::FileSide;
-use super::{DataSide, Description, Input, Records};
+use super::{DataSide, Description, Input, Records, SharedIndex};
 use crate::formats::Format;
 use crate::schema::{Layout, Rules};
 
 /// A dataset, ready to be read once both sides have agreed on a [`Layout`].
 #[derive(Clone, Debug)]
-pub struct Dataset(pub(super) Arc<dyn DataSide>);
+pub struct Dataset {
+    side: Arc<dyn DataSide>,
+    pub(super) index: Option<SharedIndex>,
+}
 
 impl Dataset {
     /// Reads what stands above the records. An input of unknown format follows `other`, the format
@@ -22,17 +25,24 @@ impl Dataset {
 
     #[doc(hidden)]
     pub fn new(side: impl DataSide + 'static) -> Self {
-        Self(Arc::new(side))
+        Self { side: Arc::new(side), index: None }
+    }
+
+    /// Has it compared through `index`. Its input must have been [given the same](Input::with_index).
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_index(self, index: Option<SharedIndex>) -> Self {
+        Self { index, ..self }
     }
 
     #[doc(hidden)]
     pub fn data_side(&self) -> &dyn DataSide {
-        &*self.0
+        &*self.side
     }
 
     /// What the other side needs to know.
     pub fn description(&self) -> &Description {
-        self.0.description()
+        self.side.description()
     }
 }
 

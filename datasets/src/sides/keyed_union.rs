@@ -4,8 +4,8 @@ use ahash::AHashMap;
 use ccf_engine::{Differences, Plan, Result, Row, Side, for_each_block};
 
 use super::Records;
-use crate::schema::RowKey;
 use crate::schema::record::hash_of;
+use crate::schema::{Layout, RowKey};
 use crate::value::Cell;
 
 /// The rows that have one key.
@@ -21,9 +21,8 @@ struct KeyRows {
 /// What a union does to each key that a differing row has. A row whose key is all null has no key.
 #[derive(Debug)]
 pub(super) struct KeyedUnion {
-    key: RowKey,
+    key: KeyHasher,
     keys: AHashMap<u128, KeyRows>,
-    empty_is_null: bool,
     side_read: Side,
     prefer: Option<Side>,
 }
@@ -31,42 +30,27 @@ pub(super) struct KeyedUnion {
 impl KeyedUnion {
     /// Reads `records`, which may be either side, once more: a key may also be on rows that do not differ.
     /// With `prefer`, a key that both sides have gets that side's rows.
-    pub fn new(records: &Records, differences: &Differences, key: &[String], prefer: Option<Side>) -> Result<Self> {
-        let key = RowKey::new(records.layout(), key)?;
-        key.check_paths_are_met(records.layout(), differences)?;
-        let empty_is_null = records.layout().nulls_are_empty();
-        let mut union = Self { key, empty_is_null, keys: AHashMap::new(), side_read: records.side(), prefer };
+    pub fn new(records: &Records, differences: &Differences, columns: &[String], prefer: Option<Side>) -> Result<Self> {
+        let key = KeyHasher::new(records.layout(), columns)?;
+        key.key.check_paths_are_met(records.layout(), differences)?;
+        let mut keys = AHashMap::<u128, KeyRows>::new();
         let mut rows = differences.rows();
         while let Some(row) = rows.next_row()? {
-            if let Some(key) = union.key_of(row.record) {
-                let found = union.keys.entry(key).or_default();
+            if let Some(key) = key.of(row.record) {
+                let found = keys.entry(key).or_default();
                 for side in Side::BOTH {
                     found.differing[side.index()] += row.count(side);
                 }
                 found.in_union += row.count_a.max(row.count_b);
             }
         }
-        if !union.keys.is_empty() {
-            for_each_block(records, |block| {
-                for record in block {
-                    if let Some(found) = union.key_of(record).and_then(|key| union.keys.get_mut(&key)) {
-                        found.all += 1;
-                    }
-                }
-                Ok(())
-            })?;
+        if !keys.is_empty() {
+            let counts = records.data_side().count_keys(records, columns, &Vec::from_iter(keys.keys().copied()))?;
+            for (found, count) in keys.values_mut().zip(counts) {
+                found.all = count;
+            }
         }
-        Ok(union)
-    }
-
-    fn key_of(&self, record: &[u8]) -> Option<u128> {
-        let is_null = |cell: Cell<'_>| cell.is_null() || (self.empty_is_null && cell.text.is_empty());
-        if self.key.cells(record).all(is_null) {
-            return None;
-        }
-        let mut key = Vec::new();
-        self.key.push(record, &mut key);
-        Some(hash_of(&key))
+        Ok(Self { key, keys, side_read: records.side(), prefer })
     }
 
     fn equal_rows(&self, key: &KeyRows) -> u64 {
@@ -82,7 +66,7 @@ impl KeyedUnion {
     }
 
     fn target(&self, row: Row<'_>) -> u64 {
-        let winner = self.key_of(row.record).and_then(|key| self.winner(self.keys.get(&key)?));
+        let winner = self.key.of(row.record).and_then(|key| self.winner(self.keys.get(&key)?));
         winner.map_or(row.count_a.max(row.count_b), |side| row.count(side))
     }
 
@@ -98,4 +82,39 @@ impl KeyedUnion {
         };
         self.keys.values().filter(|key| rows_after(key) > 1).count() as u64
     }
+}
+
+#[derive(Debug)]
+struct KeyHasher {
+    key: RowKey,
+    empty_is_null: bool,
+}
+
+impl KeyHasher {
+    fn new(layout: &Layout, columns: &[String]) -> Result<Self> {
+        Ok(Self { key: RowKey::new(layout, columns)?, empty_is_null: layout.nulls_are_empty() })
+    }
+
+    fn of(&self, record: &[u8]) -> Option<u128> {
+        let is_null = |cell: Cell<'_>| cell.is_null() || (self.empty_is_null && cell.text.is_empty());
+        if self.key.cells(record).all(is_null) {
+            return None;
+        }
+        let mut key = Vec::new();
+        self.key.push(record, &mut key);
+        Some(hash_of(&key))
+    }
+}
+
+/// See [`DataSide::count_keys`](super::DataSide::count_keys).
+pub(super) fn count_rows_by_key(records: &Records, columns: &[String], keys: &[u128]) -> Result<Vec<u64>> {
+    let hasher = KeyHasher::new(records.layout(), columns)?;
+    let mut counts = AHashMap::from_iter(keys.iter().map(|&key| (key, 0)));
+    for_each_block(records, |block| {
+        for key in block.iter().filter_map(|record| hasher.of(record)) {
+            counts.entry(key).and_modify(|count| *count += 1);
+        }
+        Ok(())
+    })?;
+    Ok(keys.iter().map(|key| counts[key]).collect())
 }

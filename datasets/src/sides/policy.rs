@@ -29,6 +29,9 @@ pub struct Policy {
     /// See [`WriteOptions::script`]. It has only the changes to B.
     #[serde(default, skip_serializing_if = "is_default")]
     pub script: bool,
+    /// See [`WriteOptions::append`].
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub append: bool,
     /// Rows that these pair stay as they are.
     #[serde(default, skip_serializing_if = "is_default")]
     pub tolerances: Tolerances,
@@ -44,6 +47,8 @@ pub struct WriteOptions {
     pub dry_run: bool,
     /// Give the changes in SQL, and make none. Only a dry run also tries them.
     pub script: bool,
+    /// Add the rows to the end of a text, in place. The plan must remove none.
+    pub append: bool,
 }
 
 /// The changes to both sides.
@@ -67,6 +72,7 @@ impl Policy {
             backup: false,
             dry_run: false,
             script: false,
+            append: false,
             tolerances: Tolerances::default(),
         }
     }
@@ -78,7 +84,7 @@ impl Policy {
 
     /// What each side needs of it.
     pub fn write_options(&self) -> WriteOptions {
-        WriteOptions { backup: self.backup, dry_run: self.dry_run, script: self.script }
+        WriteOptions { backup: self.backup, dry_run: self.dry_run, script: self.script, append: self.append }
     }
 
     /// Both hosts come to the same plans, each from its own `records`. The tolerances have been applied to

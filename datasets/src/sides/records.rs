@@ -1,10 +1,14 @@
 //! A side under an agreed layout, as the engine's [`Source`].
 
-use std::sync::{Arc, OnceLock};
+use std::ops::Range;
+use std::sync::Arc;
 
 use ccf_engine::{Error, Padding, Plan, RecordHash, Result, Scan, Side, Source};
+use parking_lot::Mutex;
 
-use super::{DataSide, Dataset, Originals, Rewrite, Skipped, WriteOptions, WriteRequest};
+use super::{
+    Coverage, DataSide, Dataset, IndexUse, LockedIndex, Originals, Rewrite, Skipped, WriteOptions, WriteRequest,
+};
 use crate::files::Lock;
 use crate::schema::{Layout, RowHash};
 use crate::value::DecimalEvidence;
@@ -20,7 +24,8 @@ pub struct Records {
     partner: Option<Dataset>,
     pub(super) decimal_evidence: DecimalEvidence,
     /// In the first scan. Only that looks at every batch.
-    skipped: OnceLock<Skipped>,
+    pub(super) skipped: Mutex<Option<Skipped>>,
+    pub(super) index_use: Mutex<Option<IndexUse>>,
 }
 
 impl Records {
@@ -33,7 +38,8 @@ impl Records {
             row_hash: RowHash::of(layout).map(Arc::new),
             partner: None,
             decimal_evidence: DecimalEvidence::default(),
-            skipped: OnceLock::new(),
+            skipped: Mutex::default(),
+            index_use: Mutex::default(),
         }
     }
 
@@ -68,8 +74,30 @@ impl Records {
     /// What was detected and what was skipped, in words. It is complete after a run.
     pub fn notes(&self) -> Vec<String> {
         let mut notes = self.data_side().notes();
-        notes.extend(self.skipped.get().into_iter().flat_map(Skipped::notes));
+        notes.extend(self.skipped.lock().iter().flat_map(Skipped::notes));
         notes
+    }
+
+    /// See [`DataSide::coverage`].
+    #[doc(hidden)]
+    pub fn coverage(&self) -> Coverage {
+        let of_side = self.data_side().coverage();
+        Coverage { index: self.index_use.lock().clone().or(of_side.index), ..of_side }
+    }
+
+    /// `None` unless it has an index on this host.
+    #[doc(hidden)]
+    pub fn lock_index(&self) -> Option<LockedIndex<'_>> {
+        self.dataset.index.as_ref().map(|index| LockedIndex::new(self, index))
+    }
+
+    /// The result of a scan, unless the side has changed. That also explains any other failure.
+    pub(super) fn checked<T>(&self, scanned: Result<T>, scan: &Scan<'_>) -> Result<T> {
+        match scanned {
+            Ok(_) => self.data_side().check_unchanged_with(scan.resources())?,
+            Err(_) => self.check_unchanged()?,
+        }
+        scanned
     }
 
     /// Fails if a file is no longer as it was when it was opened.
@@ -115,6 +143,12 @@ impl Records {
                 self.side
             )));
         }
+        if request.options.append && !request.plan.is_empty() && !self.data_side().appends() {
+            return Err(Error::Setting(format!(
+                "{} is no text file, so nothing can be appended to it; sync without --append",
+                self.side
+            )));
+        }
         self.data_side().prepare(self, request)
     }
 
@@ -127,19 +161,18 @@ impl Records {
 
 impl Source for Records {
     fn scan(&self, scan: &Scan<'_>) -> Result<()> {
-        let scanned = self.data_side().scan(self, scan);
-        if scanned.is_err() {
-            // A change explains any other failure.
-            self.check_unchanged()?;
-        }
-        let skipped = scanned?;
-        self.data_side().check_unchanged_with(scan.resources())?;
-        self.skipped.get_or_init(|| skipped);
+        let skipped = self.checked(self.data_side().scan(self, scan), scan)?;
+        self.skipped.lock().get_or_insert(skipped);
         Ok(())
     }
 
     fn padding(&self) -> Padding {
-        self.skipped.get().map(|skipped| skipped.padding.clone()).unwrap_or_default()
+        let scanned = || self.skipped.lock().as_ref().map(|skipped| skipped.padding.clone());
+        self.data_side().told_padding().or_else(scanned).unwrap_or_default()
+    }
+
+    fn doubted_blocks(&self) -> Vec<Range<u64>> {
+        self.data_side().doubted_blocks()
     }
 
     fn custom_hash(&self) -> Option<Arc<dyn RecordHash>> {

@@ -1,13 +1,14 @@
 //! What every side can be asked. Nothing above this trait knows which kind it has.
 
-use std::sync::atomic::Ordering;
+use std::ops::Range;
 
-use ccf_engine::{Error, Options, Outcome, Padding, Plan, Resources, Result, Scan, Side, reconcile};
+use ccf_engine::{Error, Options, Outcome, Padding, Plan, Resources, Result, Scan, Side, reconcile, reconcile_indexed};
 
-use super::{Description, Originals, Policy, Records, Rewrite, WriteOptions};
-use crate::advice::counted;
+use super::{
+    Coverage, Description, Originals, Policy, Records, Resumable, Rewrite, Skipped, WriteOptions, count_rows_by_key,
+};
 use crate::files::Lock;
-use crate::schema::{BlankRows, Form, Layout, OddRows, Problem, RecordMaker, Rules};
+use crate::schema::{Layout, Rules};
 
 /// One of the two things in a run, in the order of its steps: describe, agree, compare, and then prepare and
 /// commit a plan. Where a method takes `records`, that is this same side under the agreed layout.
@@ -23,20 +24,48 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
     /// What was detected, in words. It is complete after a run.
     fn notes(&self) -> Vec<String>;
 
-    /// The layout of both sides, where this is `side`. One side is asked: that whose rows are not here, if any.
+    /// The layout of both sides, where this is `side`. Each side whose rows are not here is asked; or else A.
     fn agree(&self, side: Side, other: &Description, rules: &Rules) -> Result<Layout> {
         Layout::agree(side.order(self.description(), other), rules)
     }
 
-    /// Finds the differences. The side that agreed is asked, so the rows of `other` are here.
+    /// Finds the differences. The last side that has agreed is asked.
     fn compare(&self, records: &Records, other: &Records, options: &Options) -> Result<Outcome> {
         let [a, b] = records.side().order(records, other);
-        reconcile(a, b, options)
+        match (a.lock_index(), b.lock_index()) {
+            (Some(mut a), Some(mut b)) => reconcile_indexed([a.indexed(), b.indexed()], options),
+            _ => reconcile(a, b, options),
+        }
     }
 
     /// Gives its rows, if they [are here](Abilities::has_rows_here).
     fn scan(&self, records: &Records, _scan: &Scan<'_>) -> Result<Skipped> {
         Err(Error::Setting(format!("the rows of {} cannot be read here", records.side())))
+    }
+
+    /// How an index can read its parts alone. Without that, it is read whole each time.
+    fn resumable(&self) -> Option<&dyn Resumable> {
+        None
+    }
+
+    /// How much of it a run has read. It is asked after the run.
+    fn coverage(&self) -> Coverage {
+        Coverage::default()
+    }
+
+    /// What another host has told of its [padding](ccf_engine::Source::padding).
+    fn told_padding(&self) -> Option<Padding> {
+        None
+    }
+
+    /// For each of `keys`, how many of its rows have it in these `columns`.
+    fn count_keys(&self, records: &Records, columns: &[String], keys: &[u128]) -> Result<Vec<u64>> {
+        count_rows_by_key(records, columns, keys)
+    }
+
+    /// The blocks of the parts that have grown.
+    fn doubted_blocks(&self) -> Vec<Range<u64>> {
+        Vec::new()
     }
 
     /// See [`Source::size`](ccf_engine::Source::size).
@@ -54,7 +83,7 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
         None
     }
 
-    /// Fails if it is no longer as it was when it was opened.
+    /// Fails if it is no longer as it was when it was opened. A text may have grown, if it was opened so.
     fn check_unchanged(&self) -> Result<()> {
         Ok(())
     }
@@ -62,6 +91,11 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
     /// The same check, which workers may share. It can be cancelled, and no worker may call it.
     fn check_unchanged_with(&self, _resources: &Resources) -> Result<()> {
         self.check_unchanged()
+    }
+
+    /// Fails if a text has grown, or has a half-written record. Only an append can be planned for such a side.
+    fn check_still(&self) -> Result<()> {
+        Ok(())
     }
 
     /// Keeps other syncs off it; without `write`, only those that write.
@@ -99,6 +133,11 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
         false
     }
 
+    /// Whether it can add rows [in place](WriteOptions::append).
+    fn appends(&self) -> bool {
+        false
+    }
+
     /// Does all that the plan asks short of changing the side, and verifies the result. A side that
     /// [can be written](Abilities::can_be_written) must have its own.
     fn prepare<'a>(&'a self, records: &'a Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
@@ -123,45 +162,12 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
 /// What a side can do in a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Abilities {
-    /// Whether this process can scan its rows, as often as it likes. At least one side of a run must.
+    /// Whether this process can scan its rows, as often as it likes.
     pub has_rows_here: bool,
     /// Whether it can name each of its rows. If not, a result is approximate, and there can be no sync.
     pub is_exact: bool,
     /// Whether it can prepare a plan that changes it.
     pub can_be_written: bool,
-}
-
-/// The rows that a scan has passed over, or has not read as they stand.
-#[derive(Debug, Default)]
-pub struct Skipped {
-    pub(super) blank_rows: u64,
-    /// Those of them that may stand for rows of nulls.
-    pub(super) padding: Padding,
-    pub(super) odd_rows: OddRows,
-}
-
-impl Skipped {
-    /// For the summary.
-    pub(super) fn notes(&self) -> Vec<String> {
-        let counts = [
-            ("padded", self.odd_rows.short, "short row"),
-            ("dropped the empty extra fields of", self.odd_rows.long, "row"),
-            ("skipped", self.odd_rows.comments, "comment line"),
-            ("skipped", self.blank_rows, "blank row"),
-        ];
-        let found = counts.into_iter().filter(|&(_, count, _)| count > 0);
-        found.map(|(verb, count, noun)| format!("{verb} {}", counted(count, noun))).collect()
-    }
-
-    /// Adds those of one part.
-    pub(super) fn add(&mut self, blank_rows: &BlankRows, maker: &RecordMaker<'_>) -> Result<(), Problem> {
-        self.blank_rows += blank_rows.all.load(Ordering::Relaxed);
-        let padding_rows = blank_rows.padding.load(Ordering::Relaxed);
-        if padding_rows > 0 && maker.layout.form > Form::FIRST {
-            self.padding.add(&maker.null_record().map_err(Problem::of_batch)?, padding_rows);
-        }
-        Ok(())
-    }
 }
 
 /// A sync, before anything is prepared.

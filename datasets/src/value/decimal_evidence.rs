@@ -44,6 +44,24 @@ fn is_decimal_with(text: &[u8], mark: u8) -> bool {
 }
 
 impl DecimalEvidence {
+    fn all(&self) -> [&OnceLock<String>; 4] {
+        [&self.point.certain, &self.point.guessed, &self.comma.certain, &self.comma.guessed]
+    }
+
+    /// For an index to keep.
+    pub fn examples(&self) -> [Option<String>; 4] {
+        self.all().map(|example| example.get().cloned())
+    }
+
+    /// Takes in those of rows that an earlier run has read.
+    pub fn recall(&self, examples: [Option<String>; 4]) {
+        for (place, example) in self.all().into_iter().zip(examples) {
+            if let Some(example) = example {
+                place.get_or_init(|| example);
+            }
+        }
+    }
+
     /// Takes in a cell. `is_read` tells whether it is read as a number, and not only seen.
     pub fn add(&self, text: &[u8], is_read: bool, semicolons: bool) -> Result<(), String> {
         let text = text.trim_ascii();

@@ -129,7 +129,7 @@ impl FilterBuilder {
     /// An empty filter. It needs a capacity or a shape.
     pub fn build(&self) -> Result<Filter> {
         let geometry = match (self.shape, self.capacity) {
-            (Some(shape), _) => Geometry::new(self.widths()?, shape.shards, shape.shard_buckets)?,
+            (Some(shape), _) => self.shaped(shape.shards, shape.shard_buckets)?,
             (None, Some(capacity)) => self.fitting(capacity)?,
             (None, None) => return Err(Error::Setting("a filter needs a capacity".into())),
         };
@@ -174,6 +174,11 @@ impl FilterBuilder {
         self.fitting(0)?;
         self.checked_kick_limit()?;
         Ok(())
+    }
+
+    /// The geometry of these widths and this size.
+    pub(crate) fn shaped(&self, shards: u64, shard_buckets: u64) -> Result<Geometry> {
+        Geometry::new(self.widths()?, shards, shard_buckets)
     }
 
     /// The geometry that these settings give to a filter of `capacity` distinct records.

@@ -235,7 +235,7 @@ impl Filter {
     }
 
     /// A plain filter is written in version 1, which every release reads.
-    fn write(&self, mut out: impl Write) -> io::Result<()> {
+    pub(crate) fn write(&self, mut out: impl Write) -> io::Result<()> {
         let contents = self.contents();
         let mut position = 0;
         for (index, table) in contents.tables().enumerate() {

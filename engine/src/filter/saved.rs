@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use memmap2::Mmap;
@@ -48,9 +48,12 @@ impl SavedFilter {
     /// Opens a filter file.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref().to_owned();
-        let cannot_open = |cause| Error::io(format!("cannot open {}", path.display()), cause);
-        let file = open_locked(&path).map_err(cannot_open)?;
-        let map = Arc::new(map_for_reading(&file).map_err(cannot_open)?);
+        Self::of_file(open_locked(&path).map_err(|cause| cannot_open(&path, cause))?, path)
+    }
+
+    /// The caller makes sure that nothing changes the file.
+    pub(crate) fn of_file(file: File, path: PathBuf) -> Result<Self> {
+        let map = Arc::new(map_for_reading(&file).map_err(|cause| cannot_open(&path, cause))?);
         let heads = match parse_heads(&map) {
             Ok(heads) => heads,
             Err(reason) => return Err(Error::BadFile { path, reason }),
@@ -156,6 +159,10 @@ impl SavedFilter {
     fn reader(&self) -> Reader<'_, SavedTable> {
         Reader { tables: self.tables.iter().collect(), unplaced: self.unplaced() }
     }
+}
+
+fn cannot_open(path: &Path, cause: io::Error) -> Error {
+    Error::io(format!("cannot open {}", path.display()), cause)
 }
 
 /// Opens a regular file, and takes a shared lock on it. Opening a pipe could wait for ever.

@@ -92,6 +92,11 @@ impl Stats {
         sum
     }
 
+    /// Of several filters together.
+    pub(crate) fn sum(filters: impl Iterator<Item = Self>) -> Self {
+        Self::of_all(filters, &[])
+    }
+
     /// The sum of all counts.
     pub fn records(&self) -> u64 {
         self.counters.records

@@ -17,10 +17,10 @@ mod result;
 mod settings;
 mod side;
 
-pub use local::reconcile;
+pub use local::{reconcile, reconcile_indexed};
 pub use methods::Method;
 pub use options::Options;
-pub use protocol::{Follower, Link};
+pub use protocol::{Follower, Indexed, Link, Refusable, Relayed};
 pub use result::{
     Accuracy, Differences, Event, HostReport, Mode, Outcome, Phase, Plan, Report, Row, Rows, Section, Summary,
 };

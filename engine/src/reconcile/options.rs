@@ -97,6 +97,11 @@ impl Options {
         self.settings.check()
     }
 
+    /// Those that another host has sent.
+    pub(super) fn of_settings(settings: Settings) -> Self {
+        Self { seed: Some(settings.seed), settings, ..Self::default() }
+    }
+
     /// The settings of one run within this process.
     pub(super) fn in_process_settings(&self) -> Settings {
         Settings { seed: self.seed.unwrap_or_else(random_seed), ..self.settings.clone() }

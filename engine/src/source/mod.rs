@@ -10,6 +10,7 @@ pub use scan::{Scan, for_each_block};
 pub use sink::Sink;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -45,6 +46,12 @@ pub trait Source: Sync {
     fn custom_hash(&self) -> Option<Arc<dyn RecordHash>> {
         None
     }
+
+    /// The blocks that may have changed since the first scan, though no scan has failed. A run reads them once more.
+    #[doc(hidden)]
+    fn doubted_blocks(&self) -> Vec<Range<u64>> {
+        Vec::new()
+    }
 }
 
 /// Rows that may be records or may be nothing, such as the blank rows of CSV. They count only as far as
@@ -57,6 +64,17 @@ impl Padding {
     pub fn add(&mut self, record: &[u8], rows: u64) {
         if rows > 0 {
             self.0.push((record.into(), rows));
+        }
+    }
+
+    /// Adds the rows of `other`.
+    #[doc(hidden)]
+    pub fn add_all(&mut self, other: &Self) {
+        for (record, rows) in &other.0 {
+            match self.0.iter_mut().find(|(own, _)| own == record) {
+                Some((_, own_rows)) => *own_rows = own_rows.saturating_add(*rows),
+                None => self.add(record, *rows),
+            }
         }
     }
 

@@ -4,6 +4,7 @@ mod access;
 mod append_file;
 mod budget;
 mod deferred;
+mod fixed_vec;
 mod key_table;
 mod locked_chunks;
 mod mapping;
@@ -15,6 +16,7 @@ mod staged;
 pub(crate) use budget::Budget;
 pub use budget::{SetAside, usable_memory};
 pub(crate) use deferred::{Deferred, Settle};
+pub(crate) use fixed_vec::{ByHash, FixedVec, Hashed};
 pub(crate) use key_table::KeyTable;
 pub(crate) use locked_chunks::{ChunkMut, LockedChunks};
 pub(crate) use mapping::{Mapping, map_for_reading, prefetch};
@@ -28,7 +30,7 @@ use std::io;
 use crate::{Error, Result};
 
 /// A file without a name, so that it is gone however the process ends.
-fn temporary_file() -> Result<File> {
+pub(crate) fn temporary_file() -> Result<File> {
     tempfile::tempfile().map_err(temporary_error)
 }
 

@@ -9,3 +9,23 @@ mod other_unix;
 pub use linux::*;
 #[cfg(not(target_os = "linux"))]
 pub use other_unix::*;
+
+/// The programs that have a file open for writing.
+#[derive(Debug)]
+pub enum Writers {
+    /// Those that this user may inspect.
+    Seen(Vec<Writer>),
+    /// There is one, but it is another user's or in another container, or it has just closed the file.
+    Hidden,
+}
+
+/// How one program has opened a file.
+#[derive(Clone, Copy, Debug)]
+pub struct Writer {
+    /// Its id.
+    pub process: u32,
+    /// With `O_APPEND`.
+    pub appends: bool,
+    /// With `O_RDWR`.
+    pub also_reads: bool,
+}

@@ -59,3 +59,23 @@ pub fn boot_id() -> Option<Vec<u8>> {
 pub fn ignored_signals() -> Option<u64> {
     None
 }
+
+/// Nothing is known.
+pub fn writers_of(_path: &Path) -> super::Writers {
+    super::Writers::Seen(Vec::new())
+}
+
+/// It is taken to be on a disk.
+pub fn is_on_network(_file: &File) -> bool {
+    false
+}
+
+/// It does without.
+pub fn reserve_past_end(_file: &File, _offset: u64, _len: u64) -> io::Result<()> {
+    Ok(())
+}
+
+/// It serves only to append to a live file, which is not safe without seeing its writers.
+pub fn run_sheltered(_work: impl FnOnce(&dyn Fn() -> bool) -> Vec<u8>) -> io::Result<Vec<u8>> {
+    Err(io::Error::new(io::ErrorKind::Unsupported, "only on Linux can ccf see who writes to a file"))
+}

@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use ccf_engine::Result;
+use ccf_engine::{Error, Result};
 
 use super::chain::{Answer, Chain, ChainLink};
 use super::{CHUNK_BYTES, Chunk, ChunkPlace, RecordText};
@@ -47,9 +47,10 @@ impl Window {
 }
 
 impl<'a> InPlace<'a> {
-    pub fn new(text: RecordText<'a>) -> Result<Self> {
+    /// It passes over the first `skipped` bytes of the file.
+    pub fn new(text: RecordText<'a>, skipped: u64) -> Result<Self> {
         let text_start = text.encoding.byte_order_mark.len() as u64;
-        let records_start = text_start + text.header_len as u64;
+        let records_start = skipped.max(text_start + text.header_len as u64);
         Ok(Self {
             text,
             file: text.part.file()?,
@@ -71,9 +72,13 @@ impl<'a> InPlace<'a> {
             if stretch.is_empty() {
                 return Ok(false);
             }
+            let is_last = stretch.end == self.records_end;
             let Some(records) = self.cut(self.chain.link(number), stretch, chunk)? else {
                 return Ok(false);
             };
+            if is_last {
+                self.text.part.set_whole_len(records.end);
+            }
             // A long record may run through the whole stretch.
             if !records.is_empty() {
                 let len = records.end - records.start;
@@ -82,6 +87,22 @@ impl<'a> InPlace<'a> {
                 return Ok(true);
             }
         }
+    }
+
+    /// Fills `chunk` with at least the records of the chunk that an earlier pass has cut at `offset` of the text.
+    pub fn read_again(&self, offset: u64, chunk: &mut Chunk) -> Result<()> {
+        let start = (self.text_start + offset).min(self.records_end);
+        let mut records_within = |len: u64| {
+            let mut window = self.read(start..self.records_end.min(start + len), chunk)?;
+            let end = self.read_to_an_end(&mut window, start, chunk)?;
+            chunk.start = window.index_of(start);
+            Ok::<_, Error>(end - start)
+        };
+        // Its stretch began within its first record. A record that is longer than that was read by doubling.
+        let past_first_record = records_within(FIRST_LEAD_BYTES)?;
+        let len = records_within(2 * past_first_record + STRETCH_BYTES)?;
+        chunk.place = ChunkPlace { number: offset, offset, len: len as usize, size: len };
+        Ok(())
     }
 
     /// Reads the records of a stretch into `chunk`. `None` if a worker before has failed.
@@ -136,11 +157,15 @@ impl<'a> InPlace<'a> {
     }
 
     fn last_end(&self, window: &Window, start: u64, chunk: &Chunk) -> Option<u64> {
-        if window.in_file.end == self.records_end {
-            return Some(window.in_file.end);
+        let part = self.text.part;
+        let end = window.in_file.end;
+        let end_of_whole = || start + self.text.ends.whole_records(window.bytes(chunk, start..end)) as u64;
+        if end < self.records_end {
+            return Some(end_of_whole()).filter(|&whole| whole > start);
         }
-        let whole = self.text.ends.whole_records(window.bytes(chunk, start..window.in_file.end));
-        (whole > 0).then_some(start + whole as u64)
+        // A growing text ends with a line end, but that may lie inside quotes.
+        let whole = if part.may_grow() { end_of_whole() } else { end };
+        Some(if whole < end && part.is_being_written() { whole } else { end })
     }
 
     fn read(&self, in_file: Range<u64>, chunk: &mut Chunk) -> Result<Window> {

@@ -79,6 +79,15 @@ impl RecordText<'_> {
     }
 }
 
+/// The bytes of a plain file that a run with an index reads. Their chunks are numbered by their offsets in the text.
+#[derive(Clone, Debug)]
+pub(crate) enum PartExtent {
+    /// All after so many bytes of the file, which end with a whole record.
+    After(u64),
+    /// At least the chunks with these numbers.
+    Chunks(Vec<u64>),
+}
+
 /// Which chunk of a text is meant.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct ChunkPlace {

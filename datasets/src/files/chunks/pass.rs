@@ -4,11 +4,11 @@ use std::fs::File;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use ccf_engine::Result;
+use ccf_engine::{PLACE_BITS, Result};
 use parking_lot::Mutex;
 
 use super::in_place::InPlace;
-use super::{Chunk, ChunkPlace, Chunker, RecordText};
+use super::{Chunk, ChunkPlace, Chunker, PartExtent, RecordText};
 use crate::files::Compression;
 
 /// Where the chunks of a text lie, once a pass has found them all: in its own file, or in a plain copy.
@@ -38,6 +38,11 @@ enum ChunkSource<'a> {
     },
     InPlace(InPlace<'a>),
     Stream(Mutex<Chunker<'a>>),
+    Extent {
+        in_place: InPlace<'a>,
+        extent: PartExtent,
+        next: AtomicUsize,
+    },
 }
 
 impl RecordText<'_> {
@@ -57,9 +62,27 @@ impl<'a> ChunkPass<'a> {
             let is_copied = may_be_repeated && text.part.plain_copies.may_have_room_for(text.part.len);
             (ChunkSource::Stream(Mutex::new(chunker)), is_copied)
         } else {
-            (ChunkSource::InPlace(InPlace::new(text)?), true)
+            (ChunkSource::InPlace(InPlace::new(text, 0)?), true)
         };
         Ok(Self { text, source, known, found: Mutex::new(notes_chunks.then(Vec::new)) })
+    }
+
+    /// A pass over some of a text. A stream can only be read whole, with its chunks numbered as in any pass.
+    pub fn within(
+        text: RecordText<'a>,
+        known: &'a KnownChunks,
+        extent: PartExtent,
+        may_be_repeated: bool,
+    ) -> Result<Self> {
+        if text.is_stream() {
+            return Self::new(text, known, may_be_repeated);
+        }
+        if text.part.len >> PLACE_BITS > 0 {
+            return Err(text.part.error("it has more than 1 TiB, which is the limit for one text in an index"));
+        }
+        let skipped = if let PartExtent::After(len) = extent { len } else { 0 };
+        let source = ChunkSource::Extent { in_place: InPlace::new(text, skipped)?, extent, next: AtomicUsize::new(0) };
+        Ok(Self { text, source, known, found: Mutex::new(None) })
     }
 
     /// Moves `chunk` to the next one that no worker has taken. [`load`](Self::load) then gives it its text.
@@ -79,6 +102,18 @@ impl<'a> ChunkPass<'a> {
                     return Ok(false);
                 }
                 Some(in_place.text_start + chunk.place.offset)
+            }
+            ChunkSource::Extent { in_place, extent: PartExtent::After(_), .. } => {
+                let has_chunk = in_place.next(chunk)?;
+                chunk.place.number = chunk.place.offset;
+                return Ok(has_chunk);
+            }
+            ChunkSource::Extent { in_place, extent: PartExtent::Chunks(numbers), next } => {
+                let Some(&offset) = numbers.get(next.fetch_add(1, Ordering::Relaxed)) else {
+                    return Ok(false);
+                };
+                in_place.read_again(offset, chunk)?;
+                return Ok(true);
             }
             ChunkSource::Stream(chunker) => {
                 if !chunker.lock().next(chunk)? {

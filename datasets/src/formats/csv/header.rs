@@ -89,6 +89,10 @@ impl Syntax for Header {
         self.names.iter().map(|name| Column::untyped(name)).collect()
     }
 
+    fn detected(&self) -> String {
+        format!("{:?}", (self.dialect, &self.names, self.len, self.tolerated, &self.expectations))
+    }
+
     fn notes(&self) -> Vec<String> {
         let mut notes = self.dialect.notes();
         if self.comments > 0 {

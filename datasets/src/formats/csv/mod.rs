@@ -51,6 +51,10 @@ impl FileFormat for Csv {
         DataModel { has_nulls: false, has_header_row: true, ..DataModel::ROWS }
     }
 
+    fn line_end(&self, _: &Part, options: &ReadOptions) -> Option<u8> {
+        (options.skip_footer.unwrap_or(0) == 0).then_some(b'\n')
+    }
+
     fn open(&self, parts: &[Part], options: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
         let known_names = Interner::new();
         let open = |part, options: &ReadOptions| {

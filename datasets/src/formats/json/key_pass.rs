@@ -1,16 +1,16 @@
 //! Finding the keys of a dataset. JSON has no header, so that takes a pass over all of it.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use ahash::AHashMap;
 use ccf_engine::{Resources, Result};
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 
 use super::JsonFile;
-use super::keys::{KeySet, ValueKinds, too_many_keys};
+use super::keys::{JsonKey, KeySet, ValueKinds, too_many_keys};
 use super::line::{LineParser, ParsedLine};
-use crate::files::{Chunk, ChunkPass, RecordEnds, RecordText};
+use crate::files::{Chunk, ChunkPass, PartExtent, RecordEnds, RecordText};
 use crate::formats::text::Terminator;
 use crate::formats::{PartQueue, Spot};
 use crate::limits::MAX_COLUMNS;
@@ -20,39 +20,71 @@ use crate::value::quoted_start;
 pub(super) struct Survey {
     /// Of all files, in the order of their first use.
     pub keys: KeySet,
-    /// How many each file has.
-    pub rows: Vec<u64>,
-    /// Whether any has `NaN` or `Infinity`.
-    pub has_bare_floats: bool,
+    pub parts: Vec<PartSurvey>,
 }
 
-pub(super) fn survey(files: &[JsonFile], resources: &Resources) -> Result<Survey> {
-    let pass = KeyPass {
+/// What one file has. An index stores it.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct PartSurvey {
+    pub rows: u64,
+    /// Whether it has `NaN` or `Infinity`.
+    pub has_bare_floats: bool,
+    /// In the order of their first use; only for an index.
+    keys: Vec<JsonKey>,
+}
+
+pub(super) fn survey(files: &[JsonFile], has_index: bool, resources: &Resources) -> Result<Survey> {
+    let mut pass = KeyPass {
         files,
+        has_index,
         queue: PartQueue::new(files.len()),
-        rows: files.iter().map(|_| AtomicU64::default()).collect(),
-        has_bare_floats: AtomicBool::default(),
+        parts: files.iter().map(|_| Mutex::default()).collect(),
+        known_bytes: vec![0; files.len()],
         uses: Mutex::default(),
     };
+    (0..files.len()).try_for_each(|part| pass.recall(part))?;
     resources.repeat(Worker::default, |worker| pass.step(worker))?;
     pass.queue.result()?;
-    let mut uses = Vec::from_iter(pass.uses.into_inner());
-    uses.sort_unstable_by_key(|(_, uses)| uses.first);
     let mut keys = KeySet::default();
-    for (name, uses) in uses {
+    for (name, uses) in in_order(pass.uses.into_inner()) {
         keys.add(&name, uses.has, 0).map_err(|problem| files[uses.first.spot.part].file.part.error(problem))?;
     }
-    let rows = pass.rows.into_iter().map(AtomicU64::into_inner).collect();
-    Ok(Survey { keys, rows, has_bare_floats: pass.has_bare_floats.into_inner() })
+    let finish = |FoundInPart { survey, uses }| {
+        let keys = in_order(uses).into_iter().map(|(name, uses)| JsonKey { name, has: uses.has }).collect();
+        PartSurvey { keys, ..survey }
+    };
+    Ok(Survey { keys, parts: pass.parts.into_iter().map(Mutex::into_inner).map(finish).collect() })
 }
 
 struct KeyPass<'a> {
     files: &'a [JsonFile],
-    queue: PartQueue<Arc<ChunkPass<'a>>>,
-    rows: Vec<AtomicU64>,
-    has_bare_floats: AtomicBool,
+    has_index: bool,
+    queue: PartQueue<Option<Arc<ChunkPass<'a>>>>,
+    parts: Vec<Mutex<FoundInPart>>,
+    /// For each file, how many of its bytes an index has the keys of.
+    known_bytes: Vec<u64>,
     /// What the workers have found in the files that they have left.
-    uses: Mutex<AHashMap<String, KeyUses>>,
+    uses: Mutex<UsesByKey>,
+}
+
+#[derive(Default)]
+struct FoundInPart {
+    survey: PartSurvey,
+    uses: UsesByKey,
+}
+
+type UsesByKey = AHashMap<String, KeyUses>;
+
+fn in_order(uses: UsesByKey) -> Vec<(String, KeyUses)> {
+    let mut uses = Vec::from_iter(uses);
+    uses.sort_unstable_by_key(|(_, uses)| uses.first);
+    uses
+}
+
+fn add_use(all: &mut UsesByKey, key: JsonKey, first: FirstUse) {
+    let uses = all.entry(key.name).or_insert(KeyUses { first, has: key.has });
+    uses.first = uses.first.min(first);
+    uses.has.add(key.has);
 }
 
 struct KeyUses {
@@ -82,11 +114,43 @@ impl<'a> KeyPass<'a> {
         shape.text_of(file)
     }
 
+    /// Starts from what an index has of a file.
+    fn recall(&mut self, part: usize) -> Result<()> {
+        let Some(recalled) = &self.files[part].file.part.recalled else {
+            return Ok(());
+        };
+        let Ok(mut survey) = postcard::from_bytes::<PartSurvey>(&recalled.learned.of_format) else {
+            return Ok(());
+        };
+        self.known_bytes[part] = recalled.len;
+        let keys = std::mem::take(&mut survey.keys);
+        self.parts[part].get_mut().survey = survey;
+        self.add_uses(part, keys, std::iter::repeat(Spot { part, batch: 0 }))
+    }
+
+    /// `None` if nothing of the file is left to read.
+    fn open(&self, part: usize) -> Result<Option<Arc<ChunkPass<'a>>>> {
+        let file = &self.files[part].file;
+        let pass = match self.known_bytes[part] {
+            0 => ChunkPass::new(self.text(part), &file.chunks, true)?,
+            known if known == file.part.len => return Ok(None),
+            known => ChunkPass::within(self.text(part), &file.chunks, PartExtent::After(known), true)?,
+        };
+        Ok(Some(Arc::new(pass)))
+    }
+
     /// Reads one chunk, or leaves a file that has none left. Returns whether the worker is to go on.
     fn step(&self, worker: &mut Worker<'a>) -> bool {
-        let open = |part: usize| ChunkPass::new(self.text(part), &self.files[part].file.chunks, true).map(Arc::new);
-        let Some((part, chunks)) = worker.file.take().or_else(|| self.queue.join(open)) else {
-            return false;
+        let (part, chunks) = match worker.file.take() {
+            Some(under_way) => under_way,
+            None => match self.queue.join(|part| self.open(part)) {
+                Some((part, Some(chunks))) => (part, chunks),
+                Some((part, None)) => {
+                    self.queue.leave(part, || Ok(()));
+                    return true;
+                }
+                None => return false,
+            },
         };
         let (spot, read) = match chunks.next(&mut worker.chunk) {
             Ok(true) => {
@@ -99,7 +163,7 @@ impl<'a> KeyPass<'a> {
                 (spot, read)
             }
             Ok(false) => {
-                let merged = self.take_keys_of(worker, part);
+                let merged = self.add_uses(part, std::mem::take(&mut worker.keys).keys, worker.first_spots.drain(..));
                 self.queue.leave(part, || self.check_is_closed(part).and_then(|()| chunks.finish()));
                 (Spot::end_of(part), merged)
             }
@@ -132,20 +196,21 @@ impl<'a> KeyPass<'a> {
             let lines_before = Terminator::LINE_FEED.lines_in(&text[..position.unwrap_or(0)]);
             return Err(self.text(spot.part).error_at(chunk.place.offset, lines_before, message));
         }
-        self.rows[spot.part].fetch_add(rows, Ordering::Relaxed);
-        self.has_bare_floats.fetch_or(parser.has_met_bare_floats, Ordering::Relaxed);
+        let survey = &mut self.parts[spot.part].lock().survey;
+        survey.rows += rows;
+        survey.has_bare_floats |= parser.has_met_bare_floats;
         first_spots.resize(keys.keys.len(), spot);
         Ok(())
     }
 
-    fn take_keys_of(&self, worker: &mut Worker<'_>, part: usize) -> Result<()> {
-        let keys = std::mem::take(&mut worker.keys).keys;
+    fn add_uses(&self, part: usize, keys: Vec<JsonKey>, first_spots: impl Iterator<Item = Spot>) -> Result<()> {
         let mut all = self.uses.lock();
-        for (position, (key, spot)) in keys.into_iter().zip(worker.first_spots.drain(..)).enumerate() {
+        for (position, (key, spot)) in keys.into_iter().zip(first_spots).enumerate() {
             let first = FirstUse { spot, position };
-            let uses = all.entry(key.name).or_insert(KeyUses { first, has: key.has });
-            uses.first = uses.first.min(first);
-            uses.has.add(key.has);
+            if self.has_index {
+                add_use(&mut self.parts[part].lock().uses, key.clone(), first);
+            }
+            add_use(&mut all, key, first);
         }
         if all.len() > MAX_COLUMNS { Err(self.files[part].file.part.error(too_many_keys())) } else { Ok(()) }
     }

@@ -1,6 +1,7 @@
 //! The keys of a dataset, and what kinds of value each has.
 
 use ahash::AHashMap;
+use serde::{Deserialize, Serialize};
 
 use crate::limits::MAX_COLUMNS;
 use crate::schema::Column;
@@ -13,14 +14,14 @@ pub(super) struct KeySet {
     positions: AHashMap<String, usize>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct JsonKey {
     pub name: String,
     pub has: ValueKinds,
 }
 
 /// Which kinds there are among some values.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct ValueKinds {
     pub strings: bool,
     pub nulls: bool,

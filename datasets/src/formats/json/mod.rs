@@ -21,7 +21,7 @@ use crate::advice::flag_side;
 use crate::files::{Part, RecordEnds};
 use crate::schema::{Column, DataModel, Problem, RecordMaker, RowSink, Scratch, Spellings};
 use crate::value::Type;
-use key_pass::Survey;
+use key_pass::{PartSurvey, Survey};
 use keys::KeySet;
 use shape::{Shape, is_named_as_document};
 use write::{JsonWriter, Target};
@@ -44,7 +44,15 @@ impl FileFormat for JsonLines {
         DataModel { has_keys_in_rows: true, has_json_values: true, ..DataModel::ROWS }
     }
 
-    /// Every part has the keys of all, so all are read whole.
+    /// An array must be closed, and so cannot grow.
+    fn line_end(&self, part: &Part, _: &ReadOptions) -> Option<u8> {
+        let start = part.start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&part.start).trim_ascii_start();
+        let may_be_one_array =
+            start.strip_prefix(b"[").is_some_and(|inside| matches!(inside.trim_ascii_start(), [] | [b'{' | b']', ..]));
+        (!may_be_one_array).then_some(b'\n')
+    }
+
+    /// Every part has the keys of all, so all are read whole, but for what an index has.
     fn open(&self, parts: &[Part], options: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
         let open = |part| {
             let mut file = TextFile::open::<JsonPart>(part, NAME, options)?;
@@ -52,17 +60,25 @@ impl FileFormat for JsonLines {
             Ok(JsonFile { file, shape })
         };
         let mut files = resources.map(parts.iter(), open)?;
-        let Survey { keys, rows, has_bare_floats } = survey(&mut files, resources)?;
+        let Survey { keys, parts } = survey(&mut files, options.occasion.has_index, resources)?;
+        let has_bare_floats = parts.iter().any(|part| part.has_bare_floats);
         let keys = Arc::new(keys);
-        let most_rows = rows.iter().copied().max().unwrap_or(0);
+        let most_rows = parts.iter().map(|part| part.rows).max().unwrap_or(0);
         let may_be_documents = options.format.is_none() && most_rows == 1;
-        let reader = |(JsonFile { file, shape }, rows): (JsonFile, u64)| {
-            let is_one_line = rows == 1 && matches!(shape, Shape::Lines);
+        let reader = |(JsonFile { file, shape }, survey): (JsonFile, PartSurvey)| {
+            let is_one_line = survey.rows == 1 && matches!(shape, Shape::Lines);
             let is_document = may_be_documents && is_one_line && is_named_as_document(&file.part);
             let keys = Arc::clone(&keys);
-            file.with_syntax(JsonPart { keys, shape, dataset_has_rows: most_rows > 0, has_bare_floats, is_document })
+            file.with_syntax(JsonPart {
+                keys,
+                shape,
+                dataset_has_rows: most_rows > 0,
+                has_bare_floats,
+                is_document,
+                survey,
+            })
         };
-        Ok(files.into_iter().zip(rows).map(reader).collect())
+        Ok(files.into_iter().zip(parts).map(reader).collect())
     }
 }
 
@@ -73,8 +89,8 @@ struct JsonFile {
 
 /// An array is cut into chunks by its quotes and backslashes. If its encoding turns out to hide such bytes in other
 /// characters, the pass is made again.
-fn survey(files: &mut [JsonFile], resources: &Resources) -> Result<Survey> {
-    let survey = key_pass::survey(files, resources);
+fn survey(files: &mut [JsonFile], has_index: bool, resources: &Resources) -> Result<Survey> {
+    let survey = key_pass::survey(files, has_index, resources);
     let has_bad_data = matches!(survey, Err(Error::Data(_)));
     let mut must_repeat = false;
     for JsonFile { file, shape } in files.iter_mut() {
@@ -87,7 +103,7 @@ fn survey(files: &mut [JsonFile], resources: &Resources) -> Result<Survey> {
             must_repeat = true;
         }
     }
-    if must_repeat { key_pass::survey(files, resources) } else { survey }
+    if must_repeat { key_pass::survey(files, has_index, resources) } else { survey }
 }
 
 #[derive(Debug)]
@@ -99,6 +115,7 @@ struct JsonPart {
     has_bare_floats: bool,
     /// Whether it seems to be one JSON document, and not JSON Lines with one row.
     is_document: bool,
+    survey: PartSurvey,
 }
 
 impl RecordEnds for JsonPart {
@@ -179,6 +196,14 @@ impl Syntax for JsonPart {
             labels.holds = Type::Number;
         }
         columns
+    }
+
+    fn detected(&self) -> String {
+        format!("{:?} {}", std::mem::discriminant(&self.shape), self.header_len())
+    }
+
+    fn learned(&self) -> Vec<u8> {
+        postcard::to_stdvec(&self.survey).unwrap_or_default()
     }
 
     fn notes(&self) -> Vec<String> {

@@ -31,6 +31,10 @@ impl FileFormat for Lines {
         DataModel::without_columns(RecordKind::Line { end: self.terminator.0 })
     }
 
+    fn line_end(&self, _: &Part, _: &ReadOptions) -> Option<u8> {
+        Some(self.terminator.0)
+    }
+
     fn open(&self, parts: &[Part], options: &ReadOptions, resources: &Resources) -> Result<Vec<Box<dyn PartReader>>> {
         let open = |part| {
             let file = match self.terminator {

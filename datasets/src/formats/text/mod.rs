@@ -1,6 +1,7 @@
 //! What the formats that are streams of records share: chunks, encodings, and copying the rows that stay.
 //! Such a format implements [`Syntax`], and [`TextReader`] makes a reader of that.
 
+mod appendix;
 mod footer;
 mod new_rows;
 mod read;
@@ -17,9 +18,9 @@ use std::sync::Arc;
 use ccf_engine::{Result, Side};
 use encoding_rs::Encoding;
 
-use super::{Batches, Edit, PartReader, PassOptions, ReadOptions};
+use super::{Addition, Appendix, Batches, Edit, PartReader, PassOptions, ReadOptions};
 use crate::advice::flag_side;
-use crate::files::{KnownChunks, Part, RecordEnds, RecordText, TextEncoding};
+use crate::files::{ChunkPass, KnownChunks, Learned, Part, PartExtent, RecordEnds, RecordText, TextEncoding};
 use crate::schema::{Column, Feed, HeaderGuess, Problem, RecordMaker, RowSink, Scratch, Spellings};
 
 /// How the text of one part holds its rows. The methods with the names of [`PartReader`]'s mean the same.
@@ -82,6 +83,15 @@ pub(super) trait Syntax: RecordEnds + std::fmt::Debug + Send {
         Vec::new()
     }
 
+    fn detected(&self) -> String {
+        String::new()
+    }
+
+    /// See [`Learned::of_format`].
+    fn learned(&self) -> Vec<u8> {
+        Vec::new()
+    }
+
     fn notes(&self) -> Vec<String> {
         Vec::new()
     }
@@ -124,6 +134,9 @@ impl TextFile {
         }
         if options.occasion.is_for_first_release {
             encoding.guess_only_windows_1252();
+        }
+        if let Some(recalled) = &part.recalled {
+            encoding.recall(&recalled.learned.encoding);
         }
         Ok(Self { encoding, ..Self::of_bytes(part, format_name) })
     }
@@ -174,10 +187,35 @@ impl<S: Syntax> PartReader for TextReader<S> {
     }
 
     fn batches<'a>(&'a self, maker: &RecordMaker<'_>, options: PassOptions) -> Result<Arc<dyn Batches + 'a>> {
-        if let (Some(_), Some(fault)) = (maker.layout.older_side, self.syntax.fault_of_first_release()) {
-            return Err(self.file.part.error(maker.layout.upgrade_advice(fault)));
-        }
-        Ok(Arc::new(read::Chunks::new(self, maker.layout, options)?))
+        let pass = ChunkPass::new(self.text(), &self.file.chunks, options.may_be_repeated)?;
+        Ok(Arc::new(read::Chunks::new(self, maker.layout, pass)?))
+    }
+
+    fn batches_within<'a>(
+        &'a self,
+        maker: &RecordMaker<'_>,
+        options: PassOptions,
+        extent: PartExtent,
+    ) -> Result<Arc<dyn Batches + 'a>> {
+        let pass = ChunkPass::within(self.text(), &self.file.chunks, extent, options.may_be_repeated)?;
+        Ok(Arc::new(read::Chunks::new(self, maker.layout, pass)?))
+    }
+
+    fn detected(&self) -> String {
+        format!("{} {} {}", self.file.encoding.detected(), self.is_stream(), self.syntax.detected())
+    }
+
+    fn learned(&self) -> Learned {
+        Learned { encoding: self.file.encoding.signs(), of_format: self.syntax.learned() }
+    }
+
+    /// More text can change a guess.
+    fn can_be_resumed(&self) -> bool {
+        self.file.part.may_grow() && !self.is_stream() && !self.file.encoding.is_guessed()
+    }
+
+    fn appendix(&self, addition: Addition<'_>) -> Result<Option<Appendix<'_>>> {
+        appendix::appendix(self, addition)
     }
 
     fn is_stream(&self) -> bool {

@@ -8,7 +8,7 @@ use encoding_rs::WINDOWS_1252;
 
 use super::{Syntax, TextReader};
 use crate::files::{Chunk, ChunkPass};
-use crate::formats::{BatchPlace, Batches, Cells, Cursor, PassOptions, TextRows};
+use crate::formats::{BatchPlace, Batches, Cells, Cursor, TextRows};
 use crate::schema::{Feed, Layout, Problem, RecordMaker, Scratch};
 
 pub(super) struct Chunks<'a, S> {
@@ -19,8 +19,10 @@ pub(super) struct Chunks<'a, S> {
 }
 
 impl<'a, S: Syntax> Chunks<'a, S> {
-    pub fn new(reader: &'a TextReader<S>, layout: &Layout, options: PassOptions) -> Result<Self> {
-        let pass = ChunkPass::new(reader.text(), &reader.file.chunks, options.may_be_repeated)?;
+    pub fn new(reader: &'a TextReader<S>, layout: &Layout, pass: ChunkPass<'a>) -> Result<Self> {
+        if let (Some(_), Some(fault)) = (layout.older_side, reader.syntax.fault_of_first_release()) {
+            return Err(reader.file.part.error(layout.upgrade_advice(fault)));
+        }
         let fault = "takes a file such as this for Windows-1252, unless --encoding names its encoding";
         Ok(Self { reader, pass, refusal_of_guesses: layout.older_side.map(|_| layout.upgrade_advice(fault)) })
     }

@@ -5,7 +5,7 @@ use encoding_rs::{Encoding, UTF_8};
 
 use super::{RowWriter, Syntax, TextFile, TextReader, guessed_encoding};
 use crate::files::{Chunk, Chunker, TextWriter};
-use crate::formats::{Edit, Editor};
+use crate::formats::{Addition, Edit, Editor};
 use crate::schema::{RowSink, Scratch};
 
 /// Returns whether any row changes.
@@ -14,7 +14,7 @@ pub(super) fn rewrite<S: Syntax>(reader: &TextReader<S>, mut edit: Edit<'_>) -> 
     let copied = copy_rows_that_stay(reader, &mut edit, &mut out)?;
     if edit.adds_rows {
         let rows = reader.syntax.row_writer(edit.maker, edit.spellings, copied.line_end.unwrap_or(b"\n"));
-        append(reader, &rows, &edit, copied.has_kept, &mut out)?;
+        append(reader, &rows, edit.addition(), copied.has_kept, &mut out)?;
     }
     out.write(reader.syntax.closing(), encoding_of_stream(&reader.file))?;
     if let Some(footer) = &reader.file.footer {
@@ -25,7 +25,7 @@ pub(super) fn rewrite<S: Syntax>(reader: &TextReader<S>, mut edit: Edit<'_>) -> 
 }
 
 /// What gives a piece of the file's stream its bytes back. A guess is mostly applied only when rows are parsed.
-fn encoding_of_stream(file: &TextFile) -> &'static Encoding {
+pub(super) fn encoding_of_stream(file: &TextFile) -> &'static Encoding {
     if file.encoding.is_transcoded() { file.encoding.resolved() } else { UTF_8 }
 }
 
@@ -80,7 +80,7 @@ fn copy_rows_that_stay<S: Syntax>(
     Ok(Copied { has_removed: keeper.has_removed, has_kept: keeper.has_kept, line_end })
 }
 
-fn first_line_end(text: &[u8]) -> Option<&'static [u8]> {
+pub(super) fn first_line_end(text: &[u8]) -> Option<&'static [u8]> {
     let line = &text[..memchr::memchr(b'\n', text)?];
     Some(if line.ends_with(b"\r") { b"\r\n" } else { b"\n" })
 }
@@ -88,29 +88,37 @@ fn first_line_end(text: &[u8]) -> Option<&'static [u8]> {
 fn append<S: Syntax>(
     reader: &TextReader<S>,
     rows: &impl RowWriter,
-    edit: &Edit<'_>,
+    addition: Addition<'_>,
     mut follows_a_row: bool,
     out: &mut TextWriter<'_>,
 ) -> Result<()> {
-    let part = &reader.file.part;
     let encoding = &reader.file.encoding;
     out.write(&rows.preamble(out.last_byte()), encoding.resolved())?;
     let separator = reader.syntax.separator();
+    for_each_new_row(&reader.file, rows, addition, |row| {
+        if follows_a_row && !separator.is_empty() {
+            out.write(separator, encoding.resolved())?;
+        }
+        follows_a_row = true;
+        out.write(row, encoding.resolved())
+    })
+}
+
+/// Calls `visit` with each copy of each new row, in UTF-8 and with its end.
+pub(super) fn for_each_new_row(
+    TextFile { part, encoding, .. }: &TextFile,
+    rows: &impl RowWriter,
+    addition: Addition<'_>,
+    mut visit: impl FnMut(&[u8]) -> Result<()>,
+) -> Result<()> {
     let mut row = Vec::new();
-    edit.editor.for_each_addition(|record, copies| {
+    addition.editor.for_each_addition(|record, copies| {
         row.clear();
         rows.write(record, &mut row).map_err(|problem| part.error(problem))?;
         if encoding.is_guessed() && !row.is_ascii() {
-            return Err(part.error(guessed_encoding(edit.maker.side, encoding.resolved())));
+            return Err(part.error(guessed_encoding(addition.maker.side, encoding.resolved())));
         }
-        for _ in 0..copies {
-            if follows_a_row && !separator.is_empty() {
-                out.write(separator, encoding.resolved())?;
-            }
-            out.write(&row, encoding.resolved())?;
-            follows_a_row = true;
-        }
-        Ok(())
+        (0..copies).try_for_each(|_| visit(&row))
     })
 }
 

@@ -105,6 +105,16 @@ impl Layout {
         found.column.treatment.get_or_insert_with(|| Box::new(self.common_treatment.clone())).at(path)
     }
 
+    /// The paths that a row has had so far, of those that must be met.
+    pub(crate) fn met_paths(&self) -> Vec<String> {
+        self.awaited_paths.iter().filter(|(_, sighting)| sighting.is_seen()).map(|(name, _)| name.clone()).collect()
+    }
+
+    /// Takes in those of rows that an earlier run has read.
+    pub(crate) fn recall_met_paths(&self, met: &[String]) {
+        self.awaited_paths.iter().filter(|(name, _)| met.contains(name)).for_each(|(_, sighting)| sighting.note());
+    }
+
     /// After the rows have been read: fails if a path has led nowhere, so that nothing was compared for it.
     #[doc(hidden)]
     pub fn check_paths_were_met(&self) -> Result<()> {

@@ -125,6 +125,19 @@ impl Layout {
         }
     }
 
+    /// A hash of a record that stays the same when a new key of JSON moves the columns.
+    #[doc(hidden)]
+    pub fn lasting_hash(&self, record: &[u8]) -> u128 {
+        if !self.is_sparse() {
+            return record::hash_of(record);
+        }
+        let of_cell = |(column, cell): (usize, Cell<'_>)| {
+            let name = Key::new(self.columns[column].name.as_bytes(), cell.tag as u64);
+            ccf_engine::hash_record(&cell.text, name.to_bits())
+        };
+        self.present_cells(record).map(of_cell).fold(0, u128::wrapping_add)
+    }
+
     pub(crate) fn model(&self, side: Side) -> DataModel {
         self.models[side.index()]
     }

@@ -6,15 +6,17 @@ use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ccf_engine::{Error, Resources, Result, SetAside};
+use ccf_engine::{Error, Key, Resources, Result, SetAside};
 
 use crate::advice::flag_side;
 use crate::files::directory::Listing;
 use crate::files::{
-    Address, Compression, Contents, FirstBytes, Part, TextEncoding, UNKNOWN_BINARY, ZipArchive, directory, file_of,
+    Address, Compression, Contents, FirstBytes, Growth, Part, Stamp, TextEncoding, UNKNOWN_BINARY, ZipArchive,
+    directory, file_of,
 };
 use crate::formats::{Format, ReadOptions, check_place, first_bytes_of, format_of_dataset};
 use crate::schema::Folder;
+use crate::sides::SharedIndex;
 
 /// About what a run keeps for each file of a directory, as measured on CSV and Parquet.
 const BYTES_PER_PART: u64 = 2400;
@@ -36,6 +38,8 @@ pub struct Input {
     /// What is hidden under the directory or in an archive, and may hold rows.
     pub(super) hidden: Vec<PathBuf>,
     pub(super) options: ReadOptions,
+    pub(super) growth: Growth,
+    pub(super) index: Option<SharedIndex>,
     format: Option<Format>,
     _memory_of_parts: Option<Arc<SetAside>>,
 }
@@ -59,6 +63,8 @@ impl Input {
             is_directory: false,
             hidden: Vec::new(),
             options: options.clone(),
+            growth: Growth::Refused,
+            index: None,
             format: None,
             _memory_of_parts: None,
         };
@@ -94,6 +100,41 @@ impl Input {
     pub fn known_as(mut self, path: &Path) -> Self {
         Arc::make_mut(&mut self.address).path = path.into();
         self
+    }
+
+    /// Lets its texts grow during a run.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_growth(mut self, growth: Growth) -> Self {
+        self.growth = growth;
+        self.parts.iter_mut().for_each(|part| part.allow_growth(growth));
+        self
+    }
+
+    /// Has it opened without reading what `index` has.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_index(mut self, index: Option<SharedIndex>) -> Self {
+        self.options.occasion.has_index = index.is_some();
+        Self { index, ..self }
+    }
+
+    /// A number that changes whenever a file of `path` does. No file is opened.
+    #[doc(hidden)]
+    pub fn stamp_of(path: &Path, resources: &Resources) -> Result<u64> {
+        let path = file_of(path);
+        let cannot_open = |file: &Path, cause| Error::io(format!("cannot open {}", file.display()), cause);
+        let kind = path.metadata().map_err(|cause| cannot_open(path, cause))?.file_type();
+        if !kind.is_dir() && !kind.is_file() {
+            return Err(Error::Setting(format!("{} is not a regular file or a directory", path.display())));
+        }
+        let files = if kind.is_dir() { directory::list(path, resources)?.files } else { vec![path.into()] };
+        let mut sum = 0;
+        for file in files {
+            let stamp = Stamp::at(&file).map_err(|cause| cannot_open(&file, cause))?;
+            sum = Key::new(&postcard::to_stdvec(&stamp).unwrap_or_default(), sum).to_bits();
+        }
+        Ok(sum)
     }
 
     /// The same files, read another way. A pipe cannot be opened again for that.
@@ -171,6 +212,8 @@ impl Input {
             is_directory: false,
             hidden: Vec::new(),
             options: self.options.clone(),
+            growth: Growth::Refused,
+            index: None,
             format: Some(format),
             _memory_of_parts: None,
         }
@@ -210,7 +253,8 @@ impl Input {
     pub(super) fn check_unchanged_with(&self, resources: &Resources) -> Result<()> {
         resources.map(self.parts.iter(), Part::check_unchanged)?;
         self.empty_parts.iter().try_for_each(Part::check_unchanged)?;
-        if self.is_directory && directory::list(&self.path, resources)?.files != self.files {
+        let minds_new_files = self.is_directory && self.growth != Growth::Watched;
+        if minds_new_files && directory::list(&self.path, resources)?.files != self.files {
             return Err(Error::Data(format!(
                 "{} changed while it was being read: it has other files now",
                 self.path.display()

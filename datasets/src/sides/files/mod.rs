@@ -1,27 +1,34 @@
 //! A file, a pipe or a directory of parts as a side, in any format.
 
+mod append;
 mod columns;
 mod input;
+mod memo;
 mod notes;
 mod overlap;
 mod pipes;
 mod prepare;
 mod range_index;
+mod resume;
 mod supply;
 
 pub use input::Input;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use ccf_engine::{Plan, Resources, Result, Scan, Side, StagedFile};
 
 use super::scan::{PartPass, scan_parts};
-use super::{Abilities, DataSide, Description, Originals, Records, Rewrite, Skipped, WriteRequest};
-use crate::files::{Lock, Part};
-use crate::formats::{Batches, Format, PartReader, PassOptions, format_by_other_side};
+use super::{
+    Abilities, Coverage, DataSide, Description, Originals, Records, Resumable, Rewrite, Skipped, Stop, WriteRequest,
+};
+use crate::files::{Lock, Part, PartExtent};
+use crate::formats::{BATCH_NUMBER_BITS, Batches, Format, PartReader, PassOptions, format_by_other_side};
 use crate::schema::{Layout, RecordMaker, Schema};
 use crate::value::Conventions;
 use range_index::WithRangeIndex;
+use resume::Recollection;
 
 #[derive(Debug)]
 pub(super) struct FileSide {
@@ -31,6 +38,8 @@ pub(super) struct FileSide {
     description: Description,
     /// The names of the columns that only some parts have. They are null in the others.
     partial_columns: Vec<String>,
+    /// If it has an index.
+    recollection: Option<Recollection>,
 }
 
 /// A part with its reader.
@@ -43,12 +52,15 @@ struct OpenPart<'a> {
 impl<'a> OpenPart<'a> {
     /// Starts a pass that gives the cells which `maker` knows of.
     fn batches(self, maker: &RecordMaker<'_>, options: PassOptions) -> Result<Arc<dyn Batches + 'a>> {
-        let batches = self.reader.batches(maker, options)?;
+        Ok(self.with_range_index(self.reader.batches(maker, options)?, maker))
+    }
+
+    fn with_range_index(self, batches: Arc<dyn Batches + 'a>, maker: &RecordMaker<'_>) -> Arc<dyn Batches + 'a> {
         match self.reader.range_index() {
             Some(index) if maker.layout.compares_range_index[maker.side.index()] => {
-                Ok(Arc::new(WithRangeIndex::new(batches, index)))
+                Arc::new(WithRangeIndex::new(batches, index))
             }
-            _ => Ok(batches),
+            _ => batches,
         }
     }
 }
@@ -60,6 +72,10 @@ impl FileSide {
             Some(format) => format,
             None => format_by_other_side(other, &input.parts, &input.options)?,
         };
+        let options = &input.options;
+        for part in &mut input.parts {
+            part.settle_end(format.implementation().line_end(part, options), options.encoding.as_deref())?;
+        }
         if !format.implementation().may_be_empty() {
             input.set_empty_parts_aside();
         }
@@ -69,15 +85,36 @@ impl FileSide {
             part.plain_copies = Arc::clone(&plain_copies);
             part.address = Arc::clone(&input.address);
         }
+        let mut recollection = Recollection::of(&mut input, format, resources)?;
         let readers = format.implementation().open(&input.parts, &input.options, resources)?;
+        if let Some(recollection) = &mut recollection {
+            recollection.check_readers(&input.parts, &readers);
+        }
         let description = Description { format, schema: Schema::new(Vec::new()) };
-        let mut side = Self { input, readers, description, partial_columns: Vec::new() };
+        let mut side = Self { input, readers, description, partial_columns: Vec::new(), recollection };
         (side.description.schema, side.partial_columns) = side.schema_of_all_parts()?;
         Ok(side)
     }
 
     fn parts(&self) -> impl DoubleEndedIterator<Item = OpenPart<'_>> {
         self.input.parts.iter().zip(&self.readers).map(|(part, reader)| OpenPart { part, reader: &**reader })
+    }
+
+    /// Starts a pass over the part at this position; or only over an extent of it.
+    fn start_pass<'a>(
+        &'a self,
+        records: &'a Records,
+        position: usize,
+        options: PassOptions,
+        extent: Option<PartExtent>,
+    ) -> Result<PartPass<'a>> {
+        let open = OpenPart { part: &self.input.parts[position], reader: &*self.readers[position] };
+        let maker = self.maker(open, records.layout(), records.side()).with_evidence(&records.decimal_evidence);
+        let batches = match extent {
+            Some(extent) => open.reader.batches_within(&maker, options, extent)?,
+            None => open.reader.batches(&maker, options)?,
+        };
+        Ok(PartPass::new(open.with_range_index(batches, &maker), maker))
     }
 
     /// How the rows of one part become records of `layout`.
@@ -115,12 +152,35 @@ impl DataSide for FileSide {
     }
 
     fn scan(&self, records: &Records, scan: &Scan<'_>) -> Result<Skipped> {
-        let start_pass = |index: usize, options| {
-            let open = OpenPart { part: &self.input.parts[index], reader: &*self.readers[index] };
-            let maker = self.maker(open, records.layout(), records.side()).with_evidence(&records.decimal_evidence);
-            Ok(PartPass::new(open.batches(&maker, options)?, maker))
+        scan_parts(
+            records,
+            self.readers.len(),
+            |position, options| self.start_pass(records, position, options, None),
+            scan,
+        )
+    }
+
+    fn resumable(&self) -> Option<&dyn Resumable> {
+        self.recollection.as_ref().map(|_| self as &dyn Resumable)
+    }
+
+    fn coverage(&self) -> Coverage {
+        let stop = |part: &Part| {
+            let (half_written_bytes, appended_bytes) = (part.half_written_bytes(), part.appended_bytes());
+            let file = || part.path.display().to_string();
+            (half_written_bytes + appended_bytes > 0).then(|| Stop {
+                file: file(),
+                at_byte: part.whole_len(),
+                half_written_bytes,
+                appended_bytes,
+            })
         };
-        scan_parts(records, self.readers.len(), start_pass, scan)
+        Coverage { stopped: self.input.parts.iter().filter_map(stop).collect(), index: None }
+    }
+
+    fn doubted_blocks(&self) -> Vec<Range<u64>> {
+        let grown = self.input.parts.iter().zip(0..).filter(|(part, _)| part.appended_bytes() > 0);
+        grown.map(|(_, position)| position << BATCH_NUMBER_BITS..(position + 1) << BATCH_NUMBER_BITS).collect()
     }
 
     fn streams(&self) -> Option<usize> {
@@ -148,6 +208,10 @@ impl DataSide for FileSide {
         self.input.check_unchanged_with(resources)
     }
 
+    fn check_still(&self) -> Result<()> {
+        self.input.parts.iter().filter(|part| part.may_grow()).try_for_each(Part::check_still)
+    }
+
     fn lock(&self, write: bool) -> Result<Lock> {
         if self.input.is_copy() {
             return Ok(Lock::NONE);
@@ -172,8 +236,17 @@ impl DataSide for FileSide {
         supply::originals(self, records, plan)
     }
 
+    fn appends(&self) -> bool {
+        true
+    }
+
     fn prepare<'a>(&'a self, records: &'a Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
-        prepare::prepare(self, records, request)
+        prepare::check_plan(self, records, &request.plan)?;
+        if request.options.append {
+            append::prepare(self, records, request)
+        } else {
+            prepare::prepare(self, records, request)
+        }
     }
 
     fn check_no_shared_file(&self, side: Side, replaced: &[u64]) -> Result<()> {

@@ -13,7 +13,7 @@ const MAX_BATCHES_FOR_EXAMPLES: usize = 64;
 
 pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
     let WriteRequest { plan, originals, options, .. } = request;
-    check_plan(files, records, &plan)?;
+    files.check_still()?;
     let mut stager = Stager::new(files, records, Editor::new(plan, originals, records.layout())?, options);
     let last = part_for_new_rows(files).unwrap_or(0);
     let mut new_parts = files.input.parts.clone();
@@ -31,7 +31,8 @@ pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: Write
     }
     overlap::check_each_is_once(&files.input.parts, &replacements.file_ids())?;
     if !replacements.0.is_empty() {
-        verify(files, records, new_parts, &stager.editor.plan)?;
+        let plan = &stager.editor.plan;
+        check_verified(files, reopen(files, records, new_parts, plan).and_then(|written| plan.verify(&written)))?;
     }
     let prepared = PreparedFiles { files, replacements, is_dry_run: options.dry_run };
     prepared.check()?;
@@ -40,11 +41,13 @@ pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: Write
 
 /// The last that has any content, and so a header, and that has every column. A typed part must have some.
 fn part_for_new_rows(files: &FileSide) -> Option<usize> {
-    let needs_columns = files.description.is_typed() || !files.partial_columns.is_empty();
-    let width = files.description.schema.columns.len();
-    let has_room = |open: &OpenPart<'_>| open.part.len > 0 && (!needs_columns || open.reader.columns().len() == width);
     let parts: Vec<_> = files.parts().collect();
-    parts.iter().rposition(has_room)
+    parts.iter().rposition(|&open| open.part.len > 0 && has_every_column(files, open))
+}
+
+pub(super) fn has_every_column(files: &FileSide, open: OpenPart<'_>) -> bool {
+    let needs_columns = files.description.is_typed() || !files.partial_columns.is_empty();
+    !needs_columns || open.reader.columns().len() == files.description.schema.columns.len()
 }
 
 pub(super) fn check_plan(files: &FileSide, records: &Records, plan: &Plan) -> Result<()> {
@@ -120,7 +123,7 @@ impl<'a> Stager<'a> {
         let staged = if self.options.dry_run { StagedFile::rehearse(path)? } else { StagedFile::try_begin(path)? };
         let mut spellings = Spellings::new(self.records.layout(), self.records.side());
         if adds_rows {
-            self.learn_spellings(&mut spellings)?;
+            learn_spellings(self.files, self.records, &mut spellings)?;
         }
         let whole_maker = self.whole_layout.as_ref().map(|layout| self.files.maker(open, layout, Side::A));
         let has_changed = open.reader.rewrite(Edit {
@@ -138,33 +141,33 @@ impl<'a> Stager<'a> {
         open.reader.check_can_be_replaced(self.records.side())?;
         staged.seal().map(Some)
     }
-
-    /// Learns how a text spells its values. The last part comes first, since new rows go there.
-    fn learn_spellings(&self, spellings: &mut Spellings) -> Result<()> {
-        let mut batches_left = if self.files.description.is_typed() { 0 } else { MAX_BATCHES_FOR_EXAMPLES };
-        for open in self.files.parts().rev() {
-            if !spellings.lacks_examples() || batches_left == 0 {
-                break;
-            }
-            let maker = self.files.maker(open, self.records.layout(), self.records.side());
-            let mut cursor = open.batches(&maker, PassOptions::SEARCH)?.cursor();
-            while spellings.lacks_examples() && batches_left > 0 && cursor.advance()?.is_some() {
-                batches_left -= 1;
-                if let Cells::Text(rows) = cursor.cells()? {
-                    rows.for_each_cell(&mut |cell, text| {
-                        if let Some(column) = maker.column_of(cell) {
-                            spellings.learn(column, text);
-                        }
-                    });
-                }
-            }
-        }
-        Ok(())
-    }
 }
 
-fn verify(files: &FileSide, records: &Records, new_parts: Vec<Part>, plan: &Plan) -> Result<()> {
-    let verified = reopen(files, records, new_parts, plan).and_then(|written| plan.verify(&written));
+/// Learns how a text spells its values. The last part comes first, since new rows go there.
+pub(super) fn learn_spellings(files: &FileSide, records: &Records, spellings: &mut Spellings) -> Result<()> {
+    let mut batches_left = if files.description.is_typed() { 0 } else { MAX_BATCHES_FOR_EXAMPLES };
+    for open in files.parts().rev() {
+        if !spellings.lacks_examples() || batches_left == 0 {
+            break;
+        }
+        let maker = files.maker(open, records.layout(), records.side());
+        let mut cursor = open.batches(&maker, PassOptions::SEARCH)?.cursor();
+        while spellings.lacks_examples() && batches_left > 0 && cursor.advance()?.is_some() {
+            batches_left -= 1;
+            if let Cells::Text(rows) = cursor.cells()? {
+                rows.for_each_cell(&mut |cell, text| {
+                    if let Some(column) = maker.column_of(cell) {
+                        spellings.learn(column, text);
+                    }
+                });
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Fails unless what was written has read back as the plan has it.
+pub(super) fn check_verified(files: &FileSide, verified: Result<bool>) -> Result<()> {
     files.check_unchanged()?;
     let detail = match verified {
         Ok(true) => return Ok(()),
@@ -178,7 +181,7 @@ fn verify(files: &FileSide, records: &Records, new_parts: Vec<Part>, plan: &Plan
 }
 
 /// The new parts, detected anew as the next run would detect them.
-fn reopen(files: &FileSide, records: &Records, new_parts: Vec<Part>, plan: &Plan) -> Result<Records> {
+pub(super) fn reopen(files: &FileSide, records: &Records, new_parts: Vec<Part>, plan: &Plan) -> Result<Records> {
     let input = files.input.with_parts(new_parts, files.description.format);
     let mut layout = records.layout().clone();
     // A side that was empty has taken the layout's columns.
@@ -195,13 +198,20 @@ struct PreparedFiles<'a> {
     is_dry_run: bool,
 }
 
+impl PreparedFiles<'_> {
+    fn check_files(&self) -> Result<()> {
+        self.files.check_unchanged()?;
+        self.files.check_still()
+    }
+}
+
 impl Prepared for PreparedFiles<'_> {
     fn replaced_files(&self) -> Vec<u64> {
         self.replacements.file_ids()
     }
 
     fn check(&self) -> Result<()> {
-        self.files.check_unchanged()?;
+        self.check_files()?;
         self.replacements.check_no_writer()
     }
 
@@ -209,7 +219,7 @@ impl Prepared for PreparedFiles<'_> {
         if self.is_dry_run {
             return Err(Error::Setting("a dry run cannot be committed".into()));
         }
-        self.files.check_unchanged()?;
+        self.check_files()?;
         self.replacements.commit()
     }
 }

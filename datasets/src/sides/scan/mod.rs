@@ -28,13 +28,28 @@ impl<'a> PartPass<'a> {
     }
 }
 
-/// Reads all `parts` of a side. The low bits of a block's number are those of a batch, and the others tell its part.
+/// Reads all `parts` of a side.
 pub(super) fn scan_parts<'a>(
     records: &Records,
     parts: usize,
     open: impl Fn(usize, PassOptions) -> Result<PartPass<'a>> + Sync,
     scan: &Scan<'_>,
 ) -> Result<Skipped> {
+    let all = Mutex::new(Skipped::default());
+    scan_some_parts(records, &Vec::from_iter(0..parts), open, scan, &|_, skipped| all.lock().add(&skipped))?;
+    Ok(all.into_inner())
+}
+
+/// Reads the parts at these positions. The low bits of a block's number are those of a batch, and the others are the
+/// position of its part. `on_end` is told what each part has skipped.
+pub(super) fn scan_some_parts<'a>(
+    records: &Records,
+    positions: &[usize],
+    open: impl Fn(usize, PassOptions) -> Result<PartPass<'a>> + Sync,
+    scan: &Scan<'_>,
+    on_end: &(dyn Fn(usize, Skipped) + Sync),
+) -> Result<()> {
+    let parts = positions.len();
     // A part is shared only once there are too few left to go round.
     let options = PassOptions {
         workers: scan.resources().threads().div_ceil(parts.max(1)),
@@ -42,20 +57,21 @@ pub(super) fn scan_parts<'a>(
     };
     let side = SideScan {
         queue: PartQueue::new(parts),
-        open: &|part| open(part, options).map(Arc::new),
+        positions,
+        open: &|part| open(positions[part], options).map(Arc::new),
         typed: TypedScan::new(records.row_hash(), scan),
-        skipped: Mutex::default(),
+        on_end,
     };
     let scanned = scan.run(Worker::default, |worker, sink| Ok(side.step(worker, sink)));
-    side.queue.result().and(scanned)?;
-    Ok(side.skipped.into_inner())
+    side.queue.result().and(scanned)
 }
 
 struct SideScan<'s, 'a> {
     queue: PartQueue<Arc<PartPass<'a>>>,
+    positions: &'s [usize],
     open: &'s (dyn Fn(usize) -> Result<Arc<PartPass<'a>>> + Sync),
     typed: TypedScan<'s>,
-    skipped: Mutex<Skipped>,
+    on_end: &'s (dyn Fn(usize, Skipped) + Sync),
 }
 
 #[derive(Default)]
@@ -114,7 +130,7 @@ impl<'a> SideScan<'_, 'a> {
         scratch: &mut Scratch,
         sink: &mut Sink<'_>,
     ) -> Result<()> {
-        let block = ((reading.part as u64) << BATCH_NUMBER_BITS).wrapping_add(place.number);
+        let block = ((self.positions[reading.part] as u64) << BATCH_NUMBER_BITS).wrapping_add(place.number);
         if !place.is_stripe {
             sink.begin(block, place.size)?;
             if sink.gap().is_none() {
@@ -136,8 +152,8 @@ impl<'a> SideScan<'_, 'a> {
     fn finish(&self, reading: &Reading<'_>) -> Result<()> {
         let PartPass { batches, maker, blank_rows, odd_rows } = &*reading.pass;
         batches.finish()?;
-        let mut skipped = self.skipped.lock();
-        skipped.odd_rows.add(*odd_rows.lock());
-        skipped.add(blank_rows, maker).map_err(|problem| reading.cursor.locate(problem))
+        let skipped = Skipped::of_part(blank_rows, *odd_rows.lock(), maker);
+        (self.on_end)(self.positions[reading.part], skipped.map_err(|problem| reading.cursor.locate(problem))?);
+        Ok(())
     }
 }

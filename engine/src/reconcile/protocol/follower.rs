@@ -14,11 +14,11 @@ use crate::{Differences, Error, Resources, Result, Side, Source};
 /// The follower's part of a finished run.
 #[derive(Debug)]
 pub struct Follower {
-    side: Side,
-    /// Its own records that differ, with their counts on both hosts.
-    own_differences: [SortedRuns; 2],
-    proof: Proof,
-    resources: Resources,
+    pub(super) side: Side,
+    /// Its own records that differ, with their counts on both hosts. After a run with an index, only the leader has them.
+    pub(super) own_differences: Option<[SortedRuns; 2]>,
+    pub(super) proof: Proof,
+    pub(super) resources: Resources,
 }
 
 impl Follower {
@@ -29,8 +29,9 @@ impl Follower {
 
     /// Takes what the leader sends with [`Link::share`], and so learns all differences.
     pub fn receive_differences(self, link: &mut Link) -> Result<Differences> {
-        let only_there = link.receive_records(self.side.other(), &self.resources)?;
-        let all = SortedRuns::joined(self.own_differences.into_iter().chain([only_there.records]), &self.resources)?;
+        let only_of = self.own_differences.is_some().then_some(self.side.other());
+        let received = link.receive_records(only_of, &self.resources)?.records;
+        let all = SortedRuns::joined(self.own_differences.into_iter().flatten().chain([received]), &self.resources)?;
         Differences::new(all, Some(self.proof), &self.resources)
     }
 }
@@ -67,7 +68,7 @@ impl Host<'_> {
         let Message::End = self.link.receive()? else {
             return Err(Error::protocol("expected the end of the run"));
         };
-        Ok(Follower { side: self.side, own_differences: [only_here, on_both], proof, resources: self.resources })
+        Ok(Follower { side: self.side, own_differences: Some([only_here, on_both]), proof, resources: self.resources })
     }
 
     fn send_claims(&self, settler: &Settler<'_>) -> Result<()> {

@@ -47,7 +47,7 @@ impl Link {
 }
 
 /// Adds each event to `report`, and passes it on to the caller's observer.
-fn reporting_observer(report: Arc<Mutex<Report>>, callers: Option<Observer>) -> Observer {
+pub(super) fn reporting_observer(report: Arc<Mutex<Report>>, callers: Option<Observer>) -> Observer {
     Arc::new(move |event| {
         // The lock is held to the end, because the caller is promised one event at a time.
         let mut report = report.lock();
@@ -67,7 +67,7 @@ impl Host<'_> {
             matched_copies = self.answer_claims(settler)?;
             Ok(())
         })?;
-        let only_there = self.link.receive_records(self.side.other(), &self.resources)?;
+        let only_there = self.link.receive_records(Some(self.side.other()), &self.resources)?;
         if let Some(received_copies) = only_there.streamed_copies
             && matched_copies.checked_add(received_copies) != Some(their_candidate_copies)
         {

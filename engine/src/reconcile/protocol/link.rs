@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 
 use super::message::Message;
 use crate::reconcile::result::Observer;
+use crate::tally::SortedRuns;
 use crate::wire::{Arrival, Endpoint, GRACE};
 use crate::{Compressor, Control, Error, Event, RecordHash, Resources, Result};
 
@@ -36,6 +37,8 @@ pub struct Link {
     /// That of the other end, if it is in this process.
     their_inbox: Option<EventInbox>,
     custom_hash: Option<Arc<dyn RecordHash>>,
+    /// The differences that have last been sent to a relay, or received by one.
+    pub(super) last_relayed: SortedRuns,
 }
 
 /// Passes events to an observer while there is one. They do not wait in line with the other messages.
@@ -84,7 +87,7 @@ impl Link {
         let readers_inbox = inbox.clone();
         let on_arrival = move |message| readers_inbox.on_arrival(message);
         let endpoint = Endpoint::over_streams(input, output, compressor, timeout, on_arrival)?;
-        Ok(Self { endpoint, inbox, their_inbox: None, custom_hash: None })
+        Ok(Self { endpoint, inbox, their_inbox: None, custom_hash: None, last_relayed: SortedRuns::default() })
     }
 
     /// Lets `control` cancel any wait on this link. A run sets it to that of its resources.
@@ -128,6 +131,10 @@ impl Link {
 
     /// Tells the other host that this one has failed. It gets `reason` as [`Error::Peer`].
     pub fn abort(&mut self, reason: &str) {
+        self.send_abort(reason);
+    }
+
+    pub(super) fn send_abort(&self, reason: &str) {
         self.endpoint.abort(reason.into());
     }
 
@@ -141,6 +148,7 @@ impl Link {
             inbox: inbox.clone(),
             their_inbox: Some(theirs.clone()),
             custom_hash: None,
+            last_relayed: SortedRuns::default(),
         };
         (end(first, &first_inbox, &second_inbox), end(second, &second_inbox, &first_inbox))
     }
@@ -219,17 +227,24 @@ impl Link {
         resources: &Resources,
         work: impl FnOnce(&Self, Resources) -> Result<T>,
     ) -> Result<T> {
+        let tied_to_link = self.tie(resources);
+        work(self, tied_to_link).map_err(|error| self.abort_for(error))
+    }
+
+    /// The same resources, with workers that stop when the link breaks. Their control cancels its waits.
+    pub(super) fn tie(&mut self, resources: &Resources) -> Resources {
         self.set_control(resources.control.clone());
-        let tied_to_link = resources.clone().with_own_cpu_time().abandoned_when(self.endpoint.failure_flag());
-        let error = match work(self, tied_to_link) {
-            Ok(done) => return Ok(done),
+        resources.clone().with_own_cpu_time().abandoned_when(self.endpoint.failure_flag())
+    }
+
+    /// Tells the other host of a failure of [tied](Self::tie) work, and returns its cause.
+    pub(super) fn abort_for(&self, error: Error) -> Error {
+        let error = match error {
             // Workers that the link has stopped know no reason, but the link does.
-            Err(Error::Cancelled) if !resources.control.is_cancelled() => {
-                self.endpoint.failure().unwrap_or(Error::Cancelled)
-            }
-            Err(error) => error,
+            Error::Cancelled if !self.control().is_cancelled() => self.endpoint.failure().unwrap_or(Error::Cancelled),
+            error => error,
         };
-        self.abort(&error.to_string());
-        Err(error)
+        self.send_abort(&error.to_string());
+        error
     }
 }

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::indexed::IndexMessage;
+use super::relay::RelayedOutcome;
 use crate::reconcile::settings::Settings;
 use crate::source::MAX_RECORD_BYTES;
 use crate::tally::SortedRuns;
@@ -33,6 +35,10 @@ pub(super) enum Message {
     End,
     /// The digest of the records that no round has made candidates.
     Rest(Digest),
+    /// Only between hosts whose applications have agreed on a run with indexes.
+    Index(IndexMessage),
+    /// Only from the leader to a relay. A stream of records follows.
+    Outcome(RelayedOutcome),
     /// Within one process a filter and records are handed over, and not serialized.
     #[serde(skip)]
     InProcessFilter(Arc<Filter>),
@@ -62,6 +68,7 @@ pub(super) enum Stream {
     Claims,
     Answers,
     Records,
+    Hashes,
 }
 
 impl Message {

@@ -13,20 +13,26 @@
 //! The proof is step 4 alone. A record is wholly a candidate or wholly in the rest, so once the
 //! rests agree, every record that differs is a candidate on each host that has it. A method can
 //! therefore cost time or bytes by a wrong candidate, but never change the result.
+//!
+//! `indexed` builds on such a run to compare only what has changed, and `relay` carries one through a third host.
 
 mod choose_method;
 mod chunks;
 mod filter_exchange;
 mod follower;
 mod host;
+mod indexed;
 mod leader;
 mod link;
 mod measure;
 mod message;
 mod records;
+mod relay;
 mod rounds;
 mod settle;
 mod sketch_exchange;
 
 pub use follower::Follower;
+pub use indexed::{Indexed, Refusable};
 pub use link::Link;
+pub use relay::Relayed;

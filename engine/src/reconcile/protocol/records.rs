@@ -25,8 +25,8 @@ impl Link {
         pages.finish()
     }
 
-    /// Receives records that only `sender` has.
-    pub(super) fn receive_records(&self, sender: Side, resources: &Resources) -> Result<ReceivedRecords> {
+    /// Receives records that only `sender` has; or any, without one.
+    pub(super) fn receive_records(&self, sender: Option<Side>, resources: &Resources) -> Result<ReceivedRecords> {
         if self.is_in_process()
             && let Message::InProcessRecords(records) = self.receive()?
         {
@@ -46,7 +46,7 @@ impl Link {
 
 /// Pages are stored as they come, so each must first prove to be whole, in order, and only the sender's.
 struct PageChecker {
-    sender: Side,
+    sender: Option<Side>,
     last_record: Option<Vec<u8>>,
     copies: u64,
 }
@@ -58,11 +58,11 @@ impl PageChecker {
         while !page.is_empty() {
             let (record, counts) = take_entry(&mut page).ok_or_else(malformed)?;
             let is_in_order = before.is_none_or(|before| before < record);
-            if !is_in_order || counts[self.sender.other().index()] != 0 {
+            if !is_in_order || self.sender.is_some_and(|sender| counts[sender.other().index()] != 0) {
                 return Err(malformed());
             }
             before = Some(record);
-            self.copies = self.copies.saturating_add(counts[self.sender.index()]);
+            self.copies = counts.into_iter().fold(self.copies, u64::saturating_add);
         }
         self.last_record = before.map(<[u8]>::to_vec);
         Ok(())

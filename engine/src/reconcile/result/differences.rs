@@ -21,9 +21,9 @@ pub(crate) struct Proof {
 #[derive(Clone, Debug)]
 pub struct Differences {
     /// One run.
-    sorted: SortedRuns,
+    pub(crate) sorted: SortedRuns,
     totals: Totals,
-    pub(super) proof: Option<Proof>,
+    pub(crate) proof: Option<Proof>,
     pub(crate) resources: Resources,
 }
 

@@ -46,6 +46,8 @@ pub struct Plan {
     mode: Mode,
     hasher: Hasher,
     expected: Digest,
+    /// Of the rows to add alone.
+    additions: Digest,
     /// By the hash of each record that loses copies: how many more of its copies stay.
     copies_to_keep: KeyTable<2, u64>,
 }
@@ -85,7 +87,7 @@ impl Differences {
             }
         }
         let expected = proof.digests[digest_side.index()].plus(added).minus(removed);
-        Ok(Plan { differences: self.clone(), side, mode, hasher, expected, copies_to_keep })
+        Ok(Plan { differences: self.clone(), side, mode, hasher, expected, additions: added, copies_to_keep })
     }
 }
 
@@ -157,5 +159,12 @@ impl Plan {
     /// Reads `written`, and tells whether its digest is that of the planned result.
     pub fn verify(&self, written: &dyn Source) -> Result<bool> {
         Ok(digest_of(written, &self.hasher, self.resources())? == self.expected)
+    }
+
+    /// Reads both, and tells whether `after` has the records of `before` and the additions.
+    #[doc(hidden)]
+    pub fn verify_additions(&self, before: &dyn Source, after: &dyn Source) -> Result<bool> {
+        let digest = |source| digest_of(source, &self.hasher, self.resources());
+        Ok(digest(after)? == digest(before)?.plus(self.additions))
     }
 }

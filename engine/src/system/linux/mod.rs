@@ -2,6 +2,7 @@
 
 mod attributes;
 mod cgroup;
+mod shelter;
 mod writers;
 
 use std::fs::{self, File};
@@ -13,7 +14,8 @@ pub(crate) use cgroup::memory_limit;
 use memmap2::{Advice, MmapRaw};
 use rustix::fs::{CWD, FallocateFlags, RenameFlags};
 use rustix::io::Errno;
-pub use writers::{first_with_writer, writing_process};
+pub use shelter::run_sheltered;
+pub use writers::{first_with_writer, writers_of, writing_process};
 
 /// In bytes.
 pub(crate) fn physical_memory() -> Option<u64> {
@@ -53,6 +55,19 @@ pub(crate) fn try_exchange(first: &Path, second: &Path) -> io::Result<bool> {
 /// Whether the file lies in tmpfs or ramfs.
 pub fn is_in_memory(file: &File) -> bool {
     file_system_of(file).is_some_and(|number| [0x0102_1994, 0x8584_58F6].contains(&number))
+}
+
+/// Whether the file lies on NFS, CIFS or SMB 2.
+pub fn is_on_network(file: &File) -> bool {
+    file_system_of(file).is_some_and(|number| [0x6969, 0xFF53_4D42, 0xFE53_4D42].contains(&number))
+}
+
+/// Makes sure of the room for bytes that are about to be appended, where the file system can.
+pub fn reserve_past_end(file: &File, offset: u64, len: u64) -> io::Result<()> {
+    match rustix::fs::fallocate(file, FallocateFlags::KEEP_SIZE, offset, len) {
+        Ok(()) | Err(Errno::OPNOTSUPP | Errno::PERM) => Ok(()),
+        Err(cause) => Err(cause.into()),
+    }
 }
 
 /// Its number in statfs(2).

@@ -1,0 +1,80 @@
+//! Carrying out a plan that only adds rows, in place: write them aside, read them back, and only then append them.
+
+use ccf_engine::{Error, Result};
+
+use super::prepare::{check_verified, has_every_column, learn_spellings, reopen};
+use super::{FileSide, OpenPart, overlap};
+use crate::files::{Appender, Compression, file_id};
+use crate::formats::{Addition, Appendix, Editor, check_place};
+use crate::schema::Spellings;
+use crate::sides::{Prepared, Records, Rewrite, WriteRequest};
+
+pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: WriteRequest<'_>) -> Result<Rewrite<'a>> {
+    let WriteRequest { plan, originals, options, .. } = request;
+    if plan.removed() > 0 {
+        return Err(Error::Setting("an append never removes a row".into()));
+    }
+    if plan.added() == 0 {
+        return Ok(Rewrite::of_nothing());
+    }
+    let cannot_append = || {
+        Error::Data(format!(
+            "cannot append to {}: that takes lines, CSV or JSON Lines without compression, a footer or UTF-16; \
+             sync without --append",
+            files.input.path.display()
+        ))
+    };
+    let open = live_part(files).ok_or_else(cannot_append)?;
+    check_place(&open.part.path, Some(files.description.format))?;
+    open.reader.check_can_be_replaced(records.side())?;
+
+    let editor = Editor::new(plan, originals, records.layout())?;
+    let mut spellings = Spellings::new(records.layout(), records.side());
+    learn_spellings(files, records, &mut spellings)?;
+    let maker = files.maker(open, records.layout(), records.side());
+    let appendix = open.reader.appendix(Addition { maker: &maker, editor: &editor, spellings: &spellings })?;
+    let Appendix { new, head_len } = appendix.ok_or_else(cannot_append)?;
+
+    let read_back = |len| reopen(files, records, vec![open.part.with_contents_of(&new.file, len)?], &editor.plan);
+    let whole_len = new.batches.last().map_or(head_len, |batch| batch.end);
+    let verify = || editor.plan.verify_additions(&read_back(head_len)?, &read_back(whole_len)?);
+    check_verified(files, verify())?;
+
+    let changed_file = Vec::from_iter(open.part.path.canonicalize().ok().and_then(|real| file_id(&real)));
+    overlap::check_each_is_once(&files.input.parts, &changed_file)?;
+    let appender = Appender::new(open.part, new);
+    appender.check()?;
+    Ok(Rewrite::new(PreparedAppend { appender, changed_file, is_dry_run: options.dry_run }))
+}
+
+/// The plain file that was written to last. Where rows need a header, one that has it comes first.
+fn live_part(files: &FileSide) -> Option<OpenPart<'_>> {
+    let needs_header = files.description.model().has_header_row;
+    let is_plain = |open: &OpenPart<'_>| open.part.compression_to_write() == Compression::None;
+    let candidates = files.parts().filter(is_plain).filter(|&open| has_every_column(files, open));
+    candidates.max_by_key(|open| (!needs_header || open.part.len > 0, open.part.stamp().map(|stamp| stamp.modified)))
+}
+
+#[derive(Debug)]
+struct PreparedAppend<'a> {
+    appender: Appender<'a>,
+    changed_file: Vec<u64>,
+    is_dry_run: bool,
+}
+
+impl Prepared for PreparedAppend<'_> {
+    fn replaced_files(&self) -> Vec<u64> {
+        self.changed_file.clone()
+    }
+
+    fn check(&self) -> Result<()> {
+        self.appender.check()
+    }
+
+    fn commit(self: Box<Self>) -> Result<()> {
+        if self.is_dry_run {
+            return Err(Error::Setting("a dry run cannot be committed".into()));
+        }
+        self.appender.commit()
+    }
+}
