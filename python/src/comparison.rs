@@ -76,13 +76,6 @@ impl Comparison {
     }
 
     pub fn session(&self) -> Result<Session> {
-        // These may as well be two local files that are missing, for which callers expect an OSError.
-        if let Some(a) = self.a.remote_location()
-            && self.b.remote_location().is_some()
-        {
-            let context = format!("only one of A and B can be on another host; cannot open {a}");
-            return Err(Error::io(context, std::io::Error::from_raw_os_error(NO_SUCH_FILE)));
-        }
         Session::new(self.a.to_operand()?, self.b.to_operand()?)
     }
 

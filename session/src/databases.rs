@@ -1,11 +1,11 @@
 //! All tables of two databases, each of which is seen in one snapshot.
 
-use ccf_datasets::sides::{ListedTable, Snapshot, TableList};
+use ccf_datasets::sides::{DataSide, ListedTable, Snapshot, TableList};
 use ccf_datasets::{Dataset, Rules};
 use ccf_engine::{Error, Result, Side};
 
 use crate::options::SessionOptions;
-use crate::remote::RemoteDatabase;
+use crate::remote::{RemoteDatabase, RemoteSide};
 use crate::run::Opened;
 use crate::sides::Sides;
 use crate::usage::Stopwatch;
@@ -44,10 +44,18 @@ impl TablePair {
     pub fn name(&self, side: Side) -> Option<String> {
         self.tables[side.index()].as_ref().map(ListedTable::to_string)
     }
+
+    fn table(&self, side: Side) -> Result<&ListedTable> {
+        self.tables[side.index()].as_ref().ok_or_else(|| Error::Setting(format!("{side} has no such table")))
+    }
 }
 
 impl Databases {
     pub(crate) fn new(catalogs: [Catalog; 2], options: &SessionOptions) -> Result<Self> {
+        if options.index.is_some() {
+            let flag = options.option_style.name("index");
+            return Err(Error::Setting(format!("a database is read whole each time, so {flag} cannot speed up two")));
+        }
         let lists = [catalogs[0].tables()?, catalogs[1].tables()?];
         let in_doubt = Side::BOTH.into_iter().filter(|side| lists[side.index()].may_lack_some);
         let notes =
@@ -72,19 +80,37 @@ impl Databases {
     /// Opens a pair that both sides have. What comes of the pair before must have been dropped.
     pub fn open(&self, pair: &TablePair) -> Result<Opened> {
         let stopwatch = Stopwatch::start();
-        // The side here comes first, since its columns decide which rules apply.
-        let near = if matches!(self.catalogs[0], Catalog::Here(_)) { Side::A } else { Side::B };
-        let near_table = self.open_table(near, pair, &self.options.rules)?;
-        let rules = near_table.description().without_absent_columns(&self.options.rules);
-        let far_table = self.open_table(near.other(), pair, &rules)?;
-        let sides = Sides::agree(near.order(near_table, far_table), &rules, false)?;
+        let (tables, rules) = match &self.catalogs {
+            [Catalog::Remote(a), Catalog::Remote(b)] => self.open_through_relay([a, b], pair)?,
+            [Catalog::Here(_), _] => self.open_beginning_with(Side::A, pair)?,
+            _ => self.open_beginning_with(Side::B, pair)?,
+        };
+        let sides = Sides::agree(tables, &rules, false)?;
         Opened::new(sides, &self.options, self.options.resources(), stopwatch)
     }
 
+    /// The side here comes first, since its columns decide which rules apply.
+    fn open_beginning_with(&self, near: Side, pair: &TablePair) -> Result<([Dataset; 2], Rules)> {
+        let near_table = self.open_table(near, pair, &self.options.rules)?;
+        let rules = near_table.description().without_absent_columns(&self.options.rules);
+        let far_table = self.open_table(near.other(), pair, &rules)?;
+        Ok((near.order(near_table, far_table), rules))
+    }
+
+    /// A server is told the rules when it opens a table, so A's is opened once more if its columns change them.
+    fn open_through_relay(&self, [a, b]: [&RemoteDatabase; 2], pair: &TablePair) -> Result<([Dataset; 2], Rules)> {
+        let mut of_a = a.table(pair.table(Side::A)?, &self.options.rules)?;
+        let rules = of_a.description().without_absent_columns(&self.options.rules);
+        if rules != self.options.rules {
+            drop(of_a);
+            of_a = a.table(pair.table(Side::A)?, &rules)?;
+        }
+        let of_b = b.table(pair.table(Side::B)?, &rules)?;
+        Ok((RemoteSide::relayed([of_a, of_b])?.map(Dataset::new), rules))
+    }
+
     fn open_table(&self, side: Side, pair: &TablePair, rules: &Rules) -> Result<Dataset> {
-        let Some(table) = &pair.tables[side.index()] else {
-            return Err(Error::Setting(format!("{side} has no such table")));
-        };
+        let table = pair.table(side)?;
         match &self.catalogs[side.index()] {
             Catalog::Here(snapshot) => snapshot.table(table, &self.options.reading[side.index()]),
             Catalog::Remote(database) => database.table(table, rules).map(Dataset::new),

@@ -27,22 +27,28 @@
 //! With the features `postgres`, `mysql` and `sqlite`, a side can be a table of a database. [`Databases`] has all
 //! tables of two.
 //!
-//! A side on another host is reached through a [`RemoteShell`], at whose far end a [`Server`] answers. Every
-//! failure is a [`ccf_engine::Error`]. Nothing here prints, or handles a signal.
+//! A side on another host is reached through a [`RemoteShell`], at whose far end a [`Server`] answers. A text that
+//! grows is compared as it was when it was opened, and with an [index](SessionOptions::index) the next run reads only
+//! what is new. Every failure is a [`ccf_engine::Error`]. Nothing here prints, or handles a signal.
 
+mod coverage;
 mod databases;
+mod index;
 mod location;
 mod open;
 mod operand;
 mod option_style;
 mod options;
 mod remote;
+mod reuse;
 mod run;
 mod session;
 mod sides;
 mod sync;
 #[doc(hidden)]
 pub mod usage;
+#[doc(hidden)]
+pub mod watch;
 #[doc(hidden)]
 pub mod words;
 

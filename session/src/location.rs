@@ -5,7 +5,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use ccf_datasets::sides::{DatabaseAddress, DatabaseUrl, SharedTransaction, Snapshot};
+use ccf_datasets::sides::{DatabaseAddress, DatabaseUrl, Glance, SharedTransaction, Snapshot};
 use ccf_datasets::{Dataset, Input, ReadOptions, hide_passwords};
 use ccf_engine::{Error, Resources, Result};
 
@@ -107,6 +107,24 @@ impl Location {
                 Ok(DatabaseAddress::of_path(&self.path)?.filter(|file| file.has_table() || reading.format.is_none()))
             }
         }
+    }
+
+    /// By its name alone.
+    pub(crate) fn seems_to_be_database(&self) -> bool {
+        let extension = self.path.extension().unwrap_or_default();
+        self.url.is_some() || ["db", "sqlite", "sqlite3"].iter().any(|usual| extension.eq_ignore_ascii_case(usual))
+    }
+
+    /// At its files on this host. `None` if it is a database, whose changes no glance shows.
+    pub(crate) fn glance(&self, reading: &ReadOptions, resources: &Resources) -> Result<Option<Glance>> {
+        if self.is_stdin() {
+            return Err(Error::Setting("standard input cannot be watched; name a file or a directory".into()));
+        }
+        if self.url.is_some() {
+            return Ok(None);
+        }
+        let glance = Glance::at(&self.path, resources)?;
+        Ok(self.database(reading)?.is_none().then_some(glance))
     }
 
     pub(crate) fn url(&self) -> Option<&DatabaseUrl> {

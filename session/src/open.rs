@@ -13,7 +13,8 @@ use crate::databases::Catalog;
 use crate::location::Location;
 use crate::operand::{LocalPath, Operand, OperandKind};
 use crate::options::SessionOptions;
-use crate::remote::{RemoteDatabase, RemoteSide, RemoteTarget};
+use crate::remote::{IndexRequest, RemoteDatabase, RemoteSide, RemoteTarget};
+use crate::reuse::Reuse;
 use crate::sync::SyncOptions;
 
 pub struct Opening<'a> {
@@ -21,6 +22,7 @@ pub struct Opening<'a> {
     pub options: &'a SessionOptions,
     /// The sync that is intended, if any.
     pub sync: Option<&'a SyncOptions>,
+    pub reuse: &'a Reuse,
     pub resources: &'a Resources,
 }
 
@@ -31,8 +33,9 @@ impl Opening<'_> {
         match (&self.operands[0].0, &self.operands[1].0) {
             (OperandKind::SavedFilter(path), _) => self.with_saved_filter(Side::A, path),
             (_, OperandKind::SavedFilter(path)) => self.with_saved_filter(Side::B, path),
-            (OperandKind::Remote { host, location }, _) => self.with_remote(Side::A, host, location),
-            (_, OperandKind::Remote { host, location }) => self.with_remote(Side::B, host, location),
+            (OperandKind::Remote(a), OperandKind::Remote(b)) => self.both_remote([a, b]),
+            (OperandKind::Remote(location), _) => self.with_remote(Side::A, location),
+            (_, OperandKind::Remote(location)) => self.with_remote(Side::B, location),
             _ => self.both_here(),
         }
     }
@@ -47,18 +50,32 @@ impl Opening<'_> {
             (Some(a), Some(b)) => return Ok(Some([here(a)?, here(b)?])),
             (Some(a), None) => (Side::A, a),
             (None, Some(b)) => (Side::B, b),
-            (None, None) => return Ok(None),
+            (None, None) => return self.remote_catalogs(),
         };
-        match &self.operands[near.other().index()].0 {
-            OperandKind::Remote { host, location }
-                if !location.path().as_os_str().as_encoded_bytes().contains(&b'#') =>
-            {
-                let target = self.target(near.other(), host, location, None);
-                let remote = RemoteDatabase::open(&target, &self.options.remote_shell, &self.options.control)?;
-                Ok(Some(near.order(here(address)?, Catalog::Remote(remote))))
+        let Some(location) = self.remote_without_table(near.other()) else {
+            return Ok(None);
+        };
+        let remote = self.remote_catalog(near.other(), location)?;
+        Ok(Some(near.order(here(address)?, remote)))
+    }
+
+    /// Of two sides on other hosts, one must be a URL or be named as SQLite files are.
+    fn remote_catalogs(&self) -> Result<Option<[Catalog; 2]>> {
+        match Side::BOTH.map(|side| self.remote_without_table(side)) {
+            [Some(a), Some(b)] if a.seems_to_be_database() || b.seems_to_be_database() => {
+                Ok(Some([self.remote_catalog(Side::A, a)?, self.remote_catalog(Side::B, b)?]))
             }
             _ => Ok(None),
         }
+    }
+
+    fn remote_without_table(&self, side: Side) -> Option<&Location> {
+        let location = self.operands[side.index()].remote_location()?;
+        (!location.path().as_os_str().as_encoded_bytes().contains(&b'#')).then_some(location)
+    }
+
+    fn remote_catalog(&self, side: Side, location: &Location) -> Result<Catalog> {
+        RemoteDatabase::open(&self.target(side, location, None)).map(Catalog::Remote)
     }
 
     fn database(&self, side: Side) -> Result<Option<DatabaseAddress>> {
@@ -83,45 +100,45 @@ impl Opening<'_> {
         }
         let format_of_a = a.format();
         let format_of_b = b.format();
-        self.side_by_side(|| a.into_dataset(format_of_b, self.resources), b, format_of_a)
+        self.side_by_side(|| self.dataset(Side::A, a, format_of_b, self.resources), Side::B, b, format_of_a)
     }
 
-    fn target<'t>(
-        &'t self,
-        far: Side,
-        host: &'t str,
-        location: &'t Location,
-        leaders_format: Option<Format>,
-    ) -> RemoteTarget<'t> {
+    fn target<'t>(&'t self, far: Side, location: &'t Location, other_format: Option<Format>) -> RemoteTarget<'t> {
         RemoteTarget {
-            host,
-            location,
-            side: far,
-            reading: self.reading(far),
-            rules: &self.options.rules,
-            leaders_format,
+            other_format,
             mode: match self.sync {
                 Some(sync) if !sync.dry_run && !sync.script => Some(sync.mode),
                 _ => None,
             },
-            threads: self.options.threads,
-            memory: self.options.memory,
-            option_style: self.options.option_style,
+            index: self.reuse.is_indexed.then(|| IndexRequest::of(self.options)),
+            connection: self.reuse.connections[far.index()].as_ref(),
+            ..RemoteTarget::new(far, location, self.options)
         }
     }
 
-    fn with_remote(&self, far: Side, host: &str, location: &Location) -> Result<[Dataset; 2]> {
+    fn with_remote(&self, far: Side, location: &Location) -> Result<[Dataset; 2]> {
         let local = self.local_data(far.other(), self.reading(far.other()))?;
-        let target = self.target(far, host, location, local.format());
-        let open_remote =
-            || RemoteSide::open(&target, &self.options.remote_shell, &self.options.control).map(Dataset::new);
+        let target = self.target(far, location, local.format());
+        let open_remote = || RemoteSide::open(&target).map(Dataset::new);
         if local.format().is_some() {
-            let [remote, local] = self.side_by_side(open_remote, local, None)?;
+            let [remote, local] = self.side_by_side(open_remote, far.other(), local, None)?;
             return Ok(far.order(remote, local));
         }
         let remote = open_remote()?;
-        let local = local.into_dataset(Some(remote.description().format()), self.resources)?;
+        let local = self.dataset(far.other(), local, Some(remote.description().format()), self.resources)?;
         Ok(far.order(remote, local))
+    }
+
+    /// One after the other, so that their shells do not ask for passwords at once. A side that is named for its format
+    /// goes first, since the other may follow it.
+    fn both_remote(&self, locations: [&Location; 2]) -> Result<[Dataset; 2]> {
+        let named_format = |side: Side| self.reading(side).format.or(Format::of_name(locations[side.index()].path()));
+        let open =
+            |side: Side, other_format| RemoteSide::open(&self.target(side, locations[side.index()], other_format));
+        let first = if named_format(Side::A).is_none() && named_format(Side::B).is_some() { Side::B } else { Side::A };
+        let of_first = open(first, named_format(first.other()))?;
+        let of_second = open(first.other(), Some(of_first.description().format()))?;
+        Ok(RemoteSide::relayed(first.order(of_first, of_second))?.map(Dataset::new))
     }
 
     /// Opens `second` on another thread meanwhile, since that may take a whole pass over a stream. The error of the
@@ -129,14 +146,15 @@ impl Opening<'_> {
     fn side_by_side(
         &self,
         open_first: impl FnOnce() -> Result<Dataset>,
+        side_of_second: Side,
         second: LocalData,
         format_of_first: Option<Format>,
     ) -> Result<[Dataset; 2]> {
         let first_has_failed = Arc::new(AtomicBool::new(false));
         let resources = self.resources.clone().abandoned_when(Arc::clone(&first_has_failed));
         thread::scope(|scope| {
-            let opener =
-                thread::Builder::new().spawn_scoped(scope, || second.into_dataset(format_of_first, &resources));
+            let open_second = || self.dataset(side_of_second, second, format_of_first, &resources);
+            let opener = thread::Builder::new().spawn_scoped(scope, open_second);
             let opener = opener.map_err(|cause| Error::io("cannot start a thread", cause))?;
             let first = open_first();
             first_has_failed.store(first.is_err(), Ordering::Relaxed);
@@ -154,7 +172,7 @@ impl Opening<'_> {
         let filter = FilterSide::new(filter)?;
         let reading = filter.note().reading(self.reading(saved.other()).clone());
         let local = self.local_data(saved.other(), &reading)?;
-        let local = local.into_dataset(Some(filter.description().format()), self.resources)?;
+        let local = self.dataset(saved.other(), local, Some(filter.description().format()), self.resources)?;
         Ok(saved.order(Dataset::new(filter), local))
     }
 
@@ -170,11 +188,25 @@ impl Opening<'_> {
         match &self.operands[side.index()].0 {
             OperandKind::Local(path) => Ok(LocalData::Input(path.open(reading, self.resources)?.into())),
             OperandKind::Open(dataset) => Ok(LocalData::Dataset(dataset.clone())),
-            // Two other hosts were refused when the session was made, so one of the two is a filter.
-            OperandKind::Remote { .. } | OperandKind::SavedFilter(_) => {
+            // Only the partner of a filter is asked for wherever it is.
+            OperandKind::Remote(_) | OperandKind::SavedFilter(_) => {
                 Err(Error::Setting("a saved filter can be compared only with a dataset on this host".into()))
             }
         }
+    }
+
+    fn dataset(&self, side: Side, data: LocalData, other: Option<Format>, resources: &Resources) -> Result<Dataset> {
+        let index = &self.reuse.indexes[side.index()];
+        let dataset = match data {
+            LocalData::Input(input) => {
+                Dataset::open(input.with_growth(self.reuse.growth).with_index(index.clone()), other, resources)?
+            }
+            LocalData::Table(table) => {
+                Snapshot::take(&table.address, resources)?.into_named_table(&table.reading, table.transaction)?
+            }
+            LocalData::Dataset(dataset) => dataset,
+        };
+        Ok(dataset.with_index(index.clone()))
     }
 }
 
@@ -198,16 +230,6 @@ impl LocalData {
             Self::Input(input) => input.format(),
             Self::Table(_) => Some(Snapshot::FORMAT),
             Self::Dataset(dataset) => Some(dataset.description().format()),
-        }
-    }
-
-    fn into_dataset(self, other_format: Option<Format>, resources: &Resources) -> Result<Dataset> {
-        match self {
-            Self::Input(input) => Dataset::open(*input, other_format, resources),
-            Self::Table(table) => {
-                Snapshot::take(&table.address, resources)?.into_named_table(&table.reading, table.transaction)
-            }
-            Self::Dataset(dataset) => Ok(dataset),
         }
     }
 }

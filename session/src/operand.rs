@@ -17,7 +17,7 @@ pub struct Operand(pub(crate) OperandKind);
 #[derive(Clone, Debug)]
 pub(crate) enum OperandKind {
     Local(LocalPath),
-    Remote { host: String, location: Location },
+    Remote(Location),
     Open(Dataset),
     SavedFilter(PathBuf),
 }
@@ -30,7 +30,14 @@ impl Operand {
     }
 
     pub(crate) fn is_remote(&self) -> bool {
-        matches!(self.0, OperandKind::Remote { .. })
+        self.remote_location().is_some()
+    }
+
+    pub(crate) fn remote_location(&self) -> Option<&Location> {
+        match &self.0 {
+            OperandKind::Remote(location) => Some(location),
+            _ => None,
+        }
     }
 
     pub(crate) fn local_path(&self) -> Option<&LocalPath> {
@@ -45,7 +52,7 @@ impl Operand {
 impl From<Location> for Operand {
     fn from(location: Location) -> Self {
         Self(match location.host() {
-            Some(host) => OperandKind::Remote { host: host.into(), location },
+            Some(_) => OperandKind::Remote(location),
             None => OperandKind::Local(LocalPath { location, pipe_copy: Arc::default() }),
         })
     }

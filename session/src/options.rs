@@ -1,5 +1,7 @@
 //! How the sides of a session are opened.
 
+use std::path::PathBuf;
+
 use ccf_datasets::{ReadOptions, Rules, Tolerances};
 use ccf_engine::{Control, Resources};
 
@@ -18,6 +20,13 @@ pub struct SessionOptions {
     pub tolerances: Tolerances,
     /// How a side on another host is reached.
     pub remote_shell: RemoteShell,
+    /// A directory that keeps what a run has read, so that the next reads only what is new. That run trusts the old
+    /// bytes of a file which has grown. Some files there are mapped, so one that shrinks meanwhile raises `SIGBUS`.
+    pub index: Option<PathBuf>,
+    /// The directory of the index on another host. By default it has the same path as here.
+    pub remote_index: Option<PathBuf>,
+    /// Trusts nothing that the index has, and builds it again.
+    pub reread: bool,
     /// The cores to keep busy, by default all. It also caps another host.
     pub threads: Option<usize>,
     /// The bytes of filters and differences to hold in memory. It also caps another host.

@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use ccf_datasets::sides::{Policy, Traffic};
+use ccf_datasets::sides::{Coverage, Policy, Traffic};
 use ccf_datasets::{Layout, Pairing, Records, Splitter, Tolerances};
 use ccf_engine::{Differences, Error, Options, Outcome, Resources, Result, Side};
 
+use crate::coverage::notes_on_stops;
 use crate::option_style::OptionStyle;
 use crate::options::SessionOptions;
 use crate::sides::Sides;
@@ -65,6 +66,7 @@ impl Opened {
         }
         let usage = Usage::of(&sides, outcome.report(), &resources, opening, stopwatch.read());
         Ok(Compared {
+            coverage: Side::BOTH.map(|side| sides.get(side).coverage()),
             sides,
             outcome,
             differences,
@@ -87,6 +89,7 @@ fn check_paths_were_met(sides: &Sides, outcome: &Outcome) -> Result<()> {
 #[derive(Debug)]
 pub struct Compared {
     sides: Sides,
+    coverage: [Coverage; 2],
     outcome: Outcome,
     differences: Differences,
     tolerances: Tolerances,
@@ -130,14 +133,21 @@ impl Compared {
         self.sides.get(side)
     }
 
-    /// What was detected and what was skipped on one side, in words.
+    /// What was detected and what was skipped on one side, and where the run stopped in a growing file, in words.
     pub fn notes(&self, side: Side) -> Vec<String> {
         let mut notes = self.records(side).notes();
         let padding = self.outcome.report().host(side).padding;
         if padding > 0 {
             notes.push(format!("but took {padding} for the other side's rows of nulls"));
         }
+        notes.extend(notes_on_stops(self.coverage(side)));
         notes
+    }
+
+    /// How much of one side was read.
+    #[doc(hidden)]
+    pub fn coverage(&self, side: Side) -> &Coverage {
+        &self.coverage[side.index()]
     }
 
     /// The side whose counts are only approximate, as those of a saved filter are.
@@ -185,13 +195,14 @@ impl Compared {
             return Err(Error::Setting("this comparison has been used for a sync; compare again".into()));
         }
         self.has_synced = true;
+        options.check_index(self.coverage.iter().any(|coverage| coverage.index.is_some()), self.option_style)?;
         check_paths_were_met(&self.sides, &self.outcome)?;
         let policy = Policy { tolerances: self.tolerances.clone(), ..options.policy()? };
         let found = sync::Found { outcome: &self.outcome, differences: &self.differences };
         sync::apply(&mut self.sides, found, policy, options, self.resources.control(), self.option_style)
     }
 
-    /// Ends the connection to another host, if there is one. The counts of bytes are then final.
+    /// Ends any connections to other hosts. The counts of bytes are then final.
     pub fn close(&mut self) {
         self.sides.close();
     }

@@ -7,7 +7,7 @@ use ccf_engine::{Error, Options, Outcome, Result, Side};
 #[derive(Debug)]
 pub struct Sides {
     records: [Records; 2],
-    /// The one that works out the layout and leads the comparison: that whose rows are not here, or else A.
+    /// The one that works out the layout and leads the comparison: B unless its rows are here, or else A.
     in_charge: Side,
     are_one_file: bool,
     locks: Vec<Lock>,
@@ -16,12 +16,15 @@ pub struct Sides {
 }
 
 impl Sides {
-    /// Has A and B agree on a layout. The rows of at least one must be here.
+    /// Has A and B agree on a layout.
     pub fn agree(datasets: [Dataset; 2], rules: &Rules, are_one_file: bool) -> Result<Self> {
         let [a, b] = datasets;
         let (in_charge, layout) = if b.data_side().abilities().has_rows_here {
             (Side::A, a.data_side().agree(Side::A, b.description(), rules)?)
         } else {
+            if !a.data_side().abilities().has_rows_here {
+                a.data_side().agree(Side::A, b.description(), rules)?;
+            }
             (Side::B, b.data_side().agree(Side::B, a.description(), rules)?)
         };
         let records = [Records::new(a, &layout, Side::A), Records::new(b, &layout, Side::B)];
@@ -36,7 +39,7 @@ impl Sides {
         self.get(Side::A).layout()
     }
 
-    /// Both, and first one whose rows are here.
+    /// Both, and first one whose rows are here; or else B, which leads a relayed run.
     pub fn nearest_first(&self) -> [Side; 2] {
         if self.has_rows_here(Side::A) { [Side::A, Side::B] } else { [Side::B, Side::A] }
     }
@@ -54,8 +57,18 @@ impl Sides {
         in_charge.data_side().compare(in_charge, self.get(self.in_charge.other()), options)
     }
 
-    /// Keeps other syncs off both until they are dropped. Locks that suit `policy` already are kept.
+    /// Keeps other syncs off both until they are dropped. Only an append goes on with a side that grows: any other
+    /// sync could remove rows for a file that is still being written.
     pub fn lock(&mut self, policy: &Policy) -> Result<()> {
+        self.take_locks(policy)?;
+        if policy.append {
+            return Ok(());
+        }
+        self.records.iter().try_for_each(|records| records.data_side().check_still())
+    }
+
+    /// Those that suit `policy` already are kept.
+    fn take_locks(&mut self, policy: &Policy) -> Result<()> {
         if let Some(side) = self.approximate_side() {
             return Err(Error::Setting(format!("{side} cannot name its rows, so it cannot be synced")));
         }
@@ -75,9 +88,10 @@ impl Sides {
         Ok(())
     }
 
-    /// Of the link to another host, if there is one.
+    /// Of the links to other hosts, if there are any.
     pub fn traffic(&self) -> Option<Traffic> {
-        self.records.iter().find_map(|records| records.data_side().traffic())
+        let of_links = self.records.iter().filter_map(|records| records.data_side().traffic());
+        of_links.reduce(|a, b| Traffic { sent: a.sent + b.sent, received: a.received + b.received })
     }
 
     pub fn close(&self) {

@@ -1,4 +1,4 @@
-//! From the arguments of `diff`, `sync` and the dashboard to a session, and what its run has found.
+//! From the arguments of `diff`, `sync`, `watch` and the dashboard to a session, and what its run has found.
 
 use std::ffi::OsStr;
 use std::os::unix::fs::FileTypeExt;
@@ -7,9 +7,9 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use ccf_datasets::{Changes, Hint, Input, Output, Pairing, Printer, all_hints, shell_word_of_bytes};
 use ccf_engine::{Differences, Report, SavedFilter, Side};
-use ccf_session::{Compared, Location, Operand, Session};
+use ccf_session::{Compared, Location, Operand, Session, SessionOptions};
 
-use crate::cli::CompareArgs;
+use crate::cli::{CompareArgs, IndexArgs};
 use crate::signals;
 
 /// What to compare, and how.
@@ -18,6 +18,7 @@ pub struct Job {
     pub locations: [Location; 2],
     pub arguments: CompareArgs,
     pub session: Session,
+    index: IndexArgs,
 }
 
 impl Job {
@@ -26,10 +27,26 @@ impl Job {
         let locations = [Location::parse(a)?, Location::parse(b)?];
         let session = Session::new(operand(&locations[0])?, operand(&locations[1])?)?;
         if let Some(report) = &arguments.report {
-            check_report_path(report, &locations)?;
+            check_output_path("report", report, &locations)?;
         }
         arguments.engine_options().check()?;
-        Ok(Self { locations, arguments, session })
+        Ok(Self { locations, arguments, session, index: IndexArgs::default() })
+    }
+
+    pub fn with_index(self, index: &IndexArgs) -> Result<Self> {
+        if let Some(directory) = &index.index {
+            signals::guard_mapping(directory)?;
+        }
+        Ok(Self { index: index.clone(), ..self })
+    }
+
+    /// `show_stderr` gets what a remote shell writes to its standard error.
+    pub fn session_options(&self, show_stderr: impl Fn(&str) + Send + Sync + 'static) -> SessionOptions {
+        let mut options = self.arguments.session_options(show_stderr);
+        options.index = self.index.index.clone();
+        options.remote_index = self.index.remote_index.clone();
+        options.reread = self.index.reread;
+        options
     }
 
     pub fn location(&self, side: Side) -> &Location {
@@ -78,13 +95,13 @@ fn operand(location: &Location) -> Result<Operand> {
 }
 
 /// A sync must not find out only after it has written that it cannot write its report.
-fn check_report_path(report: &Path, locations: &[Location]) -> Result<()> {
-    let overwrites_data = locations.iter().any(|location| contains(location, report));
-    ensure!(!overwrites_data, "the report would overwrite {}", report.display());
-    if let Some(directory) = report.parent() {
+pub fn check_output_path(noun: &str, path: &Path, locations: &[Location]) -> Result<()> {
+    let overwrites_data = locations.iter().any(|location| contains(location, path));
+    ensure!(!overwrites_data, "the {noun} would overwrite {}", path.display());
+    if let Some(directory) = path.parent() {
         ensure!(
             Path::new(".").join(directory).is_dir(),
-            "cannot write the report: there is no directory {}",
+            "cannot write the {noun}: there is no directory {}",
             directory.display()
         );
     }
@@ -92,7 +109,7 @@ fn check_report_path(report: &Path, locations: &[Location]) -> Result<()> {
 }
 
 /// Whether `path` names the file at `location`, or one that lies under the directory there.
-fn contains(location: &Location, path: &Path) -> bool {
+pub fn contains(location: &Location, path: &Path) -> bool {
     let real = path.canonicalize().unwrap_or_default();
     location.is_same_file(path) || real.ancestors().any(|ancestor| location.is_same_file(ancestor))
 }

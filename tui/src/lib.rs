@@ -8,6 +8,7 @@ mod commands;
 mod dashboard;
 mod job;
 mod listing;
+mod metrics;
 mod page;
 mod report;
 mod signals;

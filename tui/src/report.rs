@@ -76,11 +76,14 @@ pub fn of_run(run: &Run) -> Value {
 
 fn of_side(run: &Run, side: Side) -> Value {
     let host = run.report().host(side);
+    let coverage = run.compared.coverage(side);
     json!({
         "records": host.records,
         "distinct_estimate": host.distinct,
         "bytes": host.size,
         "detected": run.compared.notes(side),
+        "stopped": coverage.stopped,
+        "index": coverage.index,
         "occupancy": host.filter.occupancy(),
         "slots": host.filter.slots(),
         "kicks": host.filter.kicks(),

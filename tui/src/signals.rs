@@ -38,7 +38,7 @@ fn is_ignored(signal: i32) -> bool {
     }
 }
 
-/// A saved filter is mapped, so one that another program truncates raises SIGBUS. This makes that
+/// A saved filter, or one of an index, is mapped, so one that another program truncates raises SIGBUS. This makes that
 /// an error like any other.
 #[allow(unsafe_code)]
 pub fn guard_mapping(filter: &Path) -> Result<()> {

@@ -4,8 +4,9 @@ use std::io::Write;
 
 use anstyle::{AnsiColor, Style};
 use anyhow::Result;
+use ccf_datasets::sides::IndexUse;
 use ccf_datasets::{Changes, Hint, escape};
-use ccf_engine::{Accuracy, Side};
+use ccf_engine::{Accuracy, Rebuild, Side};
 use ccf_session::{SyncOptions, Synced};
 
 use crate::job::Run;
@@ -13,6 +14,8 @@ use crate::words::{self, count, plural};
 
 /// The most changed columns that are named.
 const NAMED_COLUMNS: usize = 20;
+/// Likewise, of the files that an index has trusted.
+const NAMED_FILES: usize = 3;
 
 pub fn print(lines: &[String]) {
     let mut text = String::new();
@@ -44,6 +47,7 @@ pub fn of_run(run: &Run, by_key: Option<&Changes>) -> Vec<String> {
         Some(saved) => lines.extend(of_approximation(run, saved)),
         None => {
             lines.push(of_proof(run));
+            lines.extend(of_indexes(run));
             if let Some(accuracy) = &run.report().accuracy {
                 lines.push(of_accuracy(accuracy));
             }
@@ -139,6 +143,53 @@ fn of_proof(run: &Run) -> String {
         facts.push(format!("{} received", words::bytes(run.compared.bytes_received())));
     }
     format!("Exact: proven by digests ({})", facts.join(", "))
+}
+
+/// What was read, and what the proof takes on trust.
+fn of_indexes(run: &Run) -> Vec<String> {
+    let used = Vec::from_iter(
+        Side::BOTH.into_iter().filter_map(|side| Some((side, run.compared.coverage(side).index.as_ref()?))),
+    );
+    if used.is_empty() {
+        return Vec::new();
+    }
+    let read = Vec::from_iter(
+        used.iter().map(|(side, used)| format!("{} of {side}{}", words::bytes(used.read_bytes), of_rebuild(used))),
+    );
+    let mut lines = vec![format!("Index: read {}", read.join(" and "))];
+    let trusting = used.iter().filter(|(_, used)| used.trusted_bytes > 0);
+    let trusted =
+        Vec::from_iter(trusting.map(|(side, used)| {
+            format!("{} of {side} ({})", words::bytes(used.trusted_bytes), of_trusted_files(used))
+        }));
+    if !trusted.is_empty() {
+        lines.push(format!(
+            "{} that the old {} are unchanged, as a sample of them is; to read all again, pass --reread",
+            label(AnsiColor::Yellow, "Trusted:"),
+            trusted.join(" and ")
+        ));
+    }
+    lines
+}
+
+fn of_rebuild(used: &IndexUse) -> &'static str {
+    match used.rebuilt {
+        None => "",
+        Some(Rebuild::New) => " (new)",
+        Some(Rebuild::Asked) => " (rebuilt as asked)",
+        Some(Rebuild::OtherRelease) => " (rebuilt: it was of another release)",
+        Some(Rebuild::OtherOptions) => " (rebuilt: the options, the columns or the release are other ones)",
+        Some(Rebuild::OtherPartner) => " (rebuilt: the other side has another index)",
+        Some(Rebuild::Damaged) => " (rebuilt: it was damaged)",
+        Some(Rebuild::Stale) => " (rebuilt: old bytes have changed)",
+    }
+}
+
+fn of_trusted_files(used: &IndexUse) -> String {
+    match used.trusted_files.len() {
+        ..=NAMED_FILES => escape(used.trusted_files.join(", ").as_bytes()).into_owned(),
+        files => plural(files as u64, "file"),
+    }
 }
 
 /// Says whether the figures are about all shards.

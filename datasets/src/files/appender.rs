@@ -116,7 +116,7 @@ impl<'a> Appender<'a> {
         part.check_unchanged()?;
         let now = Stamp::of(&file.metadata().map_err(|cause| self.error(cause))?);
         if !self.new.preamble.is_empty() && now.len != part.len {
-            return Err(part.changed("it got its first rows", ""));
+            return Err(part.changed("it got its first rows"));
         }
         Ok(LiveFile { file, for_mending, ends: self.new.ends, whole_len: part.whole_len(), buffer: Vec::new() })
     }

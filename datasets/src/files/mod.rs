@@ -39,7 +39,7 @@ pub(crate) use encoding::TextEncoding;
 pub use growth::Growth;
 pub use lock::Lock;
 pub use part::WAS_HALF_WRITTEN;
-pub(crate) use part::{ByteStream, FirstBytes, Part};
+pub(crate) use part::{ByteStream, FirstBytes, Part, not_still};
 pub(crate) use range_reader::RangeReader;
 pub(crate) use recalled::{EncodingSigns, Learned, Recalled};
 pub(crate) use replacement::{Replacement, Replacements, file_id};

@@ -1,5 +1,6 @@
 //! One file of a dataset. It is read with `pread` and never mapped, so one that shrinks gives an error, not a signal.
 
+use std::fmt::Display;
 use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::os::unix::fs::{FileExt, MetadataExt};
@@ -69,6 +70,16 @@ pub(crate) struct ByteStream {
     pub bytes: Box<dyn Read + Send>,
     /// How far into the stored file they have been read.
     pub position: Arc<AtomicU64>,
+}
+
+fn changed(file: impl Display, how: &str) -> String {
+    format!("{file} changed while it was being read: {how}; run again when nothing writes to it")
+}
+
+/// Why a sync cannot rewrite a file that has grown, or else ends in half a record.
+pub(crate) fn not_still(file: impl Display, has_grown: bool) -> String {
+    let how = if has_grown { "it grew" } else { "its last record is half written" };
+    changed(file, how) + ", or add rows to it in place with --append"
 }
 
 /// Files of /proc and /sys do not tell their true length.
@@ -270,38 +281,32 @@ impl Part {
             Ok(_) => "it was written to",
             Err(_) => "it is gone",
         };
-        Err(self.changed(how, ""))
+        Err(self.changed(how))
     }
 
     /// Fails if it has changed in any way, or if a half-written record was left out.
     pub fn check_still(&self) -> Result<()> {
         self.check_unchanged()?;
-        let advice = ", or add rows to it in place with --append";
-        if self.appended_bytes() > 0 {
-            return Err(self.changed("it grew", advice));
-        }
-        if self.half_written_bytes() > 0 {
-            return Err(self.changed("its last record is half written", advice));
+        let has_grown = self.appended_bytes() > 0;
+        if has_grown || self.half_written_bytes() > 0 {
+            return Err(Error::Data(not_still(self.path.display(), has_grown)));
         }
         Ok(())
     }
 
-    pub fn changed(&self, how: &str, more_advice: &str) -> Error {
-        Error::Data(format!(
-            "{} changed while it was being read: {how}; run again when nothing writes to it{more_advice}",
-            self.path.display()
-        ))
+    pub fn changed(&self, how: &str) -> Error {
+        Error::Data(changed(self.path.display(), how))
     }
 
     /// A change to the file explains any other fault in it, so it is looked for first.
-    pub fn error(&self, problem: impl std::fmt::Display) -> Error {
+    pub fn error(&self, problem: impl Display) -> Error {
         match self.check_unchanged() {
             Ok(()) => Error::Data(format!("{}: {problem}", self.path.display())),
             Err(changed) => changed,
         }
     }
 
-    pub fn error_at(&self, line: u64, problem: impl std::fmt::Display) -> Error {
+    pub fn error_at(&self, line: u64, problem: impl Display) -> Error {
         self.error(format_args!("line {line}: {problem}"))
     }
 

@@ -4,6 +4,7 @@ use ccf_engine::Rebuild;
 use serde::{Deserialize, Serialize};
 
 use crate::defaults::is_default;
+use crate::files::not_still;
 
 /// By default, all.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,6 +45,13 @@ pub struct IndexUse {
     pub trusted_bytes: u64,
     /// Those files.
     pub trusted_files: Vec<String>,
+}
+
+impl Stop {
+    /// Why only an append can sync the file.
+    pub fn refusal(&self) -> String {
+        not_still(&self.file, self.appended_bytes > 0)
+    }
 }
 
 impl Coverage {

@@ -35,7 +35,7 @@ pub(super) fn for_each_entry(
             visit(entry)?;
         }
         *position += 1;
-        if *position % ENTRIES_PER_CHECKPOINT == 0 {
+        if position.is_multiple_of(ENTRIES_PER_CHECKPOINT) {
             resources.checkpoint()?;
         }
         match readers[index].get(*position)? {

@@ -1,17 +1,54 @@
 //! The leader's link to a server, with the remote shell that carries it.
 
-use ccf_datasets::sides::Traffic;
-use ccf_engine::{Control, Error, Link, Result};
+use std::sync::Arc;
+
+use ccf_datasets::sides::{Glance, Traffic};
+use ccf_engine::{Error, Link, Result};
+use parking_lot::{Mutex, MutexGuard};
 
 use super::link::start_link;
-use super::messages::{self, Request};
+use super::messages::{self, Reply, Request};
 use super::process::ShellProcess;
-use super::shell::RemoteShell;
+use super::target::RemoteTarget;
 use crate::option_style::OptionStyle;
+use crate::options::SessionOptions;
 
 /// The exit statuses with which a shell says that a command cannot run, and that it was not found.
 const CANNOT_RUN: i32 = 126;
 const NOT_FOUND: i32 = 127;
+
+/// One that several runs may use, one after another.
+#[derive(Clone, Debug)]
+pub struct SharedConnection(Arc<Mutex<Connection>>);
+
+impl SharedConnection {
+    pub(super) fn start(target: &RemoteTarget<'_>) -> Result<Self> {
+        Ok(Self(Arc::new(Connection::start(target)?.into())))
+    }
+
+    /// To a server that answers glances and runs until this is dropped.
+    pub fn for_watch(target: &RemoteTarget<'_>) -> Result<Self> {
+        let connection = Self::start(target)?;
+        connection.lock().talk(|link| messages::send(link, &Request::Watch(target.request())))?;
+        Ok(connection)
+    }
+
+    pub(super) fn lock(&self) -> MutexGuard<'_, Connection> {
+        self.0.lock()
+    }
+
+    /// For a watch. See [`Location::glance`](crate::Location::glance).
+    pub fn glance(&self) -> Result<Option<Glance>> {
+        self.lock().ask(&Request::Glance, |reply| match reply {
+            Reply::Glanced(glance) => Some(glance),
+            _ => None,
+        })
+    }
+
+    pub fn is_broken(&self) -> bool {
+        self.lock().link.is_none()
+    }
+}
 
 /// Dropping it closes the link and ends the shell.
 pub struct Connection {
@@ -25,15 +62,24 @@ pub struct Connection {
 }
 
 impl Connection {
-    /// `control` cancels any wait for the other host.
-    pub fn start(host: &str, remote_shell: &RemoteShell, control: &Control, option_style: OptionStyle) -> Result<Self> {
+    /// The session's control cancels any wait for the other host.
+    fn start(target: &RemoteTarget<'_>) -> Result<Self> {
+        let SessionOptions { remote_shell, control, option_style, .. } = target.options;
+        let host = target.host();
         control.checkpoint()?;
         let command = remote_shell.command_for(host)?;
         let (shell, from_server, to_server) = ShellProcess::start(command, host, remote_shell.show_stderr.clone())?;
         let mut link = start_link(from_server, to_server, remote_shell.timeout_seconds)?;
         link.set_control(control.clone());
         let program = remote_shell.program.clone();
-        Ok(Self { host: host.into(), program, option_style, link: Some(link), shell, traffic: Traffic::default() })
+        Ok(Self {
+            host: host.into(),
+            program,
+            option_style: *option_style,
+            link: Some(link),
+            shell,
+            traffic: Traffic::default(),
+        })
     }
 
     /// Runs one exchange of messages. After any failure the conversation is over.
@@ -46,16 +92,29 @@ impl Connection {
         if result.is_err() {
             self.link = None;
         }
-        result.map_err(|error| match error {
+        result.map_err(|error| self.with_host(error))
+    }
+
+    pub fn with_host(&self, error: Error) -> Error {
+        match error {
             Error::Peer(reason) => Error::Peer(format!("{}: {reason}", self.host)),
             Error::Link(reason) => Error::Link(self.explain_broken_link(reason)),
             local => local,
-        })
+        }
     }
 
-    /// Ends the line of a prompt that has been answered.
-    pub fn end_prompt(&self) {
+    /// Sends a request, and gives its reply to `expected`. The conversation goes on after a refusal.
+    pub fn ask<T>(&mut self, request: &Request, expected: impl FnOnce(Reply) -> Option<T>) -> Result<T> {
+        let answer = self.talk(|link| {
+            messages::send(link, request)?;
+            match messages::receive(link)? {
+                Reply::Refused(reason) => Ok(Err(Error::Peer(reason))),
+                reply => expected(reply).map(Ok).ok_or_else(messages::out_of_turn),
+            }
+        })?;
+        // Any prompt has been answered.
         self.shell.end_line();
+        answer.map_err(|refusal| self.with_host(refusal))
     }
 
     pub fn traffic(&self) -> Traffic {

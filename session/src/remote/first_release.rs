@@ -38,6 +38,9 @@ pub fn check_sync(
     if is_rewritten && sync.policy.prefer.is_some() {
         return Err(refusal(older, &format!("does not know {}", style.name("prefer"))));
     }
+    if is_rewritten && sync.policy.append {
+        return Err(refusal(older, &format!("does not know {}", style.name("append"))));
+    }
     if is_rewritten && sync.policy.backup {
         return Err(refusal(older, &format!("does not know {}", style.name("backup"))));
     }

@@ -5,13 +5,14 @@
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
-use ccf_datasets::sides::{ListedTable, Policy, TableList};
+use ccf_datasets::sides::{Coverage, Glance, ListedTable, Policy, TableList};
 use ccf_datasets::{Description, Format, ReadOptions, Rules};
 use ccf_engine::{Error, Link, Mode, Padding, Result, Side};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::location::Location;
+use crate::options::SessionOptions;
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -22,7 +23,24 @@ pub enum Request {
         dataset: Description,
         layout: u64,
     },
+    /// In place of `Open`, for a run in which both sides have an index.
+    Indexed {
+        open: Box<OpenRequest>,
+        index: IndexRequest,
+    },
+    /// In place of `Agree`, from a relay. The server leads the engine's run, and then sends its outcome.
+    Lead {
+        dataset: Description,
+        layout: u64,
+    },
+    /// From a relay, before `Plan`: how many rows have each of the keys that follow, in these columns.
+    Keys(Vec<String>),
     Plan(SyncRequest),
+    /// From a relay, after `Stage`: the files that the other server is about to replace.
+    Check(Vec<u64>),
+    /// In place of `Open`. Any number of `Glance` and of runs follow, and then `Close`. A `Close` ends each run.
+    Watch(Box<OpenRequest>),
+    Glance,
     /// In place of `Open`, for a whole database. Any number of `Table` follow, and then `Close`.
     Tables(Box<OpenRequest>),
     /// Begins the run of one table, as `Open` does. A `Close` ends it.
@@ -53,15 +71,32 @@ pub enum Request {
 #[serde(deny_unknown_fields)]
 pub struct SyncRequest {
     pub policy: Policy,
-    /// The leader's.
+    /// That of the other side.
     #[serde(default, skip_serializing_if = "Padding::is_empty")]
     pub padding: Padding,
-    /// Whether the records that the server lacks follow, so that it knows all differences.
+    /// Whether the server needs all differences. Unless it has led, the records that it lacks follow.
     #[serde(rename = "records")]
     pub records_follow: bool,
     /// Whether the server is then to send its originals.
     #[serde(rename = "supply")]
     pub wants_originals: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct IndexRequest {
+    /// Without one, the index lasts as long as the link.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub directory: Option<WirePlace>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub reread: bool,
+}
+
+impl IndexRequest {
+    pub fn of(options: &SessionOptions) -> Self {
+        let directory = options.remote_index.as_ref().or(options.index.as_ref());
+        Self { directory: directory.map(|path| WirePlace::from(&Location::local(path))), reread: options.reread }
+    }
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -70,7 +105,7 @@ pub struct OpenRequest {
     pub side: Side,
     pub reading: ReadOptions,
     pub rules: Rules,
-    /// Of the leader's dataset, if it is known.
+    /// Of the other dataset, if it is known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub format: Option<Format>,
     /// The sync to lock for.
@@ -85,18 +120,18 @@ pub struct OpenRequest {
     pub timeout: u32,
 }
 
+impl OpenRequest {
+    /// With advice that names the right side.
+    pub fn reading(&self) -> ReadOptions {
+        self.reading.clone().for_side(self.side)
+    }
+}
+
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Reply {
     Opened(Description),
-    /// What was detected, and what the leader needs for the result and for a sync.
-    Found {
-        notes: Vec<String>,
-        #[serde(default, skip_serializing_if = "Padding::is_empty")]
-        padding: Padding,
-        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-        supplies: bool,
-    },
+    Found(Findings),
     /// With the files that the server is about to replace.
     Staged {
         replaced: Vec<u64>,
@@ -105,16 +140,36 @@ pub enum Reply {
     },
     Committed,
     Tables(TableList),
-    /// Why one table cannot be opened. The others may be.
+    /// Why one table, one glance, or one run of a watch or with an index has failed. The link goes on.
     Refused(String),
+    /// The answer to `Glance`. A database has none.
+    Glanced(Option<Glance>),
+    /// The answer to `Check`.
+    Checked,
     /// The answer to `Compare`: what was detected.
     Compared(Vec<String>),
     /// The answer to `Prepare`.
     Prepared,
 }
 
+/// What was detected, and what the leader needs for the result and for a sync.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Findings {
+    pub notes: Vec<String>,
+    #[serde(default, skip_serializing_if = "Padding::is_empty")]
+    pub padding: Padding,
+    /// Whether the server has a say before its rows are added to the other side.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub supplies: bool,
+    #[serde(default, skip_serializing_if = "Coverage::is_whole")]
+    pub coverage: Coverage,
+    /// Of the paths into nested values that the rules name, those that a row has had.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub met_paths: Vec<String>,
+}
+
 /// A path need not be UTF-8. A URL is no string, so that an older host does not repeat its password as a missing file.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum WirePlace {
     Utf8(String),
@@ -154,7 +209,11 @@ pub fn send(link: &mut Link, message: &impl Serialize) -> Result<()> {
 }
 
 pub fn receive<T: DeserializeOwned>(link: &mut Link) -> Result<T> {
-    serde_json::from_slice(&link.receive_note()?).map_err(|error| {
+    parse(&link.receive_note()?)
+}
+
+pub fn parse<T: DeserializeOwned>(note: &[u8]) -> Result<T> {
+    serde_json::from_slice(note).map_err(|error| {
         Error::Link(format!(
             "ccf {} does not understand the other host ({error}); upgrade the older ccf",
             env!("CARGO_PKG_VERSION")
@@ -182,6 +241,7 @@ mod tests {
             include_str!("../../tests/golden/v2-notes.txt"),
             include_str!("../../tests/golden/v2-options.txt"),
             include_str!("../../tests/golden/v2-databases.txt"),
+            include_str!("../../tests/golden/v2-live.txt"),
         ];
         for line in golden.into_iter().flat_map(str::lines) {
             let (direction, json) = line.split_at(2);

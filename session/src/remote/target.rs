@@ -2,42 +2,49 @@
 
 use std::path::Path;
 
-use ccf_datasets::{Format, ReadOptions, Rules};
+use ccf_datasets::Format;
 use ccf_engine::{Error, Mode, Side};
 
-use super::messages::OpenRequest;
-use super::shell::RemoteShell;
+use super::connection::SharedConnection;
+use super::messages::{IndexRequest, OpenRequest};
 use crate::location::Location;
-use crate::option_style::OptionStyle;
+use crate::options::SessionOptions;
 
 /// What the other host is to open, and how.
 pub struct RemoteTarget<'a> {
-    pub host: &'a str,
-    pub location: &'a Location,
     pub side: Side,
-    pub reading: &'a ReadOptions,
-    pub rules: &'a Rules,
-    /// If it is known.
-    pub leaders_format: Option<Format>,
+    pub location: &'a Location,
+    pub options: &'a SessionOptions,
+    /// Of the other side, if it is known.
+    pub other_format: Option<Format>,
     /// The sync to lock for.
     pub mode: Option<Mode>,
-    pub threads: Option<usize>,
-    pub memory: Option<u64>,
-    pub option_style: OptionStyle,
+    pub index: Option<IndexRequest>,
+    /// That of a watch. Without one, the run has its own.
+    pub connection: Option<&'a SharedConnection>,
 }
 
-impl RemoteTarget<'_> {
-    pub(super) fn request(&self, shell: &RemoteShell) -> Box<OpenRequest> {
+impl<'a> RemoteTarget<'a> {
+    pub fn new(side: Side, location: &'a Location, options: &'a SessionOptions) -> Self {
+        Self { side, location, options, other_format: None, mode: None, index: None, connection: None }
+    }
+
+    pub(super) fn host(&self) -> &str {
+        self.location.host().unwrap_or_default()
+    }
+
+    pub(super) fn request(&self) -> Box<OpenRequest> {
+        let options = self.options;
         Box::new(OpenRequest {
             path: self.location.into(),
             side: self.side,
-            reading: self.reading.clone(),
-            rules: self.rules.clone(),
+            reading: options.reading[self.side.index()].clone(),
+            rules: options.rules.clone(),
             format: self.expected_format(),
             mode: self.mode,
-            threads: self.threads.map(|threads| u16::try_from(threads).unwrap_or(u16::MAX)),
-            memory: self.memory,
-            timeout: shell.timeout_seconds,
+            threads: options.threads.map(|threads| u16::try_from(threads).unwrap_or(u16::MAX)),
+            memory: options.memory,
+            timeout: options.remote_shell.timeout_seconds,
         })
     }
 
@@ -47,7 +54,7 @@ impl RemoteTarget<'_> {
         let path = self.location.path().to_string_lossy();
         let of_file = |(hash, _): (usize, _)| Format::of_name(Path::new(&path[..hash]));
         let with_sheets = path.match_indices('#').filter_map(of_file).find(|format| format.has_sheets());
-        with_sheets.filter(|_| self.leaders_format.is_none_or(Format::is_table)).or(self.leaders_format)
+        with_sheets.filter(|_| self.other_format.is_none_or(Format::is_table)).or(self.other_format)
     }
 
     /// The server lists the sheets of a workbook, or the tables of a database, as `'path#Sheet'`, not knowing what it
@@ -56,10 +63,11 @@ impl RemoteTarget<'_> {
         let Error::Peer(reason) = error else {
             return error;
         };
-        let host = match self.host.rsplit_once('@') {
+        let host = self.host();
+        let host = match host.rsplit_once('@') {
             Some((user, address)) if address.contains(':') => format!("{user}@[{address}]"),
-            None if self.host.contains(':') => format!("[{}]", self.host),
-            _ => self.host.into(),
+            None if host.contains(':') => format!("[{host}]"),
+            _ => host.into(),
         };
         let path = self.location.path().to_string_lossy();
         let file = path.split('#').next().unwrap_or_default();

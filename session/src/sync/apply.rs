@@ -111,7 +111,7 @@ impl<'a> SyncSteps<'a> {
         Ok(originals)
     }
 
-    /// A side that is not here is asked last, since it must be told which files the other replaces.
+    /// The farther side is asked last, since it must be told which files the other replaces.
     fn write_aside(&self, plans: [Plan; 2], mut originals: [Option<Originals>; 2]) -> Result<[Rewrite<'a>; 2]> {
         let [near, far] = self.sides.nearest_first();
         let [plan_of_a, plan_of_b] = plans;

@@ -1,4 +1,4 @@
-//! The options that `diff`, `sync` and `dashboard` share.
+//! The options that `diff`, `sync`, `watch` and `dashboard` share.
 
 use std::ffi::OsString;
 use std::path::PathBuf;

@@ -6,6 +6,7 @@ mod filter;
 mod flag_list;
 mod generate;
 mod input;
+mod live;
 mod pair;
 mod rules;
 mod tuning;
@@ -13,6 +14,7 @@ mod tuning;
 pub use compare::CompareArgs;
 pub use filter::{BuildArgs, FilterCommand, LookupArgs};
 pub use generate::GenerateArgs;
+pub use live::{IndexArgs, WatchArgs};
 pub use pair::{DashboardArgs, DiffArgs, OutputForm, Pair, SyncArgs};
 
 use std::path::PathBuf;
@@ -21,7 +23,7 @@ use clap::{Args, Parser, Subcommand};
 
 /// Tells exactly how two large datasets differ, and makes them equal.
 ///
-/// Order does not matter, duplicates do, and no key is needed. One dataset may be on another host.
+/// Order does not matter, duplicates do, and no key is needed. Either dataset may be on another host.
 #[derive(Debug, Parser)]
 #[command(
     name = "ccf",
@@ -32,7 +34,8 @@ use clap::{Args, Parser, Subcommand};
   ccf diff a.log b.log                  what differs, with both counts
   ccf diff orders.csv orders.parquet    tables in any mix of formats
   ccf sync events.log db2:events.log    give both hosts every row
-  ccf dashboard                         watch a run, on a demo pair or your files"
+  ccf watch logs/ db2:logs/             a line whenever the two begin to differ
+  ccf dashboard                         see a run, on a demo pair or your files"
 )]
 pub struct Cli {
     #[command(subcommand)]
@@ -50,10 +53,12 @@ Examples:
   ccf diff a.csv b.parquet --key id --ignore-columns updated_at
   ccf diff postgresql://me@db1/shop#orders orders.parquet --key id
   ccf diff postgresql://me@db1/shop mysql://me@db2/shop      (all tables)
+  ccf diff db1:logs/ db2:logs/ --index .ccf                  (a rerun reads only what is new)
   ccf diff today.log yesterday.ccf      (approximate: against a saved filter)")]
     Diff(DiffArgs),
     /// Make two datasets equal
-    #[command(after_help = "Exit status: 0, or 2 on error. Each file or table is always wholly old or wholly new.
+    #[command(
+        after_help = "Exit status: 0, or 2 on error. Each file or table is always wholly old or wholly new; an append adds whole rows.
 
 Examples:
   ccf sync a.log b.log                  each record at the larger of its two counts, on both
@@ -61,9 +66,19 @@ Examples:
   ccf sync a.csv b.csv --mirror --max-delete 5% --backup
   ccf sync a.csv b.csv --key id --prefer a
   ccf sync postgresql://db1/shop#orders postgresql://db2/shop#orders --mirror
-  ccf sync a.log b.log --dry-run")]
+  ccf sync a.log db2:a.log --append     add the missing rows in place, while both are written to
+  ccf sync a.log b.log --dry-run"
+    )]
     Sync(SyncArgs),
-    /// Watch, tune and apply a run in the terminal
+    /// Keep two datasets under comparison, and print each difference that appears or goes
+    #[command(after_help = "It runs until it is stopped, and outlasts a missing file or a dropped link.
+
+Examples:
+  ccf watch app.log db2:app.log --settle 30s
+  ccf watch db1:logs/ db2:logs/ --settle 5m --index .ccf --metrics /var/lib/prometheus/node-exporter/logs.prom
+  ccf watch postgresql://db1/shop#orders postgresql://db2/shop#orders --interval 10m --output jsonl")]
+    Watch(WatchArgs),
+    /// See, tune and apply a run in the terminal
     #[command(after_help = "Press ? in the dashboard for its keys.")]
     Dashboard(DashboardArgs),
     /// Build and use saved counting cuckoo filters
@@ -101,4 +116,8 @@ pub struct ServeArgs {
     /// Refuse to write
     #[arg(long)]
     pub read_only: bool,
+    /// Keep the indexes that the other host asks for under this directory; with --root or --read-only there are
+    /// otherwise none
+    #[arg(long, value_name = "DIR")]
+    pub index: Option<PathBuf>,
 }

@@ -9,6 +9,7 @@ use clap::Args;
 
 use super::choices::one_of;
 use super::compare::CompareArgs;
+use super::live::{IndexArgs, TimingArgs};
 
 /// What `--output` can ask for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +37,7 @@ pub struct Pair {
     /// mysql://user@host/db#table or app.db#table. On another host, with [user@]host: before it
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     pub a: OsString,
-    /// The same; at most one of the two can be on another host
+    /// The same. If both are on other hosts, this one relays between them
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     pub b: OsString,
     /// The form of the rows: aligned columns, plain (tabs for lines, CSV for tables), JSON Lines, CSV that is safe in
@@ -55,6 +56,8 @@ pub struct DiffArgs {
     pub pair: Pair,
     #[command(flatten)]
     pub compare: CompareArgs,
+    #[command(flatten)]
+    pub index: IndexArgs,
 }
 
 #[derive(Debug, Args)]
@@ -64,6 +67,9 @@ pub struct SyncArgs {
     /// Make B equal to A
     #[arg(long)]
     pub mirror: bool,
+    /// Add the missing rows to the end of each text file, in place, beside a program that appends to it too
+    #[arg(long, conflicts_with_all = ["mirror", "prefer", "backup"])]
+    pub append: bool,
     /// In a union, give a key that both sides have only the rows of this side
     #[arg(long, value_name = "SIDE", requires = "key", conflicts_with = "mirror", ignore_case = true, value_parser = one_of(SIDES))]
     pub prefer: Option<Side>,
@@ -78,6 +84,8 @@ pub struct SyncArgs {
     pub dry_run: bool,
     #[command(flatten)]
     pub compare: CompareArgs,
+    #[command(flatten)]
+    pub index: IndexArgs,
 }
 
 impl SyncArgs {
@@ -87,6 +95,7 @@ impl SyncArgs {
         options.prefer = self.prefer;
         options.max_delete = self.max_delete;
         options.backup = self.backup;
+        options.append = self.append;
         options.dry_run = self.dry_run;
         options.script = self.pair.output == Some(OutputForm::Script);
         options
@@ -103,4 +112,6 @@ pub struct DashboardArgs {
     pub b: Option<OsString>,
     #[command(flatten)]
     pub compare: CompareArgs,
+    #[command(flatten)]
+    pub timing: TimingArgs,
 }

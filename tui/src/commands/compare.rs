@@ -3,6 +3,7 @@
 use std::io::{self, BufRead, BufReader, IsTerminal, Write};
 
 use anyhow::Result;
+use ccf_datasets::sides::WAS_HALF_WRITTEN;
 use ccf_datasets::{Output, escape};
 use ccf_engine::Mode;
 use ccf_session::{SessionOptions, SyncOptions, Synced};
@@ -15,9 +16,9 @@ use crate::{aligned, page, report, summary};
 
 pub fn diff(arguments: &DiffArgs) -> Result<u8> {
     let pair = &arguments.pair;
-    let job = Job::new([&pair.a, &pair.b], arguments.compare.clone())?;
+    let job = Job::new([&pair.a, &pair.b], arguments.compare.clone())?.with_index(&arguments.index)?;
     let progress = ProgressLine::new(pair.quiet);
-    let options = job.arguments.session_options(progress.stderr_printer());
+    let options = job.session_options(progress.stderr_printer());
     if let Some(databases) = job.session.open_databases(&options)? {
         return all_tables::diff(&job, &databases, pair);
     }
@@ -40,13 +41,13 @@ pub fn diff(arguments: &DiffArgs) -> Result<u8> {
 
 pub fn sync(arguments: &SyncArgs) -> Result<()> {
     let pair = &arguments.pair;
-    let job = Job::new([&pair.a, &pair.b], arguments.compare.clone())?;
+    let job = Job::new([&pair.a, &pair.b], arguments.compare.clone())?.with_index(&arguments.index)?;
     compare_and_sync(job, pair, &arguments.sync_options()).map(drop)
 }
 
 fn compare_and_sync(job: Job, pair: &Pair, options: &SyncOptions) -> Result<Run> {
     let progress = ProgressLine::new(pair.quiet);
-    let session_options = job.arguments.session_options(progress.stderr_printer());
+    let session_options = job.session_options(progress.stderr_printer());
     let mut run = compare(job, &session_options, Some(options), &progress)?;
     progress.say("writing and verifying");
     let synced = run.compared.sync(options)?;
@@ -78,12 +79,19 @@ fn compare_and_sync(job: Job, pair: &Pair, options: &SyncOptions) -> Result<Run>
 }
 
 fn compare(job: Job, options: &SessionOptions, sync: Option<&SyncOptions>, progress: &ProgressLine) -> Result<Run> {
-    let opened = match sync {
-        Some(sync) => job.session.open_for_sync(options, sync)?,
-        None => job.session.open(options)?,
+    let attempt = || {
+        let opened = match sync {
+            Some(sync) => job.session.open_for_sync(options, sync)?,
+            None => job.session.open(options)?,
+        };
+        opened.check_key(&job.arguments.key)?;
+        opened.compare(progress.watch(job.arguments.engine_options()))
     };
-    opened.check_key(&job.arguments.key)?;
-    let compared = opened.compare(progress.watch(job.arguments.engine_options()))?;
+    let compared = match attempt() {
+        // The file seemed still, and has shown since that it is not. Another host tells that only in words.
+        Err(error) if error.to_string().contains(WAS_HALF_WRITTEN) => attempt()?,
+        compared => compared?,
+    };
     Ok(Run { job, compared })
 }
 

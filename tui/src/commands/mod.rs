@@ -8,6 +8,7 @@ mod manual;
 mod progress;
 mod serve;
 pub mod status;
+mod watch;
 
 use anyhow::Result;
 
@@ -20,6 +21,7 @@ pub fn run(command: Command) -> Result<u8> {
         Command::Diff(arguments) => return compare::diff(&arguments),
         Command::Serve(arguments) => return serve::run(&arguments),
         Command::Sync(arguments) => compare::sync(&arguments)?,
+        Command::Watch(arguments) => watch::run(&arguments)?,
         Command::Dashboard(arguments) => dashboard::run(arguments)?,
         Command::Filter(command) => filter::run(command)?,
         Command::Generate(arguments) => generate::run(&arguments)?,

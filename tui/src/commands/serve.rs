@@ -20,6 +20,9 @@ pub fn run(arguments: &ServeArgs) -> Result<u8> {
     if let Some(root) = &arguments.root {
         server = server.root(root);
     }
+    if let Some(directory) = &arguments.index {
+        server = server.index(directory);
+    }
     // Not through `Stdout`, whose line buffer would split frames.
     let output = File::from(io::stdout().as_fd().try_clone_to_owned()?);
     match server.serve(io::stdin(), output) {

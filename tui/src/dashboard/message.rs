@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use ccf_session::watch::Figures;
 use crossterm::event::{Event, MouseEventKind};
 
 use super::runs::{FinishedRun, RunFigures};
@@ -26,11 +27,13 @@ pub enum Message {
     Notice(Notice),
 }
 
-/// All but `Swept` end the task.
+/// All but `Swept` and `Watched` end the task.
 pub enum TaskNews {
     Compared(Box<FinishedRun>),
     /// One more run of a sweep is done.
     Swept(Sweep, Box<RunFigures>),
+    /// A watch goes on, or for now has this failure.
+    Watched(Box<Figures>, Option<String>),
     /// With what it has to say.
     Done(String),
     CannotOpen(String),

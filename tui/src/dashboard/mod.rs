@@ -19,6 +19,7 @@ mod terminal;
 mod tests;
 mod update;
 mod view;
+mod watched;
 
 pub use terminal::clean_up;
 
@@ -37,7 +38,7 @@ use state::App;
 const FRAME: Duration = Duration::from_millis(80);
 const NO_TERMINAL: &str = "the dashboard needs a terminal; in a script or a pipe, use `ccf diff A B`";
 
-pub fn run(DashboardArgs { a, b, compare }: DashboardArgs) -> Result<()> {
+pub fn run(DashboardArgs { a, b, compare, timing }: DashboardArgs) -> Result<()> {
     ensure!(io::stdout().is_terminal(), NO_TERMINAL);
     compare.engine_options().check()?;
     let job = match (a, b) {
@@ -45,7 +46,8 @@ pub fn run(DashboardArgs { a, b, compare }: DashboardArgs) -> Result<()> {
         _ => None,
     };
     let (sender, messages) = unbounded();
-    let app = App::new(compare, job, sender);
+    let mut app = App::new(compare, job, sender);
+    app.timing = timing.timing();
 
     terminal::clean_up_on_panic();
     let shown = show(app, &messages);

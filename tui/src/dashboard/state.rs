@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use ccf_engine::{Control, Mode, Side};
+use ccf_session::watch::Timing;
 use crossbeam::channel::Sender;
 use parking_lot::Mutex;
 
@@ -13,6 +14,7 @@ use super::runs::{FinishedRun, LiveRun, RunFigures};
 use super::settings::Setting;
 use super::sweep::Sweep;
 use super::table::TableState;
+use super::watched::Watched;
 use crate::cli::CompareArgs;
 use crate::job::Job;
 
@@ -24,11 +26,12 @@ pub enum Tab {
     Tune,
     Sweeps,
     Columns,
+    Watch,
 }
 
 impl Tab {
-    pub const ALL: [Self; 6] =
-        [Self::Overview, Self::Filters, Self::Differences, Self::Tune, Self::Sweeps, Self::Columns];
+    pub const ALL: [Self; 7] =
+        [Self::Overview, Self::Filters, Self::Differences, Self::Tune, Self::Sweeps, Self::Columns, Self::Watch];
 
     pub fn label(self) -> String {
         format!(" {} {self:?} ", self as usize + 1)
@@ -53,6 +56,7 @@ pub enum Work {
     Run,
     Sweep { sweep: Sweep, runs: usize },
     Apply,
+    Watch,
 }
 
 /// The one long task under way.
@@ -95,6 +99,8 @@ pub struct App {
     pub table: TableState,
     pub history: Vec<RunFigures>,
     pub sweeps: [Vec<RunFigures>; 2],
+    pub timing: Timing,
+    pub watched: Watched,
     /// A setting, or past them a run of the history, newest first.
     pub tune_cursor: usize,
     /// A column, or past them a hint.
@@ -128,6 +134,8 @@ impl App {
             table: TableState::default(),
             history: Vec::new(),
             sweeps: Default::default(),
+            timing: Timing::default(),
+            watched: Watched::default(),
             tune_cursor: 0,
             column_cursor: 0,
             expanded: None,
@@ -145,8 +153,9 @@ impl App {
         self.live = self.live_feed.lock().clone();
     }
 
+    /// A watch has a frame drawn whenever it has news.
     pub fn is_animated(&self) -> bool {
-        self.task.as_ref().is_some_and(|task| !task.is_paused)
+        self.task.as_ref().is_some_and(|task| !task.is_paused && task.work != Work::Watch)
     }
 
     pub fn is_doing(&self, work: Work) -> bool {

@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use ccf_engine::{Control, Mode};
-use ccf_session::{Opened, SyncOptions};
+use ccf_session::watch::{Step, Watch};
+use ccf_session::{Opened, SessionOptions, SyncOptions};
 use crossbeam::channel::Sender;
 
 use super::export::export;
@@ -16,6 +17,7 @@ use super::shell_stderr;
 use super::state::{App, Task, Work};
 use super::sweep::Sweep;
 use super::table::TableState;
+use super::watched::{SAMPLE_PAUSE, Watched};
 use crate::job::{Job, Run};
 use crate::{report, summary, words};
 
@@ -35,10 +37,14 @@ impl TaskContext {
         let _ = self.sender.send(Message::Task { number: self.number, news });
     }
 
-    fn open(&self, job: &Job) -> Result<Opened> {
-        let mut options = job.arguments.session_options(shell_stderr::to_status_line(self.sender.clone()));
+    fn session_options(&self, job: &Job) -> SessionOptions {
+        let mut options = job.session_options(shell_stderr::to_status_line(self.sender.clone()));
         options.control = self.control.clone();
-        let opened = job.session.open(&options)?;
+        options
+    }
+
+    fn open(&self, job: &Job) -> Result<Opened> {
+        let opened = job.session.open(&self.session_options(job))?;
         opened.check_key(&job.arguments.key)?;
         Ok(opened)
     }
@@ -82,6 +88,29 @@ impl App {
                 context.tell(TaskNews::Swept(sweep, Box::new(figures)));
             }
             Ok(TaskNews::Done("the sweep is done".into()))
+        });
+    }
+
+    pub fn start_watch(&mut self) {
+        let Some(job) = self.next_job() else {
+            return;
+        };
+        self.watched = Watched::default();
+        let timing = self.timing;
+        self.start(Work::Watch, move |context| {
+            let engine_options = job.arguments.engine_options().accuracy(false);
+            let mut watch = Watch::new(job.session.clone(), context.session_options(&job), engine_options, timing);
+            let mut next_sample = Instant::now();
+            loop {
+                let failure = match watch.step(&mut |_| Ok(()))? {
+                    Step::Failed { error, .. } => Some(words::error(&error.into())),
+                    _ => None,
+                };
+                if Instant::now() >= next_sample {
+                    next_sample = Instant::now() + SAMPLE_PAUSE;
+                    context.tell(TaskNews::Watched(watch.figures().clone().into(), failure));
+                }
+            }
         });
     }
 

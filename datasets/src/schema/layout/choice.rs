@@ -106,12 +106,14 @@ impl Layout {
     }
 
     /// The paths that a row has had so far, of those that must be met.
-    pub(crate) fn met_paths(&self) -> Vec<String> {
+    #[doc(hidden)]
+    pub fn met_paths(&self) -> Vec<String> {
         self.awaited_paths.iter().filter(|(_, sighting)| sighting.is_seen()).map(|(name, _)| name.clone()).collect()
     }
 
-    /// Takes in those of rows that an earlier run has read.
-    pub(crate) fn recall_met_paths(&self, met: &[String]) {
+    /// Takes in those of rows that an earlier run, or another host, has read.
+    #[doc(hidden)]
+    pub fn recall_met_paths(&self, met: &[String]) {
         self.awaited_paths.iter().filter(|(name, _)| met.contains(name)).for_each(|(_, sighting)| sighting.note());
     }
 

@@ -6,13 +6,13 @@ use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ccf_engine::{Error, Key, Resources, Result, SetAside};
+use ccf_engine::{Error, Resources, Result, SetAside};
 
 use crate::advice::flag_side;
 use crate::files::directory::Listing;
 use crate::files::{
-    Address, Compression, Contents, FirstBytes, Growth, Part, Stamp, TextEncoding, UNKNOWN_BINARY, ZipArchive,
-    directory, file_of,
+    Address, Compression, Contents, FirstBytes, Growth, Part, TextEncoding, UNKNOWN_BINARY, ZipArchive, directory,
+    file_of,
 };
 use crate::formats::{Format, ReadOptions, check_place, first_bytes_of, format_of_dataset};
 use crate::schema::Folder;
@@ -117,24 +117,6 @@ impl Input {
     pub fn with_index(mut self, index: Option<SharedIndex>) -> Self {
         self.options.occasion.has_index = index.is_some();
         Self { index, ..self }
-    }
-
-    /// A number that changes whenever a file of `path` does. No file is opened.
-    #[doc(hidden)]
-    pub fn stamp_of(path: &Path, resources: &Resources) -> Result<u64> {
-        let path = file_of(path);
-        let cannot_open = |file: &Path, cause| Error::io(format!("cannot open {}", file.display()), cause);
-        let kind = path.metadata().map_err(|cause| cannot_open(path, cause))?.file_type();
-        if !kind.is_dir() && !kind.is_file() {
-            return Err(Error::Setting(format!("{} is not a regular file or a directory", path.display())));
-        }
-        let files = if kind.is_dir() { directory::list(path, resources)?.files } else { vec![path.into()] };
-        let mut sum = 0;
-        for file in files {
-            let stamp = Stamp::at(&file).map_err(|cause| cannot_open(&file, cause))?;
-            sum = Key::new(&postcard::to_stdvec(&stamp).unwrap_or_default(), sum).to_bits();
-        }
-        Ok(sum)
     }
 
     /// The same files, read another way. A pipe cannot be opened again for that.

@@ -2,6 +2,7 @@
 
 mod append;
 mod columns;
+mod glance;
 mod input;
 mod memo;
 mod notes;
@@ -12,6 +13,7 @@ mod range_index;
 mod resume;
 mod supply;
 
+pub use glance::Glance;
 pub use input::Input;
 
 use std::ops::Range;

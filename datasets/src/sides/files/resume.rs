@@ -122,7 +122,7 @@ impl FileSide {
         for &position in positions {
             let part = &self.input.parts[position];
             if part.appended_bytes() > 0 && !self.recollection().parts[position].sample.matches(part)? {
-                return Err(part.changed("it grew, but its old bytes were written to", ""));
+                return Err(part.changed("it grew, but its old bytes were written to"));
             }
         }
         Ok(())

@@ -1,20 +1,22 @@
 //! The other host's end of a session, which `ccf serve` runs.
 
+mod index;
 mod paths;
+mod run;
 mod sync;
 
 use std::io::{Read, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use ccf_datasets::sides::{Policy, SharedTransaction, Snapshot};
-use ccf_datasets::{Dataset, Layout, Records};
-use ccf_engine::{Error, Link, Resources, Result, Source};
+use ccf_datasets::Dataset;
+use ccf_datasets::sides::{Growth, SharedIndex, SharedTransaction};
+use ccf_engine::{Error, Link, Resources, Result};
 
 use super::link::{DEFAULT_TIMEOUT_SECONDS, start_link};
 use super::messages::{self, OpenRequest, Reply, Request};
 use paths::Found;
-use sync::ServedSync;
+use run::ServedRun;
 
 /// Answers a session on another host. By default it reads and writes whatever this process may.
 #[derive(Clone, Debug, Default)]
@@ -22,13 +24,7 @@ use sync::ServedSync;
 pub struct Server {
     root: Option<PathBuf>,
     is_read_only: bool,
-}
-
-/// The messages that the leader knows.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum LeaderRelease {
-    First,
-    Later,
+    index: Option<PathBuf>,
 }
 
 impl Server {
@@ -44,7 +40,14 @@ impl Server {
         self
     }
 
-    /// Serves one run. The other host has been told of any failure but an [`Error::Link`].
+    /// Keeps indexes under this directory, wherever the other host asks for them. Without one, a server that has a
+    /// root or is read-only keeps none.
+    pub fn index(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.index = Some(directory.into());
+        self
+    }
+
+    /// Serves one run, or one watch. The other host has been told of any failure but an [`Error::Link`].
     pub fn serve(&self, input: impl Read + Send + 'static, output: impl Write + Send + 'static) -> Result<()> {
         let started = start_link(input, output, DEFAULT_TIMEOUT_SECONDS);
         let mut link = started.map_err(|error| Error::Link(error.to_string()))?;
@@ -56,36 +59,61 @@ impl Server {
     }
 
     fn answer(&self, link: &mut Link) -> Result<()> {
-        let (request, wants_all_tables) = match messages::receive(link)? {
-            Request::Open(request) => (request, false),
-            Request::Tables(request) => (request, true),
-            _ => return Err(messages::out_of_turn()),
+        let first = messages::receive(link)?;
+        let (Request::Open(request)
+        | Request::Indexed { open: request, .. }
+        | Request::Tables(request)
+        | Request::Watch(request)) = &first
+        else {
+            return Err(messages::out_of_turn());
         };
         link.extend_timeout(Duration::from_secs(request.timeout.into()));
-        let resources = resources_within(&request);
-        let reading = request.reading.clone().for_side(request.side);
-        let asked = request.path.to_location()?;
-        let dataset = match (paths::open_within(self.root.as_deref(), &asked, &reading, &resources)?, wants_all_tables)
-        {
-            (Found::Database(snapshot), true) => return self.answer_for_tables(link, &snapshot, *request, &resources),
-            (Found::Files(_), true) => {
-                return Err(Error::Setting(format!(
-                    "{asked} is no database; add #table to the other side, to compare one table with it"
-                )));
-            }
-            (Found::Database(snapshot), false) => snapshot.into_named_table(&reading, SharedTransaction::default())?,
-            (Found::Files(input), false) => Dataset::open(*input, request.format, &resources)?,
-        };
-        self.answer_for_dataset(link, dataset, &request, &resources)
+        match first {
+            Request::Tables(request) => self.answer_for_tables(link, *request),
+            Request::Watch(request) => self.answer_for_watch(link, &request),
+            run => self.open_run(run, Growth::Allowed, &mut None)?.answer(link),
+        }
     }
 
-    fn answer_for_tables(
-        &self,
-        link: &mut Link,
-        snapshot: &Snapshot,
-        mut request: OpenRequest,
-        resources: &Resources,
-    ) -> Result<()> {
+    /// Opens what an `Open` or an `Indexed` asks for. `index` keeps the index of the latter for later runs.
+    fn open_run(&self, request: Request, growth: Growth, index: &mut Option<SharedIndex>) -> Result<ServedRun> {
+        let (request, index) = match request {
+            Request::Open(request) => (request, None),
+            Request::Indexed { open, index: asked } => {
+                if index.is_none() {
+                    *index = Some(self.open_index(&open, &asked, growth)?);
+                }
+                (open, index.clone())
+            }
+            _ => return Err(messages::out_of_turn()),
+        };
+        let resources = resources_within(&request);
+        let dataset = match self.find(&request, &resources)? {
+            Found::Database(snapshot) => snapshot.into_named_table(&request.reading(), SharedTransaction::default())?,
+            Found::Files(input) => {
+                Dataset::open(input.with_growth(growth).with_index(index.clone()), request.format, &resources)?
+            }
+        };
+        Ok(self.run_of(dataset.with_index(index), &request, resources))
+    }
+
+    fn run_of(&self, dataset: Dataset, request: &OpenRequest, resources: Resources) -> ServedRun {
+        let OpenRequest { side, mode, .. } = *request;
+        ServedRun { dataset, side, rules: request.rules.clone(), mode, resources, is_read_only: self.is_read_only }
+    }
+
+    fn find(&self, request: &OpenRequest, resources: &Resources) -> Result<Found> {
+        paths::open_within(self.root.as_deref(), &request.path.to_location()?, &request.reading(), resources)
+    }
+
+    fn answer_for_tables(&self, link: &mut Link, mut request: OpenRequest) -> Result<()> {
+        let resources = resources_within(&request);
+        let Found::Database(snapshot) = self.find(&request, &resources)? else {
+            return Err(Error::Setting(format!(
+                "{} is no database; add #table to the other side, to compare one table with it",
+                request.path.to_location()?
+            )));
+        };
         messages::send(link, &Reply::Tables(snapshot.tables()?))?;
         loop {
             let (table, rules) = match messages::receive(link)? {
@@ -94,38 +122,37 @@ impl Server {
                 _ => return Err(messages::out_of_turn()),
             };
             request.rules = *rules;
-            match snapshot.table(&table, &request.reading) {
-                Ok(dataset) => self.answer_for_dataset(link, dataset, &request, resources)?,
-                Err(refusal) => messages::send(link, &Reply::Refused(refusal.to_string()))?,
-            }
+            let opened = snapshot.table(&table, &request.reading);
+            answer_or_refuse(link, opened.map(|dataset| self.run_of(dataset, &request, resources.clone())))?;
         }
     }
 
-    fn answer_for_dataset(
-        &self,
-        link: &mut Link,
-        dataset: Dataset,
-        request: &OpenRequest,
-        resources: &Resources,
-    ) -> Result<()> {
-        messages::send(link, &Reply::Opened(dataset.description().clone()))?;
-        let Some((layout, leader)) = agree(link, &dataset, request)? else {
-            return Ok(());
-        };
-        let records = Records::new(dataset, &layout, request.side);
-        let mut sync = ServedSync::new(&records, request.side, self.is_read_only);
-        if let Some(mode) = request.mode {
-            sync.lock(&Policy::new(mode))?;
+    fn answer_for_watch(&self, link: &mut Link, watched: &OpenRequest) -> Result<()> {
+        let resources = resources_within(watched).with_threads(1);
+        let asked = watched.path.to_location()?;
+        let mut index = None;
+        loop {
+            match messages::receive(link)? {
+                Request::Glance => {
+                    let place = paths::resolve(self.root.as_deref(), &asked);
+                    let glance = place.and_then(|place| place.glance(&watched.reading, &resources));
+                    messages::send(
+                        link,
+                        &glance.map_or_else(|error| Reply::Refused(error.to_string()), Reply::Glanced),
+                    )?;
+                }
+                Request::Close => return Ok(()),
+                run => answer_or_refuse(link, self.open_run(run, Growth::Watched, &mut index))?,
+            }
         }
+    }
+}
 
-        link.set_custom_hash(records.custom_hash());
-        let follower = link.follow(&records, resources)?;
-        messages::send(link, &reply_after_comparing(leader, &records))?;
-        match messages::receive(link)? {
-            Request::Close => Ok(()),
-            next if follower.side() == request.side => sync.answer(link, next, follower),
-            _ => Err(messages::out_of_turn()),
-        }
+/// For a link that goes on if a side cannot be opened.
+fn answer_or_refuse(link: &mut Link, opened: Result<ServedRun>) -> Result<()> {
+    match opened {
+        Ok(run) => run.answer(link),
+        Err(refusal) => messages::send(link, &Reply::Refused(refusal.to_string())),
     }
 }
 
@@ -135,34 +162,4 @@ fn resources_within(request: &OpenRequest) -> Resources {
     let threads = own.threads().min(request.threads.map_or(usize::MAX, usize::from));
     let memory = own.memory().min(request.memory.unwrap_or(u64::MAX));
     own.with_threads(threads).with_memory(memory)
-}
-
-/// Works out the layout, and makes sure that it is the leader's. `None` if the leader has closed instead.
-fn agree(link: &mut Link, dataset: &Dataset, request: &OpenRequest) -> Result<Option<(Layout, LeaderRelease)>> {
-    let layout_with = |theirs| Layout::between_hosts(request.side.order(dataset.description(), theirs), &request.rules);
-    match &messages::receive(link)? {
-        Request::Agree { dataset: theirs, layout: their_hash } => {
-            let layout = layout_with(theirs)?;
-            if layout.hash() != *their_hash {
-                return Err(Error::Setting(format!(
-                    "the two hosts would not make the same records of a row; this one has ccf {}, so upgrade the older one",
-                    env!("CARGO_PKG_VERSION")
-                )));
-            }
-            Ok(Some((layout, LeaderRelease::Later)))
-        }
-        Request::Compare(theirs) if theirs.form() == 1 => Ok(Some((layout_with(theirs)?, LeaderRelease::First))),
-        Request::Close => Ok(None),
-        _ => Err(messages::out_of_turn()),
-    }
-}
-
-fn reply_after_comparing(leader: LeaderRelease, records: &Records) -> Reply {
-    let notes = records.notes();
-    match leader {
-        LeaderRelease::First => Reply::Compared(notes),
-        LeaderRelease::Later => {
-            Reply::Found { notes, padding: records.padding(), supplies: records.data_side().supplies(records) }
-        }
-    }
 }

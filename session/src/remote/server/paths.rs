@@ -15,38 +15,54 @@ pub enum Found {
     Database(Snapshot),
 }
 
+/// The place that the leader has `asked` for, as this host knows it.
+pub fn resolve(root: Option<&Path>, asked: &Location) -> Result<Location> {
+    let outside = || outside_root(asked.path());
+    match (root, asked.url()) {
+        (None, Some(_)) => Ok(asked.clone()),
+        (None, None) => Ok(Location::local(expand_home(asked.path()))),
+        (Some(_), Some(_)) => Err(outside()),
+        (Some(root), None) => {
+            let root = real_root(root)?;
+            let path = root.join(asked.path());
+            let file = Input::file_of(&path);
+            let climbs = file.components().any(|component| component == Component::ParentDir);
+            // The nearest ancestor that exists decides, so that an answer tells nothing of what lies outside.
+            let nearest = file.ancestors().find(|ancestor| ancestor.symlink_metadata().is_ok());
+            if climbs || !nearest.is_some_and(|nearest| is_inside(&root, nearest)) {
+                return Err(outside());
+            }
+            Ok(Location::local(path))
+        }
+    }
+}
+
+fn real_root(root: &Path) -> Result<PathBuf> {
+    root.canonicalize().map_err(|cause| Error::io("cannot open the server's root", cause))
+}
+
+fn is_inside(real_root: &Path, path: &Path) -> bool {
+    path.canonicalize().is_ok_and(|real| real.starts_with(real_root))
+}
+
 pub fn open_within(
     root: Option<&Path>,
     location: &Location,
     reading: &ReadOptions,
     resources: &Resources,
 ) -> Result<Found> {
-    let asked = location.path();
-    if let Some(url) = location.url() {
-        if root.is_some() {
-            return Err(outside_root(asked));
-        }
+    let place = resolve(root, location)?;
+    if let Some(url) = place.url() {
         return Snapshot::take(&url.clone().into(), resources).map(Found::Database);
     }
-    let Some(root) = root else {
-        return open_data(&expand_home(asked), asked, reading, resources);
-    };
-    let root = root.canonicalize().map_err(|cause| Error::io("cannot open the server's root", cause))?;
-    let is_inside = |path: &Path| path.canonicalize().is_ok_and(|real| real.starts_with(&root));
-
-    let path = root.join(asked);
-    let file = Input::file_of(&path);
-    let climbs = file.components().any(|component| component == Component::ParentDir);
-    // The nearest ancestor that exists decides, so that an answer tells nothing of what lies outside.
-    let nearest = file.ancestors().find(|ancestor| ancestor.symlink_metadata().is_ok());
-    if climbs || !nearest.is_some_and(is_inside) {
-        return Err(outside_root(asked));
+    let found = open_data(place.path(), location.path(), reading, resources)?;
+    // A file in a directory may be a link that leads outside.
+    if let (Some(root), Found::Files(input)) = (root.map(real_root).transpose()?, &found)
+        && !input.files().all(|file| is_inside(&root, file))
+    {
+        return Err(outside_root(location.path()));
     }
-    match open_data(&path, asked, reading, resources)? {
-        // A file in a directory may be a link that leads outside.
-        Found::Files(input) if !input.files().all(is_inside) => Err(outside_root(asked)),
-        found => Ok(found),
-    }
+    Ok(found)
 }
 
 fn outside_root(asked: &Path) -> Error {
@@ -54,7 +70,7 @@ fn outside_root(asked: &Path) -> Error {
 }
 
 /// No shell sees the path, so the one expansion that people expect is done here.
-fn expand_home(asked: &Path) -> PathBuf {
+pub fn expand_home(asked: &Path) -> PathBuf {
     if let Ok(rest) = asked.strip_prefix("~")
         && let Some(home) = std::env::home_dir()
     {

@@ -2,10 +2,16 @@
 
 use ccf_datasets::sides::{Originals, Policy, WriteRequest};
 use ccf_datasets::{Lock, Records, Rewrite, Splitter};
-use ccf_engine::{Error, Follower, Link, Mode, Padding, Plan, Result, Side, Source};
+use ccf_engine::{Error, Follower, Link, Mode, Outcome, Padding, Plan, Result, Side, Source};
 
 use crate::remote::messages::{self, Reply, Request, SyncRequest};
-use crate::remote::pieces::{receive_originals, send_bytes};
+use crate::remote::pieces::{receive_originals, receive_slice, send_bytes, send_slice};
+
+/// What the server has of the engine's run.
+pub enum Compared {
+    Followed(Follower),
+    Led(Box<Outcome>),
+}
 
 pub struct ServedSync<'a> {
     records: &'a Records,
@@ -32,22 +38,40 @@ impl<'a> ServedSync<'a> {
         Ok(())
     }
 
-    /// Carries out the sync that `first` begins, as far as the leader takes it.
-    pub fn answer(&mut self, link: &mut Link, first: Request, follower: Follower) -> Result<()> {
-        match first {
-            Request::Plan(request) => self.answer_plan(link, &request, follower),
-            Request::Prepare { mode, records_follow } => {
-                self.answer_first_release(link, mode, records_follow, follower)
+    /// Carries out a sync, as far as the leader takes it.
+    pub fn answer(&mut self, link: &mut Link, compared: Compared) -> Result<()> {
+        let is_other_side = matches!(&compared, Compared::Followed(follower) if follower.side() != self.side);
+        loop {
+            match messages::receive(link)? {
+                Request::Close => return Ok(()),
+                _ if is_other_side => return Err(messages::out_of_turn()),
+                Request::Keys(columns) => self.count_keys(link, &columns)?,
+                Request::Plan(request) => return self.answer_plan(link, &request, compared),
+                Request::Prepare { mode, records_follow } => {
+                    return self.answer_first_release(link, mode, records_follow, compared);
+                }
+                _ => return Err(messages::out_of_turn()),
             }
-            _ => Err(messages::out_of_turn()),
         }
     }
 
-    fn answer_plan(&mut self, link: &mut Link, request: &SyncRequest, follower: Follower) -> Result<()> {
+    fn count_keys(&self, link: &mut Link, columns: &[String]) -> Result<()> {
+        let keys = Vec::from_iter(receive_slice(link)?.into_iter().map(u128::from_le_bytes));
+        let counts = self.records.data_side().count_keys(self.records, columns, &keys)?;
+        send_slice(link, &Vec::from_iter(counts.into_iter().flat_map(u64::to_le_bytes)))
+    }
+
+    /// Only an append lets this side grow.
+    fn check_side(&self, policy: &Policy) -> Result<()> {
+        self.records.check_unchanged()?;
+        if policy.append { Ok(()) } else { self.records.data_side().check_still() }
+    }
+
+    fn answer_plan(&mut self, link: &mut Link, request: &SyncRequest, compared: Compared) -> Result<()> {
         self.lock(&request.policy)?;
         let mut plan = None;
         if request.records_follow {
-            let [ours, theirs] = self.receive_plans(link, follower, &request.policy, &request.padding)?;
+            let [ours, theirs] = self.receive_plans(link, compared, &request.policy, &request.padding)?;
             if request.wants_originals {
                 send_bytes(link, &self.records.data_side().supply(self.records, &theirs)?.bytes)?;
             }
@@ -68,7 +92,7 @@ impl<'a> ServedSync<'a> {
         if let Some(script) = &script {
             send_bytes(link, script)?;
         }
-        self.commit_when_told(link, rewrite)
+        self.commit_when_told(link, rewrite, &request.policy)
     }
 
     fn answer_first_release(
@@ -76,34 +100,36 @@ impl<'a> ServedSync<'a> {
         link: &mut Link,
         mode: Mode,
         records_follow: bool,
-        follower: Follower,
+        compared: Compared,
     ) -> Result<()> {
         let policy = Policy::new(mode);
         self.lock(&policy)?;
         let mut plan = None;
         if records_follow {
-            let [ours, theirs] = self.receive_plans(link, follower, &policy, &Padding::default())?;
+            let [ours, theirs] = self.receive_plans(link, compared, &policy, &Padding::default())?;
             // That leader asks for no originals, but must still hear of a refusal to give them.
             self.records.supply(&theirs)?;
             plan = Some(ours);
         }
         let rewrite = self.write_aside(plan, None, &policy)?;
         messages::send(link, &Reply::Prepared)?;
-        self.commit_when_told(link, rewrite)
+        self.commit_when_told(link, rewrite, &policy)
     }
 
-    /// Learns all differences, and works out the same plans as the leader: this side's, and then the leader's own.
+    /// Learns all differences, and works out the same plans as the leader: this side's, and then the other's.
     fn receive_plans(
         &self,
         link: &mut Link,
-        follower: Follower,
+        compared: Compared,
         policy: &Policy,
-        leaders_padding: &Padding,
+        others_padding: &Padding,
     ) -> Result<[Plan; 2]> {
-        let mut differences = follower
-            .receive_differences(link)?
-            .padded(self.side, &self.records.padding())?
-            .padded(self.side.other(), leaders_padding)?;
+        let exact = match compared {
+            Compared::Followed(follower) => follower.receive_differences(link)?,
+            Compared::Led(outcome) => outcome.differences().clone(),
+        };
+        let mut differences =
+            exact.padded(self.side, &self.records.padding())?.padded(self.side.other(), others_padding)?;
         if let Some(tolerances) = Splitter::new(self.records.layout(), &policy.tolerances)? {
             differences = tolerances.pair(&differences)?;
         }
@@ -132,22 +158,26 @@ impl<'a> ServedSync<'a> {
             let request = WriteRequest { plan, originals, options: policy.write_options(), replaced_by_other: &[] };
             rewrite = Some(self.records.prepare(request)?);
         }
-        self.records.check_unchanged()?;
+        self.check_side(policy)?;
         Ok(rewrite)
     }
 
-    fn commit_when_told(&self, link: &mut Link, rewrite: Option<Rewrite<'_>>) -> Result<()> {
-        match messages::receive(link)? {
-            Request::Commit => {}
-            Request::Close => return Ok(()),
-            _ => return Err(messages::out_of_turn()),
+    fn commit_when_told(&self, link: &mut Link, rewrite: Option<Rewrite<'_>>, policy: &Policy) -> Result<()> {
+        loop {
+            match messages::receive(link)? {
+                Request::Check(replaced) => self.records.check_no_shared_file(&replaced)?,
+                Request::Commit => break,
+                Request::Close => return Ok(()),
+                _ => return Err(messages::out_of_turn()),
+            }
+            messages::send(link, &Reply::Checked)?;
         }
         match rewrite {
             Some(rewrite) => {
                 rewrite.check()?;
                 rewrite.commit()?;
             }
-            None => self.records.check_unchanged()?,
+            None => self.check_side(policy)?,
         }
         messages::send(link, &Reply::Committed)?;
         // The lock is held until the leader, too, has committed and closes.

@@ -8,6 +8,7 @@ mod shortcuts;
 mod tabs;
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 
@@ -41,13 +42,14 @@ impl App {
     }
 
     fn on_task_news(&mut self, news: TaskNews) {
-        let has_ended = !matches!(news, TaskNews::Swept(..));
+        let has_ended = !matches!(news, TaskNews::Swept(..) | TaskNews::Watched(..));
         if has_ended && let Some(task) = self.task.take() {
             // A pause that came too late for the run would hold its sync for ever.
             task.control.set_paused(false);
         }
         match news {
             TaskNews::Swept(sweep, figures) => self.sweeps[sweep as usize].push(*figures),
+            TaskNews::Watched(figures, failure) => self.watched.add(*figures, failure, Instant::now()),
             TaskNews::Compared(finished) => {
                 self.live_feed.lock().report = finished.figures.report.clone();
                 self.history.push(finished.figures.clone());

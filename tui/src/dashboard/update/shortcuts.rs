@@ -20,6 +20,7 @@ impl App {
             KeyCode::Char('z') => self.toggle_slow_motion(),
             KeyCode::Char('b') => self.show_sweep(Sweep::Bits),
             KeyCode::Char('t') => self.show_sweep(Sweep::Threads),
+            KeyCode::Char('W') => self.show_watch(),
             KeyCode::Char('a') => self.ask_to_apply(),
             KeyCode::Char('w') => self.ask_to_export(),
             KeyCode::Char('K' | 'i') => self.tab = Tab::Columns,
@@ -27,7 +28,7 @@ impl App {
             KeyCode::Char('u') => self.undo_comparing(),
             KeyCode::Char('/') => self.begin_search(),
             KeyCode::Char('e') => self.expand_next_host(),
-            KeyCode::Char(digit @ '1'..='6') => self.tab = Tab::ALL[digit as usize - '1' as usize],
+            KeyCode::Char(digit @ '1'..='7') => self.tab = Tab::ALL[digit as usize - '1' as usize],
             KeyCode::Tab | KeyCode::Right | KeyCode::Char('l') => self.change_tab(Direction::Next),
             KeyCode::BackTab | KeyCode::Left | KeyCode::Char('h') => self.change_tab(Direction::Previous),
             _ => {}
@@ -47,6 +48,11 @@ impl App {
     fn show_sweep(&mut self, sweep: Sweep) {
         self.tab = Tab::Sweeps;
         self.start_sweep(sweep);
+    }
+
+    fn show_watch(&mut self) {
+        self.tab = Tab::Watch;
+        self.start_watch();
     }
 
     fn ask_to_apply(&mut self) {

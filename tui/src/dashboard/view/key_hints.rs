@@ -3,7 +3,7 @@
 use ratatui::style::Stylize;
 use ratatui::text::Line;
 
-use crate::dashboard::state::{App, Popup, Tab};
+use crate::dashboard::state::{App, Popup, Tab, Work};
 
 /// The last hints say how to get help or get out, and are never left out.
 const ALWAYS_SHOWN: usize = 2;
@@ -35,6 +35,9 @@ fn hints(app: &App) -> &'static [&'static str] {
     if app.tab == Tab::Differences && app.table.is_typing {
         return &["Enter keep", "Esc clear"];
     }
+    if app.is_doing(Work::Watch) {
+        return &["Space pause", "c stop", "Tab next tab", "? help", "q quit"];
+    }
     if app.task.is_some() {
         return &["Space pause", "c cancel", "z slow motion", "Tab next tab", "? help", "q quit"];
     }
@@ -60,6 +63,7 @@ fn hints(app: &App) -> &'static [&'static str] {
         }
         Tab::Columns => &["K key", "i ignore", "H take hint", "r run", "u undo", "j/k choose", "? help", "q quit"],
         Tab::Tune => &["j/k choose", "h/l change", "r run", "Tab next tab", "? help", "q quit"],
+        Tab::Watch => &["W watch", "Tab next tab", "? help", "q quit"],
         Tab::Sweeps => &["b sweep bits", "t sweep threads and batch", "Tab next tab", "? help", "q quit"],
     }
 }

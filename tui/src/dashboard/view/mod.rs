@@ -19,6 +19,7 @@ mod strings;
 mod styled;
 mod sweeps;
 mod tune;
+mod watch;
 
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -69,6 +70,7 @@ fn draw_tab(frame: &mut Frame<'_>, area: Rect, app: &App, limits: &mut ScrollLim
         Tab::Tune => tune::draw(frame, area, app),
         Tab::Sweeps => sweeps::draw(frame, area, app),
         Tab::Columns => columns::draw(frame, area, app),
+        Tab::Watch => watch::draw(frame, area, app),
     }
 }
 

@@ -57,6 +57,7 @@ fn of_task(app: &App, task: &Task) -> String {
             let done = app.sweeps[sweep as usize].len();
             format!("sweeping: run {} of {runs}", runs.min(done + 1))
         }
+        Work::Watch => "watching".into(),
         Work::Apply => "writing and verifying".into(),
     }
 }

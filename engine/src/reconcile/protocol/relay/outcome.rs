@@ -11,7 +11,7 @@ use crate::reconcile::protocol::chunks::ChunkWriter;
 use crate::reconcile::protocol::message::{Message, Stream};
 use crate::reconcile::result::Proof;
 use crate::tally::{Counts, SortedRuns, Tally, put_entry};
-use crate::{Accuracy, Differences, Digest, Error, Event, Filter, Outcome, Report, Resources, Result, Side};
+use crate::{Accuracy, Differences, Digest, Error, Event, Filter, Options, Outcome, Report, Result, Side};
 
 /// The order of the fields is the wire format.
 #[derive(Debug, Serialize, Deserialize)]
@@ -95,7 +95,8 @@ impl Link {
 
     /// For the relay. The host at this link has led as `leader`, and `report` has what both have told.
     #[doc(hidden)]
-    pub fn receive_outcome(&mut self, leader: Side, mut report: Report, resources: &Resources) -> Result<Outcome> {
+    pub fn receive_outcome(&mut self, leader: Side, mut report: Report, options: &Options) -> Result<Outcome> {
+        let resources = &options.resources;
         let Message::Outcome(relayed) = self.receive()? else {
             return Err(Error::protocol("expected the result"));
         };

@@ -1,0 +1,36 @@
+//! Where the index of a side lies.
+
+use std::path::Path;
+
+use ccf_datasets::Input;
+use ccf_engine::{Error, Index, Rebuild, Result, Side};
+
+/// Opens the index of `side` within `directory`.
+pub fn open_index(directory: &Path, side: Side, reread: bool) -> Result<Index> {
+    let name = match side {
+        Side::A => "a.ccf-index",
+        Side::B => "b.ccf-index",
+    };
+    let mut index = Index::open(&directory.join(name))?;
+    if reread {
+        index.forget(Rebuild::Asked);
+    }
+    Ok(index)
+}
+
+/// Within a directory of parts, the files of an index would be compared as data.
+pub fn check_is_outside(directory: &Path, data: &Path) -> Result<()> {
+    let Ok(real_data) = Input::file_of(data).canonicalize() else {
+        return Ok(());
+    };
+    let from_here = Path::new(".").join(directory);
+    let nearest = from_here.ancestors().find_map(|ancestor| ancestor.canonicalize().ok());
+    if nearest.is_some_and(|real| real.starts_with(real_data)) {
+        return Err(Error::Setting(format!(
+            "the index {} would lie in {}, which is compared; name a directory outside it",
+            directory.display(),
+            data.display()
+        )));
+    }
+    Ok(())
+}

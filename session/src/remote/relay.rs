@@ -1,0 +1,50 @@
+//! A run between two servers. That of B leads, and this host passes their messages on.
+
+use ccf_datasets::Records;
+use ccf_engine::{Error, Options, Outcome, Relayed, Result, Side, Source};
+
+use super::messages::{self, Reply};
+use super::peer::Peer;
+
+pub const LEADER: Side = Side::B;
+
+/// `peers` are those of A and B, and `records` is either side.
+pub fn compare(peers: [&Peer; 2], records: &Records, options: &Options) -> Result<Outcome> {
+    let Relayed { notes, report } = pass_messages_on(peers, options)?;
+    let mut replies = Vec::new();
+    for (peer, note) in peers.iter().zip(&notes) {
+        replies.push((peer, peer.talk(|_| messages::parse::<Reply>(note))?));
+    }
+    // After a refusal, only the host whose side is at fault gives a reason.
+    replies.sort_by_key(|(_, reply)| matches!(reply, Reply::Refused(reason) if reason.is_empty()));
+    for (peer, reply) in replies {
+        peer.take_findings(reply, records.layout())?;
+    }
+    peers[LEADER.index()].talk(|link| {
+        link.set_custom_hash(records.custom_hash());
+        link.receive_outcome(LEADER, report, options)
+    })
+}
+
+/// A failure ends both links, and is named for the host that has had it.
+fn pass_messages_on(peers: [&Peer; 2], options: &Options) -> Result<Relayed> {
+    let mut followers_failure = None;
+    let relayed = peers[LEADER.index()].talk(|leader| {
+        let mut leaders_failure = None;
+        let relayed = peers[LEADER.other().index()].talk(|follower| match leader.relay(follower, LEADER, options) {
+            Ok(relayed) => Ok(relayed),
+            Err((LEADER, error)) => {
+                leaders_failure = Some(error);
+                Err(Error::Cancelled)
+            }
+            Err((_, error)) => Err(error),
+        });
+        relayed.map_err(|error| {
+            leaders_failure.unwrap_or_else(|| {
+                followers_failure = Some(error);
+                Error::Cancelled
+            })
+        })
+    });
+    relayed.map_err(|error| followers_failure.unwrap_or(error))
+}

@@ -1,0 +1,42 @@
+//! Where a server keeps the index that the leader asks for.
+
+use std::path::{Path, PathBuf};
+
+use ccf_datasets::sides::{Growth, SharedIndex};
+use ccf_engine::{Error, Index, Key, Result};
+
+use super::{Server, paths};
+use crate::index::{check_is_outside, open_index};
+use crate::remote::messages::{IndexRequest, OpenRequest, WirePlace};
+
+impl Server {
+    pub(super) fn open_index(&self, open: &OpenRequest, asked: &IndexRequest, growth: Growth) -> Result<SharedIndex> {
+        let mut index = match &asked.directory {
+            Some(directory) => {
+                let data = paths::resolve(self.root.as_deref(), &open.path.to_location()?)?;
+                let directory = self.index_directory(directory, data.path())?;
+                check_is_outside(&directory, data.path())?;
+                open_index(&directory, open.side, asked.reread)?
+            }
+            None => Index::temporary(),
+        };
+        if growth == Growth::Watched {
+            index.merge_in_background();
+        }
+        Ok(index.into())
+    }
+
+    fn index_directory(&self, asked: &WirePlace, data: &Path) -> Result<PathBuf> {
+        match &self.index {
+            // One for each dataset. Only one that is there gets a directory.
+            Some(own) => {
+                let real = ccf_datasets::Input::file_of(data).canonicalize().unwrap_or_default();
+                Ok(own.join(format!("{:016x}", Key::new(real.as_os_str().as_encoded_bytes(), 0).to_bits())))
+            }
+            None if self.root.is_some() || self.is_read_only => Err(Error::Setting(
+                "this server is confined, so it keeps no index; start it with ccf serve --index DIR".into(),
+            )),
+            None => Ok(paths::expand_home(asked.to_location()?.path())),
+        }
+    }
+}

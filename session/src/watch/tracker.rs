@@ -1,0 +1,168 @@
+//! Which differences have lasted, from one run to the next.
+//!
+//! A line that repeats, such as a heartbeat, may differ in every run although each copy arrives. So what must last is
+//! one missing copy: the side that is behind must stay below the count that the other had when the wait began.
+
+use std::time::{Duration, Instant};
+
+use ahash::AHashMap;
+use ccf_datasets::Layout;
+use ccf_engine::{Differences, Result, Row, Side};
+
+/// A difference that is reported, or taken back.
+#[derive(Clone, Copy, Debug)]
+pub struct Change<'a> {
+    /// Which of the two.
+    pub kind: ChangeKind,
+    /// With the counts that it had when it last differed.
+    pub row: Row<'a>,
+    /// That of the record.
+    pub layout: &'a Layout,
+    /// How long it has differed.
+    pub age: Duration,
+}
+
+/// What has become of a difference.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ChangeKind {
+    /// It has lasted for the time to settle.
+    Appeared,
+    /// It had appeared, and the missing copies have come or the others have gone.
+    Gone,
+}
+
+type OnChange<'a> = &'a mut dyn FnMut(Change<'_>) -> Result<()>;
+
+#[derive(Debug)]
+pub(super) struct Tracker {
+    settle: Duration,
+    /// For each record of `last`, by its lasting hash. It shrinks with the differences, since each run makes it anew.
+    gaps: AHashMap<u128, Gap>,
+    last: Option<(Differences, Layout)>,
+    /// When the wait began for the oldest gap that has not been reported.
+    oldest_unsettled: Option<Instant>,
+    pub settled: u64,
+    pub oldest: Option<Instant>,
+    pub lag: Duration,
+}
+
+/// The copies of one record that a side has lacked all the time since some run: those numbered above `behind`, up to
+/// `ahead`.
+#[derive(Clone, Copy, Debug)]
+struct Gap {
+    lacking: Side,
+    behind: u64,
+    ahead: u64,
+    since: Instant,
+    /// The difference of the counts when it was reported. Zero until then.
+    reported_surplus: u64,
+}
+
+impl Gap {
+    fn new(row: Row<'_>, since: Instant) -> Self {
+        let lacking = if row.count_a < row.count_b { Side::A } else { Side::B };
+        Self { lacking, behind: row.count(lacking), ahead: row.count(lacking.other()), since, reported_surplus: 0 }
+    }
+
+    fn is_reported(self) -> bool {
+        self.reported_surplus > 0
+    }
+
+    /// What is left of it, if the counts now leave this gap.
+    fn continued_by(self, now: Self) -> Option<Self> {
+        let (behind, ahead) = (self.behind.max(now.behind), self.ahead.min(now.ahead));
+        if self.lacking != now.lacking {
+            None
+        } else if behind < ahead {
+            Some(Self { behind, ahead, ..self })
+        } else if self.is_reported() && now.ahead - now.behind >= self.reported_surplus {
+            // Both have gained or lost copies, and the side is no less behind.
+            Some(Self { behind: now.behind, ahead: now.ahead, ..self })
+        } else {
+            None
+        }
+    }
+}
+
+impl Tracker {
+    pub fn new(settle: Duration) -> Self {
+        let gaps = AHashMap::new();
+        Self { settle, gaps, last: None, oldest_unsettled: None, settled: 0, oldest: None, lag: Duration::ZERO }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.gaps.len() as u64
+    }
+
+    /// Takes the result of a run, which saw the sides at some time from `began` to `opened`.
+    pub fn observe(
+        &mut self,
+        differences: &Differences,
+        layout: &Layout,
+        [began, opened]: [Instant; 2],
+        on_change: OnChange<'_>,
+    ) -> Result<()> {
+        let mut gaps = AHashMap::with_capacity(differences.summary().total() as usize);
+        let mut rows = differences.rows();
+        while let Some(row) = rows.next_row()? {
+            let hash = layout.lasting_hash(row.record);
+            let now = Gap::new(row, opened);
+            let continued = self.gaps.get(&hash).and_then(|before| before.continued_by(now));
+            if continued.is_some() {
+                self.gaps.remove(&hash);
+            }
+            gaps.insert(hash, continued.unwrap_or(now));
+        }
+        let closed = std::mem::replace(&mut self.gaps, gaps);
+        self.take_lag(&closed, opened);
+        if let Some((last_differences, last_layout)) = self.last.replace((differences.clone(), layout.clone()))
+            && closed.values().any(|gap| gap.is_reported())
+        {
+            let mut rows = last_differences.rows();
+            while let Some(row) = rows.next_row()? {
+                if let Some(gap) = closed.get(&last_layout.lasting_hash(row.record)).filter(|gap| gap.is_reported()) {
+                    on_change(Change { kind: ChangeKind::Gone, row, layout: &last_layout, age: opened - gap.since })?;
+                }
+            }
+        }
+        self.count();
+        self.confirm(began, on_change)
+    }
+
+    fn take_lag(&mut self, closed: &AHashMap<u128, Gap>, now: Instant) {
+        if !closed.is_empty() {
+            let seconds: f64 = closed.values().map(|gap| (now - gap.since).as_secs_f64()).sum();
+            self.lag = Duration::from_secs_f64(seconds / closed.len() as f64);
+        } else if self.gaps.is_empty() {
+            self.lag = Duration::ZERO;
+        }
+    }
+
+    /// The last result still held at `now`.
+    pub fn confirm(&mut self, now: Instant, on_change: OnChange<'_>) -> Result<()> {
+        let age = |since| now.saturating_duration_since(since);
+        let is_any_due = self.oldest_unsettled.is_some_and(|since| age(since) >= self.settle);
+        let Some((differences, layout)) = self.last.as_ref().filter(|_| is_any_due) else {
+            return Ok(());
+        };
+        let mut rows = differences.rows();
+        while let Some(row) = rows.next_row()? {
+            if let Some(gap) = self.gaps.get_mut(&layout.lasting_hash(row.record))
+                && !gap.is_reported()
+                && age(gap.since) >= self.settle
+            {
+                gap.reported_surplus = row.count_a.abs_diff(row.count_b);
+                on_change(Change { kind: ChangeKind::Appeared, row, layout, age: age(gap.since) })?;
+            }
+        }
+        self.count();
+        Ok(())
+    }
+
+    fn count(&mut self) {
+        let unsettled = || self.gaps.values().filter(|gap| !gap.is_reported());
+        self.settled = self.len() - unsettled().count() as u64;
+        self.oldest_unsettled = unsettled().map(|gap| gap.since).min();
+        self.oldest = self.gaps.values().map(|gap| gap.since).min();
+    }
+}
