@@ -49,6 +49,7 @@ class SyncArguments:
     prefer: str | None
     max_delete: str | None
     backup: bool
+    append: bool
 
 
 def data_of(side: Any) -> PathData | TableData:

@@ -84,7 +84,7 @@ def diff(
     """The distinct rows whose counts differ, exactly: `count_a`, `count_b`, then the columns.
 
     Each side is a path, a database's table such as `"postgresql://me@db/shop#orders"` or `"app.db#orders"`,
-    or an Arrow, Polars or pandas table. One may be a string with `[user@]host:` before it.
+    or an Arrow, Polars or pandas table. Either may be a string with `[user@]host:` before it.
     The options are those of `ccf diff`; `memory` is in bytes, and `timeout` in seconds. A column keeps
     its type if that holds the values of both sides, and is otherwise text. Lines are in the column
     `record`. With `key`, the rows are in the order of their keys, and end with `change` and

@@ -36,6 +36,7 @@ def sync(
     prefer: Literal["a", "b"] | None = None,
     max_delete: int | str | None = None,
     backup: bool = False,
+    append: bool = False,
     columns: Sequence[str] = (),
     ignore_columns: Sequence[str] = (),
     rename: Mapping[str, str] | None = None,
@@ -65,7 +66,8 @@ def sync(
     """Gives both sides each row at the larger of its two counts; or with `mirror`, makes B equal to A.
 
     The sides and the options are those of `diff` and of `ccf sync`. A table in memory is never written,
-    but can be the A of a mirror. `max_delete` is a number of rows, or a share such as `"5%"`.
+    but can be the A of a mirror. `max_delete` is a number of rows, or a share such as `"5%"`. With `append`,
+    rows are added to text files in place, beside programs that append to them too.
 
     Both sides are written aside and verified before either is replaced, so each file or table is always
     wholly old or wholly new. Raises `ValueError` if the sync is refused here, `OSError` if another host
@@ -109,6 +111,7 @@ def sync(
         prefer=prefer,
         max_delete=None if max_delete is None else str(max_delete),
         backup=backup,
+        append=append,
     )
     fields = _native.sync(comparison, arguments)
     fields["warnings"] = tuple(fields["warnings"])

@@ -36,7 +36,7 @@ fn differences(opened: Opened, options: Options, key: &[String]) -> Result<DiffF
     let batches = difference_batches_by_key(sides, compared.differences(), &compared.pairing(key)?)?;
     Ok(DiffFields {
         batches: batches.into_iter().map(PyArrowType).collect(),
-        notes: compared.layout().notes().into(),
+        notes: compared.caveats(),
         within_tolerance: compared.pairs_within_tolerance(),
     })
 }

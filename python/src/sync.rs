@@ -16,6 +16,7 @@ pub struct SyncArguments {
     prefer: Option<String>,
     max_delete: Option<String>,
     backup: bool,
+    append: bool,
 }
 
 impl SyncArguments {
@@ -24,6 +25,7 @@ impl SyncArguments {
         options.dry_run = self.dry_run;
         options.key = key.into();
         options.backup = self.backup;
+        options.append = self.append;
         options.prefer = match self.prefer.as_deref() {
             None => None,
             Some("a") => Some(Side::A),
@@ -58,7 +60,7 @@ impl SyncFields {
             added_b: synced.added(Side::B),
             removed_b: synced.removed(Side::B),
             within_tolerance: compared.pairs_within_tolerance(),
-            warnings: [compared.layout().notes(), synced.warnings()].concat(),
+            warnings: [&compared.caveats(), synced.warnings()].concat(),
         }
     }
 }

@@ -52,11 +52,30 @@ def test_a_table_is_compared_with_and_mirrored_to_another_host(capfd):
     assert shell_has_ended()
 
 
+def test_both_sides_can_be_remote():
+    rsh = shell(f"exec {SERVE}")
+    assert ccfdiff.diff("one:a", "two:b", rsh=rsh)["record"].to_pylist() == ["x", "y"]
+    ccfdiff.sync("one:a", "two:b", rsh=rsh)
+    assert [Path(name).read_text() for name in "ab"] == ["x\ny\n", "y\nx\n"]
+
+
+def test_a_live_file_is_compared_up_to_its_last_whole_line_and_appended_to():
+    with Path("b").open("a", buffering=1) as log:
+        with Path("a").open("a") as writer:
+            print("half", end="", file=writer, flush=True)
+            with pytest.warns(UserWarning, match="A: stopped at byte 2 of a"):
+                assert ccfdiff.diff("a", "b").num_rows == 2
+            print(" a line", file=writer)
+        assert ccfdiff.sync("a", "b", append=True).added_b == 2
+        print("later", file=log)
+    assert Path("b").read_text() == "y\nhalf a line\nx\nlater\n"
+
+
 def test_a_colon_does_not_make_a_local_name_remote():
     rsh = shell("exit 255")
     Path("at-10:00").write_text("x\n")
     assert ccfdiff.diff("at-10:00", "a", rsh=rsh).num_rows == 0
-    for a, b in [(Path("there:b"), "a"), ("no such:file", "a"), ("s3://bucket/key", "a"), ("at-11:00", "at-12:00")]:
+    for a, b in [(Path("there:b"), "a"), ("no such:file", "a"), ("s3://bucket/key", "a")]:
         with pytest.raises(FileNotFoundError):
             ccfdiff.diff(a, b, rsh=rsh)
     assert not Path("pid").exists()

@@ -144,6 +144,13 @@ impl Compared {
         notes
     }
 
+    /// For a caller that shows no summary: the notes of the layout, and where the run stopped in growing files.
+    #[doc(hidden)]
+    pub fn caveats(&self) -> Vec<String> {
+        let stops = |side| notes_on_stops(self.coverage(side)).into_iter().map(move |stop| format!("{side}: {stop}"));
+        self.layout().notes().iter().cloned().chain(Side::BOTH.into_iter().flat_map(stops)).collect()
+    }
+
     /// How much of one side was read.
     #[doc(hidden)]
     pub fn coverage(&self, side: Side) -> &Coverage {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 
 use super::Arguments;
-use super::pairs::{Pair, REFERENCE, measure};
+use super::pairs::{Pair, REFERENCE, measure, ticks_of};
 use crate::page::Table;
 use crate::terminal::Dashboard;
 use crate::{median, timed};
@@ -13,10 +13,8 @@ use crate::{median, timed};
 const OFTEN: Duration = Duration::from_millis(1);
 const SELDOM: Duration = Duration::from_millis(20);
 
-/// The processor time of a process so far, in hundredths of a second.
 fn ticks(dashboard: &Dashboard) -> Result<u64> {
-    let stat = std::fs::read_to_string(format!("/proc/{}/stat", dashboard.child.process_id().context("no process")?))?;
-    Ok(stat.split(' ').skip(13).take(2).filter_map(|field| field.parse::<u64>().ok()).sum())
+    ticks_of(dashboard.child.process_id().context("no process")?)
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {

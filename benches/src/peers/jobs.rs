@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::pairs::{LINES_LIMIT, Pair, REFERENCE, check};
+use super::pairs::{LINES_LIMIT, Pair, REFERENCE, TENFOLD, check};
 use super::race::{Runs, Tool, race};
 use super::tables::{TABLES, TABLES_LIMIT};
 use super::{Arguments, machine};
@@ -113,7 +113,7 @@ pub fn scale(arguments: &Arguments) -> Result<()> {
         tenfold.remove()?;
         once.forget()?;
     }
-    let tenfold = Pair::generated(arguments, ("tenfold.log", "--distinct 100000000"))?;
+    let tenfold = Pair::generated(arguments, TENFOLD)?;
     let pairs = [Pair::generated(arguments, REFERENCE)?, tenfold];
     measure(Tool::ccf("The reference pair, no limit", "unlimited", ""), &pairs)?;
     measure(Tool::ccf("The same, `--memory 256M` under `ulimit -d 400000`", LINES_LIMIT, "--memory 256M"), &pairs)?;

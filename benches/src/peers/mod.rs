@@ -7,8 +7,10 @@ mod many_cores;
 mod pairs;
 mod race;
 pub mod relay;
+mod reruns;
 mod tables;
 mod tolerances;
+mod watch;
 mod wire;
 
 use std::path::PathBuf;
@@ -27,13 +29,15 @@ enum Part {
     Scale,
     Wire,
     Dashboard,
+    Reruns,
+    Watch,
 }
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     /// The parts to run [default: all]
     parts: Vec<Part>,
-    /// Where generated pairs are kept between runs; all of them take 40 GB
+    /// Where generated pairs are kept between runs; all of them take 60 GB
     #[arg(long, default_value = "target/bench-data")]
     data: PathBuf,
     /// A Python with DuckDB and Polars
@@ -53,7 +57,7 @@ impl Arguments {
 pub fn run(arguments: &Arguments) -> Result<()> {
     std::fs::create_dir_all(&arguments.data)?;
     type Run = fn(&Arguments) -> Result<()>;
-    let parts: [(Part, Run); 9] = [
+    let parts: [(Part, Run); 11] = [
         (Part::Filter, filter::run),
         (Part::Reference, jobs::reference),
         (Part::Tables, jobs::tables),
@@ -62,6 +66,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         (Part::Cores, many_cores::run),
         (Part::Wire, wire::run),
         (Part::Dashboard, dashboard::run),
+        (Part::Watch, watch::run),
+        (Part::Reruns, reruns::run),
         (Part::Scale, jobs::scale),
     ];
     parts

@@ -13,6 +13,7 @@ use crate::timed;
 
 /// 10 million distinct lines of 62 bytes, of which 1% differ.
 pub const REFERENCE: (&str, &str) = ("reference.log", "--distinct 10000000");
+pub const TENFOLD: (&str, &str) = ("tenfold.log", "--distinct 100000000");
 /// ccf's `ulimit -d` on lines.
 pub const LINES_LIMIT: &str = "400000";
 
@@ -160,6 +161,12 @@ pub fn check(command: &mut Command) -> Result<String> {
     let output = command.output().with_context(|| format!("cannot run {command:?}"))?;
     ensure!(output.status.success(), "{command:?} failed: {}", String::from_utf8_lossy(&output.stderr));
     Ok(String::from_utf8(output.stdout)?)
+}
+
+/// The processor time of a process so far, in hundredths of a second.
+pub fn ticks_of(process: u32) -> Result<u64> {
+    let stat = fs::read_to_string(format!("/proc/{process}/stat"))?;
+    Ok(stat.split(' ').skip(13).take(2).filter_map(|field| field.parse::<u64>().ok()).sum())
 }
 
 /// One run of a script.

@@ -1,5 +1,6 @@
 //! A text that another program appends to. A run compares its whole records as they were when it was opened.
 
+use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -17,6 +18,8 @@ const STILL_TIME: Duration = Duration::from_millis(200);
 /// The same for a watch, which does not wait, since it will look again.
 const WATCHED_STILL_TIME: Duration = Duration::from_secs(1);
 const POLL: Duration = Duration::from_millis(2);
+
+pub(crate) const WAS_WRITTEN_OVER: &str = "it grew, but its old bytes were written to";
 
 /// What a run makes of files that grow meanwhile.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -104,6 +107,17 @@ impl Part {
 
     pub fn may_grow(&self) -> bool {
         matches!(self.growing, PartEnd::Growing(_))
+    }
+
+    /// A file that was truncated and written again may be longer too, but hardly with the same bytes in both places.
+    pub(super) fn keeps_its_edges(&self) -> bool {
+        let has_at = |file: &File, bytes: &[u8], offset| {
+            let mut now = vec![0; bytes.len()];
+            file.read_exact_at(&mut now, offset).is_ok() && now == bytes
+        };
+        File::open(self.location()).is_ok_and(|file| {
+            has_at(&file, &self.start, 0) && has_at(&file, &self.end, self.len - self.end.len() as u64)
+        })
     }
 
     /// Whether a last record that is not whole is half written, and not just the way that the file ends.

@@ -37,6 +37,7 @@ pub(crate) use compression::{Compression, Encoder, unknown_archive, without_comp
 pub(crate) use contents::{COPY_BYTES, Contents, reserve};
 pub(crate) use encoding::TextEncoding;
 pub use growth::Growth;
+pub(crate) use growth::WAS_WRITTEN_OVER;
 pub use lock::Lock;
 pub use part::WAS_HALF_WRITTEN;
 pub(crate) use part::{ByteStream, FirstBytes, Part, not_still};

@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicU64;
 use ccf_engine::{Error, Result};
 
 use super::compression::buffered;
-use super::growth::{PartEnd, grows_soon};
+use super::growth::{PartEnd, WAS_WRITTEN_OVER, grows_soon};
 use super::transcoder::Malformed;
 use super::zip_member::ZipMember;
 use super::{Address, Compression, PlainCopies, RangeReader, Recalled, Stamp};
@@ -159,8 +159,9 @@ impl Part {
     }
 
     pub(super) fn shorten(&mut self, len: u64) -> Result<()> {
+        let file = self.file()?;
         self.len = len;
-        self.read_edges(&*self.file()?)
+        self.read_edges(&file)
     }
 
     /// A file in this zip archive.
@@ -275,7 +276,12 @@ impl Part {
             Ok(now) if now == *before => return Ok(()),
             Ok(now) if now.identity != before.identity => "it was replaced",
             Ok(now) if now.len < before.len => "it shrank",
-            Ok(now) if self.may_grow() && (now.len > before.len || grows_soon(location, before)) => return Ok(()),
+            Ok(now) if self.may_grow() && (now.len > before.len || grows_soon(location, before)) => {
+                if self.keeps_its_edges() {
+                    return Ok(());
+                }
+                WAS_WRITTEN_OVER
+            }
             Ok(now) if now.len > before.len && matches!(self.growing, PartEnd::OpenLine) => WAS_HALF_WRITTEN,
             Ok(now) if now.len > before.len => "it grew",
             Ok(_) => "it was written to",

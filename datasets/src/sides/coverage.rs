@@ -41,7 +41,7 @@ pub struct IndexUse {
     pub read_bytes: u64,
     /// In files whose size and times are as they were.
     pub unchanged_bytes: u64,
-    /// In files that have grown or were renamed, of which only a sample was checked.
+    /// In files that have grown or were renamed since those bytes were read. Only a sample of them was checked.
     pub trusted_bytes: u64,
     /// Those files.
     pub trusted_files: Vec<String>,

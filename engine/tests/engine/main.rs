@@ -2,6 +2,7 @@
 
 mod filter;
 mod growth;
+mod index;
 mod paper;
 mod queue;
 mod reconcile;
@@ -10,7 +11,7 @@ mod shared;
 mod wire;
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use ccf_engine::{Differences, Filter, Key, SavedFilter};
 use proptest::test_runner::{Config, RngSeed};
@@ -91,10 +92,16 @@ fn pair(distinct: usize, every: usize) -> [Vec<String>; 2] {
 /// Compares `bytes` with a golden file, or writes a missing one if `CCF_NEW_GOLDEN` is set.
 /// Golden files stand for what users have stored, so an existing one is never replaced.
 fn golden(name: &str, bytes: &[u8]) -> PathBuf {
+    let path = golden_made_by(name, |path| std::fs::write(path, bytes).unwrap());
+    assert!(std::fs::read(&path).unwrap() == bytes, "{name} differs from its golden file");
+    path
+}
+
+/// The same for what has random numbers in it, and so can only be read back.
+fn golden_made_by(name: &str, make: impl FnOnce(&Path)) -> PathBuf {
     let path = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/golden").join(name);
     if !path.exists() && std::env::var_os("CCF_NEW_GOLDEN").is_some() {
-        std::fs::write(&path, bytes).unwrap();
+        make(&path);
     }
-    assert!(std::fs::read(&path).unwrap() == bytes, "{name} differs from its golden file");
     path
 }

@@ -166,3 +166,56 @@ impl Tracker {
         self.oldest = self.gaps.values().map(|gap| gap.since).min();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ccf_datasets::{Input, ReadOptions, Rules, open_pair};
+    use ccf_engine::{Options, Resources, reconcile};
+
+    use super::*;
+
+    /// There is a run each second, in which one line has these counts. Returns the seconds of the changes.
+    fn changes_with(settle_seconds: u64, counts: impl IntoIterator<Item = [usize; 2]>) -> Vec<(u64, ChangeKind)> {
+        let empty = tempfile::NamedTempFile::new().unwrap();
+        let inputs = [(); 2].map(|()| Input::open(empty.path(), &ReadOptions::default()).unwrap());
+        let [lines, _] = open_pair(inputs, &Rules::default(), &Resources::default()).unwrap();
+        let mut tracker = Tracker::new(Duration::from_secs(settle_seconds));
+        let start = Instant::now();
+        let mut changes = Vec::new();
+        for (second, [a, b]) in (0..).zip(counts) {
+            let outcome = reconcile(&vec!["beat"; a], &vec!["beat"; b], &Options::default()).unwrap();
+            let now = start + Duration::from_secs(second);
+            let mut note = |change: Change<'_>| {
+                changes.push((second, change.kind));
+                Ok(())
+            };
+            tracker.observe(outcome.differences(), lines.layout(), [now; 2], &mut note).unwrap();
+        }
+        changes
+    }
+
+    #[test]
+    fn a_line_that_repeats_is_no_alarm_while_each_copy_arrives_in_time() {
+        let two_seconds_late = || (0..20).map(|second| [second + 2, second]);
+        assert_eq!(changes_with(3, two_seconds_late()), []);
+        assert_eq!(changes_with(1, two_seconds_late()), [(1, ChangeKind::Appeared)]);
+    }
+
+    #[test]
+    fn an_outage_is_over_when_the_side_has_caught_up_but_for_its_lag() {
+        let arrived = |second| if (5..12).contains(&second) { 5 } else { second };
+        let changes = changes_with(3, (0..20).map(|second| [second + 1, arrived(second)]));
+        assert_eq!(changes, [(8, ChangeKind::Appeared), (12, ChangeKind::Gone)]);
+    }
+
+    #[test]
+    fn a_lost_copy_stays_reported_while_both_sides_gain_or_lose_others() {
+        let changes = changes_with(1, [[2, 1], [2, 1], [5, 4], [1, 0], [1, 1]]);
+        assert_eq!(changes, [(1, ChangeKind::Appeared), (4, ChangeKind::Gone)]);
+    }
+
+    #[test]
+    fn the_wait_begins_again_when_the_other_side_falls_behind() {
+        assert_eq!(changes_with(2, [[1, 0], [1, 0], [1, 2], [1, 2], [1, 2]]), [(4, ChangeKind::Appeared)]);
+    }
+}

@@ -20,6 +20,10 @@ pub fn run(arguments: &WatchArgs) -> Result<()> {
         compare.report.is_none() && !compare.accuracy,
         "--report and --accuracy are for one run; a watch has --metrics"
     );
+    ensure!(
+        compare.key.is_empty() || !compare.matching.tolerances().is_empty(),
+        "a watch prints each row by itself, so it takes --key only to pair rows within a --tolerance"
+    );
     let job = Job::new([a, b], compare.clone())?.with_index(&arguments.index)?;
     let mut metrics = arguments.metrics.as_deref().map(|path| MetricsFile::new(path, &job.locations)).transpose()?;
     let options = job.session_options(|text| drop(io::stderr().write_all(text.as_bytes())));
@@ -38,11 +42,8 @@ pub fn run(arguments: &WatchArgs) -> Result<()> {
             Step::Failed { error, .. } => trouble_with_sides.tell(Err(error.into())),
             Step::Compared(compared) => {
                 trouble_with_sides.tell(Ok(()));
-                if watch.figures().runs == 1 {
-                    compared.pairing(&compare.key)?;
-                    if !quiet {
-                        summary::print(&summary::of_run(&Run { job: job.clone(), compared: *compared }, None));
-                    }
+                if watch.figures().runs == 1 && !quiet {
+                    summary::print(&summary::of_run(&Run { job: job.clone(), compared: *compared }, None));
                 }
             }
             Step::Idle => {}

@@ -1,6 +1,4 @@
-use std::io::Write;
-
-use crate::{Place, Ran};
+use crate::Place;
 
 const METHODS: [&str; 4] = ["auto", "query", "decode", "sketch"];
 
@@ -166,20 +164,6 @@ fn a_record_may_have_64_mib_and_no_more() {
     place
         .run("ccf diff small over --encoding latin1")
         .fails("over: line 2: a record is longer than the limit of 64 MiB");
-}
-
-#[test]
-fn a_file_that_changes_during_the_run_is_an_error() {
-    for (change, how) in [(&b"x\n"[..], "it shrank"), (b"x\ny\nz\n", "it grew")] {
-        let place = Place::with(&[("a", b"x\ny\n")]);
-        // A is opened before B is read, and more than a pipe holds is taken only by that read.
-        let mut child = place.command("ccf diff a -").spawn().unwrap();
-        let mut pipe = child.stdin.take().unwrap();
-        pipe.write_all(&vec![b'\n'; 2 << 20]).unwrap();
-        place.write("a", change);
-        drop(pipe);
-        Ran::of(child).fails(&format!("a changed while it was being read: {how}")).prints("");
-    }
 }
 
 #[test]

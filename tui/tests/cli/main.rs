@@ -2,6 +2,7 @@
 //! default and say what they need; `.ci/run` provides it and runs them.
 
 mod aligned;
+mod append;
 mod archives;
 mod browser;
 mod comparing;
@@ -10,20 +11,25 @@ mod csv_dialects;
 mod dashboard;
 mod diff;
 mod filter;
+mod growing;
 mod guards;
 mod guesses;
 mod hints;
+mod index;
+mod index_model;
 mod json_tables;
 mod legacy_encodings;
 mod page;
 mod public_data;
 mod random_text_tables;
+mod relay;
 mod release;
 mod remote;
 mod sqlite;
 mod sync;
 mod tables;
 mod tolerance;
+mod watch;
 mod workbooks;
 
 use std::fs;
@@ -61,6 +67,15 @@ impl Place {
     fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
         fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         fs::write(self.path(name), bytes).unwrap();
+    }
+
+    fn append(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        self.appender(name).write_all(bytes.as_ref()).unwrap();
+    }
+
+    /// The file as a program that logs has it open.
+    fn appender(&self, name: &str) -> fs::File {
+        fs::File::options().append(true).create(true).open(self.path(name)).unwrap()
     }
 
     fn read(&self, name: &str) -> Vec<u8> {

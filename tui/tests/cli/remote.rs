@@ -76,7 +76,6 @@ fn failures_of_the_link_are_explained() {
     diff("-e no-such-shell").fails("cannot start the remote shell");
     place.run(&format!("ccf diff a there:missing {}", rsh(""))).fails("there: cannot open missing");
     place.run("ccf diff -- a -oProxyCommand=x:b").fails("not a host name");
-    place.run("ccf diff here:a there:b").fails("only one of A and B");
 }
 
 /// A place with two equal files, and `./rsh`: a remote shell that is this script. `$CCF` is the binary.

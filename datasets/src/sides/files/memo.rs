@@ -28,6 +28,8 @@ pub(super) struct Memo {
     pub detected: u64,
     /// The bytes whose records the index has.
     pub len: u64,
+    /// Those of them that some run has taken on trust. They stay so until they are read again.
+    pub trusted_len: u64,
     pub can_be_resumed: bool,
     pub sample: Sample,
     pub learned: Learned,
@@ -37,10 +39,8 @@ pub(super) struct Memo {
 /// Why the bytes that an index has are taken to be still there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Evidence {
-    /// The size and the times are the same.
-    Stamp,
-    /// They are so few that all were checked.
-    Checksum,
+    /// The size and the times are the same; or the bytes are so few that all were checked.
+    Sure,
     /// A sample of them is the same. The rest is trusted.
     Sample,
 }
@@ -51,18 +51,23 @@ pub(super) fn identity_of(stamp: &Stamp, offset: u64) -> (FileIdentity, u64) {
 }
 
 impl Memo {
+    /// The bytes on trust, if it holds by `evidence`.
+    pub fn trusted_len_by(&self, evidence: Evidence) -> u64 {
+        if evidence == Evidence::Sample { self.len } else { self.trusted_len }
+    }
+
     /// `None` if `part`, which is the same file, must be read anew.
     pub fn holds_for(&self, part: &Part, now: &Stamp) -> Result<Option<Evidence>> {
         let is_unwritten = now.len == self.stamp.len && now.modified == self.stamp.modified;
         let is_whole = is_unwritten && part.len == self.len;
         if is_whole && *now == self.stamp && !self.is_stamp_unsure {
-            return Ok(Some(Evidence::Stamp));
+            return Ok(Some(Evidence::Sure));
         }
         let may_continue = self.can_be_resumed && part.len >= self.len && (is_unwritten || now.len > self.stamp.len);
         if !(is_whole || may_continue) || !self.sample.matches(part)? {
             return Ok(None);
         }
-        Ok(Some(if self.sample.len <= WHOLE_BYTES { Evidence::Checksum } else { Evidence::Sample }))
+        Ok(Some(if self.sample.len <= WHOLE_BYTES { Evidence::Sure } else { Evidence::Sample }))
     }
 }
 
@@ -96,4 +101,19 @@ fn windows(len: u64) -> Vec<Range<u64>> {
     }
     let between = (1..=WINDOWS).map(|number| len / (WINDOWS + 1) * number).map(|start| start..start + WINDOW_BYTES);
     [0..EDGE_BYTES, len - EDGE_BYTES..len].into_iter().chain(between).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// That of a file of JSON Lines with a blank row, which has grown once.
+    #[test]
+    fn the_golden_memo_is_read_and_written_as_it_was() {
+        let stored = include_bytes!("../../../tests/golden/v1-index-memo");
+        let memo: Memo = postcard::from_bytes(stored).unwrap();
+        assert_eq!([memo.stamp.len, memo.len, memo.trusted_len, memo.sample.len], [300_010, 300_010, 300_001, 300_010]);
+        assert!(memo.can_be_resumed && memo.skipped.blank_rows == 1 && !memo.learned.of_format.is_empty());
+        assert_eq!(postcard::to_stdvec(&memo).unwrap(), stored);
+    }
 }

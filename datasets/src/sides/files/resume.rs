@@ -12,8 +12,8 @@ use ccf_engine::{Key, Resources, Result, Scan};
 use parking_lot::Mutex;
 
 use super::memo::{Evidence, Memo, Sample, identity_of};
-use super::{FileSide, Input};
-use crate::files::{Part, PartExtent, Recalled};
+use super::{FileSide, Input, OpenPart};
+use crate::files::{Part, PartExtent, Recalled, WAS_WRITTEN_OVER};
 use crate::formats::{BATCH_NUMBER_BITS, Format, PartReader};
 use crate::sides::scan::scan_some_parts;
 use crate::sides::{IndexUse, Records, Resumable, Skipped};
@@ -84,6 +84,10 @@ impl Recollection {
     fn left_out(&self, position: usize) -> Option<&StoredPart> {
         self.parts[position].stored.as_ref().filter(|_| self.has_resumed.load(Ordering::Relaxed))
     }
+
+    fn trusted_len(&self, position: usize) -> u64 {
+        self.left_out(position).map_or(0, |stored| stored.memo.trusted_len_by(stored.evidence))
+    }
 }
 
 impl PartRecollection {
@@ -122,7 +126,7 @@ impl FileSide {
         for &position in positions {
             let part = &self.input.parts[position];
             if part.appended_bytes() > 0 && !self.recollection().parts[position].sample.matches(part)? {
-                return Err(part.changed("it grew, but its old bytes were written to"));
+                return Err(part.changed(WAS_WRITTEN_OVER));
             }
         }
         Ok(())
@@ -173,7 +177,8 @@ impl Resumable for FileSide {
 
     fn memos(&self) -> Vec<Vec<u8>> {
         let recollection = self.recollection();
-        let memo = |(open, known): (super::OpenPart<'_>, &PartRecollection)| {
+        let memo = |(position, open): (usize, OpenPart<'_>)| {
+            let known = &recollection.parts[position];
             let memo = Memo {
                 stamp: *open.part.stamp()?,
                 is_stamp_unsure: known.is_stamp_unsure,
@@ -181,6 +186,7 @@ impl Resumable for FileSide {
                 options: recollection.options,
                 detected: detected(open.part, open.reader),
                 len: open.part.whole_len(),
+                trusted_len: recollection.trusted_len(position),
                 can_be_resumed: open.reader.can_be_resumed(),
                 sample: known.sample,
                 learned: open.reader.learned(),
@@ -188,20 +194,19 @@ impl Resumable for FileSide {
             };
             postcard::to_stdvec(&memo).ok()
         };
-        self.parts().zip(&recollection.parts).map(memo).map(Option::unwrap_or_default).collect()
+        self.parts().enumerate().map(memo).map(Option::unwrap_or_default).collect()
     }
 
     fn index_use(&self) -> IndexUse {
         let mut used = IndexUse::default();
         for (position, part) in self.input.parts.iter().enumerate() {
-            let stored = self.recollection().left_out(position);
-            let known_bytes = stored.map_or(0, |stored| stored.memo.len);
+            let known_bytes = self.recollection().left_out(position).map_or(0, |stored| stored.memo.len);
+            let trusted_bytes = self.recollection().trusted_len(position);
             used.read_bytes += part.whole_len().saturating_sub(known_bytes);
-            if stored.is_some_and(|stored| stored.evidence == Evidence::Sample) {
-                used.trusted_bytes += known_bytes;
+            used.unchanged_bytes += known_bytes.saturating_sub(trusted_bytes);
+            used.trusted_bytes += trusted_bytes;
+            if trusted_bytes > 0 {
                 used.trusted_files.push(part.path.display().to_string());
-            } else {
-                used.unchanged_bytes += known_bytes;
             }
         }
         used

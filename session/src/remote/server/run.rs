@@ -88,7 +88,7 @@ fn compare(link: &mut Link, records: &Records, role: Role, resources: &Resources
         Some(index) => link.follow_indexed(index.indexed(), resources)?,
         None => Ok(link.follow(records, resources)?),
     };
-    Ok(followed.map(Compared::Followed))
+    Ok(followed.map(|follower| Compared::Followed(follower.into())))
 }
 
 /// After a run with an index in which one side could not be read. The reason is left to the host of that side.

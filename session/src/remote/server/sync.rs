@@ -9,7 +9,7 @@ use crate::remote::pieces::{receive_originals, receive_slice, send_bytes, send_s
 
 /// What the server has of the engine's run.
 pub enum Compared {
-    Followed(Follower),
+    Followed(Box<Follower>),
     Led(Box<Outcome>),
 }
 

@@ -207,6 +207,21 @@ fn sweeps_are_plotted() {
 }
 
 #[test]
+fn a_watch_is_plotted_as_the_files_change() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut driver = Driver::on_texts(&directory, [b"x\ny\n", b"x\n"]);
+    driver.press("7").shows(&["7 Watch", "Press W"]);
+    driver.press("W").until(|app| app.watched.figures.settled == 1);
+    driver.shows(&["watching", "1 settled", "Drift", "all 1", "Lag", "Records a second", "Occupancy", "Kicks"]);
+
+    let b = directory.path().join("b");
+    std::fs::remove_file(&b).unwrap();
+    driver.until(|app| app.watched.failure.is_some()).shows(&["Will try again", "cannot open"]);
+    std::fs::write(&b, "y\nx\n").unwrap();
+    driver.until(|app| app.watched.figures.records == [2, 2]).press("c").shows(&["Stopped", "0 settled", "B has 2"]);
+}
+
+#[test]
 fn the_chooser_shows_an_error_in_place_and_offers_a_demo() {
     let mut driver = Driver::new(None);
     driver
