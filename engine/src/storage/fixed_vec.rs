@@ -56,16 +56,23 @@ pub(crate) trait Hashed: Pod {
 /// Items in the order of their hashes, which are evenly spread, and so tell about where to look.
 pub(crate) struct ByHash<T> {
     items: FixedVec<T>,
-    /// The position of the first item in each of some equal ranges of hashes, and the end.
-    starts: OnceLock<Vec<usize>>,
+    ranges: OnceLock<Ranges>,
+}
+
+/// Two ways to cut the hashes into equal ranges.
+struct Ranges {
+    /// A bit for each of many: whether it has an item. It stays in cache, and answers most lookups that find nothing.
+    occupied: Vec<u64>,
+    /// The position of the first item in each of fewer, and the end.
+    starts: Vec<usize>,
 }
 
 impl<T: Hashed> ByHash<T> {
-    /// That table stays within a few megabytes.
-    const MAX_RANGES: usize = 1 << 19;
+    /// The tables stay within a few megabytes.
+    const MAX_TABLE_WORDS: usize = 1 << 19;
 
     pub fn new(items: FixedVec<T>) -> Self {
-        Self { items, starts: OnceLock::new() }
+        Self { items, ranges: OnceLock::new() }
     }
 
     pub fn items(&self) -> &[T] {
@@ -79,23 +86,30 @@ impl<T: Hashed> ByHash<T> {
 
     #[inline]
     pub fn position(&self, hash: u128) -> Option<usize> {
-        let starts = self.starts.get_or_init(|| self.find_starts());
+        let Ranges { occupied, starts } = self.ranges.get_or_init(|| self.find_ranges());
+        let bit = range_of(hash, 64 * occupied.len());
+        if occupied[bit / 64] >> (bit % 64) & 1 == 0 {
+            return None;
+        }
         let range = range_of(hash, starts.len() - 1);
         let within = self.items[starts[range]..starts[range + 1]].binary_search_by_key(&hash, T::hash).ok()?;
         Some(starts[range] + within)
     }
 
     #[cold]
-    fn find_starts(&self) -> Vec<usize> {
-        let ranges = (4 * self.items.len()).clamp(1, Self::MAX_RANGES);
-        let mut starts = vec![0; ranges + 1];
+    fn find_ranges(&self) -> Ranges {
+        let words = (self.items.len() / 4).clamp(1, Self::MAX_TABLE_WORDS);
+        let ranges = self.items.len().clamp(1, Self::MAX_TABLE_WORDS);
+        let (mut occupied, mut starts) = (vec![0; words], vec![0; ranges + 1]);
         for item in self.items.iter() {
+            let bit = range_of(item.hash(), 64 * words);
+            occupied[bit / 64] |= 1 << (bit % 64);
             starts[range_of(item.hash(), ranges) + 1] += 1;
         }
         for range in 0..ranges {
             starts[range + 1] += starts[range];
         }
-        starts
+        Ranges { occupied, starts }
     }
 }
 

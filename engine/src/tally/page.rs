@@ -87,7 +87,7 @@ impl<'a> RunWriter<'a> {
     }
 
     /// Has the next pages go to that spool of the tally. Past the last, it counts on from the first.
-    pub(super) fn use_spool(&mut self, number: usize) {
+    pub fn use_spool(&mut self, number: usize) {
         self.spool = number % self.tally.spools.len();
     }
 

@@ -11,6 +11,9 @@ use crate::storage::{ByHash, FixedVec, Hashed};
 use crate::tally::{Counts, SortedRuns, Tally};
 use crate::{Differences, Digest, Error, Rebuild, Resources, Result, Side};
 
+/// Fewer are done before another worker could start.
+const MIN_STRETCH_PAGES: usize = 4;
+
 /// A record whose count has not changed alike on both hosts.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -40,7 +43,12 @@ pub(super) struct DifferingDigests([Digest; 2]);
 impl DifferingDigests {
     #[inline]
     pub fn add(&mut self, hash: u128, counts: Counts) {
-        self.0 = [0, 1].map(|side| self.0[side].plus(Digest::of_copies(hash, counts[side])));
+        *self = self.plus(Self(counts.map(|copies| Digest::of_copies(hash, copies))));
+    }
+
+    #[inline]
+    fn plus(self, other: Self) -> Self {
+        Self([0, 1].map(|side| self.0[side].plus(other.0[side])))
     }
 
     /// Whether sources with these digests are equal in all other records.
@@ -54,6 +62,33 @@ pub(super) struct Patched {
     pub records: SortedRuns,
     pub digests: DifferingDigests,
     pub has_changed: bool,
+}
+
+/// What one worker has found in some pages of them.
+#[derive(Default)]
+struct PatchedStretch {
+    digests: DifferingDigests,
+    has_changed: bool,
+    has_negative_count: bool,
+}
+
+impl PatchedStretch {
+    /// The new counts, if they still differ.
+    #[inline]
+    fn patch_row(&mut self, hash: u128, counts: Counts, added: [i64; 2]) -> Option<Counts> {
+        self.has_changed |= added != [0; 2];
+        match [0, 1].map(|side| counts[side].checked_add_signed(added[side])) {
+            [Some(a), Some(b)] if a == b => None,
+            [Some(a), Some(b)] => {
+                self.digests.add(hash, [a, b]);
+                Some([a, b])
+            }
+            _ => {
+                self.has_negative_count = true;
+                None
+            }
+        }
+    }
 }
 
 impl UnequalChanges {
@@ -83,39 +118,43 @@ impl UnequalChanges {
         hasher: &Hasher,
         resources: &Resources,
     ) -> Step<Patched> {
+        let pages = last.map(stored::pages).transpose()?.unwrap_or_default();
         let tally = Tally::new(resources);
-        let mut run = tally.run_writer();
-        let mut digests = DifferingDigests::default();
-        let mut has_changed = false;
-        let mut is_possible = true;
-        let mut patch_row = |record: &[u8], counts: Counts| {
-            let hash = hasher.hash(record);
-            let added = match self.changes.position(hash) {
-                Some(position) => {
-                    self.is_met[position].store(true, Ordering::Relaxed);
-                    self.changes.items()[position].added
-                }
-                None => [own.added_copies(hash); 2],
-            };
-            has_changed |= added != [0; 2];
-            match [0, 1].map(|side| counts[side].checked_add_signed(added[side])) {
-                [Some(a), Some(b)] if a == b => {}
-                [Some(a), Some(b)] => {
-                    digests.add(hash, [a, b]);
-                    run.push(record, [a, b])?;
-                }
-                _ => is_possible = false,
+        let stretches = pages.chunks(pages.len().div_ceil(resources.threads()).max(MIN_STRETCH_PAGES)).enumerate();
+        let patched = resources.map(stretches, |(index, pages)| {
+            let mut run = tally.run_writer();
+            run.use_spool(index);
+            let (mut stretch, mut buffer) = (PatchedStretch::default(), Vec::new());
+            for page in pages {
+                page.for_each_row(&mut buffer, |record, counts| {
+                    let hash = hasher.hash(record);
+                    let counts = stretch.patch_row(hash, counts, self.added_copies(hash, own));
+                    counts.map_or(Ok(()), |counts| run.push(record, counts))
+                })?;
             }
-            Ok(())
-        };
-        if let Some(file) = last {
-            stored::for_each_row(file, &mut patch_row)?;
-        }
-        run.finish()?;
-        if !is_possible {
+            run.finish().map(|()| stretch)
+        })?;
+        if patched.iter().any(|stretch| stretch.has_negative_count) {
             return Err(Setback::Forget(Rebuild::Stale));
         }
-        Ok(Patched { records: tally.finish()?, digests, has_changed })
+        let digests = patched.iter().fold(DifferingDigests::default(), |sum, stretch| sum.plus(stretch.digests));
+        Ok(Patched {
+            records: tally.finish()?,
+            digests,
+            has_changed: patched.iter().any(|stretch| stretch.has_changed),
+        })
+    }
+
+    /// To a record of the last differences, in A and in B.
+    #[inline]
+    fn added_copies(&self, hash: u128, own: &Changes) -> [i64; 2] {
+        match self.changes.position(hash) {
+            Some(position) => {
+                self.is_met[position].store(true, Ordering::Relaxed);
+                self.changes.items()[position].added
+            }
+            None => [own.added_copies(hash); 2],
+        }
     }
 
     /// After the [`patch`](Self::patch): those whose records were equal before, in order.

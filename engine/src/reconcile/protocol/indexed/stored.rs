@@ -36,32 +36,46 @@ pub(super) fn write(differences: &Differences, file: IndexFile) -> Result<IndexF
     Ok(file)
 }
 
-pub(super) fn for_each_row(file: &IndexFile, mut visit: impl FnMut(&[u8], Counts) -> Result<()>) -> Result<()> {
+/// Some rows in the file.
+pub(super) struct StoredPage<'a> {
+    file: &'a IndexFile,
+    number: u64,
+    offset: u64,
+    len: u64,
+    checksum: u64,
+}
+
+/// All of them, with the empty one.
+pub(super) fn pages(file: &IndexFile) -> Result<Vec<StoredPage<'_>>> {
     let file_len = file.len()?;
-    let mut offset = 0;
-    let mut page = Vec::new();
-    for number in 0.. {
+    let mut pages = Vec::<StoredPage<'_>>::new();
+    while pages.last().is_none_or(|last| last.len > 0) {
+        let start = pages.last().map_or(0, |last| last.offset + last.len);
         let mut header = [0u64; 2];
-        file.read(bytemuck::bytes_of_mut(&mut header), offset)?;
-        let [len, expected_checksum] = header;
-        offset += HEADER_BYTES as u64;
+        file.read(bytemuck::bytes_of_mut(&mut header), start)?;
+        let [len, checksum] = header;
+        let offset = start + HEADER_BYTES as u64;
         if len > file_len.saturating_sub(offset) {
             return Err(file.damaged());
         }
-        page.resize(len as usize, 0);
-        file.read(&mut page, offset)?;
-        offset += len;
-        if checksum_of(&page, file, number) != expected_checksum {
-            return Err(file.damaged());
+        pages.push(StoredPage { file, number: pages.len() as u64, offset, len, checksum });
+    }
+    Ok(pages)
+}
+
+impl StoredPage<'_> {
+    #[inline]
+    pub fn for_each_row(&self, buffer: &mut Vec<u8>, mut visit: impl FnMut(&[u8], Counts) -> Result<()>) -> Result<()> {
+        buffer.resize(self.len as usize, 0);
+        self.file.read(buffer, self.offset)?;
+        if checksum_of(buffer, self.file, self.number) != self.checksum {
+            return Err(self.file.damaged());
         }
-        if page.is_empty() {
-            break;
-        }
-        let mut rows = &page[..];
+        let mut rows = &buffer[..];
         while !rows.is_empty() {
-            let (record, counts) = take_entry(&mut rows).ok_or_else(|| file.damaged())?;
+            let (record, counts) = take_entry(&mut rows).ok_or_else(|| self.file.damaged())?;
             visit(record, counts)?;
         }
+        Ok(())
     }
-    Ok(())
 }
