@@ -1,6 +1,6 @@
 //! Where the index of a side lies.
 
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use ccf_datasets::Input;
 use ccf_engine::{Error, Index, Rebuild, Result, Side};
@@ -24,10 +24,18 @@ pub fn check_is_outside(directory: &Path, data: &Path) -> Result<()> {
         return Ok(());
     };
     let from_here = Path::new(".").join(directory);
-    let nearest = from_here.ancestors().find_map(|ancestor| ancestor.canonicalize().ok());
-    if nearest.is_some_and(|real| real.starts_with(real_data)) {
+    let mut real = PathBuf::new();
+    for component in from_here.components() {
+        match real.join(component).canonicalize() {
+            Ok(existing) => real = existing,
+            // It is yet to be made, and so is no link.
+            Err(_) if component == Component::ParentDir => real = real.parent().unwrap_or(&real).into(),
+            Err(_) => real.push(component),
+        }
+    }
+    if real.starts_with(real_data) {
         return Err(Error::Setting(format!(
-            "the index {} would lie in {}, which is compared; name a directory outside it",
+            "the index {} would lie in {}, where the data is; name a directory outside it",
             directory.display(),
             data.display()
         )));

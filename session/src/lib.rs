@@ -43,6 +43,7 @@ mod remote;
 mod reuse;
 mod run;
 mod session;
+mod shell;
 mod sides;
 mod sync;
 #[doc(hidden)]
@@ -57,7 +58,8 @@ pub use location::Location;
 pub use operand::Operand;
 pub use option_style::OptionStyle;
 pub use options::SessionOptions;
-pub use remote::{RemoteShell, Server, end_all_shells};
+pub use remote::{Server, end_all_shells};
 pub use run::{Compared, Opened};
 pub use session::Session;
+pub use shell::RemoteShell;
 pub use sync::{DeleteLimit, SyncOptions, Synced};

@@ -116,14 +116,19 @@ impl Location {
     }
 
     /// At its files on this host. `None` if it is a database, whose changes no glance shows.
-    pub(crate) fn glance(&self, reading: &ReadOptions, resources: &Resources) -> Result<Option<Glance>> {
+    pub(crate) fn glance(
+        &self,
+        reading: &ReadOptions,
+        may_see: &dyn Fn(&Path) -> bool,
+        resources: &Resources,
+    ) -> Result<Option<Glance>> {
         if self.is_stdin() {
             return Err(Error::Setting("standard input cannot be watched; name a file or a directory".into()));
         }
         if self.url.is_some() {
             return Ok(None);
         }
-        let glance = Glance::at(&self.path, resources)?;
+        let glance = Glance::at(&self.path, may_see, resources)?;
         Ok(self.database(reading)?.is_none().then_some(glance))
     }
 

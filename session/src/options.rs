@@ -6,7 +6,7 @@ use ccf_datasets::{ReadOptions, Rules, Tolerances};
 use ccf_engine::{Control, Resources};
 
 use crate::option_style::OptionStyle;
-use crate::remote::RemoteShell;
+use crate::shell::RemoteShell;
 
 /// How the sides are reached, read and matched, and what a run may use.
 #[derive(Clone, Debug, Default)]

@@ -57,14 +57,10 @@ impl Sides {
         in_charge.data_side().compare(in_charge, self.get(self.in_charge.other()), options)
     }
 
-    /// Keeps other syncs off both until they are dropped. Only an append goes on with a side that grows: any other
-    /// sync could remove rows for a file that is still being written.
+    /// Keeps other syncs off both until they are dropped. It fails unless both are ready for the sync.
     pub fn lock(&mut self, policy: &Policy) -> Result<()> {
         self.take_locks(policy)?;
-        if policy.append {
-            return Ok(());
-        }
-        self.records.iter().try_for_each(|records| records.data_side().check_still())
+        self.records.iter().try_for_each(|records| records.check_ready_for(policy))
     }
 
     /// Those that suit `policy` already are kept.

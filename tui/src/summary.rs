@@ -4,7 +4,7 @@ use std::io::Write;
 
 use anstyle::{AnsiColor, Style};
 use anyhow::Result;
-use ccf_datasets::sides::IndexUse;
+use ccf_datasets::sides::{IndexUse, Stop};
 use ccf_datasets::{Changes, Hint, escape};
 use ccf_engine::{Accuracy, Rebuild, Side};
 use ccf_session::{SyncOptions, Synced};
@@ -217,6 +217,15 @@ pub fn of_warnings(warnings: &[String]) -> Vec<String> {
     warnings.iter().map(|warning| format!("{label} {}", escape(warning.as_bytes()))).collect()
 }
 
+/// Also under `-q`: a file that has not grown may never get the end of its last line.
+pub fn of_lines_left_out(run: &Run) -> Vec<String> {
+    let stops = Side::BOTH.into_iter().flat_map(|side| &run.compared.coverage(side).stopped);
+    let left_out = stops.filter(|stop| stop.appended_bytes == 0);
+    let warning =
+        |stop: &Stop| format!("the last record of {} was left out, since it is still being written", stop.file);
+    of_warnings(&Vec::from_iter(left_out.map(warning)))
+}
+
 pub fn of_hint(hint: &Hint) -> String {
     let share = if hint.share >= 1.0 { "the".into() } else { format!("{}% of the", (hint.share * 100.0).floor()) };
     let Hint { cause, flag, .. } = hint;
@@ -246,7 +255,7 @@ pub struct Tense {
 }
 
 pub const PLANNED: Tense = Tense { add: "would add", remove: "would remove", keep: "would stay as it is" };
-const DONE: Tense = Tense { add: "added", remove: "removed", keep: "not rewritten" };
+const DONE: Tense = Tense { add: "added", remove: "removed", keep: "unchanged" };
 
 /// One line for each side.
 pub fn of_sync(options: &SyncOptions, synced: &Synced) -> [String; 2] {

@@ -81,8 +81,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     table.row(["Slowest answer to a key during a run".into(), slowest(keys)]);
     table.row(["Slowest cancel, until the process is idle".into(), slowest(cancels)]);
     table.row(["Processor time in 5 idle seconds".into(), format!("{} ms", idle * 10)]);
-    table.row(["A watched run over `ccf diff --accuracy`".into(), format!("{:.2}", watched / measured)]);
-    table.row(["A watched run over plain `ccf diff`".into(), format!("{:.2}", watched / plain)]);
+    table.row(["A run in the dashboard over `ccf diff --accuracy`".into(), format!("{:.2}", watched / measured)]);
+    table.row(["A run in the dashboard over plain `ccf diff`".into(), format!("{:.2}", watched / plain)]);
     table.row(["A million rows: to the last one".into(), milliseconds(end)]);
     table.row(["A million rows: a search".into(), milliseconds(search)]);
     table.publish("benchmarks", "dashboard")

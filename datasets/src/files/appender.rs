@@ -32,7 +32,7 @@ pub(crate) struct NewRecords<'a> {
     pub file: Arc<File>,
     /// Each has whole records, and takes one write.
     pub batches: Vec<Range<u64>>,
-    /// A line end or a header that must come first. It fits only the file as it was read.
+    /// A header that must come first. It fits only the file as it was read.
     pub preamble: Vec<u8>,
     pub ends: &'a dyn RecordEnds,
 }
@@ -93,6 +93,7 @@ impl<'a> Appender<'a> {
                         );
                     }
                 },
+                Writers::Unknown => break "only its owner can tell who writes to it; run ccf as that user".into(),
                 Writers::Hidden if Instant::now() < deadline => std::thread::sleep(POLL),
                 Writers::Hidden => {
                     break "there is no telling whether the program that writes to it appends; \

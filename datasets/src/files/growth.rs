@@ -17,6 +17,8 @@ use crate::limits::MAX_RECORD_BYTES;
 const STILL_TIME: Duration = Duration::from_millis(200);
 /// The same for a watch, which does not wait, since it will look again.
 const WATCHED_STILL_TIME: Duration = Duration::from_secs(1);
+/// The same for an append, which cannot take back half a row that it has copied.
+const APPEND_STILL_TIME: Duration = Duration::from_secs(60);
 const POLL: Duration = Duration::from_millis(2);
 
 pub(crate) const WAS_WRITTEN_OVER: &str = "it grew, but its old bytes were written to";
@@ -87,7 +89,7 @@ impl Part {
     }
 
     /// `None` if that line is too long for a record, or if it is the only one and carriage returns seem to end lines.
-    pub fn start_of_last_line(&self, line_end: u8) -> Result<Option<u64>> {
+    fn start_of_last_line(&self, line_end: u8) -> Result<Option<u64>> {
         let file = self.file()?;
         let mut window = Vec::new();
         let mut has_inner_return = false;
@@ -103,6 +105,18 @@ impl Part {
             end = start;
         }
         Ok((end == 0 && !has_inner_return).then_some(0))
+    }
+
+    /// Fails if a last line without an end has been taken for a record, though it was written only just now.
+    pub fn check_last_line_is_whole(&self) -> Result<()> {
+        let is_fresh = self.stamp().is_some_and(|stamp| stamp.modified.age() < APPEND_STILL_TIME);
+        if is_fresh && matches!(self.growing, PartEnd::OpenLine) {
+            return Err(self.error(
+                "its last line has no end, and is under a minute old, so it may be half written; \
+                 run again later, or end that line if it is whole",
+            ));
+        }
+        Ok(())
     }
 
     pub fn may_grow(&self) -> bool {
@@ -171,6 +185,7 @@ fn is_being_written(path: &Path, opened: &Stamp, growth: Growth) -> bool {
             // Editors and the makers of temporary files read too, and do not append.
             Writers::Seen(writers) => writers.iter().any(|writer| writer.appends || !writer.also_reads),
             Writers::Hidden => true,
+            Writers::Unknown => false,
         }
 }
 

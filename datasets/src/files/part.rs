@@ -79,7 +79,7 @@ fn changed(file: impl Display, how: &str) -> String {
 /// Why a sync cannot rewrite a file that has grown, or else ends in half a record.
 pub(crate) fn not_still(file: impl Display, has_grown: bool) -> String {
     let how = if has_grown { "it grew" } else { "its last record is half written" };
-    changed(file, how) + ", or add rows to it in place with --append"
+    changed(file, how) + "; a union can also add rows in place, with --append"
 }
 
 /// Files of /proc and /sys do not tell their true length.

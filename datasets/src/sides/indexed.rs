@@ -36,8 +36,8 @@ pub trait Resumable {
     fn index_use(&self) -> IndexUse;
 }
 
-/// What all rows of a side have shown together. The order of the fields is the stored format.
-#[derive(Default, Serialize, Deserialize)]
+/// What all rows of a side have shown together. It is stored as no bytes if there is nothing. The order of the fields is the stored format.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
 struct SideNote {
     met_paths: Vec<String>,
     decimal_examples: [Option<String>; 4],
@@ -140,6 +140,6 @@ impl PartedSource for IndexedRecords<'_> {
             met_paths: self.records.layout().met_paths(),
             decimal_examples: self.records.decimal_evidence.examples(),
         };
-        postcard::to_stdvec(&note).unwrap_or_default()
+        if note == SideNote::default() { Vec::new() } else { postcard::to_stdvec(&note).unwrap_or_default() }
     }
 }

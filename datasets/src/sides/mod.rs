@@ -26,7 +26,7 @@ pub use coverage::{Coverage, IndexUse, Stop};
 pub use database::{SharedTransaction, Snapshot};
 pub use dataset::{Dataset, open_pair};
 pub use description::Description;
-pub use files::{Glance, Input};
+pub use files::{Glance, Input, MUST_BE_REOPENED};
 pub use indexed::{LockedIndex, Resumable, SharedIndex};
 use keyed_union::count_rows_by_key;
 pub use policy::{Plans, Policy, WriteOptions};

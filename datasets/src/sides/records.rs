@@ -7,7 +7,7 @@ use ccf_engine::{Error, Padding, Plan, RecordHash, Result, Scan, Side, Source};
 use parking_lot::Mutex;
 
 use super::{
-    Coverage, DataSide, Dataset, IndexUse, LockedIndex, Originals, Rewrite, Skipped, WriteOptions, WriteRequest,
+    Coverage, DataSide, Dataset, IndexUse, LockedIndex, Originals, Policy, Rewrite, Skipped, WriteOptions, WriteRequest,
 };
 use crate::files::Lock;
 use crate::schema::{Layout, RowHash};
@@ -103,6 +103,13 @@ impl Records {
     /// Fails if a file is no longer as it was when it was opened.
     pub fn check_unchanged(&self) -> Result<()> {
         self.data_side().check_unchanged()
+    }
+
+    /// Fails unless it is as settled as this sync needs. Only an append goes on with a side that grows: any other sync
+    /// could remove rows for a file that is still being written.
+    #[doc(hidden)]
+    pub fn check_ready_for(&self, policy: &Policy) -> Result<()> {
+        if policy.append { self.data_side().check_last_records() } else { self.data_side().check_still() }
     }
 
     /// Keeps other syncs off this dataset, or fails at once if one is at work. With `write`, also

@@ -98,6 +98,11 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
         Ok(())
     }
 
+    /// For an append. Fails if a last record may be only half of one.
+    fn check_last_records(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Keeps other syncs off it; without `write`, only those that write.
     fn lock(&self, _write: bool) -> Result<Lock> {
         Ok(Lock::NONE)

@@ -154,11 +154,6 @@ impl Directory {
         written.and_then(|()| fs::rename(&next, &path)).map_err(|cause| cannot("write", &path, cause))
     }
 
-    /// The next run then finds the index damaged.
-    pub fn spoil_manifest(&self) -> Result<()> {
-        self.replace_manifest(&[])
-    }
-
     /// It touches only what has the name of one of its files. What it cannot remove is tried again by the next run.
     pub fn remove_files_but(&self, used: &[u64]) {
         let Self::Named { path, .. } = self else {

@@ -20,6 +20,8 @@ pub(super) struct Manifest {
     pub identity: u64,
     /// `None` until a run has finished.
     pub generation: Option<u64>,
+    /// Why there is none, if an earlier one was dropped.
+    pub dropped: Option<Rebuild>,
     /// No id is used twice, since segments may still have entries of parts that are gone.
     pub next_part: u32,
     pub parts: Vec<StoredPart>,
@@ -51,6 +53,7 @@ impl Manifest {
             seed: random_id() >> 11,
             identity: 0,
             generation: None,
+            dropped: None,
             next_part: 0,
             parts: Vec::new(),
             segments: Vec::new(),

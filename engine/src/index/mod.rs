@@ -124,15 +124,17 @@ impl Index {
         if let Some(id) = manifest.differences {
             self.differences = Some(self.directory.open_file(id, FileKind::Differences)?);
         }
+        self.rebuild = manifest.dropped;
         self.manifest = manifest;
-        self.rebuild = None;
         Ok(())
     }
 
     /// Has the next run read everything.
     pub fn forget(&mut self, reason: Rebuild) {
         self.compaction.abandon();
-        self.manifest = Manifest { seed: self.manifest.seed, ..Manifest::new() };
+        self.manifest = Manifest { seed: self.manifest.seed, dropped: Some(reason), ..Manifest::new() };
+        // If this fails, the run's own writes will, or else the next run finds files missing.
+        let _ = self.manifest.write(&self.directory);
         self.segments.clear();
         self.differences = None;
         self.rebuild = Some(reason);
@@ -211,7 +213,7 @@ impl Index {
             // This run has not needed the damaged page, but the next one might.
             Err(error) if is_damage(&error) => {
                 self.forget(Rebuild::Damaged);
-                return self.directory.spoil_manifest();
+                return Ok(());
             }
             merged => merged?,
         };
@@ -219,6 +221,7 @@ impl Index {
             seed: self.manifest.seed,
             identity: self.manifest.identity,
             generation: Some(generation),
+            dropped: None,
             next_part: update.next_part,
             parts,
             segments: segments.iter().map(|segment| segment.stored.clone()).collect(),

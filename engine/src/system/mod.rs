@@ -17,6 +17,8 @@ pub enum Writers {
     Seen(Vec<Writer>),
     /// There is one, but it is another user's or in another container, or it has just closed the file.
     Hidden,
+    /// None is seen, but the system tells only the owner of a file that there is none.
+    Unknown,
 }
 
 /// How one program has opened a file.

@@ -84,15 +84,23 @@ impl Connection {
 
     /// Runs one exchange of messages. After any failure the conversation is over.
     pub fn talk<T>(&mut self, exchange: impl FnOnce(&mut Link) -> Result<T>) -> Result<T> {
-        let Some(link) = &mut self.link else {
-            return Err(Error::Link(format!("{}: the connection is closed; run again", self.host)));
-        };
-        let result = exchange(link);
-        self.traffic = Traffic { sent: link.bytes_sent(), received: link.bytes_received() };
-        if result.is_err() {
+        let result = exchange(self.link()?);
+        self.end_exchange(result.is_ok());
+        result.map_err(|error| self.with_host(error))
+    }
+
+    /// For an exchange on two links at once, which must be [ended](Self::end_exchange).
+    pub fn link(&mut self) -> Result<&mut Link> {
+        self.link.as_mut().ok_or_else(|| Error::Link(format!("{}: the connection is closed; run again", self.host)))
+    }
+
+    pub fn end_exchange(&mut self, has_worked: bool) {
+        if let Some(link) = &self.link {
+            self.traffic = Traffic { sent: link.bytes_sent(), received: link.bytes_received() };
+        }
+        if !has_worked {
             self.link = None;
         }
-        result.map_err(|error| self.with_host(error))
     }
 
     pub fn with_host(&self, error: Error) -> Error {

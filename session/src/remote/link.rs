@@ -5,8 +5,6 @@ use std::time::Duration;
 
 use ccf_engine::{Compressor, Link, Result};
 
-pub const DEFAULT_TIMEOUT_SECONDS: u32 = 30;
-
 /// Less than this does not shrink.
 const SMALLEST_COMPRESSED_BYTES: usize = 64;
 const ZSTD_LEVEL: i32 = 3;

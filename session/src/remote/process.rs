@@ -9,7 +9,8 @@ use ccf_engine::{Error, Result};
 use parking_lot::Mutex;
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::stderr::{ShowStderr, StderrRelay, relay};
+use super::stderr::{StderrRelay, relay};
+use crate::shell::ShowStderr;
 
 /// How long a shell gets to end by itself.
 const TIME_TO_EXIT: Duration = Duration::from_millis(300);

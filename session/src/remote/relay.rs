@@ -1,7 +1,7 @@
 //! A run between two servers. That of B leads, and this host passes their messages on.
 
 use ccf_datasets::Records;
-use ccf_engine::{Error, Options, Outcome, Relayed, Result, Side, Source};
+use ccf_engine::{Options, Outcome, Relayed, Result, Side, Source};
 
 use super::messages::{self, Reply};
 use super::peer::Peer;
@@ -28,23 +28,9 @@ pub fn compare(peers: [&Peer; 2], records: &Records, options: &Options) -> Resul
 
 /// A failure ends both links, and is named for the host that has had it.
 fn pass_messages_on(peers: [&Peer; 2], options: &Options) -> Result<Relayed> {
-    let mut followers_failure = None;
-    let relayed = peers[LEADER.index()].talk(|leader| {
-        let mut leaders_failure = None;
-        let relayed = peers[LEADER.other().index()].talk(|follower| match leader.relay(follower, LEADER, options) {
-            Ok(relayed) => Ok(relayed),
-            Err((LEADER, error)) => {
-                leaders_failure = Some(error);
-                Err(Error::Cancelled)
-            }
-            Err((_, error)) => Err(error),
-        });
-        relayed.map_err(|error| {
-            leaders_failure.unwrap_or_else(|| {
-                followers_failure = Some(error);
-                Error::Cancelled
-            })
-        })
-    });
-    relayed.map_err(|error| followers_failure.unwrap_or(error))
+    let [mut leader, mut follower] = [LEADER, LEADER.other()].map(|side| peers[side.index()].connection.lock());
+    let relayed = leader.link()?.relay(follower.link()?, LEADER, options);
+    leader.end_exchange(relayed.is_ok());
+    follower.end_exchange(relayed.is_ok());
+    relayed.map_err(|(side, error)| if side == LEADER { leader.with_host(error) } else { follower.with_host(error) })
 }

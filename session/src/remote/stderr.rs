@@ -2,15 +2,14 @@
 
 use std::io::Read;
 use std::process::ChildStderr;
-use std::sync::Arc;
 
 use ccf_datasets::escape;
 use parking_lot::Mutex;
 
+use crate::shell::ShowStderr;
+
 /// How many of the last bytes a failure quotes.
 const QUOTED_BYTES: usize = 1024;
-
-pub type ShowStderr = Arc<dyn Fn(&str) + Send + Sync>;
 
 /// Reads the pipe to its end.
 pub fn relay(mut pipe: ChildStderr, stderr: &Mutex<StderrRelay>) {
@@ -100,6 +99,8 @@ fn unfinished_length(bytes: &[u8]) -> usize {
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+
     use super::*;
 
     #[test]

@@ -64,12 +64,12 @@ impl SyncOptions {
         })
     }
 
-    /// No row is removed or rewritten on trust.
+    /// No file is rewritten on trust.
     pub(crate) fn check_index(&self, has_index: bool, style: OptionStyle) -> Result<()> {
         if has_index && !self.append {
             let [index, append] = ["index", "append"].map(|name| style.name(name));
             return Err(Error::Setting(format!(
-                "a sync takes {index} only with {append}: one that may remove rows trusts nothing, and reads all"
+                "a sync takes {index} only with {append}: one that rewrites a file trusts nothing, and reads all"
             )));
         }
         Ok(())

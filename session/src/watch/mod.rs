@@ -8,7 +8,7 @@ mod figures;
 mod tracker;
 
 pub use figures::Figures;
-pub use tracker::{Change, ChangeKind};
+pub use tracker::{Transition, TransitionKind};
 
 use std::time::{Duration, Instant};
 
@@ -22,7 +22,7 @@ use crate::reuse::Reuse;
 use crate::run::Compared;
 use crate::session::Session;
 use crate::usage::Stopwatch;
-use tracker::Tracker;
+use tracker::{Seen, Tracker};
 
 /// Between two glances; or longer for many files, so that an idle watch stays under 1% of a core.
 const GLANCE_PAUSE: Duration = Duration::from_millis(200);
@@ -46,7 +46,7 @@ pub struct Timing {
 
 /// What one step of a watch has come to.
 #[derive(Debug)]
-pub enum Step {
+pub enum WatchStep {
     /// No run was needed, or none was due.
     Idle,
     /// A run has been proven.
@@ -110,23 +110,23 @@ impl Watch {
         &self.figures
     }
 
-    /// Waits until the next step is due, takes it, and calls `on_change` with what has appeared or gone. It fails only
-    /// if that does, if it is cancelled, or if a setting keeps the first run from working.
-    pub fn step(&mut self, on_change: &mut dyn FnMut(Change<'_>) -> Result<()>) -> Result<Step> {
+    /// Waits until the next step is due, takes it, and calls `report` with what has appeared or gone. It fails only
+    /// if that does, if it is cancelled, or if a setting keeps the first run from working on this host.
+    pub fn step(&mut self, report: &mut dyn FnMut(Transition<'_>) -> Result<()>) -> Result<WatchStep> {
         self.wait()?;
         let began = Instant::now();
         let step = match self.compare_if_needed(began) {
-            Ok(Progress::Compared(compared, opened)) => {
-                self.tracker.observe(compared.differences(), compared.layout(), [began, opened], on_change)?;
+            Ok(Finding::Compared { compared, seen }) => {
+                self.tracker.observe(compared.differences(), compared.layout(), seen, report)?;
                 self.figures.take_run(&compared, began);
-                Step::Compared(compared)
+                WatchStep::Compared(compared)
             }
-            Ok(Progress::Unchanged) => {
-                self.tracker.confirm(began, on_change)?;
+            Ok(Finding::Unchanged) => {
+                self.tracker.confirm(began, report)?;
                 self.figures.take_proof(began);
-                Step::Idle
+                WatchStep::Idle
             }
-            Ok(Progress::NotDue) => Step::Idle,
+            Ok(Finding::NotDue) => WatchStep::Idle,
             Err(error) => return self.take_failure(error, began),
         };
         self.failures_in_a_row = 0;
@@ -144,7 +144,7 @@ impl Watch {
         }
     }
 
-    fn take_failure(&mut self, error: Error, began: Instant) -> Result<Step> {
+    fn take_failure(&mut self, error: Error, began: Instant) -> Result<WatchStep> {
         let is_wrong_from_the_start = matches!(error, Error::Setting(_)) && self.figures.runs == 0;
         if is_wrong_from_the_start || self.options.control.is_cancelled() {
             return Err(error);
@@ -157,20 +157,20 @@ impl Watch {
         self.last_run = None;
         self.failures_in_a_row = self.failures_in_a_row.saturating_add(1);
         self.figures.failures += 1;
-        Ok(Step::Failed { error, in_a_row: self.failures_in_a_row })
+        Ok(WatchStep::Failed { error, in_a_row: self.failures_in_a_row })
     }
 
-    fn compare_if_needed(&mut self, began: Instant) -> Result<Progress> {
+    fn compare_if_needed(&mut self, began: Instant) -> Result<Finding> {
         let glances = self.glance(Side::A)?.zip(self.glance(Side::B)?).map(<[Glance; 2]>::from);
         let files = glances.iter().flatten().map(|glance| glance.files).sum::<u64>();
         self.next_step = began + GLANCE_PAUSE.max(GLANCE_PAUSE_PER_FILE.saturating_mul(files as u32));
         if let Some(last) = &self.last_run {
             let usual_interval = if glances.is_some() { Duration::ZERO } else { DEFAULT_INTERVAL };
             if glances.is_some() && glances == last.glances && last.expires.is_none_or(|expiry| began < expiry) {
-                return Ok(Progress::Unchanged);
+                return Ok(Finding::Unchanged);
             }
             if began - last.began < self.timing.interval.unwrap_or(usual_interval) {
-                return Ok(Progress::NotDue);
+                return Ok(Finding::NotDue);
             }
         }
         // A side that is read whole each time is faster without an index.
@@ -179,7 +179,7 @@ impl Watch {
         }
 
         let opened = self.session.open_sides(&self.options, None, &self.reuse, Stopwatch::start())?;
-        let opened_at = Instant::now();
+        let seen = Seen { not_before: began, not_after: Instant::now() };
         let mut compared = opened.compare(self.engine_options.clone())?;
         compared.close();
         // It holds for the first run, and not for each new link.
@@ -189,13 +189,15 @@ impl Watch {
         let half_line_pause = HALF_LINE_PAUSE.max(began.elapsed().min(GLANCE_PAUSE) * HALF_LINE_PAUSE_IN_RUNS);
         let expires = stops.any(|stop| stop.half_written_bytes > 0).then(|| began + half_line_pause);
         self.last_run = Some(LastRun { began, glances, expires });
-        Ok(Progress::Compared(compared.into(), opened_at))
+        Ok(Finding::Compared { compared: compared.into(), seen })
     }
 
     /// `None` if the side cannot be followed.
     fn glance(&mut self, side: Side) -> Result<Option<Glance>> {
         match &self.session.operands[side.index()].0 {
-            OperandKind::Local(path) => path.location.glance(&self.options.reading[side.index()], &self.resources),
+            OperandKind::Local(path) => {
+                path.location.glance(&self.options.reading[side.index()], &|_| true, &self.resources)
+            }
             OperandKind::Remote(location) => match &mut self.reuse.connections[side.index()] {
                 Some(connection) => connection.glance(),
                 none => none
@@ -210,9 +212,11 @@ impl Watch {
     }
 }
 
-enum Progress {
-    /// With the time by which both sides were open.
-    Compared(Box<Compared>, Instant),
+enum Finding {
+    Compared {
+        compared: Box<Compared>,
+        seen: Seen,
+    },
     /// The last result still holds.
     Unchanged,
     NotDue,

@@ -11,9 +11,9 @@ use ccf_engine::{Differences, Result, Row, Side};
 
 /// A difference that is reported, or taken back.
 #[derive(Clone, Copy, Debug)]
-pub struct Change<'a> {
+pub struct Transition<'a> {
     /// Which of the two.
-    pub kind: ChangeKind,
+    pub kind: TransitionKind,
     /// With the counts that it had when it last differed.
     pub row: Row<'a>,
     /// That of the record.
@@ -24,14 +24,21 @@ pub struct Change<'a> {
 
 /// What has become of a difference.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ChangeKind {
+pub enum TransitionKind {
     /// It has lasted for the time to settle.
     Appeared,
     /// It had appeared, and the missing copies have come or the others have gone.
     Gone,
 }
 
-type OnChange<'a> = &'a mut dyn FnMut(Change<'_>) -> Result<()>;
+/// When a run saw the sides as they were.
+#[derive(Clone, Copy)]
+pub(super) struct Seen {
+    pub not_before: Instant,
+    pub not_after: Instant,
+}
+
+type Reporter<'a> = &'a mut dyn FnMut(Transition<'_>) -> Result<()>;
 
 #[derive(Debug)]
 pub(super) struct Tracker {
@@ -94,19 +101,19 @@ impl Tracker {
         self.gaps.len() as u64
     }
 
-    /// Takes the result of a run, which saw the sides at some time from `began` to `opened`.
+    /// Takes the result of a run.
     pub fn observe(
         &mut self,
         differences: &Differences,
         layout: &Layout,
-        [began, opened]: [Instant; 2],
-        on_change: OnChange<'_>,
+        seen: Seen,
+        report: Reporter<'_>,
     ) -> Result<()> {
         let mut gaps = AHashMap::with_capacity(differences.summary().total() as usize);
         let mut rows = differences.rows();
         while let Some(row) = rows.next_row()? {
             let hash = layout.lasting_hash(row.record);
-            let now = Gap::new(row, opened);
+            let now = Gap::new(row, seen.not_after);
             let continued = self.gaps.get(&hash).and_then(|before| before.continued_by(now));
             if continued.is_some() {
                 self.gaps.remove(&hash);
@@ -114,19 +121,24 @@ impl Tracker {
             gaps.insert(hash, continued.unwrap_or(now));
         }
         let closed = std::mem::replace(&mut self.gaps, gaps);
-        self.take_lag(&closed, opened);
+        self.take_lag(&closed, seen.not_after);
         if let Some((last_differences, last_layout)) = self.last.replace((differences.clone(), layout.clone()))
             && closed.values().any(|gap| gap.is_reported())
         {
             let mut rows = last_differences.rows();
             while let Some(row) = rows.next_row()? {
                 if let Some(gap) = closed.get(&last_layout.lasting_hash(row.record)).filter(|gap| gap.is_reported()) {
-                    on_change(Change { kind: ChangeKind::Gone, row, layout: &last_layout, age: opened - gap.since })?;
+                    report(Transition {
+                        kind: TransitionKind::Gone,
+                        row,
+                        layout: &last_layout,
+                        age: seen.not_after - gap.since,
+                    })?;
                 }
             }
         }
         self.count();
-        self.confirm(began, on_change)
+        self.confirm(seen.not_before, report)
     }
 
     fn take_lag(&mut self, closed: &AHashMap<u128, Gap>, now: Instant) {
@@ -139,7 +151,7 @@ impl Tracker {
     }
 
     /// The last result still held at `now`.
-    pub fn confirm(&mut self, now: Instant, on_change: OnChange<'_>) -> Result<()> {
+    pub fn confirm(&mut self, now: Instant, report: Reporter<'_>) -> Result<()> {
         let age = |since| now.saturating_duration_since(since);
         let is_any_due = self.oldest_unsettled.is_some_and(|since| age(since) >= self.settle);
         let Some((differences, layout)) = self.last.as_ref().filter(|_| is_any_due) else {
@@ -152,7 +164,7 @@ impl Tracker {
                 && age(gap.since) >= self.settle
             {
                 gap.reported_surplus = row.count_a.abs_diff(row.count_b);
-                on_change(Change { kind: ChangeKind::Appeared, row, layout, age: age(gap.since) })?;
+                report(Transition { kind: TransitionKind::Appeared, row, layout, age: age(gap.since) })?;
             }
         }
         self.count();
@@ -175,7 +187,7 @@ mod tests {
     use super::*;
 
     /// There is a run each second, in which one line has these counts. Returns the seconds of the changes.
-    fn changes_with(settle_seconds: u64, counts: impl IntoIterator<Item = [usize; 2]>) -> Vec<(u64, ChangeKind)> {
+    fn changes_with(settle_seconds: u64, counts: impl IntoIterator<Item = [usize; 2]>) -> Vec<(u64, TransitionKind)> {
         let empty = tempfile::NamedTempFile::new().unwrap();
         let inputs = [(); 2].map(|()| Input::open(empty.path(), &ReadOptions::default()).unwrap());
         let [lines, _] = open_pair(inputs, &Rules::default(), &Resources::default()).unwrap();
@@ -185,11 +197,13 @@ mod tests {
         for (second, [a, b]) in (0..).zip(counts) {
             let outcome = reconcile(&vec!["beat"; a], &vec!["beat"; b], &Options::default()).unwrap();
             let now = start + Duration::from_secs(second);
-            let mut note = |change: Change<'_>| {
+            let mut note = |change: Transition<'_>| {
                 changes.push((second, change.kind));
                 Ok(())
             };
-            tracker.observe(outcome.differences(), lines.layout(), [now; 2], &mut note).unwrap();
+            tracker
+                .observe(outcome.differences(), lines.layout(), Seen { not_before: now, not_after: now }, &mut note)
+                .unwrap();
         }
         changes
     }
@@ -198,24 +212,24 @@ mod tests {
     fn a_line_that_repeats_is_no_alarm_while_each_copy_arrives_in_time() {
         let two_seconds_late = || (0..20).map(|second| [second + 2, second]);
         assert_eq!(changes_with(3, two_seconds_late()), []);
-        assert_eq!(changes_with(1, two_seconds_late()), [(1, ChangeKind::Appeared)]);
+        assert_eq!(changes_with(1, two_seconds_late()), [(1, TransitionKind::Appeared)]);
     }
 
     #[test]
     fn an_outage_is_over_when_the_side_has_caught_up_but_for_its_lag() {
         let arrived = |second| if (5..12).contains(&second) { 5 } else { second };
         let changes = changes_with(3, (0..20).map(|second| [second + 1, arrived(second)]));
-        assert_eq!(changes, [(8, ChangeKind::Appeared), (12, ChangeKind::Gone)]);
+        assert_eq!(changes, [(8, TransitionKind::Appeared), (12, TransitionKind::Gone)]);
     }
 
     #[test]
     fn a_lost_copy_stays_reported_while_both_sides_gain_or_lose_others() {
         let changes = changes_with(1, [[2, 1], [2, 1], [5, 4], [1, 0], [1, 1]]);
-        assert_eq!(changes, [(1, ChangeKind::Appeared), (4, ChangeKind::Gone)]);
+        assert_eq!(changes, [(1, TransitionKind::Appeared), (4, TransitionKind::Gone)]);
     }
 
     #[test]
     fn the_wait_begins_again_when_the_other_side_falls_behind() {
-        assert_eq!(changes_with(2, [[1, 0], [1, 0], [1, 2], [1, 2], [1, 2]]), [(4, ChangeKind::Appeared)]);
+        assert_eq!(changes_with(2, [[1, 0], [1, 0], [1, 2], [1, 2], [1, 2]]), [(4, TransitionKind::Appeared)]);
     }
 }

@@ -17,7 +17,7 @@ const OUTPUTS: [(&str, Output); 2] = [("plain", Output::Plain), ("jsonl", Output
 #[command(next_help_heading = "Reruns")]
 pub struct IndexArgs {
     /// Keep what is read in this directory, so that the next run reads only what is new. That run trusts the old bytes
-    /// of a file which has grown
+    /// of a file which has grown. A sync takes it only with --append
     #[arg(long, value_name = "DIR", conflicts_with = "accuracy", value_hint = clap::ValueHint::DirPath)]
     pub index: Option<PathBuf>,
     /// The directory of the index on another host [default: as --index]

@@ -23,7 +23,7 @@ use clap::{Args, Parser, Subcommand};
 
 /// Tells exactly how two large datasets differ, and makes them equal.
 ///
-/// Order does not matter, duplicates do, and no key is needed. Either dataset may be on another host.
+/// Order does not matter, duplicates do, and no key is needed. The datasets may be on other hosts, and still growing.
 #[derive(Debug, Parser)]
 #[command(
     name = "ccf",
@@ -117,7 +117,7 @@ pub struct ServeArgs {
     #[arg(long)]
     pub read_only: bool,
     /// Keep the indexes that the other host asks for under this directory; with --root or --read-only there are
-    /// otherwise none
+    /// otherwise only temporary ones, for a watch
     #[arg(long, value_name = "DIR")]
     pub index: Option<PathBuf>,
 }

@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, BufReader, IsTerminal, Write};
 
 use anyhow::Result;
-use ccf_datasets::sides::WAS_HALF_WRITTEN;
+use ccf_datasets::sides::{MUST_BE_REOPENED, WAS_HALF_WRITTEN};
 use ccf_datasets::{Output, escape};
 use ccf_engine::Mode;
 use ccf_session::{SessionOptions, SyncOptions, Synced};
@@ -30,6 +30,9 @@ pub fn diff(arguments: &DiffArgs) -> Result<u8> {
         let mut run = compare(job, &options, None, &progress)?;
         drop(progress);
         run.compared.close();
+        if pair.quiet {
+            summary::print(&summary::of_lines_left_out(&run));
+        }
         if arguments.compare.report.is_some() {
             report::write(&run, run.changes_by_key()?.as_ref(), None)?;
         }
@@ -88,8 +91,10 @@ fn compare(job: Job, options: &SessionOptions, sync: Option<&SyncOptions>, progr
         opened.compare(progress.watch(job.arguments.engine_options()))
     };
     let compared = match attempt() {
-        // The file seemed still, and has shown since that it is not. Another host tells that only in words.
-        Err(error) if error.to_string().contains(WAS_HALF_WRITTEN) => attempt()?,
+        // A side was opened on a belief that has proved wrong. Another host tells that only in words.
+        Err(error) if [WAS_HALF_WRITTEN, MUST_BE_REOPENED].iter().any(|words| error.to_string().contains(words)) => {
+            attempt()?
+        }
         compared => compared?,
     };
     Ok(Run { job, compared })

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use ccf_engine::{Control, Mode};
-use ccf_session::watch::{Step, Watch};
+use ccf_session::watch::{Watch, WatchStep};
 use ccf_session::{Opened, SessionOptions, SyncOptions};
 use crossbeam::channel::Sender;
 
@@ -103,7 +103,7 @@ impl App {
             let mut next_sample = Instant::now();
             loop {
                 let failure = match watch.step(&mut |_| Ok(()))? {
-                    Step::Failed { error, .. } => Some(words::error(&error.into())),
+                    WatchStep::Failed { error, .. } => Some(words::error(&error.into())),
                     _ => None,
                 };
                 if Instant::now() >= next_sample {

@@ -12,7 +12,7 @@ use crate::remote::rsh;
 #[test]
 fn missing_rows_go_to_the_end_of_the_same_file() {
     for pair in ["a.csv b.jsonl", "a.csv there:b.jsonl", "here:a.csv there:b.jsonl"] {
-        let (a, b) = ("id;v\r\n1;x\r\n1;x\r\n3;z", "{\"id\":2,\"v\":\"y\\nY\"}\n{\"id\":1,\"v\":\"x\"}\n");
+        let (a, b) = ("id;v\r\n1;x\r\n1;x\r\n3;z\r\n", "{\"id\":2,\"v\":\"y\\nY\"}\n{\"id\":1,\"v\":\"x\"}\n");
         let place = Place::with(&[("a.csv", a.as_bytes()), ("b.jsonl", b.as_bytes())]);
         let inodes = || ["a.csv", "b.jsonl"].map(|name| place.path(name).metadata().unwrap().ino());
         let before = inodes();
@@ -21,7 +21,7 @@ fn missing_rows_go_to_the_end_of_the_same_file() {
         assert_eq!([place.text("a.csv"), place.text("b.jsonl")], [a, b]);
 
         place.run(&sync).exits(0).says("A: added 1 row\nB: added 2 rows");
-        assert_eq!(place.text("a.csv"), format!("{a}\r\n2;\"y\nY\"\r\n"));
+        assert_eq!(place.text("a.csv"), format!("{a}2;\"y\nY\"\r\n"));
         assert_eq!(place.text("b.jsonl"), format!("{b}{{\"id\":1,\"v\":\"x\"}}\n{{\"id\":3,\"v\":\"z\"}}\n"));
         assert_eq!(inodes(), before);
     }
@@ -30,14 +30,15 @@ fn missing_rows_go_to_the_end_of_the_same_file() {
 #[test]
 fn what_cannot_be_appended_to_is_refused_whole() {
     let place = Place::with(&[("a", b"x\nlong line\n"), ("b", b"y\n"), ("cut", b"x\nlong"), ("a.csv", b"id\n1\n")]);
-    place.write("list.json", "[{\"id\":2}]");
-    place.run("gzip -k b").exits(0);
+    place.write("list.json", "[{\"id\":2}]\n");
+    place.run("gzip -k b && cp cut fresh && touch -d yesterday cut").exits(0);
     for (arguments, words) in [
         ("a b --mirror", "cannot be used with"),
         ("a b --output sql", "an append only adds rows"),
         ("a b.gz", "without compression"),
         ("a.csv list.json", "sync without --append"),
-        ("a cut", "it may have been cut off"),
+        ("a cut", "cut: its last line has no end, so a program may be in the middle of it"),
+        ("fresh b", "fresh: its last line has no end, and is under a minute old"),
         ("a b 3<> b", "has not opened it for appending"),
     ] {
         place.run(&format!("ccf sync --append {arguments}; exit")).fails(words);
@@ -49,10 +50,19 @@ fn what_cannot_be_appended_to_is_refused_whole() {
 }
 
 #[test]
-fn a_directory_gets_the_rows_in_the_file_that_was_written_last() {
-    let place = Place::with(&[("a", b"1\n2\n3\n"), ("b/app.log.1", b"1\n"), ("b/app.log", b"2\n")]);
-    place.run("touch -d yesterday b/app.log.1 && ccf sync a b --append --index index").exits(0);
+fn a_directory_gets_the_rows_in_its_live_file() {
+    let place = Place::with(&[("a", b"1\n2\n3\n"), ("b/app.log.1", b"1\n"), ("b/app.log", b"2\n"), ("b/old.log", b"")]);
+    place.run("touch -d yesterday b/old.log && touch b/app.log.1 && ccf sync a b --append --index index").exits(0);
     assert_eq!([place.text("b/app.log.1"), place.text("b/app.log")], ["1\n", "2\n3\n"]);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn only_the_owner_of_a_file_can_tell_that_no_writer_would_overwrite_the_rows() {
+    let place = Place::with(&[("a", b"x\ny\n"), ("b", b"")]);
+    place.run("cp $(command -v ccf) . && chmod -R a+rwX . && exec 3> b && echo x >&3 && setpriv --reuid 65534 ./ccf sync a b --append 3>&-; exit")
+        .fails("only its owner can tell");
+    assert_eq!(place.text("b"), "x\n");
 }
 
 fn counts(text: &str) -> BTreeMap<&str, usize> {

@@ -57,6 +57,7 @@ fn a_last_record_without_its_end_waits_only_while_the_file_has_a_writer() {
         for pair in [format!("{a} {b}"), format!("there:{a} {b} {}", rsh(""))] {
             let stop = format!("stopped at byte {} of {a}, before a half-written record", whole.len());
             place.run(&format!("ccf diff {pair}")).exits(0).says(&stop);
+            place.run(&format!("ccf diff {pair} -q")).exits(0).says(&format!("the last record of {a} was left out"));
             place.run(&format!("ccf sync {pair} --mirror")).fails("half written").says("--append");
         }
         drop(writer);

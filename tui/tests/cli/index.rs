@@ -81,6 +81,31 @@ fn other_options_and_new_columns_give_what_a_full_run_does() {
 }
 
 #[test]
+fn what_a_removed_file_has_shown_is_forgotten() {
+    let place = Place::with(&[("a/1.jsonl", b"{\"o\":{\"p\":1}}\n"), ("a/2.jsonl", b"{\"o\":{\"q\":1}}\n")]);
+    let diff = "ccf diff a a --columns o.p --index index";
+    place.run(&format!("{diff} && {diff}")).exits(0).says("read 0 B of A");
+    place.run(&format!("rm a/1.jsonl && {diff}")).fails("no row has o.p");
+
+    let place = Place::with(&[("a/1.csv", b"id,v\n1,\"1,5\"\n"), ("a/2.csv", b"id,v\n2,7\n")]);
+    let diff = "ccf diff a a --numbers --index index";
+    place.run(&format!("{diff} && rm a/1.csv && echo 3,1.500 >> a/2.csv && {diff}")).exits(0);
+}
+
+#[test]
+fn a_rebuild_takes_no_key_of_json_on_trust() {
+    for pair in ["a.jsonl b.jsonl", "one:a.jsonl two:b.jsonl"] {
+        let row = |number| format!("{{\"id\":{number},\"{}\":1}}\n", if number == 20_000 { "old" } else { "any" });
+        let rows = String::from_iter((0..40_000).map(row));
+        let place = Place::with(&[("a.jsonl", rows.as_bytes()), ("b.jsonl", rows.replace("old", "any").as_bytes())]);
+        place.run(&format!("ccf diff {pair} --index index {}", rsh(""))).exits(1);
+        place.write("a.jsonl", rows.replace("old", "new") + "{\"last\":1}\n");
+        let full = place.run("ccf diff a.jsonl b.jsonl").exits(1).out;
+        assert_eq!(rerun(&place, pair, &full)["rebuilt"], "other_options");
+    }
+}
+
+#[test]
 fn only_its_owner_can_read_it() {
     let place = place_with_long_logs();
     place.run("umask 0; ccf diff a b --index deep/index").exits(1);
@@ -92,6 +117,7 @@ fn an_index_is_refused_where_it_could_do_harm() {
     let place = place_with_long_logs();
     place.run("ccf diff a b --index b/index").fails("would lie in b");
     place.run(&format!("ccf diff a there:b --index index --remote-index b/index {}", rsh(""))).fails("would lie in b");
+    place.run("ccf diff a b --index missing/../a/index").fails("would lie in a");
     place.run("ccf sync a b --mirror --index index").fails("only with --append");
     place.run("ccf filter build a -o a.ccf && ccf diff a.ccf b --index index").fails("cannot be indexed");
     place.run("flock index/a.ccf-index/lock ccf diff a b --index index").fails("another run is using it");
@@ -102,6 +128,7 @@ fn an_index_is_refused_where_it_could_do_harm() {
 fn a_confined_server_keeps_an_index_only_where_its_owner_says() {
     let place = place_with_long_logs();
     let diff = |server| place.run(&format!("ccf diff a there:log --index index --remote-index asked {}", rsh(server)));
+    diff("--root b --index b/own").fails("would lie in b");
     diff("--root b").fails("ccf serve --index DIR");
     diff("--root b --read-only --index own").exits(1);
     diff("--root b --read-only --index own").exits(1).says("and 0 B of B\n");

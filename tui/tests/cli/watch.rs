@@ -145,6 +145,13 @@ fn a_database_is_compared_again_at_the_interval() {
 }
 
 #[test]
+fn a_confined_server_tells_a_watch_nothing_of_its_root() {
+    let place = Place::with(&[("a", b"x\n"), ("root/b", b"")]);
+    Watcher::start(&place, &format!("a there:missing {}", rsh("--root root"))).says("there: cannot open missing");
+    Watcher::start(&place, &format!("a there:b {}", rsh("--root root --read-only"))).prints("appeared\t1\t0\tx");
+}
+
+#[test]
 fn what_can_never_work_ends_it_at_once() {
     let place = Place::with(&[("a", b"x\n"), ("d/b", b"x\n")]);
     for (arguments, words) in [
@@ -153,6 +160,7 @@ fn what_can_never_work_ends_it_at_once() {
         ("a d --key id", "only to pair rows within a --tolerance"),
         ("a d --settle soon", "expected a time"),
         ("a d --report r", "--metrics"),
+        ("a d > d/out", "a file that is compared"),
         ("a d --metrics a", "would overwrite a"),
         ("a d --metrics d/m.prom", "in a directory that is compared"),
         ("a d --metrics /dev/null", "no regular file"),

@@ -1,7 +1,6 @@
 //! New rows for the end of a text that stays where it is.
 
 use std::io::{BufWriter, Write};
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
 use ccf_engine::{Error, Result};
@@ -9,7 +8,7 @@ use encoding_rs::Encoding;
 
 use super::rewrite::{encoding_of_stream, first_line_end, for_each_new_row};
 use super::{RowWriter, Syntax, TextReader};
-use crate::files::{CHUNK_BYTES, Chunk, Chunker, Compression, NewRecords, Part, encode};
+use crate::files::{CHUNK_BYTES, Chunk, Chunker, Compression, NewRecords, encode};
 use crate::formats::{Addition, Appendix};
 
 pub(super) fn appendix<'a, S: Syntax>(
@@ -31,6 +30,14 @@ pub(super) fn appendix<'a, S: Syntax>(
         Ok(bytes) => Ok(bytes.into_owned()),
         Err(problem) => Err(part.error(problem)),
     };
+    let last_byte = part.end.last().copied().filter(|_| !head.is_empty());
+    let preamble = encoded(&rows.preamble(last_byte), encoding.resolved())?;
+    if last_byte.is_some() && !preamble.is_empty() {
+        return Err(part.error(
+            "its last line has no end, so a program may be in the middle of it; \
+             run again later, end that line if it is whole, or remove it if it was cut off",
+        ));
+    }
     let failed = |cause| Error::io(format!("cannot use a temporary file in {}", std::env::temp_dir().display()), cause);
     let file = tempfile::tempfile().map_err(failed)?;
     let mut out = BufWriter::new(&file);
@@ -38,18 +45,11 @@ pub(super) fn appendix<'a, S: Syntax>(
     let after_head = encoded(&rows.preamble(head.last().copied()), encoding.resolved())?;
     out.write_all(&stored_head).and_then(|()| out.write_all(&after_head)).map_err(failed)?;
 
-    let open_line = open_last_line(part, reader.syntax.line_end())?;
     let mut batches = Vec::new();
     let start = (stored_head.len() + after_head.len()) as u64;
     let mut batch = start..start;
     for_each_new_row(&reader.file, &rows, addition, |row| {
         let row = encoded(row, encoding.resolved())?;
-        if !open_line.is_empty() && row.trim_ascii_end().len() > open_line.len() && row.starts_with(&open_line) {
-            return Err(part.error(
-                "its last line has no end, and is the start of a row that it lacks, so it may have been cut off; \
-                 remove that line, or end it if it is whole",
-            ));
-        }
         if batch.end - batch.start >= CHUNK_BYTES as u64 {
             addition.editor.checkpoint()?;
             batches.push(batch.clone());
@@ -62,8 +62,6 @@ pub(super) fn appendix<'a, S: Syntax>(
     out.flush().map_err(failed)?;
     drop(out);
 
-    let last_byte = part.end.last().copied().filter(|_| !head.is_empty());
-    let preamble = encoded(&rows.preamble(last_byte), encoding.resolved())?;
     let new = NewRecords { file: Arc::new(file), batches, preamble, ends: &reader.syntax };
     Ok(Some(Appendix { new, head_len: stored_head.len() as u64 }))
 }
@@ -78,12 +76,4 @@ fn head_of<S: Syntax>(reader: &TextReader<S>) -> Result<(Vec<u8>, &'static [u8])
     }
     head.extend_from_slice(rows);
     Ok((head, first_line_end(rows).unwrap_or(b"\n")))
-}
-
-/// Empty if it has its end.
-fn open_last_line(part: &Part, line_end: u8) -> Result<Vec<u8>> {
-    let start = part.start_of_last_line(line_end)?.unwrap_or(part.len);
-    let mut line = vec![0; (part.len - start) as usize];
-    part.file()?.read_exact_at(&mut line, start).map_err(|cause| part.read_error(cause))?;
-    Ok(line)
 }

@@ -47,12 +47,16 @@ pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: Write
     Ok(Rewrite::new(PreparedAppend { appender, changed_file, is_dry_run: options.dry_run }))
 }
 
-/// The plain file that was written to last. Where rows need a header, one that has it comes first.
+/// The plain file that was written to last. Before that count a header, where rows need one, and a name that does not
+/// end in a number or a date, as those of rotated logs do.
 fn live_part(files: &FileSide) -> Option<OpenPart<'_>> {
     let needs_header = files.description.model().has_header_row;
     let is_plain = |open: &OpenPart<'_>| open.part.compression_to_write() == Compression::None;
     let candidates = files.parts().filter(is_plain).filter(|&open| has_every_column(files, open));
-    candidates.max_by_key(|open| (!needs_header || open.part.len > 0, open.part.stamp().map(|stamp| stamp.modified)))
+    candidates.max_by_key(|OpenPart { part, .. }| {
+        let is_rotated = part.path.as_os_str().as_encoded_bytes().last().is_some_and(u8::is_ascii_digit);
+        (!needs_header || part.len > 0, !is_rotated, part.stamp().map(|stamp| stamp.modified))
+    })
 }
 
 #[derive(Debug)]

@@ -17,15 +17,16 @@ pub struct Glance {
 }
 
 impl Glance {
-    /// At a file, or at those of a directory.
-    pub fn at(path: &Path, resources: &Resources) -> Result<Self> {
+    /// At a file, or at those of a directory that it `may_see`.
+    pub fn at(path: &Path, may_see: &dyn Fn(&Path) -> bool, resources: &Resources) -> Result<Self> {
         let path = file_of(path);
         let cannot_open = |file: &Path, cause| Error::io(format!("cannot open {}", file.display()), cause);
         let kind = path.metadata().map_err(|cause| cannot_open(path, cause))?.file_type();
         if !kind.is_dir() && !kind.is_file() {
             return Err(Error::Setting(format!("{} is no file or directory, so it cannot be watched", path.display())));
         }
-        let files = if kind.is_dir() { directory::list(path, resources)?.files } else { vec![path.into()] };
+        let mut files = if kind.is_dir() { directory::list(path, resources)?.files } else { vec![path.into()] };
+        files.retain(|file| may_see(file));
         let mut hash = 0;
         for file in &files {
             let stamp = Stamp::at(file).map_err(|cause| cannot_open(file, cause))?;

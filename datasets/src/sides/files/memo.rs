@@ -59,12 +59,20 @@ impl Memo {
     /// `None` if `part`, which is the same file, must be read anew.
     pub fn holds_for(&self, part: &Part, now: &Stamp) -> Result<Option<Evidence>> {
         let is_unwritten = now.len == self.stamp.len && now.modified == self.stamp.modified;
-        let is_whole = is_unwritten && part.len == self.len;
-        if is_whole && *now == self.stamp && !self.is_stamp_unsure {
-            return Ok(Some(Evidence::Sure));
-        }
-        let may_continue = self.can_be_resumed && part.len >= self.len && (is_unwritten || now.len > self.stamp.len);
-        if !(is_whole || may_continue) || !self.sample.matches(part)? {
+        let may_hold = if is_unwritten && part.len == self.len {
+            if *now == self.stamp && !self.is_stamp_unsure {
+                return Ok(Some(Evidence::Sure));
+            }
+            // It was renamed, or its times are no proof.
+            true
+        } else if is_unwritten || now.len > self.stamp.len {
+            // A last line that was left out counts now, or it has grown.
+            self.can_be_resumed && part.len >= self.len
+        } else {
+            // It has shrunk, or was written to without growing.
+            false
+        };
+        if !may_hold || !self.sample.matches(part)? {
             return Ok(None);
         }
         Ok(Some(if self.sample.len <= WHOLE_BYTES { Evidence::Sure } else { Evidence::Sample }))

@@ -15,6 +15,7 @@ mod supply;
 
 pub use glance::Glance;
 pub use input::Input;
+pub use resume::MUST_BE_REOPENED;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -212,6 +213,10 @@ impl DataSide for FileSide {
 
     fn check_still(&self) -> Result<()> {
         self.input.parts.iter().filter(|part| part.may_grow()).try_for_each(Part::check_still)
+    }
+
+    fn check_last_records(&self) -> Result<()> {
+        self.input.parts.iter().try_for_each(Part::check_last_line_is_whole)
     }
 
     fn lock(&self, write: bool) -> Result<Lock> {

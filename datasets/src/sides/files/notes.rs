@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::{FileSide, OpenPart};
+use crate::advice::counted;
 use crate::files::directory::is_read_me;
 
 /// Past this many, the notes about further parts are left out.
@@ -11,7 +12,7 @@ const MAX_NOTES: usize = 12;
 pub(super) fn of(files: &FileSide) -> Vec<String> {
     let mut notes = vec![files.description.format.to_string()];
     if files.input.is_directory {
-        notes.push(format!("directory of {} files", files.input.parts.len()));
+        notes.push(format!("directory of {}", counted(files.input.parts.len() as u64, "file")));
     } else if files.input.parts.len() > 1 {
         notes.push(format!("archive of {} files", files.input.parts.len()));
     }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use ahash::AHashMap;
-use ccf_engine::{Key, Resources, Result, Scan};
+use ccf_engine::{Error, Key, Resources, Result, Scan};
 use parking_lot::Mutex;
 
 use super::memo::{Evidence, Memo, Sample, identity_of};
@@ -18,19 +18,24 @@ use crate::formats::{BATCH_NUMBER_BITS, Format, PartReader};
 use crate::sides::scan::scan_some_parts;
 use crate::sides::{IndexUse, Records, Resumable, Skipped};
 
+/// What the error says of a run that needs another, once the index has been emptied.
+pub const MUST_BE_REOPENED: &str = "its index must be built again, from its keys on; run again";
+
 /// What an index has of the parts of a side, and what this run adds.
 #[derive(Debug)]
 pub(super) struct Recollection {
     parts: Vec<PartRecollection>,
     /// See [`Memo::options`].
     options: u64,
+    /// How many memos the index has, if it also has a note on all their rows together. That holds only with all of them.
+    memos_behind_note: Option<usize>,
     /// Whether the last scan has left out what is recalled.
     has_resumed: AtomicBool,
 }
 
 #[derive(Debug, Default)]
 struct PartRecollection {
-    stored: Option<StoredPart>,
+    stored: Option<MatchedMemo>,
     /// These two are of the part as it was opened.
     sample: Sample,
     is_stamp_unsure: bool,
@@ -39,7 +44,7 @@ struct PartRecollection {
 }
 
 #[derive(Debug)]
-struct StoredPart {
+struct MatchedMemo {
     /// Among the memos of the index.
     position: usize,
     memo: Memo,
@@ -55,7 +60,9 @@ impl Recollection {
         let deciding = (env!("CARGO_PKG_VERSION"), format, &input.options, &input.address.sheet);
         let options = Key::new(&serde_json::to_vec(&deciding).unwrap_or_default(), 0).to_bits();
         let mut memos = AHashMap::new();
-        for (position, bytes) in index.0.lock().memos().enumerate() {
+        let index = index.0.lock();
+        let memos_behind_note = (!index.note().is_empty()).then(|| index.memos().count());
+        for (position, bytes) in index.memos().enumerate() {
             if let Some(memo) = postcard::from_bytes::<Memo>(bytes).ok().filter(|memo| memo.options == options) {
                 memos.insert(identity_of(&memo.stamp, memo.offset), (position, memo));
             }
@@ -65,12 +72,22 @@ impl Recollection {
         let candidates = Vec::from_iter(input.parts.iter().map(candidate));
         let parts = resources
             .map(input.parts.iter().zip(candidates), |(part, candidate)| PartRecollection::of(part, candidate))?;
-        for (part, recollection) in input.parts.iter_mut().zip(&parts) {
+        drop(index);
+        let mut all = Self { parts, options, memos_behind_note, has_resumed: AtomicBool::new(false) };
+        all.drop_all_if_note_is_outdated();
+        for (part, recollection) in input.parts.iter_mut().zip(&all.parts) {
             let recalled =
-                |stored: &StoredPart| Recalled { len: stored.memo.len, learned: stored.memo.learned.clone() };
+                |stored: &MatchedMemo| Recalled { len: stored.memo.len, learned: stored.memo.learned.clone() };
             part.recalled = recollection.stored.as_ref().map(recalled).map(Arc::new);
         }
-        Ok(Some(Self { parts, options, has_resumed: AtomicBool::new(false) }))
+        Ok(Some(all))
+    }
+
+    fn drop_all_if_note_is_outdated(&mut self) {
+        let matched = self.parts.iter().filter(|part| part.stored.is_some()).count();
+        if self.memos_behind_note.is_some_and(|memos| matched < memos) {
+            self.parts.iter_mut().for_each(|part| part.stored = None);
+        }
     }
 
     /// Drops what was read another way than it would be now.
@@ -78,10 +95,11 @@ impl Recollection {
         for ((recollection, part), reader) in self.parts.iter_mut().zip(parts).zip(readers) {
             recollection.stored.take_if(|stored| stored.memo.detected != detected(part, &**reader));
         }
+        self.drop_all_if_note_is_outdated();
     }
 
     /// What the last scan has left out of a part.
-    fn left_out(&self, position: usize) -> Option<&StoredPart> {
+    fn left_out(&self, position: usize) -> Option<&MatchedMemo> {
         self.parts[position].stored.as_ref().filter(|_| self.has_resumed.load(Ordering::Relaxed))
     }
 
@@ -98,12 +116,12 @@ impl PartRecollection {
         let is_stamp_unsure = stamp.may_hide_a_write();
         let stored = match candidate {
             Some((position, memo)) => {
-                memo.holds_for(part, stamp)?.map(|evidence| StoredPart { position, memo, evidence })
+                memo.holds_for(part, stamp)?.map(|evidence| MatchedMemo { position, memo, evidence })
             }
             None => None,
         };
         let sample = match &stored {
-            Some(StoredPart { memo, .. }) if memo.len == part.len => memo.sample,
+            Some(MatchedMemo { memo, .. }) if memo.len == part.len => memo.sample,
             _ => Sample::of(part, if part.may_grow() { part.len } else { stamp.len })?,
         };
         Ok(Self { stored, sample, is_stamp_unsure, skipped: Mutex::default() })
@@ -119,6 +137,17 @@ fn detected(part: &Part, reader: &dyn PartReader) -> u64 {
 impl FileSide {
     fn recollection(&self) -> &Recollection {
         self.recollection.as_ref().expect("only a side with an index is resumable")
+    }
+
+    /// A rebuild trusts nothing. But the readers are open by then, and may have taken the keys of JSON on trust.
+    fn check_nothing_was_learned_on_trust(&self) -> Result<()> {
+        let has_trusted_keys = |stored: &MatchedMemo| {
+            stored.memo.trusted_len_by(stored.evidence) > 0 && !stored.memo.learned.of_format.is_empty()
+        };
+        if self.recollection().parts.iter().filter_map(|part| part.stored.as_ref()).any(has_trusted_keys) {
+            return Err(Error::Data(format!("{}: {MUST_BE_REOPENED}", self.input.path.display())));
+        }
+        Ok(())
     }
 
     /// The times of a file that has grown do not tell whether it was also truncated or edited meanwhile.
@@ -140,6 +169,9 @@ impl Resumable for FileSide {
 
     fn scan_unread(&self, records: &Records, resume: bool, scan: &Scan<'_>) -> Result<Skipped> {
         let recollection = self.recollection();
+        if !resume {
+            self.check_nothing_was_learned_on_trust()?;
+        }
         recollection.has_resumed.store(resume, Ordering::Relaxed);
         let known_bytes = |position| recollection.left_out(position).map(|stored| stored.memo.len);
         let mut unread = Vec::new();

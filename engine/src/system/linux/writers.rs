@@ -35,7 +35,13 @@ pub fn writers_of(path: &Path) -> Writers {
         return Writers::Seen(Vec::new());
     }
     let seen = Vec::from_iter(in_proc(&[path]).iter().filter_map(Descriptor::to_writer));
-    if seen.is_empty() && has_writer == Some(true) { Writers::Hidden } else { Writers::Seen(seen) }
+    let user = rustix::process::geteuid();
+    let is_of_another_user = || !user.is_root() && fs::metadata(path).is_ok_and(|file| file.uid() != user.as_raw());
+    match has_writer {
+        Some(true) if seen.is_empty() => Writers::Hidden,
+        None if seen.is_empty() && is_of_another_user() => Writers::Unknown,
+        _ => Writers::Seen(seen),
+    }
 }
 
 /// The kernel grants a read lease only if nobody has the file open for writing, under any name and as any

@@ -1,12 +1,14 @@
 //! Where a server keeps the index that the leader asks for.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use ccf_datasets::Input;
 use ccf_datasets::sides::{Growth, SharedIndex};
 use ccf_engine::{Error, Index, Key, Result};
 
 use super::{Server, paths};
 use crate::index::{check_is_outside, open_index};
+use crate::location::Location;
 use crate::remote::messages::{IndexRequest, OpenRequest, WirePlace};
 
 impl Server {
@@ -14,8 +16,8 @@ impl Server {
         let mut index = match &asked.directory {
             Some(directory) => {
                 let data = paths::resolve(self.root.as_deref(), &open.path.to_location()?)?;
-                let directory = self.index_directory(directory, data.path())?;
-                check_is_outside(&directory, data.path())?;
+                let directory = self.index_directory(directory, &data)?;
+                check_is_outside(&directory, self.root.as_deref().unwrap_or(data.path()))?;
                 open_index(&directory, open.side, asked.reread)?
             }
             None => Index::temporary(),
@@ -26,11 +28,16 @@ impl Server {
         Ok(index.into())
     }
 
-    fn index_directory(&self, asked: &WirePlace, data: &Path) -> Result<PathBuf> {
+    fn index_directory(&self, asked: &WirePlace, data: &Location) -> Result<PathBuf> {
         match &self.index {
-            // One for each dataset. Only one that is there gets a directory.
+            // One for each file, directory or URL, however it is spelled.
             Some(own) => {
-                let real = ccf_datasets::Input::file_of(data).canonicalize().unwrap_or_default();
+                let real = match data.url() {
+                    Some(_) => data.path().into(),
+                    None => Input::file_of(data.path())
+                        .canonicalize()
+                        .map_err(|cause| Error::io("cannot open the data", cause))?,
+                };
                 Ok(own.join(format!("{:016x}", Key::new(real.as_os_str().as_encoded_bytes(), 0).to_bits())))
             }
             None if self.root.is_some() || self.is_read_only => Err(Error::Setting(

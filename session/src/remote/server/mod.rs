@@ -13,8 +13,9 @@ use ccf_datasets::Dataset;
 use ccf_datasets::sides::{Growth, SharedIndex, SharedTransaction};
 use ccf_engine::{Error, Link, Resources, Result};
 
-use super::link::{DEFAULT_TIMEOUT_SECONDS, start_link};
+use super::link::start_link;
 use super::messages::{self, OpenRequest, Reply, Request};
+use crate::shell::DEFAULT_TIMEOUT_SECONDS;
 use paths::Found;
 use run::ServedRun;
 
@@ -41,7 +42,7 @@ impl Server {
     }
 
     /// Keeps indexes under this directory, wherever the other host asks for them. Without one, a server that has a
-    /// root or is read-only keeps none.
+    /// root or is read-only has only temporary ones, for a watch. It must lie outside the root.
     pub fn index(mut self, directory: impl Into<PathBuf>) -> Self {
         self.index = Some(directory.into());
         self
@@ -134,8 +135,7 @@ impl Server {
         loop {
             match messages::receive(link)? {
                 Request::Glance => {
-                    let place = paths::resolve(self.root.as_deref(), &asked);
-                    let glance = place.and_then(|place| place.glance(&watched.reading, &resources));
+                    let glance = paths::glance_within(self.root.as_deref(), &asked, &watched.reading, &resources);
                     messages::send(
                         link,
                         &glance.map_or_else(|error| Reply::Refused(error.to_string()), Reply::Glanced),

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
-use ccf_datasets::sides::Snapshot;
+use ccf_datasets::sides::{Glance, Snapshot};
 use ccf_datasets::{Input, ReadOptions};
 use ccf_engine::{Error, Resources, Result, SavedFilter};
 
@@ -63,6 +63,24 @@ pub fn open_within(
         return Err(outside_root(location.path()));
     }
     Ok(found)
+}
+
+/// See [`Location::glance`]. It tells no more than opening does.
+pub fn glance_within(
+    root: Option<&Path>,
+    location: &Location,
+    reading: &ReadOptions,
+    resources: &Resources,
+) -> Result<Option<Glance>> {
+    let place = resolve(root, location)?;
+    let Some(root) = root.map(real_root).transpose()? else {
+        return place.glance(reading, &|_| true, resources);
+    };
+    let glance = place.glance(reading, &|file| is_inside(&root, file), resources);
+    glance.map_err(|_| match open_within(Some(&root), location, reading, resources) {
+        Err(error) => error,
+        Ok(_) => Error::Data(format!("{location} changed while it was being read")),
+    })
 }
 
 fn outside_root(asked: &Path) -> Error {

@@ -4,7 +4,7 @@ use ccf_datasets::sides::Policy;
 use ccf_datasets::{Dataset, Layout, Records, Rules};
 use ccf_engine::{Error, Link, Mode, Refusable, Resources, Result, Side, Source};
 
-use super::sync::{Compared, ServedSync};
+use super::sync::{EngineRun, ServedSync};
 use crate::coverage::notes_on_stops;
 use crate::remote::messages::{self, Findings, Reply, Request};
 
@@ -45,7 +45,7 @@ impl ServedRun {
             Err(refusal) => return refuse(link, &refusal),
         };
         messages::send(link, &reply_after_comparing(role, &records))?;
-        if let Compared::Led(outcome) = &compared {
+        if let EngineRun::Led(outcome) = &compared {
             link.send_outcome(outcome, records.coverage().index.is_some())?;
         }
         sync.answer(link, compared)
@@ -71,7 +71,7 @@ impl ServedRun {
     }
 }
 
-fn compare(link: &mut Link, records: &Records, role: Role, resources: &Resources) -> Refusable<Compared> {
+fn compare(link: &mut Link, records: &Records, role: Role, resources: &Resources) -> Refusable<EngineRun> {
     let mut index = records.lock_index();
     if role == Role::Leads {
         let (side, options) = link.receive_options(resources)?;
@@ -82,13 +82,13 @@ fn compare(link: &mut Link, records: &Records, role: Role, resources: &Resources
             Some(index) => link.lead_indexed(index.indexed(), side, &options)?,
             None => Ok(link.lead(records, side, &options)?),
         };
-        return Ok(led.map(|outcome| Compared::Led(outcome.into())));
+        return Ok(led.map(|outcome| EngineRun::Led(outcome.into())));
     }
     let followed = match &mut index {
         Some(index) => link.follow_indexed(index.indexed(), resources)?,
         None => Ok(link.follow(records, resources)?),
     };
-    Ok(followed.map(|follower| Compared::Followed(follower.into())))
+    Ok(followed.map(|follower| EngineRun::Followed(follower.into())))
 }
 
 /// After a run with an index in which one side could not be read. The reason is left to the host of that side.

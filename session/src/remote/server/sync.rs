@@ -8,7 +8,7 @@ use crate::remote::messages::{self, Reply, Request, SyncRequest};
 use crate::remote::pieces::{receive_originals, receive_slice, send_bytes, send_slice};
 
 /// What the server has of the engine's run.
-pub enum Compared {
+pub enum EngineRun {
     Followed(Box<Follower>),
     Led(Box<Outcome>),
 }
@@ -39,16 +39,16 @@ impl<'a> ServedSync<'a> {
     }
 
     /// Carries out a sync, as far as the leader takes it.
-    pub fn answer(&mut self, link: &mut Link, compared: Compared) -> Result<()> {
-        let is_other_side = matches!(&compared, Compared::Followed(follower) if follower.side() != self.side);
+    pub fn answer(&mut self, link: &mut Link, run: EngineRun) -> Result<()> {
+        let is_other_side = matches!(&run, EngineRun::Followed(follower) if follower.side() != self.side);
         loop {
             match messages::receive(link)? {
                 Request::Close => return Ok(()),
                 _ if is_other_side => return Err(messages::out_of_turn()),
                 Request::Keys(columns) => self.count_keys(link, &columns)?,
-                Request::Plan(request) => return self.answer_plan(link, &request, compared),
+                Request::Plan(request) => return self.answer_plan(link, &request, run),
                 Request::Prepare { mode, records_follow } => {
-                    return self.answer_first_release(link, mode, records_follow, compared);
+                    return self.answer_first_release(link, mode, records_follow, run);
                 }
                 _ => return Err(messages::out_of_turn()),
             }
@@ -61,17 +61,16 @@ impl<'a> ServedSync<'a> {
         send_slice(link, &Vec::from_iter(counts.into_iter().flat_map(u64::to_le_bytes)))
     }
 
-    /// Only an append lets this side grow.
     fn check_side(&self, policy: &Policy) -> Result<()> {
         self.records.check_unchanged()?;
-        if policy.append { Ok(()) } else { self.records.data_side().check_still() }
+        self.records.check_ready_for(policy)
     }
 
-    fn answer_plan(&mut self, link: &mut Link, request: &SyncRequest, compared: Compared) -> Result<()> {
+    fn answer_plan(&mut self, link: &mut Link, request: &SyncRequest, run: EngineRun) -> Result<()> {
         self.lock(&request.policy)?;
         let mut plan = None;
         if request.records_follow {
-            let [ours, theirs] = self.receive_plans(link, compared, &request.policy, &request.padding)?;
+            let [ours, theirs] = self.receive_plans(link, run, &request.policy, &request.padding)?;
             if request.wants_originals {
                 send_bytes(link, &self.records.data_side().supply(self.records, &theirs)?.bytes)?;
             }
@@ -100,13 +99,13 @@ impl<'a> ServedSync<'a> {
         link: &mut Link,
         mode: Mode,
         records_follow: bool,
-        compared: Compared,
+        run: EngineRun,
     ) -> Result<()> {
         let policy = Policy::new(mode);
         self.lock(&policy)?;
         let mut plan = None;
         if records_follow {
-            let [ours, theirs] = self.receive_plans(link, compared, &policy, &Padding::default())?;
+            let [ours, theirs] = self.receive_plans(link, run, &policy, &Padding::default())?;
             // That leader asks for no originals, but must still hear of a refusal to give them.
             self.records.supply(&theirs)?;
             plan = Some(ours);
@@ -120,13 +119,13 @@ impl<'a> ServedSync<'a> {
     fn receive_plans(
         &self,
         link: &mut Link,
-        compared: Compared,
+        run: EngineRun,
         policy: &Policy,
         others_padding: &Padding,
     ) -> Result<[Plan; 2]> {
-        let exact = match compared {
-            Compared::Followed(follower) => follower.receive_differences(link)?,
-            Compared::Led(outcome) => outcome.differences().clone(),
+        let exact = match run {
+            EngineRun::Followed(follower) => follower.receive_differences(link)?,
+            EngineRun::Led(outcome) => outcome.differences().clone(),
         };
         let mut differences =
             exact.padded(self.side, &self.records.padding())?.padded(self.side.other(), others_padding)?;

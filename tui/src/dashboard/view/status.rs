@@ -6,7 +6,7 @@ use ratatui::text::{Line, Span};
 
 use super::strings::safe;
 use crate::dashboard::message::Notice;
-use crate::dashboard::state::{App, Task, Work};
+use crate::dashboard::state::{App, Tab, Task, Work};
 use crate::words;
 
 pub fn line(app: &App) -> Line<'static> {
@@ -57,7 +57,8 @@ fn of_task(app: &App, task: &Task) -> String {
             let done = app.sweeps[sweep as usize].len();
             format!("sweeping: run {} of {runs}", runs.min(done + 1))
         }
-        Work::Watch => "watching".into(),
+        Work::Watch if app.tab == Tab::Watch => "watching".into(),
+        Work::Watch => "watching in tab 7; this tab has the last run".into(),
         Work::Apply => "writing and verifying".into(),
     }
 }

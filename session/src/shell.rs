@@ -7,17 +7,18 @@ use std::time::Duration;
 
 use ccf_engine::{Error, Result};
 
-use super::link::DEFAULT_TIMEOUT_SECONDS;
-use super::stderr::ShowStderr;
+pub const DEFAULT_TIMEOUT_SECONDS: u32 = 30;
+
+pub type ShowStderr = Arc<dyn Fn(&str) + Send + Sync>;
 
 /// How another host is reached. The shell is run as `COMMAND host PROGRAM serve`, by default `ssh host ccf serve`.
 #[derive(Clone)]
 #[must_use]
 pub struct RemoteShell {
     command: String,
-    pub(super) program: String,
-    pub(super) timeout_seconds: u32,
-    pub(super) show_stderr: ShowStderr,
+    pub(crate) program: String,
+    pub(crate) timeout_seconds: u32,
+    pub(crate) show_stderr: ShowStderr,
     ignores_interrupts: bool,
 }
 
@@ -70,7 +71,7 @@ impl RemoteShell {
     }
 
     /// The command that starts a server on `host`.
-    pub(super) fn command_for(&self, host: &str) -> Result<Command> {
+    pub(crate) fn command_for(&self, host: &str) -> Result<Command> {
         let words = shlex::split(&self.command).unwrap_or_default();
         let Some((shell, options)) = words.split_first() else {
             return Err(Error::Setting(format!("the remote shell {:?} is not a command", self.command)));
