@@ -83,8 +83,9 @@ fn text(figures: &Figures, is_up: bool, labels: &str) -> String {
     );
     // Before that, a zero would say that the sides are equal.
     if figures.runs > 0 {
-        let [of_a, of_b] = figures.records.map(|records| records as f64);
-        add("records", "Records on a side.", &[(r#",side="a""#, of_a), (r#",side="b""#, of_b)]);
+        let by_side = |[of_a, of_b]: [u64; 2]| [(r#",side="a""#, of_a as f64), (r#",side="b""#, of_b as f64)];
+        add("records", "Records on a side.", &by_side(figures.records));
+        add("trusted_bytes", "Old bytes of a side that are taken to be unchanged.", &by_side(figures.trusted_bytes));
         add(
             "differences",
             "Distinct records that have differed for the time to settle.",

@@ -73,7 +73,7 @@ pub(crate) struct ByteStream {
 }
 
 fn changed(file: impl Display, how: &str) -> String {
-    format!("{file} changed while it was being read: {how}; run again when nothing writes to it")
+    format!("{file} changed while it was being read: {how}; run again, if need be when nothing writes to it")
 }
 
 /// Why a sync cannot rewrite a file that has grown, or else ends in half a record.

@@ -151,7 +151,9 @@ impl<'a> Printer<'a> {
         self.output == Output::Excel || (self.output == Output::Plain && self.layout.is_table())
     }
 
-    fn header(&self, out: &mut Vec<u8>) {
+    /// Appends the line above the rows, if they are CSV.
+    #[doc(hidden)]
+    pub fn header(&self, out: &mut Vec<u8>) {
         if !self.is_csv() {
             return;
         }

@@ -109,7 +109,7 @@ impl Records {
     /// could remove rows for a file that is still being written.
     #[doc(hidden)]
     pub fn check_ready_for(&self, policy: &Policy) -> Result<()> {
-        if policy.append { self.data_side().check_last_records() } else { self.data_side().check_still() }
+        if policy.append { self.data_side().check_ready_for_append() } else { self.data_side().check_still() }
     }
 
     /// Keeps other syncs off this dataset, or fails at once if one is at work. With `write`, also

@@ -98,8 +98,8 @@ pub trait DataSide: std::fmt::Debug + Send + Sync {
         Ok(())
     }
 
-    /// For an append. Fails if a last record may be only half of one.
-    fn check_last_records(&self) -> Result<()> {
+    /// Fails if some of its records may be there only for the moment. An append could never take them back.
+    fn check_ready_for_append(&self) -> Result<()> {
         Ok(())
     }
 

@@ -14,6 +14,7 @@ use crate::sides::Sides;
 
 const STOPPED_IN_COMMIT: &str =
     "the sync stopped with each file or table wholly old or wholly new, and another run will finish it";
+const STOPPED_IN_APPEND: &str = "the sync stopped with some of the rows added, and another run will add the rest";
 
 /// What a comparison has found.
 pub struct Found<'a> {
@@ -53,7 +54,8 @@ pub fn apply(
     } else if !options.dry_run {
         // The last moment to cancel.
         control.checkpoint()?;
-        steps.commit(rewrites).map_err(|error| error.with_context(STOPPED_IN_COMMIT))?;
+        let stopped = if options.append { STOPPED_IN_APPEND } else { STOPPED_IN_COMMIT };
+        steps.commit(rewrites).map_err(|error| error.with_context(stopped))?;
     }
     Ok(synced)
 }

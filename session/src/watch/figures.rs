@@ -14,6 +14,8 @@ pub struct Figures {
     pub records: [u64; 2],
     /// The filters of each side's index.
     pub filters: [Stats; 2],
+    /// The old bytes of A and B that were taken to be unchanged.
+    pub trusted_bytes: [u64; 2],
     /// The distinct records that have differed for the time to settle.
     pub settled: u64,
     /// Those that differ, but not yet for that long.
@@ -40,6 +42,8 @@ impl Figures {
         let hosts = Side::BOTH.map(|side| compared.outcome().report().host(side));
         self.records = hosts.map(|host| host.records);
         self.filters = hosts.map(|host| host.filter.clone());
+        self.trusted_bytes =
+            Side::BOTH.map(|side| compared.coverage(side).index.as_ref().map_or(0, |used| used.trusted_bytes));
         self.runs += 1;
         self.take_proof(began);
     }

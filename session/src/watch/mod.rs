@@ -31,7 +31,7 @@ const DEFAULT_INTERVAL: Duration = Duration::from_secs(60);
 /// The pause after a failure doubles up to this.
 const LONGEST_RETRY_PAUSE: Duration = Duration::from_secs(15);
 /// A last line without an end becomes a record once nothing writes to its file, which no glance shows. So there is
-/// another run after this time, or after so many times the time of the last.
+/// another run after this time, or after so many times the processor time of the last.
 const HALF_LINE_PAUSE: Duration = Duration::from_secs(2);
 const HALF_LINE_PAUSE_IN_RUNS: u32 = 200;
 
@@ -186,7 +186,8 @@ impl Watch {
         self.options.reread = false;
 
         let mut stops = Side::BOTH.iter().flat_map(|&side| &compared.coverage(side).stopped);
-        let half_line_pause = HALF_LINE_PAUSE.max(began.elapsed().min(GLANCE_PAUSE) * HALF_LINE_PAUSE_IN_RUNS);
+        let half_line_pause =
+            HALF_LINE_PAUSE.max(compared.usage().whole.cpu_time.min(GLANCE_PAUSE) * HALF_LINE_PAUSE_IN_RUNS);
         let expires = stops.any(|stop| stop.half_written_bytes > 0).then(|| began + half_line_pause);
         self.last_run = Some(LastRun { began, glances, expires });
         Ok(Finding::Compared { compared: compared.into(), seen })

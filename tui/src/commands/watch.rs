@@ -14,6 +14,9 @@ use crate::job::{Job, Run, contains};
 use crate::metrics::MetricsFile;
 use crate::{summary, words};
 
+const TRUSTS: &str = "the old bytes of a file that has grown are trusted to be unchanged; \
+                      to read all again, restart the watch, and with --index pass --reread";
+
 /// Returns only with an error.
 pub fn run(arguments: &WatchArgs) -> Result<()> {
     let WatchArgs { a, b, output, quiet, compare, .. } = arguments;
@@ -35,6 +38,7 @@ pub fn run(arguments: &WatchArgs) -> Result<()> {
     let mut changes = TransitionWriter::new(*output);
     let mut trouble_with_sides = Trouble::new("both sides can be read again");
     let mut trouble_with_metrics = Trouble::new("the metrics can be written again");
+    let mut has_told_of_trust = *quiet;
     loop {
         changes.time = None;
         let step = watch.step(&mut |change| changes.write(change))?;
@@ -51,6 +55,10 @@ pub fn run(arguments: &WatchArgs) -> Result<()> {
             }
             WatchStep::Idle => {}
         }
+        if !has_told_of_trust && watch.figures().trusted_bytes != [0; 2] {
+            has_told_of_trust = true;
+            tell(TRUSTS);
+        }
         let is_up = watch.figures().runs > 0 && trouble_with_sides.told.is_none();
         if let Some(written) = metrics.as_mut().and_then(|file| file.write_if_due(watch.figures(), is_up)) {
             trouble_with_metrics.tell(written);
@@ -62,25 +70,46 @@ fn now() -> String {
     humantime::format_rfc3339_millis(SystemTime::now()).to_string()
 }
 
+fn tell(news: &str) {
+    summary::print(&[format!("{} ccf: {news}", now())]);
+}
+
 struct TransitionWriter {
     out: BufWriter<io::StdoutLock<'static>>,
     output: Output,
     is_terminal: bool,
     /// The changes of one step have the same.
     time: Option<String>,
+    /// The last that was written. The keys of JSON can change it at any time.
+    header: Vec<u8>,
     row: Vec<u8>,
 }
 
 impl TransitionWriter {
     fn new(output: Output) -> Self {
         let out = io::stdout().lock();
-        Self { is_terminal: out.is_terminal(), out: BufWriter::new(out), output, time: None, row: Vec::new() }
+        Self {
+            is_terminal: out.is_terminal(),
+            out: BufWriter::new(out),
+            output,
+            time: None,
+            header: Vec::new(),
+            row: Vec::new(),
+        }
     }
 
     /// The time and the event, and then the row as `diff` prints it.
     fn write(&mut self, Transition { kind, row, layout, age }: Transition<'_>) -> ccf_engine::Result<()> {
         self.row.clear();
         let printer = Printer::new(layout, self.output).terminal(self.is_terminal);
+        printer.header(&mut self.row);
+        if self.row != self.header {
+            self.header.clone_from(&self.row);
+            if !self.header.is_empty() {
+                self.out.write_all(&[b"time,event,", &self.header[..]].concat()).map_err(cannot_write)?;
+            }
+        }
+        self.row.clear();
         printer.one_row(row.record, [row.count_a, row.count_b], &mut self.row);
         let time = self.time.get_or_insert_with(now);
         let event = match kind {
@@ -122,7 +151,7 @@ impl Trouble {
         let failure = attempt.err().map(|error| words::error(&error));
         if failure != self.told {
             let news = failure.as_ref().map_or(self.when_over.into(), |failure| format!("will try again: {failure}"));
-            summary::print(&[format!("{} ccf: {news}", now())]);
+            tell(&news);
             self.told = failure;
         }
     }

@@ -54,6 +54,11 @@ fn a_directory_gets_the_rows_in_its_live_file() {
     let place = Place::with(&[("a", b"1\n2\n3\n"), ("b/app.log.1", b"1\n"), ("b/app.log", b"2\n"), ("b/old.log", b"")]);
     place.run("touch -d yesterday b/old.log && touch b/app.log.1 && ccf sync a b --append --index index").exits(0);
     assert_eq!([place.text("b/app.log.1"), place.text("b/app.log")], ["1\n", "2\n3\n"]);
+
+    let _writer = place.appender("b/app.log");
+    place.run("echo 4 >> a && touch -d tomorrow b/old.log && ccf sync a b --append").exits(0);
+    place.run("gzip -k b/app.log.1 && ccf sync a b --append").fails("their rows count twice");
+    assert_eq!([place.text("a"), place.text("b/app.log")], ["1\n2\n3\n4\n", "2\n3\n4\n"]);
 }
 
 #[test]

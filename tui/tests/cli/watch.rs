@@ -112,6 +112,22 @@ fn a_row_stays_the_same_difference_when_a_new_key_comes() {
 }
 
 #[test]
+fn new_columns_get_a_new_header_and_trust_is_told() {
+    let rows = "{\"id\":1}\n".repeat(40_000);
+    let place = Place::with(&[("a.jsonl", rows.as_bytes()), ("b.jsonl", (rows.clone() + "{\"id\":2}\n").as_bytes())]);
+    let watcher = Watcher::start(&place, "a.jsonl b.jsonl --metrics m.prom");
+    assert_eq!(watcher.next_line(), "time,event,count_a,count_b,id");
+    watcher.prints("appeared,0,1,2");
+    place.append("a.jsonl", "{\"id\":1}\n");
+    watcher.prints("appeared,40001,40000,1").says("are trusted to be unchanged");
+    has_metric(&place, "trusted_bytes", "side=\"a\"} 360000");
+
+    place.append("a.jsonl", "{\"id\":3,\"error\":\"x\"}\n");
+    assert_eq!(watcher.next_line(), "time,event,count_a,count_b,id,error");
+    watcher.prints("appeared,1,0,3,x");
+}
+
+#[test]
 fn it_outlasts_rotation_a_missing_side_and_a_dropped_link() {
     let place = Place::with(&[("a/log", b"x\nlost\n"), ("rsh", b"echo $$ > pid; exec ccf serve")]);
     let watcher = Watcher::start(&place, "a there:b -e 'bash rsh' --settle 2s --metrics m.prom");
@@ -136,6 +152,7 @@ fn a_database_is_compared_again_at_the_interval() {
     let watchers =
         ["b.db#t", "there:b.db#t"].map(|b| Watcher::start(&place, &format!("a.csv {b} --interval 0.3 {}", rsh(""))));
     for watcher in &watchers {
+        assert_eq!(watcher.next_line(), "time,event,count_a,count_b,id,v");
         watcher.prints("appeared,1,0,1,x");
     }
     database.execute_batch("insert into t values (1, 'x')").unwrap();

@@ -1,10 +1,12 @@
 //! Carrying out a plan that only adds rows, in place: write them aside, read them back, and only then append them.
 
+use ahash::AHashSet;
+use ccf_engine::system::{Writers, writers_of};
 use ccf_engine::{Error, Result};
 
 use super::prepare::{check_verified, has_every_column, learn_spellings, reopen};
 use super::{FileSide, OpenPart, overlap};
-use crate::files::{Appender, Compression, file_id};
+use crate::files::{Appender, Compression, Part, file_id};
 use crate::formats::{Addition, Appendix, Editor, check_place};
 use crate::schema::Spellings;
 use crate::sides::{Prepared, Records, Rewrite, WriteRequest};
@@ -19,8 +21,8 @@ pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: Write
     }
     let cannot_append = || {
         Error::Data(format!(
-            "cannot append to {}: that takes lines, CSV or JSON Lines without compression, a footer or UTF-16; \
-             sync without --append",
+            "cannot append to {}: that takes a file of lines, CSV or JSON Lines without compression, a footer or \
+             UTF-16; sync without --append",
             files.input.path.display()
         ))
     };
@@ -47,15 +49,33 @@ pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: Write
     Ok(Rewrite::new(PreparedAppend { appender, changed_file, is_dry_run: options.dry_run }))
 }
 
-/// The plain file that was written to last. Before that count a header, where rows need one, and a name that does not
-/// end in a number or a date, as those of rotated logs do.
+/// Fails if rows could be copied that are none: half a line, or those of a log that is being compressed, a second time.
+pub(super) fn check_ready(files: &FileSide) -> Result<()> {
+    let parts = &files.input.parts;
+    parts.iter().try_for_each(Part::check_last_line_is_whole)?;
+    let paths = AHashSet::from_iter(parts.iter().map(|part| part.path.as_path()));
+    let is_there_twice =
+        |part: &&Part| part.compression != Compression::None && paths.contains(part.path.with_extension("").as_path());
+    match parts.iter().find(is_there_twice) {
+        Some(part) => Err(part.error(
+            "the file that it was compressed from is there too, so their rows count twice; \
+             run again when the rotation is over, or remove one",
+        )),
+        None => Ok(()),
+    }
+}
+
+/// The plain file that is likeliest to be the live one. The most weighty sign comes first.
 fn live_part(files: &FileSide) -> Option<OpenPart<'_>> {
     let needs_header = files.description.model().has_header_row;
     let is_plain = |open: &OpenPart<'_>| open.part.compression_to_write() == Compression::None;
     let candidates = files.parts().filter(is_plain).filter(|&open| has_every_column(files, open));
     candidates.max_by_key(|OpenPart { part, .. }| {
-        let is_rotated = part.path.as_os_str().as_encoded_bytes().last().is_some_and(u8::is_ascii_digit);
-        (!needs_header || part.len > 0, !is_rotated, part.stamp().map(|stamp| stamp.modified))
+        let has_header = !needs_header || part.len > 0;
+        let is_named_as_rotated = part.path.as_os_str().as_encoded_bytes().last().is_some_and(u8::is_ascii_digit);
+        let has_appender =
+            matches!(writers_of(&part.path), Writers::Seen(writers) if writers.iter().any(|writer| writer.appends));
+        (has_header, !is_named_as_rotated, has_appender, part.stamp().map(|stamp| stamp.modified))
     })
 }
 

@@ -215,8 +215,8 @@ impl DataSide for FileSide {
         self.input.parts.iter().filter(|part| part.may_grow()).try_for_each(Part::check_still)
     }
 
-    fn check_last_records(&self) -> Result<()> {
-        self.input.parts.iter().try_for_each(Part::check_last_line_is_whole)
+    fn check_ready_for_append(&self) -> Result<()> {
+        append::check_ready(self)
     }
 
     fn lock(&self, write: bool) -> Result<Lock> {
