@@ -14,7 +14,7 @@ use ccf_session::watch::Figures;
 use crate::job::{check_output_path, contains};
 
 /// Between two writes of the file.
-const PAUSE: Duration = Duration::from_secs(1);
+const PAUSE: Duration = Duration::from_millis(950);
 
 pub struct MetricsFile {
     path: PathBuf,

@@ -37,7 +37,7 @@ enum Part {
 pub struct Arguments {
     /// The parts to run [default: all]
     parts: Vec<Part>,
-    /// Where generated pairs are kept between runs; all of them take 60 GB
+    /// Where generated pairs are kept between runs; all of them take 50 GB
     #[arg(long, default_value = "target/bench-data")]
     data: PathBuf,
     /// A Python with DuckDB and Polars

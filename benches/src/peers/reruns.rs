@@ -106,7 +106,6 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         ("The reference pair", REFERENCE, true),
         ("The same, equal but for the 100", ("equal.log", "--distinct 10000000 --overlap 1"), false),
         ("Ten times the reference pair", TENFOLD, true),
-        ("The same, equal but for the 100", ("equal-tenfold.log", "--distinct 100000000 --overlap 1"), false),
     ] {
         let pair = Pair::generated(arguments, pair)?;
         table.row(row(arguments, title, &pair)?);

@@ -13,13 +13,12 @@ use super::pairs::ticks_of;
 use crate::median;
 use crate::page::{Table, count};
 
-const WRITING: Duration = Duration::from_secs(120);
-const IDLING: Duration = Duration::from_secs(30);
+const WRITING: Duration = Duration::from_secs(60);
+const IDLING: Duration = Duration::from_secs(20);
 const SETTLE: Duration = Duration::from_secs(3);
 /// The logs are written in steps of this length. B is some steps behind, and loses a line in some.
 const STEP: Duration = Duration::from_millis(10);
 const LINES_IN_A_STEP: u32 = 2000;
-const LAG_STEPS: u32 = 100;
 const STEPS_BETWEEN_LOSSES: u32 = 173;
 
 fn line(step: u32, number: u32) -> String {
@@ -31,24 +30,24 @@ fn lines_of(step: u32, loses_first: bool) -> String {
 }
 
 /// Returns each lost line, and when A got it.
-fn write_logs(directory: &Path) -> Result<Vec<(String, Instant)>> {
+fn write_logs(directory: &Path, lag_steps: u32) -> Result<Vec<(String, Instant)>> {
     let open = |name| File::options().append(true).open(directory.join(name));
     let (mut a, mut b) = (open("a.log")?, open("b.log")?);
     let steps = WRITING.div_duration_f64(STEP) as u32;
     let is_lossy = |step: u32| step.is_multiple_of(STEPS_BETWEEN_LOSSES);
     let began = Instant::now();
     let mut lost = Vec::new();
-    for step in 0..steps + LAG_STEPS {
+    for step in 0..steps + lag_steps {
         std::thread::sleep((began + step * STEP).saturating_duration_since(Instant::now()));
         if step < steps {
             a.write_all(lines_of(step, false).as_bytes())?;
             lost.extend(is_lossy(step).then(|| (line(step, 0), Instant::now())));
         }
-        if let Some(late) = step.checked_sub(LAG_STEPS) {
+        if let Some(late) = step.checked_sub(lag_steps) {
             b.write_all(lines_of(late, is_lossy(late)).as_bytes())?;
         }
     }
-    ensure!(began.elapsed() < WRITING + LAG_STEPS * STEP + Duration::from_secs(1), "the writer has fallen behind");
+    ensure!(began.elapsed() < WRITING + lag_steps * STEP + Duration::from_secs(1), "the writer has fallen behind");
     Ok(lost)
 }
 
@@ -86,7 +85,7 @@ impl Drop for Processes {
     }
 }
 
-fn row(arguments: &Arguments, title: &str, pair: [&str; 2]) -> Result<[String; 6]> {
+fn row(arguments: &Arguments, title: &str, pair: [&str; 2], lag_steps: u32) -> Result<[String; 6]> {
     let directory = tempfile::tempdir_in(&arguments.data)?;
     ["a.log", "b.log"].iter().try_for_each(|name| fs::write(directory.path().join(name), ""))?;
     let mut command = Command::new(crate::ccf()?);
@@ -97,8 +96,8 @@ fn row(arguments: &Arguments, title: &str, pair: [&str; 2]) -> Result<[String; 6
     let reader =
         std::thread::spawn(|| Vec::from_iter(printed.map_while(Result::ok).map(|line| (line, Instant::now()))));
 
-    let (lost, busy_load) = watch.load_during(|| write_logs(directory.path()))?;
-    std::thread::sleep(4 * SETTLE);
+    let (lost, busy_load) = watch.load_during(|| write_logs(directory.path(), lag_steps))?;
+    std::thread::sleep(3 * SETTLE);
     let ((), idle_load) = watch.load_during(|| std::thread::sleep(IDLING))?;
     let peak = watch.peak_megabytes()?;
     drop(watch);
@@ -123,12 +122,14 @@ fn row(arguments: &Arguments, title: &str, pair: [&str; 2]) -> Result<[String; 6
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let mut table = Table::new(&["Sides", "Median delay, s", "Longest, s", "Of a core", "When idle", "Peak MB"]);
-    for (title, pair) in [
-        ("Both here", ["a.log", "b.log"]),
-        ("One behind a server", ["a.log", "two:b.log"]),
-        ("Both, through a relay", ["one:a.log", "two:b.log"]),
+    for (title, pair, lag_steps) in [
+        ("Both here", ["a.log", "b.log"], 10),
+        ("One behind a server", ["a.log", "two:b.log"], 10),
+        ("Both, through a relay", ["one:a.log", "two:b.log"], 10),
+        ("Both here; B is a second behind", ["a.log", "b.log"], 100),
+        ("The same through a relay", ["one:a.log", "two:b.log"], 100),
     ] {
-        table.row(row(arguments, title, pair)?);
+        table.row(row(arguments, title, pair, lag_steps)?);
     }
     table.publish("benchmarks", "watch")
 }

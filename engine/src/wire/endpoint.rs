@@ -165,9 +165,18 @@ impl<M: Payload> Endpoint<M> {
     }
 
     pub fn receive(&self) -> Result<M> {
+        self.receive_polling(POLL)
+    }
+
+    /// A cancel or a time-out may take a second longer to end this wait, which costs less.
+    pub fn receive_idly(&self) -> Result<M> {
+        self.receive_polling(Duration::from_secs(1))
+    }
+
+    fn receive_polling(&self, poll: Duration) -> Result<M> {
         let since = Instant::now();
         loop {
-            match self.incoming.recv_timeout(POLL) {
+            match self.incoming.recv_timeout(poll) {
                 Ok(message) => return Ok(message),
                 Err(RecvTimeoutError::Timeout) => self.keep_waiting(since)?,
                 Err(RecvTimeoutError::Disconnected) => return Err(self.closed_error()),

@@ -13,7 +13,7 @@ use super::greeting::Greeting;
 use super::state::{EndpointState, Failure};
 use super::{Arrival, Compressor, Payload};
 
-/// How often the writer looks whether a ping is due.
+/// How often the writer looks whether the other host has told its time-out.
 const TICK: Duration = Duration::from_millis(50);
 
 #[derive(Clone)]
@@ -65,12 +65,14 @@ impl ThreadContext {
         let mut frames = FrameWriter::new(output, greeting.checksum());
         let mut last_written = Instant::now();
         loop {
-            match queue.recv_timeout(TICK) {
+            match queue.recv_timeout(self.time_to_ping(last_written).unwrap_or(TICK)) {
                 Ok(message) => {
                     let bytes = postcard::to_stdvec(&message).map_err(io::Error::other)?;
                     frames.write_message(&bytes, message.is_compressible().then_some(self.compressor.as_ref()))?;
                 }
-                Err(RecvTimeoutError::Timeout) if self.is_ping_due(last_written) => frames.ping()?,
+                Err(RecvTimeoutError::Timeout) if self.time_to_ping(last_written) == Some(Duration::ZERO) => {
+                    frames.ping()?
+                }
                 Err(RecvTimeoutError::Timeout) => continue,
                 Err(RecvTimeoutError::Disconnected) => return Ok(()),
             }
@@ -78,9 +80,10 @@ impl ThreadContext {
         }
     }
 
-    fn is_ping_due(&self, last_written: Instant) -> bool {
+    /// `None` if the other host needs none, as far as is known.
+    fn time_to_ping(&self, last_written: Instant) -> Option<Duration> {
         let their_timeout = *self.state.their_timeout.lock();
-        !their_timeout.is_zero() && last_written.elapsed() >= their_timeout / 4
+        (!their_timeout.is_zero()).then(|| (their_timeout / 4).saturating_sub(last_written.elapsed()))
     }
 }
 

@@ -24,8 +24,11 @@ use crate::session::Session;
 use crate::usage::Stopwatch;
 use tracker::{Seen, Tracker};
 
-/// Between two glances; or longer for many files, so that an idle watch stays under 1% of a core.
+/// Between two glances. It is longer once the sides have been still for a while, and for many files, so that an idle
+/// watch stays under 1% of a core.
 const GLANCE_PAUSE: Duration = Duration::from_millis(200);
+const STILL_TIME: Duration = Duration::from_secs(2);
+const STILL_GLANCE_PAUSE: Duration = Duration::from_millis(500);
 const GLANCE_PAUSE_PER_FILE: Duration = Duration::from_micros(600);
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(60);
 /// The pause after a failure doubles up to this.
@@ -139,7 +142,7 @@ impl Watch {
             self.options.control.checkpoint()?;
             match self.next_step.saturating_duration_since(Instant::now()) {
                 Duration::ZERO => return Ok(()),
-                left => std::thread::sleep(left.min(GLANCE_PAUSE)),
+                left => std::thread::sleep(left.min(STILL_GLANCE_PAUSE)),
             }
         }
     }
@@ -163,7 +166,10 @@ impl Watch {
     fn compare_if_needed(&mut self, began: Instant) -> Result<Finding> {
         let glances = self.glance(Side::A)?.zip(self.glance(Side::B)?).map(<[Glance; 2]>::from);
         let files = glances.iter().flatten().map(|glance| glance.files).sum::<u64>();
-        self.next_step = began + GLANCE_PAUSE.max(GLANCE_PAUSE_PER_FILE.saturating_mul(files as u32));
+        let is_still =
+            self.last_run.as_ref().is_some_and(|last| last.glances == glances && began - last.began > STILL_TIME);
+        let pause = if is_still { STILL_GLANCE_PAUSE } else { GLANCE_PAUSE };
+        self.next_step = began + pause.max(GLANCE_PAUSE_PER_FILE.saturating_mul(files as u32));
         if let Some(last) = &self.last_run {
             let usual_interval = if glances.is_some() { Duration::ZERO } else { DEFAULT_INTERVAL };
             if glances.is_some() && glances == last.glances && last.expires.is_none_or(|expiry| began < expiry) {

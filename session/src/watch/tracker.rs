@@ -43,14 +43,23 @@ type Reporter<'a> = &'a mut dyn FnMut(Transition<'_>) -> Result<()>;
 #[derive(Debug)]
 pub(super) struct Tracker {
     settle: Duration,
-    /// For each record of `last`, by its lasting hash. It shrinks with the differences, since each run makes it anew.
-    gaps: AHashMap<u128, Gap>,
-    last: Option<(Differences, Layout)>,
+    last: Option<Observed>,
     /// When the wait began for the oldest gap that has not been reported.
     oldest_unsettled: Option<Instant>,
     pub settled: u64,
     pub oldest: Option<Instant>,
     pub lag: Duration,
+}
+
+/// The result of one run. Nothing older is kept, so the memory shrinks with the differences.
+#[derive(Debug)]
+struct Observed {
+    differences: Differences,
+    layout: Layout,
+    /// One for each row, in their order.
+    gaps: Vec<Gap>,
+    /// Of each of those, by the lasting hash of its record.
+    positions: AHashMap<u128, usize>,
 }
 
 /// The copies of one record that a side has lacked all the time since some run: those numbered above `behind`, up to
@@ -93,12 +102,15 @@ impl Gap {
 
 impl Tracker {
     pub fn new(settle: Duration) -> Self {
-        let gaps = AHashMap::new();
-        Self { settle, gaps, last: None, oldest_unsettled: None, settled: 0, oldest: None, lag: Duration::ZERO }
+        Self { settle, last: None, oldest_unsettled: None, settled: 0, oldest: None, lag: Duration::ZERO }
+    }
+
+    fn gaps(&self) -> &[Gap] {
+        self.last.as_ref().map_or(&[], |last| &last.gaps)
     }
 
     pub fn len(&self) -> u64 {
-        self.gaps.len() as u64
+        self.gaps().len() as u64
     }
 
     /// Takes the result of a run.
@@ -109,60 +121,64 @@ impl Tracker {
         seen: Seen,
         report: Reporter<'_>,
     ) -> Result<()> {
-        let mut gaps = AHashMap::with_capacity(differences.summary().total() as usize);
+        let before = self.last.take();
+        let mut is_closed = vec![true; before.as_ref().map_or(0, |before| before.gaps.len())];
+        let len = differences.summary().total() as usize;
+        let (mut gaps, mut positions) = (Vec::with_capacity(len), AHashMap::with_capacity(len));
         let mut rows = differences.rows();
         while let Some(row) = rows.next_row()? {
             let hash = layout.lasting_hash(row.record);
-            let now = Gap::new(row, seen.not_after);
-            let continued = self.gaps.get(&hash).and_then(|before| before.continued_by(now));
-            if continued.is_some() {
-                self.gaps.remove(&hash);
+            let mut gap = Gap::new(row, seen.not_after);
+            if let Some(before) = &before
+                && let Some(&position) = before.positions.get(&hash)
+                && let Some(continued) = before.gaps[position].continued_by(gap)
+            {
+                is_closed[position] = false;
+                gap = continued;
             }
-            gaps.insert(hash, continued.unwrap_or(now));
+            positions.insert(hash, gaps.len());
+            gaps.push(gap);
         }
-        let closed = std::mem::replace(&mut self.gaps, gaps);
-        self.take_lag(&closed, seen.not_after);
-        if let Some((last_differences, last_layout)) = self.last.replace((differences.clone(), layout.clone()))
-            && closed.values().any(|gap| gap.is_reported())
-        {
-            let mut rows = last_differences.rows();
-            while let Some(row) = rows.next_row()? {
-                if let Some(gap) = closed.get(&last_layout.lasting_hash(row.record)).filter(|gap| gap.is_reported()) {
-                    report(Transition {
-                        kind: TransitionKind::Gone,
-                        row,
-                        layout: &last_layout,
-                        age: seen.not_after - gap.since,
-                    })?;
-                }
-            }
+        self.last = Some(Observed { differences: differences.clone(), layout: layout.clone(), gaps, positions });
+        if let Some(before) = before {
+            self.close(&before, &is_closed, seen.not_after, report)?;
         }
         self.count();
         self.confirm(seen.not_before, report)
     }
 
-    fn take_lag(&mut self, closed: &AHashMap<u128, Gap>, now: Instant) {
-        if !closed.is_empty() {
-            let seconds: f64 = closed.values().map(|gap| (now - gap.since).as_secs_f64()).sum();
-            self.lag = Duration::from_secs_f64(seconds / closed.len() as f64);
-        } else if self.gaps.is_empty() {
+    /// Takes back the closed gaps of the run `before` that were reported, and notes how long all of them have lasted.
+    fn close(&mut self, before: &Observed, is_closed: &[bool], now: Instant, report: Reporter<'_>) -> Result<()> {
+        let closed = || before.gaps.iter().zip(is_closed).filter(|(_, is_closed)| **is_closed).map(|(gap, _)| gap);
+        let count = closed().count();
+        if count > 0 {
+            let seconds: f64 = closed().map(|gap| (now - gap.since).as_secs_f64()).sum();
+            self.lag = Duration::from_secs_f64(seconds / count as f64);
+        } else if self.len() == 0 {
             self.lag = Duration::ZERO;
         }
+        if !closed().any(|gap| gap.is_reported()) {
+            return Ok(());
+        }
+        let mut rows = before.differences.rows();
+        for (gap, &is_closed) in before.gaps.iter().zip(is_closed) {
+            if let Some(row) = rows.next_row()?.filter(|_| is_closed && gap.is_reported()) {
+                report(Transition { kind: TransitionKind::Gone, row, layout: &before.layout, age: now - gap.since })?;
+            }
+        }
+        Ok(())
     }
 
     /// The last result still held at `now`.
     pub fn confirm(&mut self, now: Instant, report: Reporter<'_>) -> Result<()> {
         let age = |since| now.saturating_duration_since(since);
         let is_any_due = self.oldest_unsettled.is_some_and(|since| age(since) >= self.settle);
-        let Some((differences, layout)) = self.last.as_ref().filter(|_| is_any_due) else {
+        let Some(Observed { differences, layout, gaps, .. }) = self.last.as_mut().filter(|_| is_any_due) else {
             return Ok(());
         };
         let mut rows = differences.rows();
-        while let Some(row) = rows.next_row()? {
-            if let Some(gap) = self.gaps.get_mut(&layout.lasting_hash(row.record))
-                && !gap.is_reported()
-                && age(gap.since) >= self.settle
-            {
+        for gap in gaps {
+            if let Some(row) = rows.next_row()?.filter(|_| !gap.is_reported() && age(gap.since) >= self.settle) {
                 gap.reported_surplus = row.count_a.abs_diff(row.count_b);
                 report(Transition { kind: TransitionKind::Appeared, row, layout, age: age(gap.since) })?;
             }
@@ -172,10 +188,9 @@ impl Tracker {
     }
 
     fn count(&mut self) {
-        let unsettled = || self.gaps.values().filter(|gap| !gap.is_reported());
-        self.settled = self.len() - unsettled().count() as u64;
-        self.oldest_unsettled = unsettled().map(|gap| gap.since).min();
-        self.oldest = self.gaps.values().map(|gap| gap.since).min();
+        self.settled = self.gaps().iter().filter(|gap| gap.is_reported()).count() as u64;
+        self.oldest_unsettled = self.gaps().iter().filter(|gap| !gap.is_reported()).map(|gap| gap.since).min();
+        self.oldest = self.gaps().iter().map(|gap| gap.since).min();
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use ccf_session::watch::Figures;
 
-/// A little less than a second, which is five glances.
+/// A little less than a second, so that the glance after a second is not missed.
 pub const SAMPLE_PAUSE: Duration = Duration::from_millis(950);
 const KEPT_SAMPLES: usize = 600;
 

@@ -123,10 +123,13 @@ impl Link {
 
     /// Waits for the other host's next note.
     pub fn receive_note(&mut self) -> Result<Vec<u8>> {
-        match self.receive()? {
-            Message::Note(note) => Ok(note),
-            _ => Err(Error::protocol("expected a note")),
-        }
+        note_of(self.receive()?)
+    }
+
+    /// The same for a host that spends most of its time so. A cancel may take a second.
+    #[doc(hidden)]
+    pub fn receive_note_idly(&mut self) -> Result<Vec<u8>> {
+        note_of(self.endpoint.receive_idly()?)
     }
 
     /// Tells the other host that this one has failed. It gets `reason` as [`Error::Peer`].
@@ -246,5 +249,12 @@ impl Link {
         };
         self.send_abort(&error.to_string());
         error
+    }
+}
+
+fn note_of(message: Message) -> Result<Vec<u8>> {
+    match message {
+        Message::Note(note) => Ok(note),
+        _ => Err(Error::protocol("expected a note")),
     }
 }

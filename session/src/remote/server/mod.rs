@@ -133,7 +133,7 @@ impl Server {
         let asked = watched.path.to_location()?;
         let mut index = None;
         loop {
-            match messages::receive(link)? {
+            match messages::parse(&link.receive_note_idly()?)? {
                 Request::Glance => {
                     let glance = paths::glance_within(self.root.as_deref(), &asked, &watched.reading, &resources);
                     messages::send(
