@@ -198,7 +198,7 @@ fn promtool_accepts_the_metrics_and_the_alerts_of_the_manual() {
     let rules = manual.split("```yaml\n").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
     place.write("rules.yml", rules);
     place.run("promtool check rules rules.yml").exits(0);
-    for name in rules.split([' ', '(', ')']).filter(|word| word.starts_with("ccf_")) {
+    for name in rules.split([' ', '(', ')']).filter_map(|word| word.strip_prefix("ccf_")) {
         has_metric(&place, name, "");
     }
 }
