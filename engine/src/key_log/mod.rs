@@ -78,6 +78,11 @@ impl KeyLog {
         self.blocks.iter().map(|block| block.keys)
     }
 
+    /// The same, each with the number of its block.
+    pub fn numbered_ranges(&self) -> impl Iterator<Item = (u64, KeyRange)> + Send {
+        self.blocks.iter().map(|block| (block.number, block.keys))
+    }
+
     /// The range of one block, if the log has it.
     pub fn range_of_block(&self, number: u64) -> Option<KeyRange> {
         let index = self.blocks.binary_search_by_key(&number, |block| block.number).ok()?;

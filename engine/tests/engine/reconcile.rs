@@ -1,3 +1,4 @@
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ccf_engine::{
@@ -118,6 +119,45 @@ fn a_source_that_changes_between_passes_is_an_error() {
     let steady = vec!["x"];
     for sources in [[&changing as &dyn Source, &steady], [&steady, &changing]] {
         let error = reconcile(sources[0], sources[1], &Options::default()).unwrap_err();
+        assert!(matches!(&error, Error::Data(message) if message.contains("changed")), "{error}");
+    }
+}
+
+/// Its blocks come into doubt after so many scans, and it has other records from then on.
+struct Doubted {
+    before: Vec<String>,
+    after: Vec<String>,
+    scans_left: AtomicUsize,
+}
+
+impl Source for Doubted {
+    fn scan(&self, scan: &Scan<'_>) -> Result<()> {
+        match self.scans_left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1)) {
+            Ok(_) => self.before.scan(scan),
+            Err(_) => self.after.scan(scan),
+        }
+    }
+
+    fn doubted_blocks(&self) -> Vec<Range<u64>> {
+        Vec::from_iter((self.scans_left.load(Ordering::Relaxed) == 0).then_some(0..u64::MAX))
+    }
+}
+
+#[test]
+fn doubted_blocks_are_read_again_after_the_last_round() {
+    let records = |numbers: Range<u32>| Vec::from_iter(numbers.map(|number| number.to_string()));
+    let [a, b] = [records(0..5000), records(300..5300)];
+    for bits in [32, 6] {
+        let options = Options::default().method(Method::Query).fingerprint_bits(bits).seed(1);
+        let run = |scans: usize, after: &[String]| {
+            let doubted = Doubted { before: a.clone(), after: after.into(), scans_left: scans.into() };
+            reconcile(&doubted, &b, &options).map(|outcome| (outcome, doubted.scans_left.into_inner()))
+        };
+        let (outcome, scans_left) = run(usize::MAX, &a).unwrap();
+        assert_eq!(outcome.report().rounds > 1, bits == 6);
+        let scans = usize::MAX - scans_left;
+        assert_eq!(listing(run(scans, &a).unwrap().0.differences()), expected(&a, &b));
+        let error = run(scans, &[&a[..4999], &["edited".into()]].concat()).unwrap_err();
         assert!(matches!(&error, Error::Data(message) if message.contains("changed")), "{error}");
     }
 }

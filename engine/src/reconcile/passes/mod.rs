@@ -5,5 +5,5 @@ mod recheck;
 mod verify;
 
 pub(super) use collect::{CandidateRecords, UnsureRecord};
-pub(super) use recheck::recheck;
+pub(super) use recheck::FirstPass;
 pub(super) use verify::digest_of;

@@ -2,29 +2,53 @@
 
 use std::ops::Range;
 
+use crate::hash::{Hasher, checksum};
 use crate::key_log::KeyLog;
 use crate::source::{Block, Consumer, Purpose, Selection, input_changed};
 use crate::{Key, Resources, Result, Scan, Source};
 
-/// Fails unless the [doubted blocks](Source::doubted_blocks) still have the keys that the first pass has logged.
-pub(crate) fn recheck(source: &dyn Source, log: &KeyLog, resources: &Resources) -> Result<()> {
-    let doubted = &source.doubted_blocks();
-    if doubted.is_empty() {
-        return Ok(());
+/// What the first pass has seen, without the memory of its log.
+pub(crate) struct FirstPass {
+    hasher: Hasher,
+    /// In the order of their numbers.
+    blocks: Vec<SeenBlock>,
+}
+
+struct SeenBlock {
+    number: u64,
+    checksum: u64,
+}
+
+fn checksum_of(keys: &[Key]) -> u64 {
+    checksum(bytemuck::cast_slice(keys), 0)
+}
+
+impl FirstPass {
+    pub fn of(log: &KeyLog, resources: &Resources) -> Result<Self> {
+        let see = |(number, range)| Ok(SeenBlock { number, checksum: checksum_of(log.keys(range, &mut Vec::new())?) });
+        Ok(Self { hasher: log.hasher.clone(), blocks: resources.map(log.numbered_ranges(), see)? })
     }
-    source.scan(&Scan {
-        resources,
-        hasher: &log.hasher,
-        purpose: Purpose::Hashes,
-        progress: &|_| (),
-        new_consumer: &|| Box::new(Rechecker { log, doubted, buffer: Vec::new() }),
-    })
+
+    /// Fails unless the [doubted blocks](Source::doubted_blocks) still have the same keys.
+    pub fn recheck(&self, source: &dyn Source, resources: &Resources) -> Result<()> {
+        let doubted = &source.doubted_blocks();
+        if doubted.is_empty() {
+            return Ok(());
+        }
+        source.scan(&Scan {
+            resources,
+            hasher: &self.hasher,
+            purpose: Purpose::Hashes,
+            progress: &|_| (),
+            new_consumer: &|| Box::new(Rechecker { seen: &self.blocks, doubted, keys: Vec::new() }),
+        })
+    }
 }
 
 struct Rechecker<'a> {
-    log: &'a KeyLog,
+    seen: &'a [SeenBlock],
     doubted: &'a [Range<u64>],
-    buffer: Vec<u64>,
+    keys: Vec<Key>,
 }
 
 impl Rechecker<'_> {
@@ -42,9 +66,11 @@ impl Consumer for Rechecker<'_> {
         if !self.is_doubted(block.number) {
             return Ok(());
         }
-        let logged =
-            self.log.keys(self.log.range_of_block(block.number).ok_or_else(input_changed)?, &mut self.buffer)?;
-        let are_same = block.hashes.iter().map(|&hash| Key::of_hash(hash)).eq(logged.iter().copied());
-        if are_same { Ok(()) } else { Err(input_changed()) }
+        self.keys.clear();
+        self.keys.extend(block.hashes.iter().copied().map(Key::of_hash));
+        match self.seen.binary_search_by_key(&block.number, |seen| seen.number) {
+            Ok(position) if self.seen[position].checksum == checksum_of(&self.keys) => Ok(()),
+            _ => Err(input_changed()),
+        }
     }
 }

@@ -15,7 +15,8 @@ use crate::{Differences, Error, Resources, Result, Side, Source};
 #[derive(Debug)]
 pub struct Follower {
     pub(super) side: Side,
-    /// Its own records that differ, with their counts on both hosts. After a run with an index, only the leader has them.
+    /// Its own records that differ, with their counts on both hosts.
+    /// After a run with an index, only the leader has them.
     pub(super) own_differences: Option<[SortedRuns; 2]>,
     pub(super) proof: Proof,
     pub(super) resources: Resources,

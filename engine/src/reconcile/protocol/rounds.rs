@@ -7,7 +7,7 @@ use super::message::{Census, Message};
 use crate::hash::{Hasher, mix};
 use crate::key_log::{KeyLog, LogPass, StrataEstimator};
 use crate::reconcile::methods::{CandidateFinder, DecodeFinder, EveryKey, QueryFinder};
-use crate::reconcile::passes::{CandidateRecords, recheck};
+use crate::reconcile::passes::{CandidateRecords, FirstPass};
 use crate::reconcile::result::Proof;
 use crate::source::Purpose;
 use crate::{Digest, Error, Event, Geometry, Key, Method, Phase, Result};
@@ -37,7 +37,7 @@ impl Host<'_> {
         let claim_seed = (!self.link.is_in_process()).then_some(self.settings.seed);
         let mut candidates = CandidateRecords::new(self.side, claim_seed, &self.resources);
         let mut proof = Proof { hasher: self.hasher(self.settings.seed), digests: [Digest::default(); 2] };
-        let mut first_log = None;
+        let mut first_pass = None;
         for number in 1..=MAX_ROUNDS {
             let round = self.begin_round(number, &candidates)?;
             if round.is_first() {
@@ -53,9 +53,15 @@ impl Host<'_> {
             }
             let our_rest = round.ours.digest.minus(collected.digest);
             let their_rest = self.exchange_rests(our_rest)?;
-            let first_log = first_log.get_or_insert(round.log);
-            if our_rest == their_rest {
-                recheck(self.source, first_log, &self.resources)?;
+            let is_proven = our_rest == their_rest;
+            // Any block can come into doubt during a later round.
+            if round.is_first() && (!is_proven || !self.source.doubted_blocks().is_empty()) {
+                first_pass = Some(FirstPass::of(&round.log, &self.resources)?);
+            }
+            if is_proven {
+                if let Some(first_pass) = &first_pass {
+                    first_pass.recheck(self.source, &self.resources)?;
+                }
                 let their_records = proof.digests[self.side.other().index()].records();
                 let their_candidate_copies = their_records.wrapping_sub(their_rest.records());
                 return Ok(Proven { candidates, proof, their_candidate_copies });
