@@ -255,11 +255,18 @@ pub struct Tense {
 }
 
 pub const PLANNED: Tense = Tense { add: "would add", remove: "would remove", keep: "would stay as it is" };
-const DONE: Tense = Tense { add: "added", remove: "removed", keep: "unchanged" };
+const DONE: Tense = Tense { add: "added", remove: "removed", keep: "not rewritten" };
+const APPENDED: Tense = Tense { keep: "nothing to add", ..DONE };
 
 /// One line for each side.
 pub fn of_sync(options: &SyncOptions, synced: &Synced) -> [String; 2] {
-    let tense = if options.dry_run || options.script { &PLANNED } else { &DONE };
+    let tense = if options.dry_run || options.script {
+        &PLANNED
+    } else if options.append {
+        &APPENDED
+    } else {
+        &DONE
+    };
     Side::BOTH.map(|side| of_plan(side, synced.added(side), synced.removed(side), tense))
 }
 

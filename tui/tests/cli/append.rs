@@ -21,6 +21,7 @@ fn missing_rows_go_to_the_end_of_the_same_file() {
         assert_eq!([place.text("a.csv"), place.text("b.jsonl")], [a, b]);
 
         place.run(&sync).exits(0).says("A: added 1 row\nB: added 2 rows");
+        place.run(&sync).exits(0).says("A: nothing to add\nB: nothing to add");
         assert_eq!(place.text("a.csv"), format!("{a}2;\"y\nY\"\r\n"));
         assert_eq!(place.text("b.jsonl"), format!("{b}{{\"id\":1,\"v\":\"x\"}}\n{{\"id\":3,\"v\":\"z\"}}\n"));
         assert_eq!(inodes(), before);

@@ -15,7 +15,7 @@ fn a_union_appends_and_a_second_sync_writes_nothing() {
     let identity =
         || ["a", "b"].map(|name| place.path(name).metadata().map(|file| (file.ino(), file.mtime_nsec())).unwrap());
     let before = identity();
-    place.run("ccf sync a b && ccf sync a a").exits(0).says("A: unchanged");
+    place.run("ccf sync a b && ccf sync a a").exits(0).says("not rewritten");
     assert_eq!(identity(), before);
 }
 
