@@ -3,19 +3,26 @@
 use std::path::{Component, Path, PathBuf};
 
 use ccf_datasets::Input;
+use ccf_datasets::sides::{Growth, SharedIndex};
 use ccf_engine::{Error, Index, Rebuild, Result, Side};
 
-/// Opens the index of `side` within `directory`.
-pub fn open_index(directory: &Path, side: Side, reread: bool) -> Result<Index> {
+/// Opens the index of `side` within `directory`, or else a temporary one.
+pub fn open_index(directory: Option<&Path>, side: Side, reread: bool, growth: Growth) -> Result<SharedIndex> {
     let name = match side {
         Side::A => "a.ccf-index",
         Side::B => "b.ccf-index",
     };
-    let mut index = Index::open(&directory.join(name))?;
+    let mut index = match directory {
+        Some(directory) => Index::open(&directory.join(name))?,
+        None => Index::temporary(),
+    };
     if reread {
         index.forget(Rebuild::Asked);
     }
-    Ok(index)
+    if growth == Growth::Watched {
+        index.merge_in_background();
+    }
+    Ok(index.into())
 }
 
 /// Within a directory of parts, the files of an index would be compared as data.

@@ -196,17 +196,17 @@ impl Opening<'_> {
     }
 
     fn dataset(&self, side: Side, data: LocalData, other: Option<Format>, resources: &Resources) -> Result<Dataset> {
-        let index = &self.reuse.indexes[side.index()];
-        let dataset = match data {
+        let index = self.reuse.indexes[side.index()].clone();
+        match data {
             LocalData::Input(input) => {
-                Dataset::open(input.with_growth(self.reuse.growth).with_index(index.clone()), other, resources)?
+                Dataset::open(input.with_growth(self.reuse.growth).with_index(index), other, resources)
             }
             LocalData::Table(table) => {
-                Snapshot::take(&table.address, resources)?.into_named_table(&table.reading, table.transaction)?
+                let snapshot = Snapshot::take(&table.address, resources)?;
+                Ok(snapshot.into_named_table(&table.reading, table.transaction)?.with_index(index))
             }
-            LocalData::Dataset(dataset) => dataset,
-        };
-        Ok(dataset.with_index(index.clone()))
+            LocalData::Dataset(dataset) => Ok(dataset.with_index(index)),
+        }
     }
 }
 

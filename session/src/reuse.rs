@@ -1,7 +1,7 @@
 //! What a run takes over from earlier ones: its indexes, and in a watch its links.
 
 use ccf_datasets::sides::{Growth, SharedIndex};
-use ccf_engine::{Error, Index, Result, Side};
+use ccf_engine::{Error, Result, Side};
 
 use crate::index::{check_is_outside, open_index};
 use crate::operand::{Operand, OperandKind};
@@ -30,21 +30,15 @@ impl Reuse {
         if operands.iter().any(|operand| matches!(operand.0, OperandKind::SavedFilter(_))) {
             return Err(Error::Setting("a saved filter holds no records, so it cannot be indexed".into()));
         }
+        let directory = options.index.as_deref();
+        if let Some(directory) = directory {
+            for data in operands.iter().filter_map(Operand::local_path) {
+                check_is_outside(directory, data.location.path())?;
+            }
+        }
         let mut indexes = [None, None];
         for side in Side::BOTH.into_iter().filter(|side| !operands[side.index()].is_remote()) {
-            let mut index = match &options.index {
-                Some(directory) => {
-                    for data in operands.iter().filter_map(Operand::local_path) {
-                        check_is_outside(directory, data.location.path())?;
-                    }
-                    open_index(directory, side, options.reread)?
-                }
-                None => Index::temporary(),
-            };
-            if self.growth == Growth::Watched {
-                index.merge_in_background();
-            }
-            indexes[side.index()] = Some(index.into());
+            indexes[side.index()] = Some(open_index(directory, side, options.reread, self.growth)?);
         }
         self.indexes = indexes;
         self.is_indexed = true;

@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
-use ccf_datasets::sides::{Coverage, Policy, Traffic};
+use ccf_datasets::sides::{Coverage, Policy, Traffic, needs_reopening};
 use ccf_datasets::{Layout, Pairing, Records, Splitter, Tolerances};
 use ccf_engine::{Differences, Error, Options, Outcome, Resources, Result, Side};
 
 use crate::coverage::notes_on_stops;
 use crate::option_style::OptionStyle;
 use crate::options::SessionOptions;
+use crate::session::OpenCall;
 use crate::sides::Sides;
 use crate::sync::{self, SyncOptions, Synced};
 use crate::usage::{Stopwatch, Usage};
@@ -22,6 +23,8 @@ pub struct Opened {
     resources: Resources,
     option_style: OptionStyle,
     stopwatch: Stopwatch,
+    /// How they can be opened once more.
+    pub(crate) call: Option<OpenCall>,
 }
 
 impl Opened {
@@ -37,7 +40,7 @@ impl Opened {
             let flag = options.option_style.name("tolerance");
             return Err(Error::Setting(format!("a saved filter holds no values, so {flag} cannot apply to it")));
         }
-        Ok(Self { sides, tolerances, splitter, resources, option_style: options.option_style, stopwatch })
+        Ok(Self { sides, tolerances, splitter, resources, option_style: options.option_style, stopwatch, call: None })
     }
 
     /// What the sides have agreed on.
@@ -52,8 +55,19 @@ impl Opened {
 
     /// Reads both sides and finds their differences. The session's threads, memory and control take the place of
     /// those in `options`.
-    pub fn compare(self, options: Options) -> Result<Compared> {
-        let Self { sides, tolerances, splitter, resources, option_style, stopwatch } = self;
+    ///
+    /// If a last line that seemed whole turns out to be half written, or an index to be outdated, it opens the sides
+    /// once more. They may then have another [layout](Compared::layout).
+    pub fn compare(mut self, options: Options) -> Result<Compared> {
+        let call = self.call.take();
+        match (self.compare_once(options.clone()), call) {
+            (Err(error), Some(call)) if needs_reopening(&error) => call.open()?.compare_once(options),
+            (compared, _) => compared,
+        }
+    }
+
+    fn compare_once(self, options: Options) -> Result<Compared> {
+        let Self { sides, tolerances, splitter, resources, option_style, stopwatch, .. } = self;
         let opening = stopwatch.read();
         let outcome = sides.compare(&options.resources(resources.clone()))?;
         let differences = match &splitter {

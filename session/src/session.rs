@@ -34,27 +34,13 @@ impl Session {
 
     /// Opens both sides, and has them agree on how their rows are compared.
     pub fn open(&self, options: &SessionOptions) -> Result<Opened> {
-        self.open_once(options, None)
+        OpenCall { session: self.clone(), options: options.clone(), sync: None }.open()
     }
 
     /// The same, and locks the sides for `sync` before their rows are read. So a sync that another is in the way
     /// of, or whose key is no column, fails before a long comparison and not after it.
     pub fn open_for_sync(&self, options: &SessionOptions, sync: &SyncOptions) -> Result<Opened> {
-        let policy = sync.policy()?;
-        sync.check_index(options.index.is_some(), options.option_style)?;
-        let mut opened = self.open_once(options, Some(sync))?;
-        opened.sides.lock(&policy)?;
-        opened.check_key(&sync.key)?;
-        Ok(opened)
-    }
-
-    fn open_once(&self, options: &SessionOptions, sync: Option<&SyncOptions>) -> Result<Opened> {
-        let stopwatch = Stopwatch::start();
-        let mut reuse = Reuse::new(Growth::Allowed);
-        if options.index.is_some() {
-            reuse.open_indexes(&self.operands, options)?;
-        }
-        self.open_sides(options, sync, &reuse, stopwatch)
+        OpenCall { session: self.clone(), options: options.clone(), sync: Some(sync.clone()) }.open()
     }
 
     pub(crate) fn open_sides(
@@ -82,5 +68,42 @@ impl Session {
             [Some(a), Some(b)] => a.location.is_same_file(Input::file_of(b.location.path())),
             _ => false,
         }
+    }
+}
+
+/// The arguments of [`Session::open`] or [`Session::open_for_sync`], kept for a second attempt.
+#[derive(Debug)]
+pub(crate) struct OpenCall {
+    session: Session,
+    options: SessionOptions,
+    sync: Option<SyncOptions>,
+}
+
+impl OpenCall {
+    pub fn open(self) -> Result<Opened> {
+        let mut opened = match &self.sync {
+            Some(sync) => self.open_and_lock(sync)?,
+            None => self.open_with_indexes()?,
+        };
+        opened.call = Some(self);
+        Ok(opened)
+    }
+
+    fn open_and_lock(&self, sync: &SyncOptions) -> Result<Opened> {
+        let policy = sync.policy()?;
+        sync.check_index(self.options.index.is_some(), self.options.option_style)?;
+        let mut opened = self.open_with_indexes()?;
+        opened.sides.lock(&policy)?;
+        opened.check_key(&sync.key)?;
+        Ok(opened)
+    }
+
+    fn open_with_indexes(&self) -> Result<Opened> {
+        let stopwatch = Stopwatch::start();
+        let mut reuse = Reuse::new(Growth::Allowed);
+        if self.options.index.is_some() {
+            reuse.open_indexes(&self.session.operands, &self.options)?;
+        }
+        self.session.open_sides(&self.options, self.sync.as_ref(), &reuse, stopwatch)
     }
 }

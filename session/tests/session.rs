@@ -55,6 +55,15 @@ fn a_dataset_that_is_open_already_is_a_side_of_every_run() {
 }
 
 #[test]
+fn a_last_line_that_turns_out_half_written_has_the_sides_opened_again() {
+    let files = TwoFiles::new("x\nha", "x\nhalf\n");
+    let opened = files.session().open_for_sync(&SessionOptions::default(), &SyncOptions::new(Mode::Union)).unwrap();
+    fs::File::options().append(true).open(&files.a).unwrap().write_all(b"lf\ny\n").unwrap();
+    opened.compare(Options::default()).unwrap().sync(&SyncOptions::new(Mode::Union)).unwrap();
+    assert_eq!(files.texts(), ["x\nhalf\ny\n"; 2]);
+}
+
+#[test]
 fn a_saved_filter_is_a_side_only_when_it_is_named_as_one() {
     let files = TwoFiles::new("x\n", "");
     let path = files.directory.path().join("filter");

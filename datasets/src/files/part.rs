@@ -21,7 +21,7 @@ use crate::schema::Folder;
 const EDGE_BYTES: u64 = 16;
 
 /// What the error says of a file that has grown although its last line was taken for a record.
-pub const WAS_HALF_WRITTEN: &str = "it grew, so its last line was only half written";
+pub(crate) const WAS_HALF_WRITTEN: &str = "it grew, so its last line was only half written";
 
 /// Where the bytes of a part are.
 #[derive(Clone, Debug)]

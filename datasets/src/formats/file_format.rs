@@ -82,7 +82,8 @@ pub(crate) trait PartReader: std::fmt::Debug + Send + Sync {
         self.batches(maker, options)
     }
 
-    /// All that was detected from the start of the file and decides its records, in any words. It may change as the file grows.
+    /// All that was detected from the start of the file and decides its records, in any words.
+    /// It may change as the file grows.
     fn detected(&self) -> String {
         String::new()
     }

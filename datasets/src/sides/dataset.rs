@@ -20,7 +20,8 @@ impl Dataset {
     /// Reads what stands above the records. An input of unknown format follows `other`, the format
     /// of the other side, or else is lines. JSON Lines is read whole, to find its keys.
     pub fn open(input: Input, other: Option<Format>, resources: &Resources) -> Result<Self> {
-        Ok(Self::new(FileSide::open(input, other, resources)?))
+        let index = input.index.clone();
+        Ok(Self::new(FileSide::open(input, other, resources)?).with_index(index))
     }
 
     #[doc(hidden)]
@@ -28,7 +29,7 @@ impl Dataset {
         Self { side: Arc::new(side), index: None }
     }
 
-    /// Has it compared through `index`. Its input must have been [given the same](Input::with_index).
+    /// Has it compared through `index`, but read whole. Files get theirs [before they are opened](Input::with_index).
     #[doc(hidden)]
     #[must_use]
     pub fn with_index(self, index: Option<SharedIndex>) -> Self {

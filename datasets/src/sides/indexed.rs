@@ -36,7 +36,8 @@ pub trait Resumable {
     fn index_use(&self) -> IndexUse;
 }
 
-/// What all rows of a side have shown together. It is stored as no bytes if there is nothing. The order of the fields is the stored format.
+/// What all rows of a side have shown together. It is stored as no bytes if there is nothing.
+/// The order of the fields is the stored format.
 #[derive(Default, PartialEq, Serialize, Deserialize)]
 struct SideNote {
     met_paths: Vec<String>,

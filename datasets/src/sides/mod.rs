@@ -20,13 +20,13 @@ mod skipped;
 mod supply;
 
 pub use crate::databases::{DatabaseAddress, DatabaseUrl, ListedTable, TableList};
-pub use crate::files::{Growth, SpooledBytes, WAS_HALF_WRITTEN};
+pub use crate::files::{Growth, SpooledBytes};
 pub use crate::formats::Originals;
 pub use coverage::{Coverage, IndexUse, Stop};
 pub use database::{SharedTransaction, Snapshot};
 pub use dataset::{Dataset, open_pair};
 pub use description::Description;
-pub use files::{Glance, Input, MUST_BE_REOPENED};
+pub use files::{Glance, Input, needs_reopening};
 pub use indexed::{LockedIndex, Resumable, SharedIndex};
 use keyed_union::count_rows_by_key;
 pub use policy::{Plans, Policy, WriteOptions};

@@ -117,12 +117,13 @@ impl Connection {
             messages::send(link, request)?;
             match messages::receive(link)? {
                 Reply::Refused(reason) => Ok(Err(Error::Peer(reason))),
+                Reply::WrongSetting(reason) => Ok(Err(Error::Setting(reason))),
                 reply => expected(reply).map(Ok).ok_or_else(messages::out_of_turn),
             }
         })?;
         // Any prompt has been answered.
         self.shell.end_line();
-        answer.map_err(|refusal| self.with_host(refusal))
+        answer.map_err(|refusal| refusal.with_context(&self.host))
     }
 
     pub fn traffic(&self) -> Traffic {

@@ -142,6 +142,12 @@ pub enum Reply {
     Tables(TableList),
     /// Why one table, one glance, or one run of a watch or with an index has failed. The link goes on.
     Refused(String),
+    /// In a watch, in place of `Refused`, if only other settings could help.
+    #[serde(rename = "wrong_setting")]
+    WrongSetting(String),
+    /// In place of `Found`, after a run with an index in which the other host could not read its side.
+    #[serde(rename = "other_side_failed")]
+    OtherSideFailed,
     /// The answer to `Glance`. A database has none.
     Glanced(Option<Glance>),
     /// The answer to `Check`.

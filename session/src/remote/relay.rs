@@ -16,7 +16,7 @@ pub fn compare(peers: [&Peer; 2], records: &Records, options: &Options) -> Resul
         replies.push((peer, peer.talk(|_| messages::parse::<Reply>(note))?));
     }
     // After a refusal, only the host whose side is at fault gives a reason.
-    replies.sort_by_key(|(_, reply)| matches!(reply, Reply::Refused(reason) if reason.is_empty()));
+    replies.sort_by_key(|(_, reply)| matches!(reply, Reply::OtherSideFailed));
     for (peer, reply) in replies {
         peer.take_findings(reply, records.layout())?;
     }

@@ -60,9 +60,14 @@ impl<'a> RemoteTarget<'a> {
     /// The server lists the sheets of a workbook, or the tables of a database, as `'path#Sheet'`, not knowing what it
     /// is called here.
     pub(super) fn with_host_in_advice(&self, error: Error) -> Error {
-        let Error::Peer(reason) = error else {
-            return error;
-        };
+        match error {
+            Error::Peer(reason) => Error::Peer(self.with_host_before_sheets(&reason)),
+            Error::Setting(reason) => Error::Setting(self.with_host_before_sheets(&reason)),
+            error => error,
+        }
+    }
+
+    fn with_host_before_sheets(&self, reason: &str) -> String {
         let host = self.host();
         let host = match host.rsplit_once('@') {
             Some((user, address)) if address.contains(':') => format!("{user}@[{address}]"),
@@ -71,6 +76,6 @@ impl<'a> RemoteTarget<'a> {
         };
         let path = self.location.path().to_string_lossy();
         let file = path.split('#').next().unwrap_or_default();
-        Error::Peer(reason.replace(&format!(" '{file}#"), &format!(" '{host}:{file}#")))
+        reason.replace(&format!(" '{file}#"), &format!(" '{host}:{file}#"))
     }
 }

@@ -114,7 +114,7 @@ impl Watch {
     }
 
     /// Waits until the next step is due, takes it, and calls `report` with what has appeared or gone. It fails only
-    /// if that does, if it is cancelled, or if a setting keeps the first run from working on this host.
+    /// if that does, if it is cancelled, or if a setting keeps the first run from working.
     pub fn step(&mut self, report: &mut dyn FnMut(Transition<'_>) -> Result<()>) -> Result<WatchStep> {
         self.wait()?;
         let began = Instant::now();

@@ -3,7 +3,6 @@
 use std::io::{self, BufRead, BufReader, IsTerminal, Write};
 
 use anyhow::Result;
-use ccf_datasets::sides::{MUST_BE_REOPENED, WAS_HALF_WRITTEN};
 use ccf_datasets::{Output, escape};
 use ccf_engine::Mode;
 use ccf_session::{SessionOptions, SyncOptions, Synced};
@@ -82,21 +81,12 @@ fn compare_and_sync(job: Job, pair: &Pair, options: &SyncOptions) -> Result<Run>
 }
 
 fn compare(job: Job, options: &SessionOptions, sync: Option<&SyncOptions>, progress: &ProgressLine) -> Result<Run> {
-    let attempt = || {
-        let opened = match sync {
-            Some(sync) => job.session.open_for_sync(options, sync)?,
-            None => job.session.open(options)?,
-        };
-        opened.check_key(&job.arguments.key)?;
-        opened.compare(progress.watch(job.arguments.engine_options()))
+    let opened = match sync {
+        Some(sync) => job.session.open_for_sync(options, sync)?,
+        None => job.session.open(options)?,
     };
-    let compared = match attempt() {
-        // A side was opened on a belief that has proved wrong. Another host tells that only in words.
-        Err(error) if [WAS_HALF_WRITTEN, MUST_BE_REOPENED].iter().any(|words| error.to_string().contains(words)) => {
-            attempt()?
-        }
-        compared => compared?,
-    };
+    opened.check_key(&job.arguments.key)?;
+    let compared = opened.compare(progress.watch(job.arguments.engine_options()))?;
     Ok(Run { job, compared })
 }
 

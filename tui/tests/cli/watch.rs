@@ -183,6 +183,8 @@ fn what_can_never_work_ends_it_at_once() {
         ("a d --metrics a", "would overwrite a"),
         ("a d --metrics d/m.prom", "in a directory that is compared"),
         ("a d --metrics /dev/null", "no regular file"),
+        (&format!("a there:../a {}", rsh("--root d")), "there: ../a is outside the directory"),
+        (&format!("a there:b --index index {}", rsh("--root d")), "there: this server is confined"),
     ] {
         place.run(&format!("ccf watch {arguments}")).fails(words).prints("");
     }

@@ -39,7 +39,7 @@ pub struct Input {
     pub(super) hidden: Vec<PathBuf>,
     pub(super) options: ReadOptions,
     pub(super) growth: Growth,
-    pub(super) index: Option<SharedIndex>,
+    pub(in crate::sides) index: Option<SharedIndex>,
     format: Option<Format>,
     _memory_of_parts: Option<Arc<SetAside>>,
 }
@@ -111,7 +111,7 @@ impl Input {
         self
     }
 
-    /// Has it opened without reading what `index` has.
+    /// Has it opened and compared without reading what `index` has.
     #[doc(hidden)]
     #[must_use]
     pub fn with_index(mut self, index: Option<SharedIndex>) -> Self {

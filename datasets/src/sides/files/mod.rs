@@ -15,23 +15,29 @@ mod supply;
 
 pub use glance::Glance;
 pub use input::Input;
-pub use resume::MUST_BE_REOPENED;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use ccf_engine::{Plan, Resources, Result, Scan, Side, StagedFile};
+use ccf_engine::{Error, Plan, Resources, Result, Scan, Side, StagedFile};
 
 use super::scan::{PartPass, scan_parts};
 use super::{
     Abilities, Coverage, DataSide, Description, Originals, Records, Resumable, Rewrite, Skipped, Stop, WriteRequest,
 };
-use crate::files::{Lock, Part, PartExtent};
+use crate::files::{Lock, Part, PartExtent, WAS_HALF_WRITTEN};
 use crate::formats::{BATCH_NUMBER_BITS, Batches, Format, PartReader, PassOptions, format_by_other_side};
 use crate::schema::{Layout, RecordMaker, Schema};
 use crate::value::Conventions;
 use range_index::WithRangeIndex;
-use resume::Recollection;
+use resume::{MUST_BE_REOPENED, Recollection};
+
+/// Whether a side was opened on a belief that has proved wrong, so that a second attempt should work. It goes by the
+/// words, since the protocol carries nothing else of another host's failure.
+pub fn needs_reopening(error: &Error) -> bool {
+    let words = error.to_string();
+    words.contains(WAS_HALF_WRITTEN) || words.contains(MUST_BE_REOPENED)
+}
 
 #[derive(Debug)]
 pub(super) struct FileSide {

@@ -19,7 +19,7 @@ use crate::sides::scan::scan_some_parts;
 use crate::sides::{IndexUse, Records, Resumable, Skipped};
 
 /// What the error says of a run that needs another, once the index has been emptied.
-pub const MUST_BE_REOPENED: &str = "its index must be built again, from its keys on; run again";
+pub(super) const MUST_BE_REOPENED: &str = "its index must be built again, from its keys on; run again";
 
 /// What an index has of the parts of a side, and what this run adds.
 #[derive(Debug)]

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use ccf_datasets::Input;
 use ccf_datasets::sides::{Growth, SharedIndex};
-use ccf_engine::{Error, Index, Key, Result};
+use ccf_engine::{Error, Key, Result};
 
 use super::{Server, paths};
 use crate::index::{check_is_outside, open_index};
@@ -13,19 +13,13 @@ use crate::remote::messages::{IndexRequest, OpenRequest, WirePlace};
 
 impl Server {
     pub(super) fn open_index(&self, open: &OpenRequest, asked: &IndexRequest, growth: Growth) -> Result<SharedIndex> {
-        let mut index = match &asked.directory {
-            Some(directory) => {
-                let data = paths::resolve(self.root.as_deref(), &open.path.to_location()?)?;
-                let directory = self.index_directory(directory, &data)?;
-                check_is_outside(&directory, self.root.as_deref().unwrap_or(data.path()))?;
-                open_index(&directory, open.side, asked.reread)?
-            }
-            None => Index::temporary(),
+        let Some(directory) = &asked.directory else {
+            return open_index(None, open.side, asked.reread, growth);
         };
-        if growth == Growth::Watched {
-            index.merge_in_background();
-        }
-        Ok(index.into())
+        let data = paths::resolve(self.root.as_deref(), &open.path.to_location()?)?;
+        let directory = self.index_directory(directory, &data)?;
+        check_is_outside(&directory, self.root.as_deref().unwrap_or(data.path()))?;
+        open_index(Some(&directory), open.side, asked.reread, growth)
     }
 
     fn index_directory(&self, asked: &WirePlace, data: &Location) -> Result<PathBuf> {

@@ -90,12 +90,14 @@ impl Server {
         };
         let resources = resources_within(&request);
         let dataset = match self.find(&request, &resources)? {
-            Found::Database(snapshot) => snapshot.into_named_table(&request.reading(), SharedTransaction::default())?,
+            Found::Database(snapshot) => {
+                snapshot.into_named_table(&request.reading(), SharedTransaction::default())?.with_index(index)
+            }
             Found::Files(input) => {
-                Dataset::open(input.with_growth(growth).with_index(index.clone()), request.format, &resources)?
+                Dataset::open(input.with_growth(growth).with_index(index), request.format, &resources)?
             }
         };
-        Ok(self.run_of(dataset.with_index(index), &request, resources))
+        Ok(self.run_of(dataset, &request, resources))
     }
 
     fn run_of(&self, dataset: Dataset, request: &OpenRequest, resources: Resources) -> ServedRun {
@@ -123,8 +125,10 @@ impl Server {
                 _ => return Err(messages::out_of_turn()),
             };
             request.rules = *rules;
-            let opened = snapshot.table(&table, &request.reading);
-            answer_or_refuse(link, opened.map(|dataset| self.run_of(dataset, &request, resources.clone())))?;
+            match snapshot.table(&table, &request.reading) {
+                Ok(dataset) => self.run_of(dataset, &request, resources.clone()).answer(link)?,
+                Err(error) => messages::send(link, &Reply::Refused(error.to_string()))?,
+            }
         }
     }
 
@@ -136,23 +140,23 @@ impl Server {
             match messages::parse(&link.receive_note_idly()?)? {
                 Request::Glance => {
                     let glance = paths::glance_within(self.root.as_deref(), &asked, &watched.reading, &resources);
-                    messages::send(
-                        link,
-                        &glance.map_or_else(|error| Reply::Refused(error.to_string()), Reply::Glanced),
-                    )?;
+                    messages::send(link, &glance.map_or_else(refusal_in_watch, Reply::Glanced))?;
                 }
                 Request::Close => return Ok(()),
-                run => answer_or_refuse(link, self.open_run(run, Growth::Watched, &mut index))?,
+                run => match self.open_run(run, Growth::Watched, &mut index) {
+                    Ok(run) => run.answer(link)?,
+                    Err(error) => messages::send(link, &refusal_in_watch(error))?,
+                },
             }
         }
     }
 }
 
-/// For a link that goes on if a side cannot be opened.
-fn answer_or_refuse(link: &mut Link, opened: Result<ServedRun>) -> Result<()> {
-    match opened {
-        Ok(run) => run.answer(link),
-        Err(refusal) => messages::send(link, &Reply::Refused(refusal.to_string())),
+/// It tells the watch whether another try could help.
+fn refusal_in_watch(error: Error) -> Reply {
+    match error {
+        Error::Setting(reason) => Reply::WrongSetting(reason),
+        error => Reply::Refused(error.to_string()),
     }
 }
 

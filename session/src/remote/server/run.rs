@@ -93,8 +93,9 @@ fn compare(link: &mut Link, records: &Records, role: Role, resources: &Resources
 
 /// After a run with an index in which one side could not be read. The reason is left to the host of that side.
 fn refuse(link: &mut Link, refusal: &Error) -> Result<()> {
-    let reason = if matches!(refusal, Error::Peer(_)) { String::new() } else { refusal.to_string() };
-    messages::send(link, &Reply::Refused(reason))?;
+    let reply =
+        if matches!(refusal, Error::Peer(_)) { Reply::OtherSideFailed } else { Reply::Refused(refusal.to_string()) };
+    messages::send(link, &reply)?;
     match messages::receive(link)? {
         Request::Close => Ok(()),
         _ => Err(messages::out_of_turn()),
