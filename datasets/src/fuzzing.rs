@@ -65,7 +65,7 @@ pub fn apply_rules(text: &[u8], choices: u16) {
     let mut treatment = Treatment::of(Rules { booleans: is_on(14), times: is_on(15), epoch, time_precision, ..rules });
     let path = ["a".into(), "b".into()];
     treatment.at(&path);
-    let _ = treatment.apply(conventions, text, Tag::Text);
+    let _ = treatment.apply(ccf_engine::Side::A, conventions, text, Tag::Text);
     member_at(text, &path);
     check_amount(text);
     if let Ok(text) = std::str::from_utf8(text) {

@@ -253,7 +253,7 @@ impl<'a> RecordMaker<'a> {
         if let Some(lifted) = reading.lifted {
             let member = member_at(value, &lifted.path);
             if member.tag != Tag::Missing {
-                lifted.sighting.note();
+                lifted.sighting.note(self.side);
             }
             let (text, tag) = self.respelled_and_treated(column, &member.text, member.tag, respelled)?;
             return Ok((text.into_owned().into(), tag));
@@ -262,7 +262,7 @@ impl<'a> RecordMaker<'a> {
             // A respelling may add members, so it comes first.
             let is_respelled = reading.is_respelled() && self.respell(reading, value, tag, respelled).is_some();
             let (text, tag) =
-                without_lifted.apply(self.conventions, if is_respelled { respelled } else { value }, tag)?;
+                without_lifted.apply(self.side, self.conventions, if is_respelled { respelled } else { value }, tag)?;
             let (text, tag) = if *text == *b"{}" { (&[][..], Tag::Missing) } else { (&*text, tag) };
             let (text, tag) = self.treated(column, text, tag, false)?;
             return Ok((text.into_owned().into(), tag));
@@ -303,7 +303,7 @@ impl<'a> RecordMaker<'a> {
         let column = &self.layout.columns[column];
         let mut conventions = if is_typed_number { Conventions::default() } else { self.conventions };
         conventions.holds_json = column.agreed.holds_json() && !column.keeps_json_types;
-        match treatment.apply(conventions, value, tag) {
+        match treatment.apply(self.side, conventions, value, tag) {
             Ok((value, tag)) => Ok((value, reading.tag_for(tag))),
             Err(problem) => Err(format!("column {:?}: {problem}", column.name)),
         }

@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use ccf_engine::Side;
+
 use super::Rules;
 use crate::limits::MAX_DEPTH;
 use crate::value::json::{self, View};
@@ -35,19 +37,20 @@ pub(crate) enum Fate {
 }
 
 /// Whether any row has had a member. Only typed sides declare theirs, so a slip in a path shows in no other way.
+/// A and B are kept apart, since the index of each must hold whatever becomes of the other.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Sighting(Arc<AtomicBool>);
+pub(crate) struct Sighting(Arc<[AtomicBool; 2]>);
 
 impl Sighting {
-    pub fn note(&self) {
+    pub fn note(&self, side: Side) {
         // Workers would fight over a line of the cache that all of them write.
-        if !self.is_seen() {
-            self.0.store(true, Ordering::Relaxed);
+        if !self.is_seen_in(side) {
+            self.0[side.index()].store(true, Ordering::Relaxed);
         }
     }
 
-    pub fn is_seen(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
+    pub fn is_seen_in(&self, side: Side) -> bool {
+        self.0[side.index()].load(Ordering::Relaxed)
     }
 }
 
@@ -109,6 +112,7 @@ impl Treatment {
     #[inline]
     pub fn apply<'a>(
         &self,
+        side: Side,
         conventions: Conventions,
         value: &'a [u8],
         tag: Tag,
@@ -117,7 +121,7 @@ impl Treatment {
             && let Some(nested) = nested_value(value)
         {
             let mut out = Vec::new();
-            match self.write(nested, conventions, 0, &mut out) {
+            match self.write(nested, side, conventions, 0, &mut out) {
                 Ok(()) => return Ok((out.into(), self.rules.tag_of_nested(tag))),
                 Err(Stop::Ambiguous(problem)) => return Err(problem),
                 Err(Stop::Unreadable) => {}
@@ -126,19 +130,26 @@ impl Treatment {
         self.rules.apply(conventions, value, tag)
     }
 
-    fn write(&self, value: &str, conventions: Conventions, depth: usize, out: &mut Vec<u8>) -> Result<(), Stop> {
+    fn write(
+        &self,
+        value: &str,
+        side: Side,
+        conventions: Conventions,
+        depth: usize,
+        out: &mut Vec<u8>,
+    ) -> Result<(), Stop> {
         if self.members.is_empty() || !value.starts_with(['{', '[']) {
             return self.write_whole(value, conventions, out);
         }
         match View::of(value).filter(|_| depth < MAX_DEPTH) {
-            Some(View::Object(members)) => self.write_object(members, conventions, depth, out),
+            Some(View::Object(members)) => self.write_object(members, side, conventions, depth, out),
             Some(View::Array(items)) => {
                 out.push(b'[');
                 for (position, item) in items.into_iter().enumerate() {
                     if position > 0 {
                         out.push(b',');
                     }
-                    self.write(item, conventions, depth + 1, out)?;
+                    self.write(item, side, conventions, depth + 1, out)?;
                 }
                 out.push(b']');
                 Ok(())
@@ -158,6 +169,7 @@ impl Treatment {
     fn write_object(
         &self,
         members: Vec<(Cow<'_, str>, &str)>,
+        side: Side,
         conventions: Conventions,
         depth: usize,
         out: &mut Vec<u8>,
@@ -169,8 +181,8 @@ impl Treatment {
             match self.member(key) {
                 Some(member) if member.leaves_out(value) => continue,
                 Some(member) => {
-                    member.sighting.iter().for_each(Sighting::note);
-                    member.write(value, conventions, depth + 1, &mut text)?;
+                    member.sighting.iter().for_each(|sighting| sighting.note(side));
+                    member.write(value, side, conventions, depth + 1, &mut text)?;
                     if member.goes_if_emptied && text == b"{}" {
                         continue;
                     }

@@ -117,7 +117,7 @@ impl PartedSource for IndexedRecords<'_> {
         };
         if resume && side.recalled_parts().iter().any(Option::is_some) {
             let note: SideNote = postcard::from_bytes(&self.last_note).unwrap_or_default();
-            records.layout().recall_met_paths(&note.met_paths);
+            records.layout().recall_met_paths(records.side(), &note.met_paths);
             records.decimal_evidence.recall(note.decimal_examples);
         }
         let skipped = records.checked(side.scan_unread(records, resume, scan), scan)?;
@@ -138,7 +138,7 @@ impl PartedSource for IndexedRecords<'_> {
 
     fn note(&self) -> Vec<u8> {
         let note = SideNote {
-            met_paths: self.records.layout().met_paths(),
+            met_paths: self.records.layout().met_paths(self.records.side()),
             decimal_examples: self.records.decimal_evidence.examples(),
         };
         if note == SideNote::default() { Vec::new() } else { postcard::to_stdvec(&note).unwrap_or_default() }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ccf_datasets::Layout;
 use ccf_datasets::sides::Originals;
-use ccf_engine::{Error, Link, Result};
+use ccf_engine::{Error, Link, Result, Side};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::connection::SharedConnection;
@@ -39,10 +39,10 @@ impl Peer {
     }
 
     /// Takes the reply that follows the engine's run.
-    pub fn take_findings(&self, reply: Reply, layout: &Layout) -> Result<()> {
+    pub fn take_findings(&self, reply: Reply, side: Side, layout: &Layout) -> Result<()> {
         match reply {
             Reply::Found(findings) => {
-                layout.recall_met_paths(&findings.met_paths);
+                layout.recall_met_paths(side, &findings.met_paths);
                 self.told().findings = findings;
                 Ok(())
             }

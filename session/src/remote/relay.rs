@@ -12,13 +12,13 @@ pub const LEADER: Side = Side::B;
 pub fn compare(peers: [&Peer; 2], records: &Records, options: &Options) -> Result<Outcome> {
     let Relayed { notes, report } = pass_messages_on(peers, options)?;
     let mut replies = Vec::new();
-    for (peer, note) in peers.iter().zip(&notes) {
-        replies.push((peer, peer.talk(|_| messages::parse::<Reply>(note))?));
+    for (side, note) in Side::BOTH.into_iter().zip(&notes) {
+        replies.push((side, peers[side.index()].talk(|_| messages::parse::<Reply>(note))?));
     }
     // After a refusal, only the host whose side is at fault gives a reason.
     replies.sort_by_key(|(_, reply)| matches!(reply, Reply::OtherSideFailed));
-    for (peer, reply) in replies {
-        peer.take_findings(reply, records.layout())?;
+    for (side, reply) in replies {
+        peers[side.index()].take_findings(reply, side, records.layout())?;
     }
     peers[LEADER.index()].talk(|link| {
         link.set_custom_hash(records.custom_hash());

@@ -106,7 +106,7 @@ impl RemoteSide {
                 first_release::check_blank_rows(records, other, &mut notes)?;
                 self.peer.told().findings.notes = notes;
             }
-            reply => self.peer.take_findings(reply, records.layout())?,
+            reply => self.peer.take_findings(reply, records.side(), records.layout())?,
         }
         Ok(outcome)
     }

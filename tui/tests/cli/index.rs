@@ -82,10 +82,13 @@ fn other_options_and_new_columns_give_what_a_full_run_does() {
 
 #[test]
 fn what_a_removed_file_has_shown_is_forgotten() {
-    let place = Place::with(&[("a/1.jsonl", b"{\"o\":{\"p\":1}}\n"), ("a/2.jsonl", b"{\"o\":{\"q\":1}}\n")]);
-    let diff = "ccf diff a a --columns o.p --index index";
-    place.run(&format!("{diff} && {diff}")).exits(0).says("read 0 B of A");
-    place.run(&format!("rm a/1.jsonl && {diff}")).fails("no row has o.p");
+    for pair in ["a a/2.jsonl", "a/2.jsonl a", "one:a/2.jsonl two:a"] {
+        let place = Place::with(&[("a/1.jsonl", b"{\"o\":{\"p\":1}}\n"), ("a/2.jsonl", b"{\"o\":{\"q\":1}}\n")]);
+        let diff = format!("ccf diff {pair} --columns o.p --index index {}", rsh(""));
+        place.run(&diff).exits(1);
+        place.run(&diff).exits(1).says("read 0 B of A");
+        place.run(&format!("rm a/1.jsonl && {diff}")).fails("no row has o.p");
+    }
 
     let place = Place::with(&[("a/1.csv", b"id,v\n1,\"1,5\"\n"), ("a/2.csv", b"id,v\n2,7\n")]);
     let diff = "ccf diff a a --numbers --index index";

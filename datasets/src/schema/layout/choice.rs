@@ -1,6 +1,6 @@
 //! Which columns and members are compared, and by which rules.
 
-use ccf_engine::{Error, Result};
+use ccf_engine::{Error, Result, Side};
 
 use super::Layout;
 use super::columns::Match;
@@ -105,22 +105,27 @@ impl Layout {
         found.column.treatment.get_or_insert_with(|| Box::new(self.common_treatment.clone())).at(path)
     }
 
-    /// The paths that a row has had so far, of those that must be met.
+    /// The paths that a row of `side` has had so far, of those that must be met.
     #[doc(hidden)]
-    pub fn met_paths(&self) -> Vec<String> {
-        self.awaited_paths.iter().filter(|(_, sighting)| sighting.is_seen()).map(|(name, _)| name.clone()).collect()
+    pub fn met_paths(&self, side: Side) -> Vec<String> {
+        self.awaited_paths
+            .iter()
+            .filter(|(_, sighting)| sighting.is_seen_in(side))
+            .map(|(name, _)| name.clone())
+            .collect()
     }
 
     /// Takes in those of rows that an earlier run, or another host, has read.
     #[doc(hidden)]
-    pub fn recall_met_paths(&self, met: &[String]) {
-        self.awaited_paths.iter().filter(|(name, _)| met.contains(name)).for_each(|(_, sighting)| sighting.note());
+    pub fn recall_met_paths(&self, side: Side, met: &[String]) {
+        self.awaited_paths.iter().filter(|(name, _)| met.contains(name)).for_each(|(_, sighting)| sighting.note(side));
     }
 
     /// After the rows have been read: fails if a path has led nowhere, so that nothing was compared for it.
     #[doc(hidden)]
     pub fn check_paths_were_met(&self) -> Result<()> {
-        match self.awaited_paths.iter().find(|(_, sighting)| !sighting.is_seen()) {
+        let is_met = |sighting: &Sighting| Side::BOTH.into_iter().any(|side| sighting.is_seen_in(side));
+        match self.awaited_paths.iter().find(|(_, sighting)| !is_met(sighting)) {
             Some((name, _)) => Err(Error::Setting(format!("no row has {name}; check its spelling and its case"))),
             None => Ok(()),
         }

@@ -112,6 +112,6 @@ fn reply_after_comparing(role: Role, records: &Records) -> Reply {
         padding: records.padding(),
         supplies: records.data_side().supplies(records),
         coverage,
-        met_paths: records.layout().met_paths(),
+        met_paths: records.layout().met_paths(records.side()),
     })
 }
