@@ -107,13 +107,21 @@ impl Part {
         Ok((end == 0 && !has_inner_return).then_some(0))
     }
 
-    /// Fails if a last line without an end has been taken for a record, though it was written only just now.
+    /// Fails if a last line without an end has been taken for a record, though its writer may just have paused.
     pub fn check_last_line_is_whole(&self) -> Result<()> {
-        let is_fresh = self.stamp().is_some_and(|stamp| stamp.modified.age() < APPEND_STILL_TIME);
-        if is_fresh && matches!(self.growing, PartEnd::OpenLine) {
+        if !matches!(self.growing, PartEnd::OpenLine) {
+            return Ok(());
+        }
+        if self.stamp().is_some_and(|stamp| stamp.modified.age() < APPEND_STILL_TIME) {
             return Err(self.error(
                 "its last line has no end, and is under a minute old, so it may be half written; \
                  run again later, or end that line if it is whole",
+            ));
+        }
+        if let Writers::Unknown = writers_of(self.location()) {
+            return Err(self.error(
+                "its last line has no end, and only its owner can tell whether that is still being written; \
+                 run ccf as that user",
             ));
         }
         Ok(())

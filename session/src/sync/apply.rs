@@ -14,7 +14,8 @@ use crate::sides::Sides;
 
 const STOPPED_IN_COMMIT: &str =
     "the sync stopped with each file or table wholly old or wholly new, and another run will finish it";
-const STOPPED_IN_APPEND: &str = "the sync stopped with some of the rows added, and another run will add the rest";
+const STOPPED_IN_APPEND: &str =
+    "the sync stopped, perhaps with some of the rows added, and another run will add the rest";
 
 /// What a comparison has found.
 pub struct Found<'a> {

@@ -51,6 +51,13 @@ fn what_cannot_be_appended_to_is_refused_whole() {
 }
 
 #[test]
+fn a_compressed_file_or_pipe_without_an_extension_can_give_rows() {
+    let place = Place::with(&[("a", b"x\ny\n"), ("b", b"x\n"), ("c", b"")]);
+    place.run("gzip < a > syslog && ccf sync syslog b --append && cat syslog | ccf sync - c --append").exits(0);
+    assert_eq!([place.text("b"), place.text("c")], ["x\ny\n"; 2]);
+}
+
+#[test]
 fn a_directory_gets_the_rows_in_its_live_file() {
     let place = Place::with(&[("a", b"1\n2\n3\n"), ("b/app.log.1", b"1\n"), ("b/app.log", b"2\n"), ("b/old.log", b"")]);
     place.run("touch -d yesterday b/old.log && touch b/app.log.1 && ccf sync a b --append --index index").exits(0);
@@ -68,6 +75,12 @@ fn only_the_owner_of_a_file_can_tell_that_no_writer_would_overwrite_the_rows() {
     let place = Place::with(&[("a", b"x\ny\n"), ("b", b"")]);
     place.run("cp $(command -v ccf) . && chmod -R a+rwX . && exec 3> b && echo x >&3 && setpriv --reuid 65534 ./ccf sync a b --append 3>&-; exit")
         .fails("only its owner can tell");
+    assert_eq!(place.text("b"), "x\n");
+
+    let as_in_a_container = "setpriv --bounding-set -lease --inh-caps -lease ccf sync a b --append";
+    place.run(&format!("chown 65534 b && {as_in_a_container}")).fails("only its owner can tell who");
+    place.run("printf half >> a && touch -d yesterday a && chown 65534 a && chown 0 b").exits(0);
+    place.run(as_in_a_container).fails("only its owner can tell whether");
     assert_eq!(place.text("b"), "x\n");
 }
 

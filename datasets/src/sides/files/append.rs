@@ -54,8 +54,9 @@ pub(super) fn check_ready(files: &FileSide) -> Result<()> {
     let parts = &files.input.parts;
     parts.iter().try_for_each(Part::check_last_line_is_whole)?;
     let paths = AHashSet::from_iter(parts.iter().map(|part| part.path.as_path()));
-    let is_there_twice =
-        |part: &&Part| part.compression != Compression::None && paths.contains(part.path.with_extension("").as_path());
+    let is_there_twice = |part: &&Part| {
+        Compression::of_name(&part.path) != Compression::None && paths.contains(part.path.with_extension("").as_path())
+    };
     match parts.iter().find(is_there_twice) {
         Some(part) => Err(part.error(
             "the file that it was compressed from is there too, so their rows count twice; \

@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::{self, File};
+use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::Path;
@@ -13,10 +14,10 @@ use crate::system::{Writer, Writers};
 pub fn first_with_writer(paths: &[&Path]) -> Option<usize> {
     let mut unknown = Vec::new();
     for (index, path) in paths.iter().enumerate() {
-        match File::open(path).ok().and_then(|file| by_lease(&file)) {
-            Some(true) => return Some(index),
-            Some(false) => {}
-            None => unknown.push(index),
+        match by_lease(path) {
+            Ok(true) => return Some(index),
+            Ok(false) => {}
+            Err(_) => unknown.push(index),
         }
     }
     let writer = first_of_others(&unknown.iter().map(|&index| paths[index]).collect::<Vec<_>>())?;
@@ -30,39 +31,39 @@ pub fn writing_process(path: &Path) -> Option<u32> {
 
 /// Who has `path` open for writing, with this process too.
 pub fn writers_of(path: &Path) -> Writers {
-    let has_writer = File::open(path).ok().and_then(|file| by_lease(&file));
-    if has_writer == Some(false) {
+    let has_writer = by_lease(path);
+    if let Ok(false) = has_writer {
         return Writers::Seen(Vec::new());
     }
     let seen = Vec::from_iter(in_proc(&[path]).iter().filter_map(Descriptor::to_writer));
-    let user = rustix::process::geteuid();
-    let is_of_another_user = || !user.is_root() && fs::metadata(path).is_ok_and(|file| file.uid() != user.as_raw());
     match has_writer {
-        Some(true) if seen.is_empty() => Writers::Hidden,
-        None if seen.is_empty() && is_of_another_user() => Writers::Unknown,
+        Ok(true) if seen.is_empty() => Writers::Hidden,
+        Err(refusal) if seen.is_empty() && refusal.kind() == io::ErrorKind::PermissionDenied => Writers::Unknown,
         _ => Writers::Seen(seen),
     }
 }
 
 /// The kernel grants a read lease only if nobody has the file open for writing, under any name and as any
-/// user. `None` if it will not say.
+/// user. It tells only the owner and who has `CAP_LEASE`, which root in a container lacks.
 #[allow(unsafe_code)]
-fn by_lease(file: &File) -> Option<bool> {
+fn by_lease(path: &Path) -> io::Result<bool> {
     const F_SETSIG: i32 = 10;
+    let file = File::open(path)?;
     // There a lease is refused whenever the server has not delegated the file.
-    if is_on_network(file) {
-        return None;
+    if is_on_network(&file) {
+        return Err(io::ErrorKind::Unsupported.into());
     }
     let control = |command: i32, argument: i32| {
         // SAFETY: the descriptor is open, and each command given here takes one integer.
         let status = unsafe { libc::fcntl(file.as_raw_fd(), command, argument) };
-        if status == 0 { Ok(()) } else { Err(std::io::Error::last_os_error()) }
+        if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
     };
     // A writer that comes while the lease is held raises a signal. SIGIO would end this process; SIGURG is ignored.
-    control(F_SETSIG, libc::SIGURG).ok()?;
+    control(F_SETSIG, libc::SIGURG)?;
     match control(libc::F_SETLEASE, libc::F_RDLCK).and_then(|()| control(libc::F_SETLEASE, libc::F_UNLCK)) {
-        Ok(()) => Some(false),
-        Err(error) => (error.kind() == std::io::ErrorKind::WouldBlock).then_some(true),
+        Ok(()) => Ok(false),
+        Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(true),
+        Err(error) => Err(error),
     }
 }
 
