@@ -9,7 +9,6 @@ use ccf_engine::{Differences, Error, Options, Outcome, Resources, Result, Side};
 use crate::coverage::notes_on_stops;
 use crate::option_style::OptionStyle;
 use crate::options::SessionOptions;
-use crate::session::OpenCall;
 use crate::sides::Sides;
 use crate::sync::{self, SyncOptions, Synced};
 use crate::usage::{Stopwatch, Usage};
@@ -23,8 +22,28 @@ pub struct Opened {
     resources: Resources,
     option_style: OptionStyle,
     stopwatch: Stopwatch,
-    /// How they can be opened once more.
-    pub(crate) call: Option<OpenCall>,
+    second_attempt: Option<SecondAttempt>,
+    /// What has ended the first attempt, if this is the second.
+    first_failure: Option<String>,
+}
+
+/// Opens the same sides once more.
+pub(crate) struct SecondAttempt(pub Box<dyn FnOnce() -> Result<Opened> + Send + Sync>);
+
+impl SecondAttempt {
+    /// Passes `failure` on, unless opening again can mend it.
+    pub fn open_after(self, failure: Error) -> Result<Opened> {
+        if !needs_reopening(&failure) {
+            return Err(failure);
+        }
+        Ok(Opened { first_failure: Some(failure.to_string()), ..(self.0)()? })
+    }
+}
+
+impl std::fmt::Debug for SecondAttempt {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("SecondAttempt").finish_non_exhaustive()
+    }
 }
 
 impl Opened {
@@ -40,7 +59,20 @@ impl Opened {
             let flag = options.option_style.name("tolerance");
             return Err(Error::Setting(format!("a saved filter holds no values, so {flag} cannot apply to it")));
         }
-        Ok(Self { sides, tolerances, splitter, resources, option_style: options.option_style, stopwatch, call: None })
+        Ok(Self {
+            sides,
+            tolerances,
+            splitter,
+            resources,
+            option_style: options.option_style,
+            stopwatch,
+            second_attempt: None,
+            first_failure: None,
+        })
+    }
+
+    pub(crate) fn with_second_attempt(self, attempt: SecondAttempt) -> Self {
+        Self { second_attempt: Some(attempt), ..self }
     }
 
     /// What the sides have agreed on.
@@ -57,17 +89,19 @@ impl Opened {
     /// those in `options`.
     ///
     /// If a last line that seemed whole turns out to be half written, or an index to be outdated, it opens the sides
-    /// once more. They may then have another [layout](Compared::layout).
+    /// once more. They may then have another [layout](Compared::layout), and only an append can sync them.
     pub fn compare(mut self, options: Options) -> Result<Compared> {
-        let call = self.call.take();
-        match (self.compare_once(options.clone()), call) {
-            (Err(error), Some(call)) if needs_reopening(&error) => call.open()?.compare_once(options),
-            (compared, _) => compared,
+        let Some(second) = self.second_attempt.take() else {
+            return self.compare_once(options);
+        };
+        match self.compare_once(options.clone()) {
+            Err(failure) => second.open_after(failure)?.compare_once(options),
+            compared => compared,
         }
     }
 
     fn compare_once(self, options: Options) -> Result<Compared> {
-        let Self { sides, tolerances, splitter, resources, option_style, stopwatch, .. } = self;
+        let Self { sides, tolerances, splitter, resources, option_style, stopwatch, first_failure, .. } = self;
         let opening = stopwatch.read();
         let outcome = sides.compare(&options.resources(resources.clone()))?;
         let differences = match &splitter {
@@ -89,6 +123,7 @@ impl Opened {
             resources,
             option_style,
             usage,
+            first_failure,
             has_synced: false,
         })
     }
@@ -111,6 +146,7 @@ pub struct Compared {
     resources: Resources,
     option_style: OptionStyle,
     usage: Usage,
+    first_failure: Option<String>,
     has_synced: bool,
 }
 
@@ -217,6 +253,12 @@ impl Compared {
         }
         self.has_synced = true;
         options.check_index(self.coverage.iter().any(|coverage| coverage.index.is_some()), self.option_style)?;
+        // A file that has just grown may be an export that has paused.
+        if let Some(failure) = &self.first_failure
+            && !options.append
+        {
+            return Err(Error::Data(failure.clone()));
+        }
         check_paths_were_met(&self.sides, &self.outcome)?;
         let policy = Policy { tolerances: self.tolerances.clone(), ..options.policy()? };
         let found = sync::Found { outcome: &self.outcome, differences: &self.differences };

@@ -9,7 +9,7 @@ use crate::open::Opening;
 use crate::operand::Operand;
 use crate::options::SessionOptions;
 use crate::reuse::Reuse;
-use crate::run::Opened;
+use crate::run::{Opened, SecondAttempt};
 use crate::sides::Sides;
 use crate::sync::SyncOptions;
 use crate::usage::Stopwatch;
@@ -34,13 +34,48 @@ impl Session {
 
     /// Opens both sides, and has them agree on how their rows are compared.
     pub fn open(&self, options: &SessionOptions) -> Result<Opened> {
-        OpenCall { session: self.clone(), options: options.clone(), sync: None }.open()
+        self.open_with_second_attempt(options, None)
     }
 
     /// The same, and locks the sides for `sync` before their rows are read. So a sync that another is in the way
     /// of, or whose key is no column, fails before a long comparison and not after it.
     pub fn open_for_sync(&self, options: &SessionOptions, sync: &SyncOptions) -> Result<Opened> {
-        OpenCall { session: self.clone(), options: options.clone(), sync: Some(sync.clone()) }.open()
+        if sync.append {
+            self.open_with_second_attempt(options, Some(sync))
+        } else {
+            self.open_once(options, Some(sync))
+        }
+    }
+
+    fn open_with_second_attempt(&self, options: &SessionOptions, sync: Option<&SyncOptions>) -> Result<Opened> {
+        let first = self.open_once(options, sync);
+        let (session, options, sync) = (self.clone(), options.clone(), sync.cloned());
+        let second = SecondAttempt(Box::new(move || session.open_once(&options, sync.as_ref())));
+        match first {
+            Ok(opened) => Ok(opened.with_second_attempt(second)),
+            Err(error) => second.open_after(error),
+        }
+    }
+
+    fn open_once(&self, options: &SessionOptions, sync: Option<&SyncOptions>) -> Result<Opened> {
+        let Some(sync) = sync else {
+            return self.open_indexes_and_sides(options, None);
+        };
+        let policy = sync.policy()?;
+        sync.check_index(options.index.is_some(), options.option_style)?;
+        let mut opened = self.open_indexes_and_sides(options, Some(sync))?;
+        opened.sides.lock(&policy)?;
+        opened.check_key(&sync.key)?;
+        Ok(opened)
+    }
+
+    fn open_indexes_and_sides(&self, options: &SessionOptions, sync: Option<&SyncOptions>) -> Result<Opened> {
+        let stopwatch = Stopwatch::start();
+        let mut reuse = Reuse::new(Growth::Allowed);
+        if options.index.is_some() {
+            reuse.open_indexes(&self.operands, options)?;
+        }
+        self.open_sides(options, sync, &reuse, stopwatch)
     }
 
     pub(crate) fn open_sides(
@@ -68,42 +103,5 @@ impl Session {
             [Some(a), Some(b)] => a.location.is_same_file(Input::file_of(b.location.path())),
             _ => false,
         }
-    }
-}
-
-/// The arguments of [`Session::open`] or [`Session::open_for_sync`], kept for a second attempt.
-#[derive(Debug)]
-pub(crate) struct OpenCall {
-    session: Session,
-    options: SessionOptions,
-    sync: Option<SyncOptions>,
-}
-
-impl OpenCall {
-    pub fn open(self) -> Result<Opened> {
-        let mut opened = match &self.sync {
-            Some(sync) => self.open_and_lock(sync)?,
-            None => self.open_with_indexes()?,
-        };
-        opened.call = Some(self);
-        Ok(opened)
-    }
-
-    fn open_and_lock(&self, sync: &SyncOptions) -> Result<Opened> {
-        let policy = sync.policy()?;
-        sync.check_index(self.options.index.is_some(), self.options.option_style)?;
-        let mut opened = self.open_with_indexes()?;
-        opened.sides.lock(&policy)?;
-        opened.check_key(&sync.key)?;
-        Ok(opened)
-    }
-
-    fn open_with_indexes(&self) -> Result<Opened> {
-        let stopwatch = Stopwatch::start();
-        let mut reuse = Reuse::new(Growth::Allowed);
-        if self.options.index.is_some() {
-            reuse.open_indexes(&self.session.operands, &self.options)?;
-        }
-        self.session.open_sides(&self.options, self.sync.as_ref(), &reuse, stopwatch)
     }
 }

@@ -55,12 +55,21 @@ fn a_dataset_that_is_open_already_is_a_side_of_every_run() {
 }
 
 #[test]
-fn a_last_line_that_turns_out_half_written_has_the_sides_opened_again() {
-    let files = TwoFiles::new("x\nha", "x\nhalf\n");
-    let opened = files.session().open_for_sync(&SessionOptions::default(), &SyncOptions::new(Mode::Union)).unwrap();
-    fs::File::options().append(true).open(&files.a).unwrap().write_all(b"lf\ny\n").unwrap();
-    opened.compare(Options::default()).unwrap().sync(&SyncOptions::new(Mode::Union)).unwrap();
-    assert_eq!(files.texts(), ["x\nhalf\ny\n"; 2]);
+fn a_last_line_that_turns_out_half_written_is_compared_again_but_not_mirrored() {
+    let mirror = SyncOptions::new(Mode::Mirror);
+    for is_opened_for_sync in [false, true] {
+        let files = TwoFiles::new("x\nha", "x\nhalf\nlater\n");
+        let (session, options) = (files.session(), SessionOptions::default());
+        let opened = if is_opened_for_sync { session.open_for_sync(&options, &mirror) } else { session.open(&options) };
+        fs::File::options().append(true).open(&files.a).unwrap().write_all(b"lf\n").unwrap();
+
+        let compared = opened.unwrap().compare(Options::default());
+        let differing = compared.as_ref().ok().map(|compared| compared.differences().summary().total());
+        assert_eq!(differing, (!is_opened_for_sync).then_some(1));
+        let refusal = compared.and_then(|mut compared| compared.sync(&mirror)).unwrap_err();
+        assert!(refusal.to_string().contains("only half written"), "{refusal}");
+        assert_eq!(files.texts()[1], "x\nhalf\nlater\n");
+    }
 }
 
 #[test]

@@ -3,7 +3,7 @@
 //!
 //! An index is a log-structured merge tree from the hash of each record to its copies in each part of the source.
 //! No file of it is ever changed. A run adds a `segment`, and then replaces the `manifest` that names them all. So a
-//! kill leaves the old state or the new one, and everything that is read has a checksum.
+//! kill leaves the old state, the new one, or during a rebuild none. Everything that is read has a checksum.
 
 mod changes;
 mod compaction;

@@ -162,7 +162,8 @@ impl Tracker {
         }
         let mut rows = before.differences.rows();
         for (gap, &is_closed) in before.gaps.iter().zip(is_closed) {
-            if let Some(row) = rows.next_row()?.filter(|_| is_closed && gap.is_reported()) {
+            let Some(row) = rows.next_row()? else { break };
+            if is_closed && gap.is_reported() {
                 report(Transition { kind: TransitionKind::Gone, row, layout: &before.layout, age: now - gap.since })?;
             }
         }
@@ -178,7 +179,8 @@ impl Tracker {
         };
         let mut rows = differences.rows();
         for gap in gaps {
-            if let Some(row) = rows.next_row()?.filter(|_| !gap.is_reported() && age(gap.since) >= self.settle) {
+            let Some(row) = rows.next_row()? else { break };
+            if !gap.is_reported() && age(gap.since) >= self.settle {
                 gap.reported_surplus = row.count_a.abs_diff(row.count_b);
                 report(Transition { kind: TransitionKind::Appeared, row, layout, age: age(gap.since) })?;
             }

@@ -66,7 +66,7 @@ pub struct WatchArgs {
     /// Keep Prometheus metrics in this file, for the node exporter's textfile collector
     #[arg(long, value_name = "FILE")]
     pub metrics: Option<PathBuf>,
-    /// Print no summary of the first run
+    /// Print no summary of the first run, and no note on what is trusted
     #[arg(short, long)]
     pub quiet: bool,
     #[command(flatten)]

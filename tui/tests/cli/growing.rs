@@ -66,6 +66,17 @@ fn a_last_record_without_its_end_waits_only_while_the_file_has_a_writer() {
 }
 
 #[test]
+fn a_last_line_that_gets_its_end_during_the_run_has_it_begin_again() {
+    for (command, status) in [("diff", 1), ("sync --append", 0)] {
+        let place = Place::with(&[("a", b"x\nha"), ("b", b"x\n"), ("rest", b"lf\n")]);
+        // The side here is opened while the shell starts.
+        let ends_line = r#"-e "bash -c 'sleep 1; cat rest >> a; : > rest; exec ccf serve'""#;
+        let ran = place.run(&format!("touch -d yesterday a; ccf {command} a there:b {ends_line}")).exits(status);
+        assert!(ran.out == "1\t0\thalf\n" || place.text("b") == "x\nhalf\n", "{command}");
+    }
+}
+
+#[test]
 fn a_line_end_inside_quotes_does_not_make_a_row_whole() {
     let place = Place::with(&[("a.csv", b"id,v\n1,\"x\ny\"\n2,\"half\n"), ("b.csv", b"id,v\n1,\"x\ny\"\n")]);
     let _writer = place.appender("a.csv");

@@ -24,7 +24,7 @@ impl Server {
 
     fn index_directory(&self, asked: &WirePlace, data: &Location) -> Result<PathBuf> {
         match &self.index {
-            // One for each file, directory or URL, however it is spelled.
+            // One for each URL, and for each file or directory however it is spelled.
             Some(own) => {
                 let real = match data.url() {
                     Some(_) => data.path().into(),
