@@ -66,14 +66,13 @@ fn a_last_record_without_its_end_waits_only_while_the_file_has_a_writer() {
 }
 
 #[test]
-fn a_last_line_that_gets_its_end_during_the_run_has_it_begin_again() {
-    for (command, status) in [("diff", 1), ("sync --append", 0)] {
-        let place = Place::with(&[("a", b"x\nha"), ("b", b"x\n"), ("rest", b"lf\n")]);
-        // The side here is opened while the shell starts.
-        let ends_line = r#"-e "bash -c 'sleep 1; cat rest >> a; : > rest; exec ccf serve'""#;
-        let ran = place.run(&format!("touch -d yesterday a; ccf {command} a there:b {ends_line}")).exits(status);
-        assert!(ran.out == "1\t0\thalf\n" || place.text("b") == "x\nhalf\n", "{command}");
-    }
+fn a_last_line_that_gets_its_end_while_the_sides_are_opened_is_no_error() {
+    let place = Place::with(&[("a", b"x\nha"), ("b", b"x\n"), ("rest", b"lf\n")]);
+    // With a format of its own, the side here is opened while the shell starts.
+    let ends_line = r#"--format lines -e "bash -c 'sleep 1; cat rest >> a; : > rest; exec ccf serve'""#;
+    place.run(&format!("touch -d yesterday a; ccf sync a there:b --append {ends_line}")).exits(0);
+    place.run("ccf sync a b --append").exits(0);
+    assert_eq!([place.text("a"), place.text("b")], ["x\nhalf\n"; 2]);
 }
 
 #[test]
