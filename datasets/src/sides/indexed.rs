@@ -1,5 +1,6 @@
 //! A side with its index, as the engine's [`PartedSource`].
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use ccf_engine::{Index, Indexed, Key, Padding, PartedSource, RecordHash, Result, Scan, Source};
@@ -11,6 +12,10 @@ use super::{IndexUse, Records, Skipped};
 /// An index that one run after another uses.
 #[derive(Clone, Debug)]
 pub struct SharedIndex(pub(super) Arc<Mutex<Index>>);
+
+// An `Input` holds one, and was released with these. A run that panics has committed all of its update or none.
+impl UnwindSafe for SharedIndex {}
+impl RefUnwindSafe for SharedIndex {}
 
 impl From<Index> for SharedIndex {
     fn from(index: Index) -> Self {
