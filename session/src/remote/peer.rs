@@ -8,12 +8,13 @@ use ccf_engine::{Error, Link, Result, Side};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::connection::SharedConnection;
-use super::messages::{self, Findings, Reply};
+use super::messages::{self, Findings, Reply, Request};
 
 /// Its clones stand for the same server.
 #[derive(Clone, Debug)]
 pub struct Peer {
     pub connection: SharedConnection,
+    agreement: Arc<Mutex<Option<Request>>>,
     told: Arc<Mutex<Told>>,
 }
 
@@ -27,11 +28,22 @@ pub struct Told {
 
 impl Peer {
     pub fn new(connection: SharedConnection) -> Self {
-        Self { connection, told: Arc::default() }
+        Self { connection, agreement: Arc::default(), told: Arc::default() }
     }
 
     pub fn talk<T>(&self, exchange: impl FnOnce(&mut Link) -> Result<T>) -> Result<T> {
         self.connection.lock().talk(exchange)
+    }
+
+    /// After this request the server takes nothing but the engine's run. So it is held back until that begins, and a run
+    /// that is given up before can still be closed.
+    pub fn hold_agreement(&self, request: Request) {
+        *self.agreement.lock() = Some(request);
+    }
+
+    pub fn send_agreement(&self) -> Result<()> {
+        let request = self.agreement.lock().take().ok_or_else(messages::out_of_turn)?;
+        self.talk(|link| messages::send(link, &request))
     }
 
     pub fn told(&self) -> MutexGuard<'_, Told> {

@@ -192,11 +192,12 @@ impl DataSide for RemoteSide {
         } else {
             Request::Agree { dataset: other.clone(), layout: layout.hash() }
         };
-        self.talk(|link| messages::send(link, &request))?;
+        self.peer.hold_agreement(request);
         Ok(layout)
     }
 
     fn compare(&self, records: &Records, other: &Records, options: &Options) -> Result<Outcome> {
+        self.follower.iter().chain([&self.peer]).try_for_each(Peer::send_agreement)?;
         let mut outcome = match &self.follower {
             Some(follower) => relay::compare(relay::LEADER.order(&self.peer, follower), records, options)?,
             None => self.lead(records, other, options)?,

@@ -105,3 +105,12 @@ fn all_tables_of_two_remote_databases_are_compared() {
     let diff = |pair| place.run(&format!("ccf diff {pair} --ignore-columns at {}", rsh(""))).exits(1).out;
     assert_eq!(diff("one:a.db two:b.db"), diff("a.db b.db"));
 }
+
+#[test]
+fn a_run_that_is_given_up_before_it_begins_leaves_the_servers_silent() {
+    let place = Place::with(&[("a.csv", b"id\n1\n"), ("b.csv", b"id\n1\n")]);
+    for pair in ["a.csv two:b.csv", "one:a.csv two:b.csv", "one:a.csv two:b.csv --index index"] {
+        let ran = place.run(&format!("ccf diff {pair} --key nope {}", rsh(""))).fails("no compared column");
+        assert_eq!(ran.err.lines().count(), 1, "{}", ran.err);
+    }
+}
