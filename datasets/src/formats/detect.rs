@@ -6,7 +6,7 @@ use std::path::Path;
 use ccf_engine::{Error, Result};
 
 use super::{Format, ReadOptions};
-use crate::files::{Compression, FirstBytes, Part, TextEncoding};
+use crate::files::{Compression, FirstBytes, Part, TextEncoding, without_compression};
 
 /// What the first bytes of a file with this name can tell.
 pub(crate) fn first_bytes_of(path: &Path) -> FirstBytes {
@@ -25,10 +25,17 @@ pub(crate) fn format_of_dataset(
     if options.format.is_some() {
         return Ok(options.format);
     }
+    // A name such as `a.csv.001` alone may be that of a piece of one file, which has no header.
+    let mut named_formats = Vec::from_iter(parts.iter().filter_map(|part| Format::of_name(&part.path)));
+    named_formats.dedup();
+    let format_of = |part: &Part| {
+        format_of_part(part)
+            .or_else(|| format_before_rotation(&part.path).filter(|format| named_formats.contains(format)))
+    };
     let first = first_with_content(parts);
-    let format = first.and_then(format_of_part);
+    let format = first.and_then(format_of);
     if let (Some(directory), Some(first)) = (directory, first)
-        && let Some(other) = parts.iter().find(|part| !part.is_empty() && format_of_part(part) != format)
+        && let Some(other) = parts.iter().find(|part| !part.is_empty() && format_of(part) != format)
     {
         return Err(Error::Data(format!(
             "{} is a directory with files of more than one format, such as {} and {}; pass --format if they are alike",
@@ -59,6 +66,14 @@ pub(crate) fn format_by_other_side(other: Option<Format>, parts: &[Part], option
         Some(b'[') if matches!(start[1..].trim_ascii_start(), [b'{', ..] | [b']']) => Format::Jsonl,
         _ => Format::Csv,
     })
+}
+
+/// The format that a name stands for without the number or the date of a rotation: CSV for `app.csv.1.gz`.
+pub(crate) fn format_before_rotation(path: &Path) -> Option<Format> {
+    let name = without_compression(path).to_string_lossy();
+    let live_name = name.trim_end_matches(|letter: char| letter.is_ascii_digit() || ".-_".contains(letter));
+    let is_rotated = name[live_name.len()..].starts_with(['.', '-', '_']);
+    if is_rotated { Format::of_name(Path::new(live_name)) } else { None }
 }
 
 /// Or else the first.

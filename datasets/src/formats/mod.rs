@@ -25,7 +25,7 @@ mod text;
 mod typed_cells;
 
 pub(crate) use batches::{BATCH_NUMBER_BITS, BatchPlace, Batches, Cells, Cursor, PassOptions, TextRows};
-pub(crate) use detect::{first_bytes_of, format_by_other_side, format_of_dataset};
+pub(crate) use detect::{first_bytes_of, format_before_rotation, format_by_other_side, format_of_dataset};
 pub(crate) use edit::{Addition, Appendix, Edit, Editor};
 pub(crate) use file_format::{FileFormat, PartReader, check_place};
 pub use list::Format;

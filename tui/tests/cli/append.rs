@@ -51,6 +51,23 @@ fn what_cannot_be_appended_to_is_refused_whole() {
 }
 
 #[test]
+fn a_rotated_table_stays_a_table() {
+    let tables = [("csv", "id,v\n1,x\n", "v,id\nx,1\n"), ("jsonl", "{\"id\":1,\"v\":2}\n", "{\"v\": 2, \"id\": 1}\n")];
+    for (extension, of_a, of_b) in tables {
+        for suffix in [".1", "-20260301", ".2026-03-01_12"] {
+            let [a, b] = ["a", "b"].map(|side| format!("{side}/app.{extension}"));
+            let place =
+                Place::with(&[(&(a.clone() + suffix), of_a.as_bytes()), (&(b.clone() + suffix), of_b.as_bytes())]);
+            place.run("ccf sync a b --append").fails(&format!("pass --format {extension}"));
+            place.run(&format!("touch {a} {b} && gzip {b}{suffix} && ccf diff a b --index index")).exits(0);
+            place.write(&a, of_a);
+            place.write(&b, of_b);
+            place.run("ccf diff a b --index index").exits(0).says("A a: 2 records");
+        }
+    }
+}
+
+#[test]
 fn a_compressed_file_or_pipe_without_an_extension_can_give_rows() {
     let place = Place::with(&[("a", b"x\ny\n"), ("b", b"x\n"), ("c", b"")]);
     place.run("gzip < a > syslog && ccf sync syslog b --append && cat syslog | ccf sync - c --append").exits(0);

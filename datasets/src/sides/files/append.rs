@@ -7,7 +7,7 @@ use ccf_engine::{Error, Result};
 use super::prepare::{check_verified, has_every_column, learn_spellings, reopen};
 use super::{FileSide, OpenPart, overlap};
 use crate::files::{Appender, Compression, Part, file_id};
-use crate::formats::{Addition, Appendix, Editor, check_place};
+use crate::formats::{Addition, Appendix, Editor, Format, check_place, format_before_rotation};
 use crate::schema::Spellings;
 use crate::sides::{Prepared, Records, Rewrite, WriteRequest};
 
@@ -49,10 +49,14 @@ pub(super) fn prepare<'a>(files: &'a FileSide, records: &Records, request: Write
     Ok(Rewrite::new(PreparedAppend { appender, changed_file, is_dry_run: options.dry_run }))
 }
 
-/// Fails if rows could be copied that are none: half a line, or those of a log that is being compressed, a second time.
+/// Fails if rows could be copied that are none: half a line, a header, or those of a log that is being compressed, a
+/// second time.
 pub(super) fn check_ready(files: &FileSide) -> Result<()> {
     let parts = &files.input.parts;
     parts.iter().try_for_each(Part::check_last_line_is_whole)?;
+    if files.description.format == Format::Lines && files.input.options.format.is_none() {
+        parts.iter().try_for_each(check_is_no_rotated_table)?;
+    }
     let paths = AHashSet::from_iter(parts.iter().map(|part| part.path.as_path()));
     let is_there_twice = |part: &&Part| {
         Compression::of_name(&part.path) != Compression::None && paths.contains(part.path.with_extension("").as_path())
@@ -62,6 +66,15 @@ pub(super) fn check_ready(files: &FileSide) -> Result<()> {
             "the file that it was compressed from is there too, so their rows count twice; \
              run again when the rotation is over, or remove one",
         )),
+        None => Ok(()),
+    }
+}
+
+fn check_is_no_rotated_table(part: &Part) -> Result<()> {
+    match format_before_rotation(&part.path) {
+        Some(format) => Err(part.error(format_args!(
+            "it is named as a rotated table, but would be taken for lines; pass --format {format}, or --format lines"
+        ))),
         None => Ok(()),
     }
 }
